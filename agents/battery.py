@@ -1,0 +1,88 @@
+"""A home battery: how it is dispatched and how it wears. Every (2020), section 8.2.3.
+
+Flows are at the cells unless they say otherwise. `efficiency` is one way. A home with no battery has one of size zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.environment.compiled import Flags, Floats, Integers, compiled
+
+LIFE_YEARS = 10
+_SPENT_KWH = 1e-9
+
+
+class Batteries(NamedTuple):
+    """One value for each home."""
+
+    stored_kwh: Floats
+    capacity_kwh: Floats
+    new_capacity_kwh: Floats
+    limit_kwh: Floats  # power times the length of an interval
+    depth: Floats
+    efficiency: Floats
+    fade_kwh: Floats  # capacity lost in a cycle, over twice the depth
+    wear_price: Floats  # dollars for each kWh taken out
+    charged_kwh: Floats  # at the terminals, since new
+    charged_cost: Floats
+    charges_offpeak: Floats  # 1 in mode A
+    bought_in_year: Floats
+
+
+def is_due(first_year: Floats, year: int) -> Flags:
+    """Which homes buy a battery in `year`: their first, or one to replace the last."""
+    return (year >= first_year) & ((year - first_year) % LIFE_YEARS == 0)
+
+
+def install(
+    batteries: Batteries, homes: Integers, products: pd.DataFrame, wear_price: pd.Series, year: int, interval_h: float
+) -> None:
+    """Give each of `homes` a new battery, holding only the charge that it may not use."""
+    batteries.capacity_kwh[homes] = batteries.new_capacity_kwh[homes] = products.capacity_kwh
+    batteries.stored_kwh[homes] = products.capacity_kwh * (1 - products.depth_of_discharge)
+    batteries.limit_kwh[homes] = products.power_kw * interval_h
+    batteries.depth[homes] = products.depth_of_discharge
+    batteries.efficiency[homes] = 1 - (1 - products.round_trip_efficiency) / 2
+    batteries.fade_kwh[homes] = products.fade_kwh_per_cycle / (2 * products.depth_of_discharge)
+    batteries.wear_price[homes] = wear_price
+    batteries.charged_kwh[homes] = batteries.charged_cost[homes] = 0.0
+    batteries.bought_in_year[homes] = year
+
+
+@compiled
+def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -> tuple[float, float, float, float]:
+    """Given load less PV: kWh in from PV, in from the grid and out to the home, and the kWh left to offer for sale."""
+    stored, capacity = batteries.stored_kwh[i], batteries.capacity_kwh[i]
+    limit, efficiency = batteries.limit_kwh[i], batteries.efficiency[i]
+    charging = batteries.charges_offpeak[i] * offpeak  # 1 or 0: arithmetic, since a branch would stop vector code
+
+    room = max(min(capacity - stored, limit * efficiency), 0.0)
+    from_pv = max(min(room, -deficit_kwh * efficiency), 0.0)
+    from_grid = (room - from_pv) * charging
+    usable = max(min(stored - capacity * (1 - batteries.depth[i]), limit), 0.0) * (1 - charging)
+    to_home = max(min(usable, deficit_kwh / efficiency), 0.0)
+    return from_pv, from_grid, to_home, (usable - to_home) * efficiency
+
+
+@compiled
+def cycle(batteries: Batteries, i: int, stored_kwh: float, taken_kwh: float) -> None:
+    """Move energy in and out, and fade the capacity by the share of a cycle that this makes."""
+    capacity = max(batteries.capacity_kwh[i], _SPENT_KWH)
+    batteries.stored_kwh[i] += stored_kwh - taken_kwh
+    batteries.capacity_kwh[i] = max(
+        batteries.capacity_kwh[i] - (stored_kwh + taken_kwh) / capacity * batteries.fade_kwh[i], 0.0
+    )
+
+
+@compiled
+def charge_price(batteries: Batteries, i: int, feed_in_price: float) -> float:
+    """The mean cost of a kWh put in since the battery was new; the feed-in tariff before the first."""
+    mean = batteries.charged_cost[i] / batteries.charged_kwh[i]
+    return mean if batteries.charged_kwh[i] >= _SPENT_KWH else feed_in_price
+
+
+def state_of_charge(stored_kwh: Floats, capacity_kwh: Floats) -> Floats:
+    """From 0 to 1, though fade can leave the charge a hair above the capacity. NaN with no battery."""
+    return np.clip(stored_kwh / np.where(capacity_kwh > 0, capacity_kwh, np.nan), 0, 1)

@@ -1,0 +1,133 @@
+"""Between homes and the book: writing their orders in, and handing the fills back.
+
+In general each order has its own place. A rule that treats orders at one price alike can take a shortcut: the homes
+on a plan pool their bids in one order and their PV in another, and battery asks that no bid meets are left out.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Trades
+from peerwatt.environment.compiled import compiled
+from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
+
+_POOL = -1  # the owner of a pooled order
+
+
+@compiled
+def write_orders(state: State, terms: Terms, desk: Desk, own_orders: int) -> None:
+    """Write the automatic homes' orders. `own_orders` of others already stand from `first_own_place` on."""
+    cursor: Any = state.cursor[0]
+    count = first_own_place(terms) + own_orders
+    highest_bid = np.inf
+    if terms.pooled:
+        _write_pools(state, terms, desk)
+        highest_bid = _highest_bid(desk.book, count)
+    else:
+        count = _write_each(state, desk, count)
+    cursor.orders = _write_battery_asks(state, desk, count, highest_bid)
+
+
+@compiled
+def first_own_place(terms: Terms) -> int:
+    """The pools come first: a bid and an ask for each plan."""
+    return 2 * terms.table.bid.shape[1] if terms.pooled else 0
+
+
+@compiled
+def write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
+    desk.book.owner[place], desk.book.side[place], desk.source[place] = owner, BUY if source == NEED else SELL, source
+    desk.book.kwh[place], desk.book.price[place], desk.book.retail_price[place] = kwh, price, retail
+
+
+@compiled
+def in_use(desk: Desk, count: int) -> tuple[Book, Fills]:
+    """The first `count` places."""
+    owner, side, kwh, price, retail_price = desk.book
+    book = Book(owner[:count], side[:count], kwh[:count], price[:count], retail_price[:count])
+    return book, Fills(desk.fills.kwh[:count], desk.fills.payment[:count])
+
+
+@compiled
+def _write_each(state: State, desk: Desk, count: int) -> int:
+    prices = state.prices
+    for i in range(len(prices.bid)):
+        net = state.flows.net_kwh[i] * state.homes.automatic[i]
+        if net >= LEAST_KWH:
+            write_order(desk, count, i, NEED, net, prices.bid[i], prices.retail[i])
+        else:
+            write_order(desk, count, i, SURPLUS, -net, prices.pv_ask[i], prices.feed_in[i])
+        count += abs(net) >= LEAST_KWH
+    return count
+
+
+@compiled
+def _write_pools(state: State, terms: Terms, desk: Desk) -> None:
+    table, period = terms.table, state.cursor[0].period
+    for plan in range(table.bid.shape[1]):
+        write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
+        write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
+    for i in range(len(state.homes.plan)):
+        net = state.flows.net_kwh[i] * state.homes.automatic[i]
+        desk.book.kwh[np.uint64(2 * state.homes.plan[i] + (net < 0))] += order_kwh(abs(net))
+
+
+@compiled
+def _highest_bid(book: Book, count: int) -> float:
+    highest = -np.inf
+    for place in range(count):
+        if book.side[place] == BUY and book.kwh[place] > 0:
+            highest = max(highest, book.price[place])
+    return highest
+
+
+@compiled
+def _write_battery_asks(state: State, desk: Desk, count: int, up_to_price: float) -> int:
+    flows = state.flows
+    for i in range(len(flows.offer_kwh)):
+        if (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * state.homes.automatic[i] >= LEAST_KWH):
+            write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
+            count += 1
+    return count
+
+
+@compiled
+def hand_back_fills(state: State, terms: Terms, desk: Desk) -> None:
+    """Turn the book's fills into each home's trades."""
+    cursor: Any = state.cursor[0]
+    trades, fills = state.trades, in_use(desk, cursor.orders)[1]
+    any_trades = False
+    for place in range(cursor.orders):
+        any_trades |= (fills.kwh[place] != 0) | (fills.payment[place] != 0)
+    if cursor.any_trades:
+        for field in range(len(trades)):
+            trades[field][:] = 0.0
+    cursor.any_trades = any_trades
+    if any_trades:
+        if terms.pooled:
+            _share_pools(state, desk)
+        _hand_back_each(trades, desk, first_own_place(terms), cursor.orders)
+
+
+@compiled
+def _share_pools(state: State, desk: Desk) -> None:
+    """Each home gets the part of its pool's fill that it put in."""
+    trades = state.trades
+    for i in range(len(trades.paid)):
+        net = state.flows.net_kwh[i] * state.homes.automatic[i]
+        pool = np.uint64(2 * state.homes.plan[i] + (net < 0))
+        part = order_kwh(abs(net)) / max(desk.book.kwh[pool], LEAST_KWH)
+        kwh, payment = desk.fills.kwh[pool] * part, desk.fills.payment[pool] * part
+        trades.bought_kwh[i], trades.paid[i] = kwh * (net > 0), payment * (net > 0)
+        trades.pv_sold_kwh[i], trades.received[i] = kwh * (net < 0), payment * (net < 0)
+
+
+@compiled
+def _hand_back_each(trades: Trades, desk: Desk, first: int, count: int) -> None:
+    for place in range(first, count):
+        i, source = desk.book.owner[place], desk.source[place]
+        kwh = trades.bought_kwh if source == NEED else trades.pv_sold_kwh if source == SURPLUS else trades.battery_sold_kwh
+        dollars = trades.paid if source == NEED else trades.received
+        kwh[i] += desk.fills.kwh[place]
+        dollars[i] += desk.fills.payment[place]

@@ -1,0 +1,170 @@
+"""Turning a scenario into everything that a run needs. All that can be refused is read before anything slow is made."""
+
+import hashlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.homes_table import read_homes
+from peerwatt.agents.population import Options, draw_homes
+from peerwatt.agents.profiles import load_profiles, pv_profiles
+from peerwatt.agents.state import Profiles
+from peerwatt.environment.batteries import read_catalogue
+from peerwatt.environment.bundled import figures
+from peerwatt.environment.calendar import GENERATED_START, DataYear
+from peerwatt.environment.compiled import Flags
+from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.environment.generated_loads import generate_meters
+from peerwatt.environment.generated_weather import generate_weather, study_sites
+from peerwatt.environment.meters import Meters, read_meters
+from peerwatt.environment.provenance import Provenance
+from peerwatt.environment.scenario import Scenario, input_files
+from peerwatt.environment.seeds import pick
+from peerwatt.environment.tariffs import Tariffs, load_tariffs
+from peerwatt.environment.weather import Weather, read_epw
+
+_Made = TypeVar("_Made")
+
+
+@dataclass
+class Inputs:
+    """What a run is given, apart from its large profiles."""
+
+    scenario: Scenario
+    year: DataYear
+    homes: pd.DataFrame  # years are floats, NaN for never
+    tariffs: Tariffs
+    batteries: pd.DataFrame
+    uses_own_class: Flags
+    provenance: Provenance
+    file_hashes: dict[str, str]
+
+
+class Reuse:
+    """Keeps the latest profiles of each kind, so that runs which share homes and weather make them once."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[Hashable, Any]] = {}
+
+    def get(self, kind: str, key: Hashable, make: Callable[[], _Made]) -> _Made:
+        if kind not in self._kept or self._kept[kind][0] != key:
+            self._kept.pop(kind, None)  # freed before the next is made
+            self._kept[kind] = key, make()
+        return self._kept[kind][1]
+
+
+def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Profiles]:
+    """Read, draw and generate the inputs of a run."""
+    reuse, provenance, seed = reuse or Reuse(), Provenance(), scenario["seed"]
+    hashes = {file: file_hash(file) for file in input_files(scenario)}
+    batteries = read_catalogue(scenario["batteries.catalogue"])
+    clock = scenario["interval_minutes"], scenario["calendar.timezone"]
+    meters = scenario["population.loads"] and read_meters(scenario["population.loads"], *clock, provenance.notes)
+    year = meters.year if meters else DataYear(GENERATED_START, *clock)
+    tariffs = load_tariffs(scenario, year)
+    weather = _read_weather(scenario, year, provenance)
+    measured_pv = _read_measured_pv(scenario, year, provenance)
+
+    places = {name: site.place for name, site in weather.items()} or study_sites()
+    latitudes = {name: place.latitude for name, place in places.items()}
+    meter_names = list(meters.kwh) if meters else None
+    options = Options(tariffs.plans, list(batteries.index), latitudes, meter_names, set(measured_pv.kwh))
+    homes = _homes(scenario, options, provenance)
+    uses_own_class = _own_class_homes(scenario, homes)
+    pv_columns = _match_measured_pv(scenario, homes, options, provenance)
+
+    roofs = homes[["site", "pv_kw", "tilt", "azimuth"]].where(pv_columns.isna() & homes.pv_year.notna())
+    mean_kwh = scenario["population.mean_load_kwh"] or (None if meters else figures("study")["mean_load_kwh"])
+    if not meters:
+        provenance.generated.append("loads")
+    if not weather and roofs.site.notna().any():
+        provenance.generated.append("weather")
+
+    def key(setting: str, *frames: pd.DataFrame | pd.Series) -> Hashable:
+        files = scenario[setting] or ()
+        contents = tuple(hashes[file] for file in ([files] if isinstance(files, str) else files)) or seed
+        return year, contents, *(pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames)
+
+    load_kwh, load_column, scale = reuse.get(
+        "loads",
+        (mean_kwh, key("population.loads", homes[["meter", "shift_weeks"]])),
+        lambda: load_profiles(homes, meters or generate_meters(homes.meter.unique(), year, seed), mean_kwh),
+    )
+    if meters and mean_kwh:
+        provenance.notes.append(f"loads were multiplied by {scale:.4g}, for a mean of {mean_kwh:,.0f} kWh a year")
+    pv_kwh = reuse.get(
+        "pv",
+        (key("weather.files", roofs), key("population.pv_profiles", pv_columns)),
+        lambda: pv_profiles(roofs, weather or generate_weather(year, seed), pv_columns, measured_pv),
+    )
+    inputs = Inputs(scenario, year, homes, tariffs, batteries, uses_own_class, provenance, hashes)
+    return inputs, Profiles(load_kwh, load_column, pv_kwh)
+
+
+def file_hash(file: str) -> str:
+    try:
+        with open(file, "rb") as opened:
+            return "sha256:" + hashlib.file_digest(opened, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+
+
+def _read_weather(scenario: Scenario, year: DataYear, provenance: Provenance) -> dict[str, Weather]:
+    """The given sites, each named after its file."""
+    weather = {}
+    for file in scenario["weather.files"] or ():
+        if (site := Path(file).stem) in weather:
+            raise InputError(f"weather.files has two files named {site}; sites take their files' names, so rename one")
+        weather[site] = read_epw(file, year, provenance.notes)
+    return weather
+
+
+def _read_measured_pv(scenario: Scenario, year: DataYear, provenance: Provenance) -> Meters:
+    if (file := scenario["population.pv_profiles"]) is None:
+        return Meters(year, {})
+    measured = read_meters([file], year.interval_minutes, year.timezone, provenance.notes, stride_days=1)
+    if measured.year != year:
+        provenance.notes.append(f"{Path(file).name}: is of another year than the loads, and was matched by date")
+    return measured.matched_to(year)
+
+
+def _homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.DataFrame:
+    if scenario["population.table"]:
+        homes = read_homes(scenario, options, provenance)
+    else:
+        homes = draw_homes(scenario, options)
+        provenance.generated.append("homes")
+    if options.meters and (unused := len(options.meters) - homes.meter.nunique()):
+        provenance.notes.append(f"{unused:,} of the {len(options.meters):,} meters belong to no home")
+    if scenario["population.participation"] < 1:
+        members = pick(homes.home, scenario["population.participation"], scenario["seed"], "participation")
+        homes["join_year"] = homes.join_year.where(members)
+        provenance.generated.append("participants")
+    return homes
+
+
+def _own_class_homes(scenario: Scenario, homes: pd.DataFrame) -> Flags:
+    """Which homes use the class in `population.prosumer`."""
+    if scenario["population.prosumer"] is None:
+        return np.zeros(len(homes), dtype=bool)
+    if (named := scenario["population.prosumer_homes"]) is None:
+        share = scenario["population.prosumer_share"]
+        return pick(homes.home, 1 if share is None else share, scenario["seed"], "prosumer")
+    if unknown := sorted(set(named) - set(homes.home)):
+        raise InputError(f"population.prosumer_homes names {unknown[0]!r}; {suggestion(unknown[0], homes.home)}")
+    return homes.home.isin(named).to_numpy()
+
+
+def _match_measured_pv(scenario: Scenario, homes: pd.DataFrame, options: Options, provenance: Provenance) -> pd.Series:
+    """For each home, its column of measured PV or None."""
+    columns = pd.Series(map(options.pv_profile, homes.home, homes.meter), dtype=object)
+    if file := scenario["population.pv_profiles"]:
+        if columns.isna().all():
+            raise InputError(f"{file}: no column is named after a home or its meter, such as {listed(homes.home, 3)}")
+        if len(modelled := homes.home[columns.isna() & homes.pv_year.notna()]):
+            provenance.notes.append(f"{Path(file).name}: has no column for {listed(modelled, 3)}, whose PV is modelled")
+    return columns

@@ -1,0 +1,30 @@
+"""Propose, clear and settle, interval after interval, without leaving compiled code."""
+
+from typing import Any
+
+from peerwatt.agents.booking import in_use, write_orders
+from peerwatt.agents.proposing import propose
+from peerwatt.agents.settling import settle
+from peerwatt.agents.state import Desk, Profiles, State, Terms
+from peerwatt.environment.compiled import compiled
+from peerwatt.market.built_in import NO_MARKET, clear
+from peerwatt.market.orders import Outcome, no_trade
+
+
+@compiled
+def clear_built_in(state: State, terms: Terms, desk: Desk, own_orders: int) -> Outcome:
+    """Gather the book and clear it by a compiled rule."""
+    if terms.rule == NO_MARKET:
+        return no_trade(in_use(desk, state.cursor[0].orders)[1])
+    write_orders(state, terms, desk, own_orders)
+    book, fills = in_use(desk, state.cursor[0].orders)
+    return clear(terms.rule, book, fills)
+
+
+@compiled
+def run_until(end: int, state: State, terms: Terms, profiles: Profiles, desk: Desk, log: Any) -> None:
+    """Run every interval before `end`."""
+    own_orders = end - end  # a typed zero: a literal would compile the callee a second time
+    while state.cursor[0].done < end:
+        propose(state, terms, profiles)
+        settle(state, terms, desk, clear_built_in(state, terms, desk, own_orders), log)

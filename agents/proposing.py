@@ -1,0 +1,57 @@
+"""The first piece of an interval: each home works out what it needs or can spare, and at what price."""
+
+from typing import Any
+
+from peerwatt.agents.battery import Batteries, charge_price, dispatch
+from peerwatt.agents.reservation import ask_price
+from peerwatt.agents.state import Flows, Homes, Prices, Profiles, State, Terms
+from peerwatt.environment.compiled import Floats, compiled
+from peerwatt.market.built_in import NO_MARKET
+
+
+@compiled
+def propose(state: State, terms: Terms, profiles: Profiles) -> None:
+    """Fill in `state.flows` for the next interval. Nothing lasting changes until it is settled."""
+    cursor: Any = state.cursor[0]
+    interval = cursor.done % len(terms.period)
+    if cursor.period != terms.period[interval]:
+        cursor.period = terms.period[interval]
+        _look_up_prices(state.prices, terms.table, cursor.period, state.homes)
+    _read_profiles(state.flows, profiles, interval, state.homes)
+    _dispatch_batteries(state.flows, state.batteries, state.prices.offpeak)
+    if terms.rule != NO_MARKET:
+        _price_batteries(state.flows, state.batteries, state.prices, terms.markup, terms.sell_margin)
+
+
+@compiled
+def _look_up_prices(prices: Prices, table: Prices, period: int, homes: Homes) -> None:
+    for field in range(len(prices)):
+        by_home, by_plan = prices[field], table[field][period]
+        for i in range(len(by_home)):
+            by_home[i] = by_plan[homes.plan[i]]
+
+
+@compiled
+def _read_profiles(flows: Flows, profiles: Profiles, interval: int, homes: Homes) -> None:
+    loads, pv_when_new = profiles.load_kwh[interval], profiles.pv_kwh[interval]
+    for i in range(len(flows.load_kwh)):
+        flows.load_kwh[i] = loads[profiles.load_column[i]]
+    for i in range(len(flows.pv_kwh)):
+        flows.pv_kwh[i] = pv_when_new[i] * homes.pv_share[i]
+
+
+@compiled
+def _dispatch_batteries(flows: Flows, batteries: Batteries, offpeak: Floats) -> None:
+    for i in range(len(flows.net_kwh)):
+        deficit, efficiency = flows.load_kwh[i] - flows.pv_kwh[i], batteries.efficiency[i]
+        from_pv, from_grid, to_home, offer = dispatch(batteries, i, deficit, offpeak[i])
+        flows.from_pv_kwh[i], flows.from_grid_kwh[i], flows.to_home_kwh[i] = from_pv, from_grid, to_home
+        flows.offer_kwh[i] = offer
+        flows.net_kwh[i] = deficit + (from_pv + from_grid) / efficiency - to_home * efficiency
+
+
+@compiled
+def _price_batteries(flows: Flows, batteries: Batteries, prices: Prices, markup: float, sell_margin: float) -> None:
+    for i in range(len(flows.battery_ask)):
+        cost = charge_price(batteries, i, prices.feed_in[i])
+        flows.battery_ask[i] = ask_price(cost, batteries.wear_price[i], prices.local[i], markup, sell_margin)

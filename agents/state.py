@@ -1,0 +1,164 @@
+"""The arrays that the compiled code works on. Unless it says otherwise, an array has one value for each home."""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.agents.battery import Batteries
+from peerwatt.environment.compiled import Flags, Floats, Integers
+from peerwatt.market.orders import Book, Fills
+
+NEED, SURPLUS, BATTERY = range(3)  # what an order's energy is for, or comes from
+_Arrays = TypeVar("_Arrays")
+
+
+class Profiles(NamedTuple):
+    """The data year's energy, which homes with and without a market share."""
+
+    load_kwh: Floats  # intervals by distinct loads
+    load_column: NDArray[np.uint32]
+    pv_kwh: Floats  # intervals by homes, when new
+
+
+class Prices(NamedTuple):
+    """Dollars a kWh. In the tariff's table they are periods by plans; for the present interval, by home."""
+
+    retail: Floats
+    feed_in: Floats
+    duos: Floats
+    tuos: Floats
+    local: Floats
+    bid: Floats
+    pv_ask: Floats
+    offpeak: Floats  # 1 or 0
+
+
+class Terms(NamedTuple):
+    """The rules in force."""
+
+    period: Integers  # of each interval of the data year
+    table: Prices
+    in_demand_window: Flags  # periods by demand windows
+    markup: float
+    sell_margin: float
+    rule: int
+    pooled: bool  # whether homes on one plan share one order
+
+
+class Homes(NamedTuple):
+    plan: NDArray[np.uint32]
+    pv_share: Floats  # of the output when new
+    automatic: Floats  # 1 if it trades and the compiled code writes its orders, else 0
+
+
+class Flows(NamedTuple):
+    """The latest interval."""
+
+    load_kwh: Floats
+    pv_kwh: Floats
+    from_pv_kwh: Floats  # these three at the battery's cells
+    from_grid_kwh: Floats
+    to_home_kwh: Floats
+    net_kwh: Floats  # needed from outside; negative for a surplus
+    offer_kwh: Floats
+    battery_ask: Floats
+    retail_import_kwh: Floats
+    feed_in_kwh: Floats
+
+
+class Trades(NamedTuple):
+    """The latest interval's trades with peers."""
+
+    bought_kwh: Floats
+    pv_sold_kwh: Floats
+    battery_sold_kwh: Floats
+    paid: Floats  # before fees
+    received: Floats
+    cost: Floats  # after fees
+    income: Floats
+
+
+class Tally(NamedTuple):
+    """The month so far."""
+
+    load_kwh: Floats
+    pv_kwh: Floats
+    charge_kwh: Floats  # at the terminals
+    discharge_kwh: Floats
+    p2p_bought_kwh: Floats
+    p2p_sold_kwh: Floats
+    retail_import_kwh: Floats
+    feed_in_kwh: Floats
+    battery_lost_kwh: Floats  # held by a battery when it was replaced
+    peak_import_kwh: Floats  # in one interval
+    peak_export_kwh: Floats
+    retail_cost: Floats
+    feed_in_credit: Floats
+    p2p_cost: Floats
+    p2p_income: Floats
+    trader_fee: Floats
+    local_charge: Floats
+    duos: Floats
+    tuos: Floats
+    wear_cost: Floats
+
+
+class Desk(NamedTuple):
+    """Room for an interval's orders; only the first `Cursor.orders` places are in use."""
+
+    book: Book
+    source: Integers
+    fills: Fills
+
+
+CURSOR = np.dtype(
+    [
+        ("done", np.int64),  # intervals settled
+        ("period", np.int64),  # the one that the homes' prices are for
+        ("orders", np.int64),
+        ("any_trades", np.int64),  # whether `Trades` holds anything but zeros
+    ]
+)
+
+# A row for each interval of the run: totals over all homes.
+# fmt: off
+LOG = np.dtype([(name, np.float64) for name in (
+    "price", "last_bid", "bid_share", "ask_share",
+    "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh",
+    "pv_sold_kwh", "battery_sold_kwh", "retail_import_kwh", "feed_in_kwh",
+    "p2p_cost", "p2p_income", "household_cost",
+    "trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos",
+)])
+# fmt: on
+
+
+class State(NamedTuple):
+    """Everything that changes as a run goes on, apart from its log."""
+
+    cursor: NDArray[Any]  # one CURSOR record
+    homes: Homes
+    batteries: Batteries
+    prices: Prices
+    flows: Flows
+    trades: Trades
+    tally: Tally
+    demand_peak_kwh: Floats  # demand windows by homes, the month so far
+
+
+def zeros(kind: type[_Arrays], count: int) -> _Arrays:
+    """A named tuple of arrays of zeros, each starting on a cache line, where vector instructions are fastest."""
+    arrays = []
+    for _ in kind._fields:  # type: ignore[attr-defined]
+        padded = np.zeros(count + 8)
+        start = -padded.ctypes.data % 64 // 8
+        arrays.append(padded[start : start + count])
+    return kind(*arrays)
+
+
+def empty_desk(places: int) -> Desk:
+    def whole() -> Integers:
+        return np.zeros(places, dtype=np.int64)
+
+    book = zeros(Book, places)._replace(owner=whole(), side=whole())
+    return Desk(book, whole(), zeros(Fills, places))

@@ -1,0 +1,49 @@
+"""Battery products and their prices."""
+
+import pandas as pd
+
+from peerwatt.environment.bundled import DATA
+from peerwatt.environment.tables import read_table
+
+_RANGES = {
+    "capacity_kwh": (0.001, 100_000),
+    "power_kw": (0.001, 100_000),
+    "end_capacity_kwh": (0, 100_000),
+    "cycle_life": (1, 1_000_000),
+    "depth_of_discharge": (0.01, 1),
+    "round_trip_efficiency": (0.01, 1),
+    "battery_cost": (0, 1_000_000_000),
+    "inverter_cost": (0, 1_000_000_000),
+    "install_cost": (0, 1_000_000_000),
+}
+
+
+def read_catalogue(file: str | None = None) -> pd.DataFrame:
+    """Battery products by name: those in `file`, or the study's nine. Adds `fade_kwh_per_cycle` and `lifetime_kwh`."""
+    table = read_table(file or DATA / "batteries.csv", ["name", *_RANGES])
+    products = pd.DataFrame(
+        {column: table.numbers(column, least, most) for column, (least, most) in _RANGES.items()},
+        index=table.names("name", unique=True),
+    )
+    capacity, cycles = products.capacity_kwh, products.cycle_life
+    table.check("end_capacity_kwh", products.end_capacity_kwh <= capacity, "it cannot exceed capacity_kwh")
+    products["fade_kwh_per_cycle"] = fade = (capacity - products.end_capacity_kwh) / cycles
+    # The sum of an arithmetic series of cycles; eq. 8.29 of Every (2020) misplaces the bracket.
+    products["lifetime_kwh"] = cycles / 2 * (2 * capacity * products.depth_of_discharge - (cycles - 1) * fade)
+    table.check("depth_of_discharge", products.lifetime_kwh > 0, "with so much fade the battery would store nothing")
+    return products
+
+
+def battery_price_factor(year: int) -> float:
+    """Battery prices in `year` (from 1) as a share of year 1's: down 53 % a decade, after Every (2020).
+
+    >>> battery_price_factor(11)
+    0.47
+    """
+    return 0.47 ** ((year - 1) / 10)
+
+
+def wear_price(products: pd.DataFrame, year: int, cost_factor: float) -> pd.Series:
+    """Dollars of wear for each kWh taken from the cells of batteries bought in `year`."""
+    cost = products.battery_cost + products.inverter_cost + products.install_cost
+    return cost * cost_factor * battery_price_factor(year) / products.lifetime_kwh

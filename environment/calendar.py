@@ -1,0 +1,99 @@
+"""The data year: 365 real dates in local standard time, which repeat for every simulated year."""
+
+import datetime
+import functools
+import zoneinfo
+from dataclasses import dataclass
+
+import holidays
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.tables import read_table
+
+DAYS = 365
+GENERATED_START = datetime.date(2013, 1, 1)
+_DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+
+
+@dataclass(frozen=True)
+class DataYear:
+    """Twelve months from the first of a month, less 29 February. An interval is named by its start."""
+
+    start: datetime.date
+    interval_minutes: int
+    timezone: str
+
+    @property
+    def interval_hours(self) -> float:
+        return self.interval_minutes / 60
+
+    @property
+    def per_day(self) -> int:
+        return 24 * 60 // self.interval_minutes
+
+    def __len__(self) -> int:
+        return DAYS * self.per_day
+
+    @functools.cached_property
+    def days(self) -> pd.DatetimeIndex:
+        days = pd.date_range(self.start, self.start.replace(year=self.start.year + 1), inclusive="left", unit="us")
+        return days[~((days.month == 2) & (days.day == 29))]
+
+    @functools.cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """The start of every interval, in standard time."""
+        within_day = np.arange(self.per_day) * np.timedelta64(self.interval_minutes, "m")
+        return pd.DatetimeIndex((self.days.to_numpy()[:, None] + within_day).ravel())
+
+    @functools.cached_property
+    def clock_times(self) -> pd.DatetimeIndex:
+        """The same moments on the local clock, daylight saving included."""
+        standard = self.times.tz_localize(standard_zone(self.timezone, self.start.year))
+        return standard.tz_convert(zoneinfo.ZoneInfo(self.timezone)).tz_localize(None)
+
+    @functools.cached_property
+    def month_starts(self) -> NDArray[np.int64]:
+        """The first interval of each month, then the length of the year."""
+        return np.append(np.flatnonzero(self.days.day == 1), DAYS) * self.per_day
+
+    def shifted_days(self, weeks: int) -> NDArray[np.int64]:
+        """For each day, the day `weeks` later, wrapped around the year so that the weekday never changes."""
+        wanted = self.days + pd.Timedelta(weeks=weeks)
+        found = self.days.get_indexer(wanted)
+        for detour in (-52, 52, -1):  # past either end of the year, or onto 29 February
+            found = np.where(found < 0, self.days.get_indexer(wanted + pd.Timedelta(weeks=detour)), found)
+        return found
+
+
+def day_of_year(dates: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Days since 1 January in a year with no 29 February: how data of other years is matched."""
+    return _DAYS_BEFORE_MONTH[dates.month - 1] + dates.day.to_numpy() - 1
+
+
+def standard_zone(timezone: str, year: int) -> datetime.timezone:
+    """The fixed offset of a zone's winter clock."""
+    zone = zoneinfo.ZoneInfo(timezone)
+    offsets = [zone.utcoffset(datetime.datetime(year, month, 1)) or datetime.timedelta() for month in (1, 7)]
+    return datetime.timezone(min(offsets))
+
+
+def public_holidays(setting: str, year: DataYear) -> pd.DatetimeIndex:
+    """The holidays that `calendar.holidays` names: a region's, those in a file, or none."""
+    if setting.casefold() == "none":
+        return pd.DatetimeIndex([])
+    if "." in setting:
+        dates = read_table(setting, ["date"]).times("date").tz_localize(None).normalize()
+        if not dates.isin(year.days).any():
+            span = f"{year.days[0]:%Y-%m-%d} to {year.days[-1]:%Y-%m-%d}"
+            raise InputError(f"{setting}: has no date in the data year; list the holidays of {span}")
+        return dates
+    country, _, region = setting.upper().partition("-")
+    try:
+        found = holidays.country_holidays(country, region or None, years=(year.start.year, year.start.year + 1))
+    except NotImplementedError:
+        cure = "give a code such as AU-NSW or DE, none, or a CSV file of dates"
+        raise InputError(f"calendar.holidays is {setting!r}; {cure}") from None
+    return pd.DatetimeIndex(sorted(found))

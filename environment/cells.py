@@ -1,0 +1,100 @@
+"""Reading numbers and dates from cells of text, as people and spreadsheets write them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+_GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
+_POINT = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % ','})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?")
+_COMMA = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % '[.]'})(?:,\d*)?|,\d+)(?:e[-+]?\d+)?")
+_SIGNS = re.compile(r"^(?:aud|a\$)|aud$|[$€£\s'\u2019]")
+_NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b")
+
+
+class CellError(ValueError):
+    """A cell that cannot be read, by its row in the column."""
+
+    def __init__(self, row: int, cure: str) -> None:
+        super().__init__(cure)
+        self.row = row
+
+
+def _readings(cell: str) -> tuple[float | None, float | None]:
+    """The number in a cell if its decimal mark is a point, and if it is a comma."""
+    text = cell.casefold().replace("\u2212", "-")
+    if text in MISSING:
+        return np.nan, np.nan
+    divisor = 100 if text.endswith("%") else 1
+    text = _SIGNS.sub("", text.removesuffix("%"))
+    return (
+        float(text.replace(",", "")) / divisor if _POINT.fullmatch(text) else None,
+        float(text.replace(".", "").replace(",", ".")) / divisor if _COMMA.fullmatch(text) else None,
+    )
+
+
+def decimal_marks(cells: list[str]) -> set[str]:
+    """The decimal marks that these cells prove: 1,5 proves a comma, and 1,500 proves nothing."""
+    readings = [_readings(cell) for cell in set(cells)]
+    return {"." if comma is None else "," for point, comma in readings if (point is None) != (comma is None)}
+
+
+def to_numbers(cells: pa.ChunkedArray, decimal_mark: str | None) -> NDArray[np.float64]:
+    """A column of text as numbers, NaN where it is empty. With no known `decimal_mark`, 1,500 is refused."""
+    if decimal_mark == ".":
+        try:
+            return pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64()).to_numpy().copy()
+        except pa.ArrowInvalid:
+            pass
+    encoded = cells.combine_chunks().dictionary_encode()
+    codes, values = encoded.indices.to_numpy(), []
+    for code, cell in enumerate(encoded.dictionary.to_pylist()):
+        point, comma = _readings(cell)
+        if point is None and comma is None:
+            raise CellError(int(np.argmax(codes == code)), "give a number")
+        if decimal_mark is None and None not in (point, comma) and abs(point - comma) > 0:  # type: ignore[operator]
+            raise CellError(int(np.argmax(codes == code)), f"it could be {point:g} or {comma:g}; drop the separator")
+        values.append(comma if point is None or (decimal_mark == "," and comma is not None) else point)
+    return np.array(values, dtype=float)[codes]
+
+
+def to_times(cells: list[str]) -> pd.DatetimeIndex:
+    """A column of text as times: naive, or in UTC where the cells carry offsets."""
+    text = pd.Series(cells, dtype=object).str.replace(r"\s+", " ", regex=True)
+    text = _year_first(text)
+    if not (has_year := text.str.contains(r"\d{4}|[A-Za-z]{3}.\d{2}")).all():
+        raise CellError(int(has_year.argmin()), "give a date with its year, such as 2013-01-31 14:30")
+    midnight = text.str.contains(r"[ T]24:00")
+    text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
+    zoned = text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
+    if zoned.any() and not zoned.all():
+        raise CellError(int((zoned != zoned[0]).argmax()), "give an offset from UTC on every row, or on none")
+    # Other zone names, such as AEST, mean different things in different places.
+    if (named := text.str.contains(r"\d(?: ?[AP]M)? (?!UTC|GMT)[A-Z]{3,5}$")).any():
+        raise CellError(int(named.argmax()), "give an offset such as +10:00 in place of the zone's name")
+    times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
+    if times.isna().any():
+        times = pd.to_datetime(text, format="mixed", errors="coerce", utc=bool(zoned.any()))
+    if times.isna().any():
+        raise CellError(int(times.isna().argmax()), "give a date and time, such as 2013-01-31 14:30")
+    return pd.DatetimeIndex(times + pd.to_timedelta(midnight.astype(int), unit="D"))
+
+
+def _year_first(text: pd.Series) -> pd.Series:
+    """Rewrite dates such as 31/1/2013, once the column as a whole has shown whether the day comes first."""
+    parts = text.str.extract(_NUMERIC_DATE).dropna().astype(int)
+    if parts.empty:
+        return text
+    day_first, month_first = (parts[0] > 12).any(), (parts[1] > 12).any()
+    if day_first == month_first and (parts[0] != parts[1]).any():
+        raise CellError(int(parts.index[0]), "cannot tell whether the day or the month comes first; write 2013-01-31")
+
+    def rewrite(date: re.Match[str]) -> str:
+        day, month = (date[2], date[1]) if month_first else (date[1], date[2])
+        return f"{date[3] if len(date[3]) == 4 else '20' + date[3]}-{month:0>2}-{day:0>2}"
+
+    return text.str.replace(_NUMERIC_DATE, rewrite, regex=True)

@@ -1,0 +1,88 @@
+"""Compiling with numba, into a cache that cannot go stale.
+
+numba does not notice when a function that a cached one calls changes in another file. The cache therefore lives in a
+folder named after a hash of all the sources that may be compiled.
+"""
+
+import contextlib
+import functools
+import hashlib
+import importlib.resources
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numba.core.event
+import numpy as np
+import platformdirs
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
+    for package in ("environment", "market", "agents"):
+        for source in sorted(importlib.resources.files(f"peerwatt.{package}").iterdir(), key=lambda item: item.name):
+            if source.name.endswith(".py"):
+                digest.update(source.read_bytes())
+    root = Path(os.environ.get("PEERWATT_CACHE") or platformdirs.user_cache_dir("peerwatt"))
+    folder = root / f"compiled-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    folder, before = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)  # read as the decorator runs; the user's own functions keep their cache
+    try:
+        options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(_Function, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a function that allocates nothing, and so need not count references to its many arrays."""
+    return _compile(function, _nrt=False)
+
+
+def _add(total: float, value: float) -> float:
+    """Add to a running total. Only this sum may be reordered, which lets its loop use vector instructions."""
+    return total + value
+
+
+add = _compile(_add, fastmath={"reassoc"})
+
+
+class _FirstCompilation(numba.core.event.Listener):
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self.pending = [notify]
+
+    def on_start(self, event: object) -> None:
+        if self.pending:
+            self.pending.pop()()
+
+    def on_end(self, event: object) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if anything in the block has to be compiled rather than taken from the cache."""
+    with numba.core.event.install_listener("numba:compile", _FirstCompilation(notify)):
+        yield
+
+
+def threads() -> int:
+    """How many threads a run may use: this process's cores, or NUMBA_NUM_THREADS."""
+    return int(numba.config.NUMBA_NUM_THREADS)

@@ -1,0 +1,35 @@
+"""Filling gaps in a year of readings from like days."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+LONGEST_GAP_DAYS = 7
+MOST_MISSING = 0.1
+_STRIDES = 8
+
+
+def fill_gaps(readings: NDArray[np.float64], stride_days: int) -> int:
+    """Fill the NaN in `readings` (days by intervals) in place, and count them. ValueError if they are too many.
+
+    A gap takes the mean of the nearest readings at the same time of day, whole strides before and after. A stride of
+    seven days keeps the weekday.
+    """
+    missing = np.isnan(readings)
+    if not missing.any():
+        return 0
+    edges = np.flatnonzero(np.diff(missing.ravel(), prepend=False, append=False))
+    gap_days = (edges[1::2] - edges[::2]).max() / readings.shape[1]
+    if gap_days > LONGEST_GAP_DAYS or missing.mean() > MOST_MISSING:
+        raise ValueError(
+            f"lacks {missing.mean():.1%} of the year, with a longest gap of {gap_days:.1f} days; "
+            f"up to {MOST_MISSING:.0%}, in gaps of up to {LONGEST_GAP_DAYS} days, can be filled"
+        )
+    reach = _STRIDES * stride_days
+    known = np.pad(readings, ((reach, reach), (0, 0)), constant_values=np.nan)
+    for distance in range(stride_days, reach + 1, stride_days):
+        day, slot = np.nonzero(np.isnan(readings))
+        before, after = known[reach + day - distance, slot], known[reach + day + distance, slot]
+        readings[day, slot] = (np.fmin(before, after) + np.fmax(before, after)) / 2
+    if np.isnan(readings).any():
+        raise ValueError(f"has a gap with no like day within {reach} days to fill it from")
+    return int(missing.sum())

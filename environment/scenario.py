@@ -1,0 +1,129 @@
+"""A scenario: one value for every key, starting from a case of the study."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomli_w
+
+from peerwatt.environment.bundled import figures
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.keys import KEYS, read_setting
+from peerwatt.environment.text_files import read_text
+from peerwatt.environment.user_code import class_reference
+
+CASES: dict[str, dict[str, Any]] = figures("study")["cases"]
+ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str]"
+
+
+class Scenario:
+    """The settings of a run. They are checked when it is made, and never change.
+
+    `base` is a case letter (A to H), a TOML file or another scenario. `settings` and keywords change it, by dotted
+    key or by section. Paths are relative to the file that names them, or else to the working folder.
+
+    >>> scenario = Scenario("D", {"market.trader_margin": 0.1}, years=2, population={"homes": 50})
+    >>> scenario["market.sell_margin"], scenario["population.homes"]
+    (0.3, 50)
+    """
+
+    __iter__ = None  # one value to `mesa.batch_run`, which would try to loop over it
+
+    def __init__(self, base: ScenarioLike = "B", settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
+        changes = dict(_flatten({**(settings or {}), **keys}))
+        self._values: dict[str, Any] = {name: key.default for name, key in KEYS.items()} | {"base": "B"}
+        if isinstance(base, Scenario):
+            self._values.update(base._values)
+        elif isinstance(base, str) and base.upper() in CASES:
+            self._change({"base": base}, Path())
+        else:
+            self._read(base)
+        self._change(changes, Path())
+        self._check_together()
+
+    def __getitem__(self, key: str) -> Any:
+        return self._values[key]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._values == other._values
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._values.values()))
+
+    def __repr__(self) -> str:
+        case = Scenario(self["base"])
+        changes = {key: value for key, value in self._values.items() if value != case[key]}
+        return f"Scenario({self['base']!r}, {changes})" if changes else f"Scenario({self['base']!r})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key that has a value, nested by section, in plain types."""
+        nested: dict[str, Any] = {"base": self["base"]}
+        for key in KEYS:
+            section, _, name = key.rpartition(".")
+            value = class_reference(self[key]) if isinstance(self[key], type) else self[key]
+            if value is not None:
+                place = nested.setdefault(section, {}) if section else nested
+                place[name] = list(value) if isinstance(value, tuple) else value
+        return nested
+
+    def to_toml(self) -> str:
+        """The text of a scenario file that gives this scenario."""
+        return tomli_w.dumps(self.to_dict())
+
+    def _read(self, file: object) -> None:
+        if not isinstance(file, str | os.PathLike) or not os.path.isfile(file):
+            raise InputError(f"{file}: no such scenario; give a TOML file or a case letter, A to H")
+        path = Path(file)
+        text = read_text(path)
+        try:
+            self._change(dict(_flatten(tomllib.loads(text))), path.parent)
+        except tomllib.TOMLDecodeError as error:
+            backslash = "; write paths with / or inside single quotes" if "\\" in text else ""
+            raise InputError(f"{path}: not valid TOML: {error}{backslash}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _change(self, changes: dict[str, Any], folder: Path, *, files_must_exist: bool = True) -> None:
+        if "base" in changes:
+            case = str(changes.pop("base")).strip().upper()
+            if case not in CASES:
+                raise InputError(f"base is {case!r}; give a case letter, A to H")
+            self._values.update({key: KEYS[key].default for key in CASES[self["base"]]} | CASES[case], base=case)
+        for key, value in changes.items():
+            self._values[key] = read_setting(key, value, folder)
+            for file in self._files(key) if files_must_exist else ():
+                if not os.path.isfile(file):
+                    found = "is a folder" if os.path.isdir(file) else "does not exist"
+                    raise InputError(f"{key} names {file}, which {found}; give a file that exists")
+
+    def _files(self, key: str) -> list[str]:
+        return [] if self[key] is None else KEYS[key].kind.files(self[key])
+
+    def _check_together(self) -> None:
+        chosen = [key for key in ("population.prosumer_share", "population.prosumer_homes") if self[key] is not None]
+        if chosen and self["population.prosumer"] is None:
+            raise InputError(f"{chosen[0]} is set without a class; name one in population.prosumer")
+        if len(chosen) == 2:
+            raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
+
+
+def stored_scenario(settings: Mapping[str, Any]) -> Scenario:
+    """The scenario of a stored run, whose input files may be gone."""
+    scenario = Scenario()
+    scenario._change(dict(_flatten(settings)), Path(), files_must_exist=False)
+    return scenario
+
+
+def input_files(scenario: Scenario) -> list[str]:
+    """Every file that the scenario names."""
+    return [file for key in KEYS for file in scenario._files(key)]
+
+
+def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

@@ -1,0 +1,37 @@
+"""Random numbers: a stream for each purpose, so that one draw never disturbs another."""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.signal
+from numpy.typing import NDArray
+
+
+def _hash(*parts: object) -> int:
+    return int.from_bytes(hashlib.sha256("\0".join(map(str, parts)).encode()).digest()[:8], "big")
+
+
+def stream(seed: int, *purpose: str) -> np.random.Generator:
+    """The generator for `purpose` under `seed`."""
+    return np.random.default_rng(_hash(seed, *purpose))
+
+
+def count_of(share: float, total: int) -> int:
+    """A share of `total`, with halves rounded up.
+
+    >>> count_of(0.5, 2205), count_of(0.1, 2205)
+    (1103, 221)
+    """
+    return int(share * total + 0.5 + 1e-9)
+
+
+def pick(names: Iterable[str], share: float, seed: int, purpose: str) -> NDArray[np.bool_]:
+    """Which of `names` fall in a random `share`. Their order plays no part, and a larger share only adds names."""
+    lots = np.array([_hash(seed, purpose, name) for name in names], dtype=np.uint64)
+    return np.argsort(np.argsort(lots)) < count_of(share, len(lots))
+
+
+def persistent_noise(noise: NDArray[np.float64], persistence: float) -> NDArray[np.float64]:
+    """Standard normal noise in which each value keeps `persistence` of the one before, along the first axis."""
+    return scipy.signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise, axis=0)

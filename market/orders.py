@@ -1,0 +1,74 @@
+"""Orders, one at a time and as a book."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from peerwatt.environment.compiled import Floats, Integers, compiled
+
+BUY, SELL = 1, -1
+LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one
+
+
+@dataclass(frozen=True)
+class Order:
+    """An offer to buy or sell `kwh` in this interval, at `price` dollars a kWh or better, before fees.
+
+    A sale comes from the home's surplus unless `source` is "battery". Surplus that is not sold goes to the retailer;
+    a battery keeps what it does not sell.
+    """
+
+    side: Literal["buy", "sell"]
+    kwh: float
+    price: float
+    source: Literal["surplus", "battery"] = "surplus"
+
+
+class Book(NamedTuple):
+    """The orders of one interval, as arrays of equal length. Prices are dollars a kWh."""
+
+    owner: Integers  # the home's row in the table of homes
+    side: Integers  # 1 buys, -1 sells
+    kwh: Floats
+    price: Floats  # the reservation price, before fees
+    retail_price: Floats  # what the owner's retailer would charge or pay instead
+
+
+class Fills(NamedTuple):
+    """For each order of a book, what traded and the dollars paid or received for it, before fees."""
+
+    kwh: Floats
+    payment: Floats
+
+
+class Outcome(NamedTuple):
+    """What a cleared interval reports. NaN where nothing traded, or where the rule has no such figure."""
+
+    price: float
+    last_bid: float
+    bid_share: float
+    ask_share: float
+
+
+@compiled
+def no_trade(fills: Fills) -> Outcome:
+    fills.kwh[:] = 0.0
+    fills.payment[:] = 0.0
+    return Outcome(np.nan, np.nan, np.nan, np.nan)
+
+
+@compiled
+def round_price(price: float) -> float:
+    """To the nearest millionth of a dollar, so that equal prices tie. Halves go up, whatever floats make of them.
+
+    >>> round_price(0.1 + 0.2), round_price(0.2081475)
+    (0.3, 0.208148)
+    """
+    return np.floor(price * 1e6 + 0.500001) / 1e6
+
+
+@compiled
+def order_kwh(kwh: float) -> float:
+    """A quantity, or zero if it is too small to be an order."""
+    return kwh if kwh >= LEAST_KWH else 0.0
