@@ -83,6 +83,6 @@ def charge_price(batteries: Batteries, i: int, feed_in_price: float) -> float:
     return mean if batteries.charged_kwh[i] >= _SPENT_KWH else feed_in_price
 
 
-def state_of_charge(stored_kwh: Floats, capacity_kwh: Floats) -> Floats:
+def state_of_charge(stored_kwh: Floats | float, capacity_kwh: Floats | float) -> Floats:
     """From 0 to 1, though fade can leave the charge a hair above the capacity. NaN with no battery."""
     return np.clip(stored_kwh / np.where(capacity_kwh > 0, capacity_kwh, np.nan), 0, 1)

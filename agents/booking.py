@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Trades
-from peerwatt.environment.compiled import compiled
+from peerwatt.environment.compiled import Floats, compiled
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
-_POOL = -1  # the owner of a pooled order
+_POOL = np.int64(-1)  # the owner of a pooled order
 
 
 @compiled
@@ -36,7 +36,14 @@ def first_own_place(terms: Terms) -> int:
 
 
 @compiled
-def write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
+def write_own_orders(desk: Desk, first: int, rows: Floats) -> None:
+    """Write the orders of homes that make their own: rows of owner, source, kWh, price and retail price."""
+    for place, row in enumerate(rows):
+        _write_order(desk, first + place, int(row[0]), int(row[1]), row[2], row[3], row[4])
+
+
+@compiled
+def _write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
     desk.book.owner[place], desk.book.side[place], desk.source[place] = owner, BUY if source == NEED else SELL, source
     desk.book.kwh[place], desk.book.price[place], desk.book.retail_price[place] = kwh, price, retail
 
@@ -53,11 +60,11 @@ def in_use(desk: Desk, count: int) -> tuple[Book, Fills]:
 def _write_each(state: State, desk: Desk, count: int) -> int:
     prices = state.prices
     for i in range(len(prices.bid)):
-        net = state.flows.net_kwh[i] * state.homes.automatic[i]
+        net = _ordered_kwh(state, i)
         if net >= LEAST_KWH:
-            write_order(desk, count, i, NEED, net, prices.bid[i], prices.retail[i])
+            _write_order(desk, count, i, NEED, net, prices.bid[i], prices.retail[i])
         else:
-            write_order(desk, count, i, SURPLUS, -net, prices.pv_ask[i], prices.feed_in[i])
+            _write_order(desk, count, i, SURPLUS, -net, prices.pv_ask[i], prices.feed_in[i])
         count += abs(net) >= LEAST_KWH
     return count
 
@@ -66,11 +73,21 @@ def _write_each(state: State, desk: Desk, count: int) -> int:
 def _write_pools(state: State, terms: Terms, desk: Desk) -> None:
     table, period = terms.table, state.cursor[0].period
     for plan in range(table.bid.shape[1]):
-        write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
-        write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
+        _write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
+        _write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
     for i in range(len(state.homes.plan)):
-        net = state.flows.net_kwh[i] * state.homes.automatic[i]
-        desk.book.kwh[np.uint64(2 * state.homes.plan[i] + (net < 0))] += order_kwh(abs(net))
+        desk.book.kwh[_pool_of(state, i)] += order_kwh(abs(_ordered_kwh(state, i)))
+
+
+@compiled
+def _ordered_kwh(state: State, i: int) -> float:
+    """What an automatic home bids for, or minus the PV that it offers."""
+    return state.flows.net_kwh[i] * state.homes.automatic[i]
+
+
+@compiled
+def _pool_of(state: State, i: int) -> np.uint64:
+    return np.uint64(2 * state.homes.plan[i] + (state.flows.net_kwh[i] < 0))  # unsigned: no test for a negative index
 
 
 @compiled
@@ -87,7 +104,7 @@ def _write_battery_asks(state: State, desk: Desk, count: int, up_to_price: float
     flows = state.flows
     for i in range(len(flows.offer_kwh)):
         if (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * state.homes.automatic[i] >= LEAST_KWH):
-            write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
+            _write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
             count += 1
     return count
 
@@ -102,32 +119,42 @@ def hand_back_fills(state: State, terms: Terms, desk: Desk) -> None:
         any_trades |= (fills.kwh[place] != 0) | (fills.payment[place] != 0)
     if cursor.any_trades:
         for field in range(len(trades)):
-            trades[field][:] = 0.0
+            trades[field].fill(0.0)
     cursor.any_trades = any_trades
     if any_trades:
         if terms.pooled:
-            _share_pools(state, desk)
+            _share_pools(state, desk, first_own_place(terms))
         _hand_back_each(trades, desk, first_own_place(terms), cursor.orders)
 
 
 @compiled
-def _share_pools(state: State, desk: Desk) -> None:
-    """Each home gets the part of its pool's fill that it put in."""
-    trades = state.trades
+def _share_pools(state: State, desk: Desk, pools: int) -> None:
+    """Every kWh in a pool fares alike."""
+    trades, each = state.trades, desk.fills_per_kwh
+    for pool in range(pools):
+        per_kwh = 1 / max(desk.book.kwh[pool], LEAST_KWH)
+        each.kwh[pool], each.payment[pool] = desk.fills.kwh[pool] * per_kwh, desk.fills.payment[pool] * per_kwh
     for i in range(len(trades.paid)):
-        net = state.flows.net_kwh[i] * state.homes.automatic[i]
-        pool = np.uint64(2 * state.homes.plan[i] + (net < 0))
-        part = order_kwh(abs(net)) / max(desk.book.kwh[pool], LEAST_KWH)
-        kwh, payment = desk.fills.kwh[pool] * part, desk.fills.payment[pool] * part
-        trades.bought_kwh[i], trades.paid[i] = kwh * (net > 0), payment * (net > 0)
-        trades.pv_sold_kwh[i], trades.received[i] = kwh * (net < 0), payment * (net < 0)
+        pool = _pool_of(state, i)
+        trades.bought_kwh[i], trades.paid[i] = each.kwh[pool], each.payment[pool]
+    for i in range(len(trades.paid)):  # apart from the look-up, so that it can use vector instructions
+        net, share, price = _ordered_kwh(state, i), trades.bought_kwh[i], trades.paid[i]
+        bid, ask = order_kwh(net), order_kwh(-net)
+        trades.bought_kwh[i], trades.paid[i] = bid * share, bid * price
+        trades.pv_sold_kwh[i], trades.received[i] = ask * share, ask * price
 
 
 @compiled
 def _hand_back_each(trades: Trades, desk: Desk, first: int, count: int) -> None:
     for place in range(first, count):
         i, source = desk.book.owner[place], desk.source[place]
-        kwh = trades.bought_kwh if source == NEED else trades.pv_sold_kwh if source == SURPLUS else trades.battery_sold_kwh
+        kwh = (
+            trades.bought_kwh
+            if source == NEED
+            else trades.pv_sold_kwh
+            if source == SURPLUS
+            else trades.battery_sold_kwh
+        )
         dollars = trades.paid if source == NEED else trades.received
         kwh[i] += desk.fills.kwh[place]
         dollars[i] += desk.fills.payment[place]

@@ -7,8 +7,20 @@ from peerwatt.agents.inputs import Inputs
 from peerwatt.agents.loop import run_until
 from peerwatt.agents.pv import ageing
 from peerwatt.agents.reservation import ask_price, bid_price
-from peerwatt.agents.state import CURSOR, LOG, Flows, Homes, Prices, Profiles, State, Tally, Terms, Trades
-from peerwatt.agents.state import empty_desk, zeros
+from peerwatt.agents.state import (
+    CURSOR,
+    LOG,
+    Flows,
+    Homes,
+    Prices,
+    Profiles,
+    State,
+    Tally,
+    Terms,
+    Trades,
+    empty_desk,
+    zeros,
+)
 from peerwatt.environment.batteries import wear_price
 from peerwatt.environment.compiled import Flags
 from peerwatt.market.built_in import DOUBLE_AUCTION, NO_MARKET
@@ -37,7 +49,8 @@ class Neighbourhood:
         self.state.batteries.efficiency[:] = 1.0
         self.state.batteries.charges_offpeak[:] = homes.battery_mode == "A"
         self.trading: Flags = np.zeros(count, dtype=bool)
-        self.desk = empty_desk(2 * len(plans) + 2 * count + 1)
+        self.places_needed = 2 * len(plans) + 2 * count + 1  # for every order that the compiled code may write
+        self.desk = empty_desk(self.places_needed)
         self.log = np.zeros(inputs.scenario["years"] * len(inputs.year), LOG)
 
     @property

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from peerwatt.agents.battery import Batteries, charge_price, dispatch
 from peerwatt.agents.reservation import ask_price
 from peerwatt.agents.state import Flows, Homes, Prices, Profiles, State, Terms
@@ -13,6 +16,7 @@ from peerwatt.market.built_in import NO_MARKET
 def propose(state: State, terms: Terms, profiles: Profiles) -> None:
     """Fill in `state.flows` for the next interval. Nothing lasting changes until it is settled."""
     cursor: Any = state.cursor[0]
+    cursor.proposed = cursor.done
     interval = cursor.done % len(terms.period)
     if cursor.period != terms.period[interval]:
         cursor.period = terms.period[interval]
@@ -26,16 +30,19 @@ def propose(state: State, terms: Terms, profiles: Profiles) -> None:
 @compiled
 def _look_up_prices(prices: Prices, table: Prices, period: int, homes: Homes) -> None:
     for field in range(len(prices)):
-        by_home, by_plan = prices[field], table[field][period]
-        for i in range(len(by_home)):
-            by_home[i] = by_plan[homes.plan[i]]
+        _gather(prices[field], table[field][period], homes.plan)
+
+
+@compiled
+def _gather(by_home: Floats, values: Floats, place: NDArray[np.uint32]) -> None:
+    for i in range(len(by_home)):
+        by_home[i] = values[place[i]]
 
 
 @compiled
 def _read_profiles(flows: Flows, profiles: Profiles, interval: int, homes: Homes) -> None:
-    loads, pv_when_new = profiles.load_kwh[interval], profiles.pv_kwh[interval]
-    for i in range(len(flows.load_kwh)):
-        flows.load_kwh[i] = loads[profiles.load_column[i]]
+    _gather(flows.load_kwh, profiles.load_kwh[interval], profiles.load_column)
+    pv_when_new = profiles.pv_kwh[interval]
     for i in range(len(flows.pv_kwh)):
         flows.pv_kwh[i] = pv_when_new[i] * homes.pv_share[i]
 

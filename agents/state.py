@@ -9,7 +9,7 @@ from peerwatt.agents.battery import Batteries
 from peerwatt.environment.compiled import Flags, Floats, Integers
 from peerwatt.market.orders import Book, Fills
 
-NEED, SURPLUS, BATTERY = range(3)  # what an order's energy is for, or comes from
+NEED, SURPLUS, BATTERY = np.arange(3)  # what an order's energy is for, or comes from
 _Arrays = TypeVar("_Arrays")
 
 
@@ -110,11 +110,13 @@ class Desk(NamedTuple):
     book: Book
     source: Integers
     fills: Fills
+    fills_per_kwh: Fills  # of pooled orders
 
 
 CURSOR = np.dtype(
     [
         ("done", np.int64),  # intervals settled
+        ("proposed", np.int64),  # the interval that the flows are for
         ("period", np.int64),  # the one that the homes' prices are for
         ("orders", np.int64),
         ("any_trades", np.int64),  # whether `Trades` holds anything but zeros
@@ -161,4 +163,4 @@ def empty_desk(places: int) -> Desk:
         return np.zeros(places, dtype=np.int64)
 
     book = zeros(Book, places)._replace(owner=whole(), side=whole())
-    return Desk(book, whole(), zeros(Fills, places))
+    return Desk(book, whole(), zeros(Fills, places), zeros(Fills, places))

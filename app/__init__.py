@@ -1,0 +1,61 @@
+"""Simulate a peer-to-peer electricity market.
+
+The names in `__all__` are the whole public interface; the subpackages may change in any release. Each name is imported
+when it is first used, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from peerwatt.agents.auctioneer import Auctioneer
+    from peerwatt.agents.model import MarketModel
+    from peerwatt.agents.prosumer import Prosumer
+    from peerwatt.environment.errors import InputError
+    from peerwatt.environment.scenario import Scenario
+    from peerwatt.experiments.cases import study
+    from peerwatt.market.mechanism import Mechanism
+    from peerwatt.market.orders import Book, Order
+    from peerwatt.results.comparison import Comparison, compare
+    from peerwatt.results.run import Run, load_run, run
+
+__all__ = [
+    "Auctioneer",
+    "Book",
+    "Comparison",
+    "InputError",
+    "MarketModel",
+    "Mechanism",
+    "Order",
+    "Prosumer",
+    "Run",
+    "Scenario",
+    "compare",
+    "load_run",
+    "run",
+    "study",
+]
+
+_MODULES = {
+    "agents.auctioneer": ["Auctioneer"],
+    "agents.model": ["MarketModel"],
+    "agents.prosumer": ["Prosumer"],
+    "environment.errors": ["InputError"],
+    "environment.scenario": ["Scenario"],
+    "experiments.cases": ["study"],
+    "market.mechanism": ["Mechanism"],
+    "market.orders": ["Book", "Order"],
+    "results.comparison": ["Comparison", "compare"],
+    "results.run": ["Run", "load_run", "run"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"peerwatt.{module}"), name)
+    raise AttributeError(f"module 'peerwatt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,7 @@
 """Fit the load and weather generators to a meter table and an EPW file, and show how close they come.
 
-    python benchmarks/fit_generators.py METERS EPW            compare the shipped parameters
-    python benchmarks/fit_generators.py METERS EPW --refit    fit afresh, and rewrite them
+python benchmarks/fit_generators.py METERS EPW            compare the shipped parameters
+python benchmarks/fit_generators.py METERS EPW --refit    fit afresh, and rewrite them
 """
 
 import argparse

@@ -1,6 +1,5 @@
 """Tariff windows: which named window each interval of the data year falls in."""
 
-
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,12 @@ from peerwatt.environment.errors import InputError
 from peerwatt.environment.tables import Table, plain, read_table
 
 DEFAULT_SCHEDULE = "default"
-_MONTHS = {name: number for number, name in enumerate("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(), 1)}
+_MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"], 1
+    )
+}
 
 
 @dataclass

@@ -17,14 +17,12 @@ _BEYOND = 2**61
 @compiled
 def double_auction(book: Book, fills: Fills) -> Outcome:
     """Orders better than the last one on their side fill whole, and those at its price share the rest pro rata."""
-    last_ask, last_bid = _last_to_trade(book, SELL), _last_to_trade(book, BUY)
+    last_ask, asks_ahead, last_asks = _last_to_trade(book, SELL)
+    last_bid, bids_ahead, last_bids = _last_to_trade(book, BUY)
     if last_ask == _BEYOND or last_bid == _BEYOND:
         return no_trade(fills)
-    asks_before, asks_through = _queued(book, SELL, last_ask - 1), _queued(book, SELL, last_ask)
-    bids_before, bids_through = _queued(book, BUY, last_bid - 1), _queued(book, BUY, last_bid)
-    traded = min(asks_through, bids_through)
-    ask_share = (traded - asks_before) / (asks_through - asks_before)
-    bid_share = (traded - bids_before) / (bids_through - bids_before)
+    traded = min(asks_ahead + last_asks, bids_ahead + last_bids)
+    ask_share, bid_share = min((traded - asks_ahead) / last_asks, 1.0), min((traded - bids_ahead) / last_bids, 1.0)
 
     price = last_ask / _TICKS_PER_DOLLAR
     for i in range(len(book.kwh)):
@@ -42,39 +40,37 @@ def _rank(book: Book, i: int) -> int:
 
 
 @compiled
-def _queued(book: Book, side: int, through: int) -> float:
-    """The kWh of one side's orders up to the rank `through`."""
-    total = 0.0
-    for i in range(len(book.kwh)):
-        kwh = order_kwh(book.kwh[i])
-        total = add(total, kwh if (book.side[i] == side) & (_rank(book, i) <= through) else 0.0)
-    return total
-
-
-@compiled
-def _last_to_trade(book: Book, side: int) -> int:
-    """The rank of the last order of `side` that trades, or _BEYOND.
+def _last_to_trade(book: Book, side: int) -> tuple[int, float, float]:
+    """The rank of the last order of `side` that trades, or _BEYOND; the kWh ahead of that rank, and the kWh at it.
 
     An order trades if the other side, at prices that meet it, wants more than the orders ahead of it provide.
     """
-    last = _BEYOND
-    low, high = _neighbours(book, side, -_BEYOND)[1], _neighbours(book, side, _BEYOND)[0]
+    last, low, high = _BEYOND, _BEYOND, -_BEYOND
+    for i in range(len(book.kwh)):
+        rank, ours = _rank(book, i), (book.side[i] == side) & (book.kwh[i] >= LEAST_KWH)
+        low, high = min(low, rank if ours else _BEYOND), max(high, rank if ours else -_BEYOND)
+    middle = low  # first the best order, since in many intervals even that does not trade
     while low <= high:
-        middle = (low + high) // 2
-        at_or_below, above = _neighbours(book, side, middle)
-        if _queued(book, -side, -at_or_below) - _queued(book, side, at_or_below - 1) >= LEAST_KWH:
-            last, low = at_or_below, above
+        wanted, ahead, at, below, above = _around(book, side, middle)
+        if wanted - ahead >= LEAST_KWH:
+            last, low = middle if at > 0 else below, above
         else:
-            high = _neighbours(book, side, at_or_below - 1)[0]
-    return last
+            high = below
+        middle = (low + high) // 2
+    _, ahead, at, _, _ = _around(book, side, last)
+    return last, ahead, at
 
 
 @compiled
-def _neighbours(book: Book, side: int, pivot: int) -> tuple[int, int]:
-    """The ranks of one side's nearest orders: at or below `pivot`, and above it."""
+def _around(book: Book, side: int, pivot: int) -> tuple[float, float, float, int, int]:
+    """Seen from one rank of `side`: kWh of the other side that meet it, kWh ahead of it and at it, the nearest ranks."""
+    wanted = ahead = at = 0.0
     below, above = -_BEYOND, _BEYOND
     for i in range(len(book.kwh)):
-        rank, counts = _rank(book, i), (book.side[i] == side) & (book.kwh[i] >= LEAST_KWH)
-        below = max(below, rank if counts & (rank <= pivot) else -_BEYOND)
-        above = min(above, rank if counts & (rank > pivot) else _BEYOND)
-    return below, above
+        rank, kwh = _rank(book, i), order_kwh(book.kwh[i])
+        ours = (book.side[i] == side) & (kwh > 0)
+        wanted = add(wanted, kwh if (book.side[i] != side) & (rank <= -pivot) else 0.0)
+        ahead, at = add(ahead, kwh if ours & (rank < pivot) else 0.0), add(at, kwh if ours & (rank == pivot) else 0.0)
+        below = max(below, rank if ours & (rank < pivot) else -_BEYOND)
+        above = min(above, rank if ours & (rank > pivot) else _BEYOND)
+    return wanted, ahead, at, below, above

@@ -7,7 +7,7 @@ import numpy as np
 
 from peerwatt.environment.compiled import Floats, Integers, compiled
 
-BUY, SELL = 1, -1
+BUY, SELL = np.int64(1), np.int64(-1)  # typed: numba compiles a function anew for each plain literal it is given
 LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one
 
 

@@ -1,0 +1,1 @@
+"""A finished run: making, storing, summarising and comparing it."""

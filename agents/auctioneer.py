@@ -1,0 +1,93 @@
+"""The agent that gathers each interval's orders and clears them."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import mesa
+import numpy as np
+
+from peerwatt.agents.billing import Bills, statement_frame
+from peerwatt.agents.booking import first_own_place, write_orders, write_own_orders
+from peerwatt.agents.loop import clear_built_in
+from peerwatt.agents.own_orders import checked_orders
+from peerwatt.agents.prosumer import Prosumer
+from peerwatt.agents.state import empty_desk
+from peerwatt.environment.errors import InputError
+from peerwatt.market.mechanism import Mechanism, RuleBroken, adjustments_checked, clear_checked
+from peerwatt.market.orders import Book, Fills, Outcome, no_trade
+
+if TYPE_CHECKING:
+    from peerwatt.agents.model import MarketModel
+
+
+class Auctioneer(mesa.Agent):
+    """Clears by a compiled rule, or by `mechanism` if the scenario names a user's own."""
+
+    def __init__(self, model: "MarketModel", mechanism: Mechanism | None) -> None:
+        super().__init__(model)
+        self.mechanism = mechanism
+        self._homes = model._homes
+        self._own_class = list(model.prosumers.select(lambda home: self._homes.inputs.uses_own_class[home.row]))
+
+    @property
+    def _all_compiled(self) -> bool:
+        """Whether this year's intervals can be cleared without Python."""
+        return self.mechanism is None and not (self._homes.trading & self._homes.inputs.uses_own_class).any()
+
+    def _clear(self) -> Outcome:
+        """Gather the orders of the interval that has been proposed, and write their fills."""
+        own_orders = self._write_own_orders()
+        homes = self._homes
+        if self.mechanism is None:
+            return clear_built_in(homes.state, homes.terms, homes.desk, own_orders)
+        write_orders(homes.state, homes.terms, homes.desk, own_orders)
+        count = homes.state.cursor["orders"][0]
+        book = Book._make(column[:count] for column in homes.desk.book)
+        fills = Fills._make(column[:count] for column in homes.desk.fills)
+        if not count:
+            return no_trade(fills)
+        with self._blaming(self.mechanism, "clear", book=book):
+            return clear_checked(self.mechanism, book, fills)
+
+    def _end_month(self, bills: Bills) -> None:
+        """Let a user's mechanism adjust the month's bills."""
+        if self.mechanism is not None:
+            with self._blaming(self.mechanism, "end_month", self._homes.done - 1):
+                frame = statement_frame(bills, self._homes)
+                bills["adjustment"] = adjustments_checked(self.mechanism, frame, self._homes.trading)
+
+    def _write_own_orders(self) -> int:
+        homes, rows = self._homes, []
+        for home in self._own_class:
+            if home.trading:
+                with self._blaming(home, "orders"):
+                    rows += checked_orders(home)
+        if rows:
+            if (places := homes.places_needed + len(rows)) > len(homes.desk.source):
+                homes.desk = empty_desk(2 * places)
+            write_own_orders(homes.desk, first_own_place(homes.terms), np.array(rows, dtype=float))
+        return len(rows)
+
+    @contextlib.contextmanager
+    def _blaming(
+        self, user: Prosumer | Mechanism, method: str, interval: int | None = None, book: Book | None = None
+    ) -> Iterator[None]:
+        """Say where and when a user's code went wrong."""
+        try:
+            yield
+        except Exception as error:
+            inputs, row = self._homes.inputs, user.row if isinstance(user, Prosumer) else None
+            if isinstance(error, RuleBroken) and error.order is not None and book is not None:
+                row = book.owner[error.order]
+            year, within = divmod(self._homes.done if interval is None else interval, len(inputs.year))
+            home = "" if row is None else f"home {inputs.homes.home.iloc[row]}, "
+            cause = error if isinstance(error, RuleBroken) else f"raised {_described(error)}"
+            when = f"year {year + 1}, {inputs.year.times[within]:%Y-%m-%d %H:%M}"
+            raise InputError(f"{home}{when}: {type(user).__name__}.{method} {cause}") from error
+
+
+def _described(error: Exception) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"

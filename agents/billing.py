@@ -1,0 +1,60 @@
+"""The end of a month: each home's bill, and the accounts."""
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.neighbourhood import Neighbourhood
+from peerwatt.environment.compiled import Floats
+from peerwatt.market import ledger
+
+Bills = dict[str, Floats]  # by column, a value for each home
+_FROM_LOG = ("trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos")
+_MONTHLY = ("supply_charge", "demand_charge", "duos_access", "duos_demand", "tuos_access", "adjustment")
+
+
+def draw_up_bills(homes: Neighbourhood, days: int) -> Bills:
+    """The month's tally, with the charges by the day and by the kW added."""
+    state, tariffs, hours = homes.state, homes.inputs.tariffs, homes.inputs.year.interval_hours
+    plan, demand_kw = state.homes.plan, state.demand_peak_kwh / hours
+    bills = {name: values.copy() for name, values in state.tally._asdict().items()}
+    bills["peak_import_kw"] = bills.pop("peak_import_kwh") / hours
+    bills["peak_export_kw"] = bills.pop("peak_export_kwh") / hours
+    bills["demand_kw"] = demand_kw.max(axis=0, initial=0)
+    bills["battery_capacity_kwh"] = state.batteries.capacity_kwh.copy()
+    for name, component in (("supply_charge", "supply"), ("duos_access",) * 2, ("tuos_access",) * 2):
+        bills[name] = days * tariffs.per_day[component][plan]
+    for name, component in (("demand_charge", "demand"), ("duos_demand",) * 2):
+        bills[name] = days * (tariffs.per_kw_day[component][:, plan] * demand_kw).sum(axis=0)
+    bills["adjustment"] = np.zeros(len(plan))
+    return bills
+
+
+def statement(bills: Bills) -> Bills:
+    """A month's bills as users see them, with totals and with the networks' and the trader's parts."""
+    bill = -ledger.balance(ledger.household_postings(bills), ledger.HOUSEHOLDS)
+    network = ("duos", "duos_access", "duos_demand", "tuos", "tuos_access", "trader_fee")
+    return {
+        "bill": bill,
+        "energy_cost": bill - bills["demand_charge"] - bills["supply_charge"],
+        **{name: values for name, values in bills.items() if name not in network},
+        "distribution_part": bills["duos"] + bills["duos_access"] + bills["duos_demand"] + bills["local_charge"],
+        "transmission_part": bills["tuos"] + bills["tuos_access"],
+        "trader_part": bills["trader_fee"] + bills["adjustment"],
+    }
+
+
+def statement_frame(bills: Bills, homes: Neighbourhood) -> pd.DataFrame:
+    return pd.DataFrame({"home": homes.inputs.homes.home, **statement(bills)})
+
+
+def close_accounts(homes: Neighbourhood, bills: Bills, first_interval: int) -> ledger.Postings:
+    """Post the month and clear its tally. Households' side comes from their bills, the others' from the log."""
+    sums = {name: float(values.sum()) for name, values in bills.items()}
+    received = {name: float(homes.log[name][first_interval : homes.done].sum()) for name in _FROM_LOG}
+    received |= {name: sums[name] for name in _MONTHLY}
+    tax_rate = homes.inputs.scenario["tariffs.tax_rate"]
+    postings = ledger.household_postings(sums) | ledger.receiver_postings(received, tax_rate)
+    ledger.check_balanced(postings)
+    for values in (*homes.state.tally, homes.state.demand_peak_kwh):
+        values.fill(0.0)
+    return postings

@@ -1,0 +1,229 @@
+"""The Mesa model."""
+
+import gc
+import math
+import numbers
+import weakref
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents import billing, mesa_versions
+from peerwatt.agents.auctioneer import Auctioneer
+from peerwatt.agents.events import Events, month_boundaries
+from peerwatt.agents.history import History
+from peerwatt.agents.inputs import Reuse, prepare
+from peerwatt.agents.neighbourhood import Neighbourhood
+from peerwatt.agents.proposing import propose
+from peerwatt.agents.prosumer import Prosumer
+from peerwatt.agents.settling import settle
+from peerwatt.agents.state import Profiles
+from peerwatt.environment.compiled import threads
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.environment.seeds import stream
+from peerwatt.environment.user_code import load_class
+from peerwatt.market.built_in import NO_MARKET, RULES, USERS_OWN
+from peerwatt.market.mechanism import Mechanism
+
+COLLECTED = ("price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "feed_in_kwh", "trader_revenue")
+_MODELS: "weakref.WeakSet[MarketModel]" = weakref.WeakSet()
+
+
+def _logged(name: str, doc: str) -> Any:
+    def read(model: "MarketModel") -> float:
+        done = model._homes.done
+        return model._homes.log[name].item(done - 1) if done else math.nan
+
+    return property(read, doc=doc)
+
+
+class MarketModel(mesa.Model):
+    """Homes that trade through an auctioneer. One step is one interval.
+
+    `scenario` is a `Scenario`, a TOML file or a case letter. Other keywords are scenario keys, dotted or by section,
+    so `mesa.batch_run` can vary any of them. The collector records once when the model is made, and then after every
+    call of `step` or `advance`.
+
+    >>> model = MarketModel(years=1, population={"homes": 20})
+    >>> model.advance(12)
+    >>> model.step()
+    >>> model.steps, str(model.timestamp), len(model.prosumers.select(lambda home: home.has_pv))
+    (13, '2013-01-01 12:00:00', 10)
+    """
+
+    def __init__(self, scenario: ScenarioLike = "B", *, seed: int | None = None, **keys: Any) -> None:
+        reuse: Reuse | None = keys.pop("_reuse", None)
+        self.settings = _scenario(scenario, seed, keys)  # not `scenario`, a name that Mesa 3.5 uses itself
+        super().__init__(rng=self.settings["seed"])
+        rule, mechanism = _mechanism(self.settings)
+        own_class = load_class("population.prosumer", self.settings["population.prosumer"] or Prosumer, Prosumer)
+        if _MODELS:
+            gc.collect()  # a dropped model and its agents refer to each other, and would keep their arrays till then
+        _MODELS.add(self)
+
+        self._inputs, profiles = prepare(self.settings, reuse)
+        self._profiles: Profiles | None = profiles
+        self._homes = Neighbourhood(self._inputs, rule)
+        self._no_market = self._homes if rule == NO_MARKET else Neighbourhood(self._inputs, NO_MARKET)
+        self._months = month_boundaries(self._inputs)
+        self._history = History(len(self._months) - 1)
+        self._events: Events | None = None
+        self._calendar().open(0)
+
+        homes = [(own_class if own else Prosumer)(self, row) for row, own in enumerate(self._inputs.uses_own_class)]
+        self.prosumers = mesa.agent.AgentSet(homes, random=self.random)
+        self.auctioneer = Auctioneer(self, mechanism)
+        self.datacollector = mesa.DataCollector(model_reporters={name: name for name in COLLECTED})
+        self.datacollector.collect(self)
+
+    price = _logged("price", "The last interval's price in dollars a kWh; NaN if nothing traded.")
+    traded_kwh = _logged("traded_kwh", "Energy traded between peers in the last interval.")
+    load_kwh = _logged("load_kwh", "All homes' load in the last interval.")
+    pv_kwh = _logged("pv_kwh", "All homes' PV output in the last interval.")
+    retail_import_kwh = _logged("retail_import_kwh", "Energy bought from retailers in the last interval.")
+    feed_in_kwh = _logged("feed_in_kwh", "Energy sold to retailers in the last interval.")
+    trader_revenue = _logged("trader_revenue", "What the trader kept in the last interval.")
+
+    @property
+    def total_steps(self) -> int:
+        """The number of intervals in the whole run."""
+        return self._months[-1]
+
+    @property
+    def year(self) -> int:
+        """The year, from 1, of the interval being cleared, or else of the last one settled."""
+        return self._latest // len(self._inputs.year) + 1
+
+    @property
+    def timestamp(self) -> pd.Timestamp:
+        """The start of that interval in the data year, in standard time."""
+        return self._inputs.year.times[self._latest % len(self._inputs.year)]
+
+    @property
+    def _latest(self) -> int:
+        return int(self._homes.state.cursor["proposed"][0])
+
+    def step(self) -> None:
+        """Propose, clear and settle one interval, and collect data."""
+        if self.running:
+            self._catch_up(self._one_by_one)
+            self.datacollector.collect(self)
+
+    def advance(self, steps: int | None = None, *, progress: Callable[[int], object] | None = None) -> None:
+        """Run `steps` intervals, or all that are left, in compiled stretches; collect data once at the end.
+
+        The numbers are those of calling `step` as often. `progress` is given the length of each stretch.
+        """
+        if steps is not None and not (isinstance(steps, numbers.Integral) and steps >= 0):
+            raise InputError(f"steps is {steps!r}; give a whole number, zero or more")
+        if not self.running or steps == 0:
+            return
+        end = self.total_steps if steps is None else min(self.steps + steps, self.total_steps)
+        with ThreadPoolExecutor(1) as helper:
+            for stop in [*(month for month in self._months if self.steps < month < end), end]:
+                done = self._homes.done
+                if stop > self.steps:
+                    mesa_versions.skip_steps(self, stop - self.steps)
+                self._catch_up(lambda until: self._straight_through(until, helper))
+                if progress:
+                    progress(stop - done)
+        self.datacollector.collect(self)
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        mesa_versions.number_agent(self, agent)
+        super().register_agent(agent)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_events": None}
+
+    def _calendar(self) -> Events:
+        if self._events is None:
+            actions = {"start_year": self._start_year, "fit_batteries": self._fit_batteries}
+            done, months = self._homes.done, len(self._history)
+            self._events = Events(self._inputs, done, months, close_month=self._close_month, **actions)
+        return self._events
+
+    def _catch_up(self, run_until: Callable[[int], None]) -> None:
+        """Bring the homes up to Mesa's clock, from one event to the next."""
+        end = min(self.steps, self.total_steps)
+        try:
+            while self._homes.done < end:
+                next_event = self._calendar().open(self._homes.done)
+                run_until(int(min(next_event, end)))
+            self._calendar().close(end)
+        except BaseException:
+            self._events = None  # a process that raised is dead
+            raise
+        if end == self.total_steps:
+            self.running, self._profiles = False, None
+
+    def _one_by_one(self, end: int) -> None:
+        homes = self._homes
+        while homes.done < end:
+            propose(homes.state, homes.terms, self._live_profiles)
+            outcome = self.auctioneer._clear()
+            settle(homes.state, homes.terms, homes.desk, outcome, homes.log)
+
+    def _straight_through(self, end: int, helper: ThreadPoolExecutor) -> None:
+        if not self.auctioneer._all_compiled:
+            self._one_by_one(end)
+        elif threads() > 1 and self._no_market is not self._homes:
+            without_market = helper.submit(self._no_market.run_until, end, self._live_profiles)
+            self._homes.run_until(end, self._live_profiles)
+            without_market.result()
+        else:
+            self._homes.run_until(end, self._live_profiles)
+
+    @property
+    def _live_profiles(self) -> Profiles:
+        assert self._profiles is not None, "the run has finished"
+        return self._profiles
+
+    def _both(self) -> list[Neighbourhood]:
+        """The homes with and without the market, at the same time. The latter may lag until they are needed."""
+        if self._no_market.done < self._homes.done:
+            self._no_market.run_until(self._homes.done, self._live_profiles)
+        return list(dict.fromkeys([self._homes, self._no_market]))
+
+    def _start_year(self, year: int) -> None:
+        for homes in self._both():
+            homes.start_year(year)
+
+    def _fit_batteries(self, year: int) -> None:
+        for homes in self._both():
+            homes.fit_batteries(year)
+
+    def _close_month(self, month: int) -> None:
+        first, both = self._months[month], self._both()
+        days = (self._months[month + 1] - first) // self._inputs.year.per_day
+        bills = [billing.draw_up_bills(homes, days) for homes in both]
+        self.auctioneer._end_month(bills[0])
+        accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
+        self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])
+
+
+def _scenario(scenario: ScenarioLike, seed: int | None, keys: dict[str, Any]) -> Scenario:
+    """Besides its own arguments, take what Mesa's tools pass: `rng` for the seed, and the scenario as `base`."""
+    rng = keys.pop("rng", None)
+    if (seed := rng if seed is None else seed) is not None:
+        keys["seed"] = seed.integers(2**53) if isinstance(seed, np.random.Generator) else seed
+    if scenario == "B" or mesa_versions.is_mesa_scenario(scenario):
+        scenario = keys.pop("base", "B")
+    return Scenario(scenario, keys)
+
+
+def _mechanism(scenario: Scenario) -> tuple[int, Mechanism | None]:
+    if (name := scenario["market.mechanism"]) in RULES:
+        return RULES[name], None
+    cls = load_class("market.mechanism", name, Mechanism)
+    try:
+        mechanism = cls()
+    except Exception as error:
+        raise InputError(f"market.mechanism: {cls.__name__}() raised {type(error).__name__}: {error}") from error
+    mechanism.rng = stream(scenario["seed"], "mechanism")
+    return USERS_OWN, mechanism

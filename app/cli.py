@@ -1,0 +1,100 @@
+"""The command line's arguments and exit codes. It imports nothing heavy until a command needs it."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from peerwatt.environment.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a new flag would break an abbreviation
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        import importlib.metadata
+
+        print("peerwatt", importlib.metadata.version("peerwatt"))
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="peerwatt", description="Simulate a peer-to-peer electricity market.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, does: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=does, description=f"{does[0].upper()}{does[1:]}.")
+
+    run = command("run", "run a market and print its summary")
+    _add_scenario(run)
+    _add_out(run, "DIR", "store the run in this folder")
+
+    summary = command("summary", "print the summary of a stored run")
+    summary.add_argument("run", metavar="RUN", help="a folder made by run --out")
+
+    compare = command("compare", "set stored runs side by side, and show which homes lose")
+    compare.add_argument("base", metavar="BASE", help="the run that changes are measured from")
+    compare.add_argument("runs", metavar="RUN", nargs="+")
+    compare.add_argument("--by", metavar="COLUMN", help="group homes by a column of their table, or by equipment")
+    _add_out(compare, "FILE", "write each home's changes to this .csv or .parquet file")
+
+    study = command("study", "run cases A to H, and print them beside the published figures")
+    _add_scenario(study)
+    _add_out(study, "DIR", "store the runs in DIR/A to DIR/H")
+
+    for each in (run, summary, compare, study):
+        each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    return parser
+
+
+def _add_scenario(parser: argparse.ArgumentParser) -> None:
+    where = "a TOML file or a case letter, A to H (default: B)"
+    parser.add_argument("scenario", metavar="SCENARIO", nargs="?", default="B", help=where)
+    example = "change a scenario key, such as market.trader_margin=0.1; may be repeated"
+    parser.add_argument("--set", metavar="KEY=VALUE", action="append", type=_setting, default=[], help=example)
+
+
+def _add_out(parser: argparse.ArgumentParser, kind: str, does: str) -> None:
+    parser.add_argument("--out", metavar=kind, type=Path, help=does)
+    parser.add_argument("--overwrite", action="store_true", help="replace what an earlier --out wrote there")
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE, such as years=5")
+    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+    return key, value[1:-1] if quoted else value
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Exits 0, or 2 with a one-line cause for bad input, or 130 if interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a home's name may not fit the terminal's encoding
+    try:
+        options = _parser().parse_args(arguments)
+        from peerwatt import commands
+
+        commands.carry_out(options)
+    except InputError as error:
+        print("peerwatt:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("peerwatt: out of memory; try fewer homes or years, or a longer interval", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("peerwatt: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # such as | head; the last flush at exit must not fail too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

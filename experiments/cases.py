@@ -1,0 +1,32 @@
+"""The eight cases of Every (2020), beside the figures that it published."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from peerwatt.agents.inputs import Reuse
+from peerwatt.agents.model import MarketModel
+from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike
+from peerwatt.results.run import Run, run
+
+
+def published() -> pd.DataFrame:
+    """Tables 8.7 to 8.9, by case."""
+    return pd.read_csv(Path(__file__).parent / "data" / "published.csv", index_col="case")
+
+
+def study(scenario: ScenarioLike = "B", *, finished: Callable[[Run], object] | None = None) -> pd.DataFrame:
+    """Run cases A to H on the inputs of `scenario`, and give each finished run to `finished`.
+
+    Returns a row for each case: its summary, and the published figures in columns that start with `published_`.
+    """
+    shared, reuse, summaries = Scenario(scenario), Reuse(), {}
+    for case in CASES:
+        result = run(MarketModel(Scenario(shared, {"base": case}), _reuse=reuse))
+        summaries[case] = result.summary
+        if finished:
+            finished(result)
+        del result  # before the next is made
+    table = pd.DataFrame.from_dict(summaries, orient="index").rename_axis("case")
+    return table.join(published().add_prefix("published_"))

@@ -1,0 +1,107 @@
+"""Runs side by side, and each home's change of bill from one of them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.equipment import equipment
+from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.results.run import Run, load_run
+from peerwatt.results.summary import A_CENT
+
+# The first three add up to the bill. The parts are inside it, and wear is outside.
+COMPONENTS = (
+    *("energy_cost", "demand_charge", "supply_charge", "bill"),
+    *("distribution_part", "transmission_part", "trader_part", "wear_cost"),
+)
+CHANGES = [f"{name}_change" for name in COMPONENTS]
+
+
+@dataclass(eq=False, kw_only=True)
+class Comparison:
+    """Changes are from the run named `baseline`, in year-1 dollars over the whole run. A rise is a loss."""
+
+    baseline: str
+    summaries: pd.DataFrame  # a row for each run
+    homes: pd.DataFrame  # a row for each other run and home
+    groups: pd.DataFrame  # a row for each other run and group: mean changes, and the share that lose
+    notes: list[str]
+
+
+def compare(
+    base: Run | str | os.PathLike[str], *runs: Run | str | os.PathLike[str], by: str | None = None
+) -> Comparison:
+    """Compare runs, or their folders, with `base`. `by` is a column of its homes, or `equipment` in the last year."""
+    if not runs:
+        raise InputError("compare needs a baseline and at least one other run")
+    names = _names([base, *runs])
+    first, *others = (each if isinstance(each, Run) else load_run(each) for each in (base, *runs))
+    labels = pd.DataFrame({"equipment": equipment(first.homes, first.scenario["years"]).astype(str)})
+    labels = labels.assign(**first.homes).set_index("home", drop=False)
+    if by is not None and by not in labels:
+        raise InputError(f"the homes have no column {by!r} to group by; {suggestion(by, labels.columns)}")
+
+    before, notes, changes = _totals(first), [], []
+    for name, run in zip(names[1:], others, strict=True):
+        after = _totals(run)
+        if reason := _why_not_the_same(first, before, run, after):
+            notes.append(f"{name} has {reason} than {names[0]}, so they are not compared home by home")
+            continue
+        if differing := _differing_columns(first, run):
+            notes.append(f"{name} has the same loads as {names[0]}, but its homes differ in {listed(differing)}")
+        change = (after.loc[before.index] - before)[list(COMPONENTS)].add_suffix("_change")
+        group = labels[by].astype(object).fillna("").astype(str).replace("", "(none)") if by else "all"
+        changes.append(change.assign(run=name, baseline=names[0], group=group, baseline_bill=before.bill).reset_index())
+    columns = ["run", "baseline", "home", "group", "baseline_bill", *CHANGES]
+    homes = pd.concat(changes, ignore_index=True)[columns] if changes else pd.DataFrame(columns=columns)
+    summaries = pd.DataFrame([run.summary for run in (first, *others)], index=pd.Index(names, name="run"))
+    return Comparison(baseline=names[0], summaries=summaries, homes=homes, groups=_groups(homes, by), notes=notes)
+
+
+def _names(runs: list[Run | str | os.PathLike[str]]) -> list[str]:
+    names = [run.scenario["base"] if isinstance(run, Run) else str(Path(run)) for run in runs]
+    return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, 1)]
+
+
+def _totals(run: Run) -> pd.DataFrame:
+    return run.bills.groupby("home", sort=False)[[*COMPONENTS, "load_kwh"]].sum()
+
+
+def _why_not_the_same(base: Run, before: pd.DataFrame, run: Run, after: pd.DataFrame) -> str | None:
+    if set(before.index) != set(after.index):
+        return "other homes"
+    if base.scenario["years"] != run.scenario["years"]:
+        return "another number of years"
+    return None if np.allclose(before.load_kwh, after.load_kwh[before.index], rtol=1e-6) else "other loads"
+
+
+def _differing_columns(base: Run, run: Run) -> list[str]:
+    before = base.homes.set_index("home")
+    after = run.homes.set_index("home").loc[before.index]
+    return [column for column in before if column in after and not before[column].equals(after[column])]
+
+
+def _groups(homes: pd.DataFrame, by: str | None) -> pd.DataFrame:
+    """Every run's homes together, and then group by group."""
+    homes = homes.assign(
+        losing_pct=100.0 * (homes.bill_change > A_CENT),
+        losing_net_of_wear_pct=100.0 * (homes.bill_change + homes.wear_cost_change > A_CENT),
+    )
+    figures = [*CHANGES, "losing_pct", "losing_net_of_wear_pct"]
+    rows = []
+    for run, its_homes in homes.groupby("run", sort=False):
+        groups = sorted(its_homes.groupby("group"), key=lambda group: _natural(group[0])) if by else []
+        for group, members in [("all", its_homes), *groups]:
+            rows.append([run, group, len(members), *members[figures].mean()])
+    return pd.DataFrame(rows, columns=["run", "group", "homes", *figures])
+
+
+def _natural(label: str) -> tuple[float, str]:
+    """Numbers in their order, and then text."""
+    try:
+        return float(label), ""
+    except ValueError:
+        return np.inf, label

@@ -1,0 +1,83 @@
+"""A finished run, and the two ways to get one."""
+
+import functools
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario, ScenarioLike, stored_scenario
+from peerwatt.results import store
+from peerwatt.results.summary import summarise
+
+if TYPE_CHECKING:
+    from peerwatt.agents.model import MarketModel
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Run:
+    """The tables of a run, as pandas frames, with its scenario and summary. Money is in year-1 dollars."""
+
+    scenario: Scenario
+    settlements: pd.DataFrame
+    bills: pd.DataFrame
+    accounts: pd.DataFrame
+    homes: pd.DataFrame
+    generated: list[str]
+    notes: list[str]
+    input_hashes: dict[str, str]
+
+    @functools.cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `peerwatt summary --json` prints."""
+        return summarise(self)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Store the run in the folder `path`, whole or not at all. Only `overwrite` replaces a run that is there."""
+        record = {
+            "scenario": self.scenario.to_dict(),
+            "input_hashes": self.input_hashes,
+            "generated": self.generated,
+            "notes": self.notes,
+        }
+        store.write(Path(path), record, {name: getattr(self, name) for name in store.TABLES}, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return f"<Run of {len(self.homes):,} homes: {self.scenario!r}>"
+
+
+def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int], object] | None = None) -> Run:
+    """Run a scenario, a TOML file or a case letter to its end; or finish a model that is under way.
+
+    `progress` is given the number of intervals done since it was last called.
+    """
+    # Imported here so that opening a stored run does not wait for Mesa, pvlib and numba.
+    from peerwatt.agents.model import MarketModel
+    from peerwatt.results import tables
+
+    model = scenario if isinstance(scenario, MarketModel) else MarketModel(scenario)
+    model.running = model._profiles is not None  # a user may have stopped it early
+    model.advance(progress=progress)
+    return Run(
+        scenario=model.settings,
+        **{name: getattr(tables, name)(model) for name in store.TABLES},
+        generated=list(model._inputs.provenance.generated),
+        notes=list(model._inputs.provenance.notes),
+        input_hashes=model._inputs.file_hashes,
+    )
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Open a stored run. This reads data only: no class that its scenario names is imported."""
+    record, tables = store.read(Path(path))
+    try:
+        scenario = stored_scenario(record["scenario"])
+        provenance = {name: record[name] for name in ("generated", "notes", "input_hashes")}
+    except (KeyError, AttributeError, InputError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{Path(path) / store.RECORD}: is damaged: {cause}") from None
+    return Run(scenario=scenario, **tables, **provenance)

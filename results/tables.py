@@ -1,0 +1,80 @@
+"""A model's records as the tables of a run."""
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.equipment import equipment
+from peerwatt.agents.inputs import Inputs
+from peerwatt.agents.model import MarketModel
+from peerwatt.agents.state import LOG
+from peerwatt.environment.compiled import Integers
+from peerwatt.market import ledger
+
+_LOGGED = (
+    *("price", "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh", "pv_sold_kwh"),
+    *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "last_bid", "bid_share", "ask_share", "household_cost"),
+)
+
+
+def settlements(model: MarketModel) -> pd.DataFrame:
+    """A row for each interval settled so far."""
+    inputs, done = model._inputs, model._homes.done
+    log, no_market = {name: model._homes.log[name][:done] for name in LOG.fields or ()}, model._both()[-1].log[:done]
+    year, within = np.divmod(np.arange(done), len(inputs.year))
+    windows = pd.Categorical(inputs.tariffs.window_names)
+    postings = ledger.receiver_postings(log, inputs.scenario["tariffs.tax_rate"])
+    traded_kwh = np.where(log["traded_kwh"] > 0, log["traded_kwh"], np.nan)
+    return pd.DataFrame(
+        {
+            "year": year + 1,
+            "time": inputs.year.times[within],
+            "period": windows[inputs.tariffs.period[within]],
+            **{name: log[name] for name in _LOGGED},
+            **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
+            "local_charge": log["local_charge"],
+            "price_paid": log["p2p_cost"] / traded_kwh,
+            "price_received": log["p2p_income"] / traded_kwh,
+            **{f"no_market_{name}": no_market[name] for name in ("retail_import_kwh", "feed_in_kwh")},
+        }
+    )
+
+
+def bills(model: MarketModel) -> pd.DataFrame:
+    """A row for each home and finished month."""
+    homes, (year, month) = model._inputs.homes, _months(model._inputs, len(model._history))
+    return pd.DataFrame(
+        {
+            "home": homes.home.array.take(np.tile(np.arange(len(homes)), len(year))),
+            "year": np.repeat(year, len(homes)),
+            "month": np.repeat(month, len(homes)),
+            "equipment": equipment(homes, year[:, None]),
+            **{name: values.ravel() for name, values in model._history.bills.items()},
+        },
+        copy=False,
+    )
+
+
+def accounts(model: MarketModel) -> pd.DataFrame:
+    """A row for each finished month, account and component."""
+    months = zip(*_months(model._inputs, len(model._history)), model._history.accounts, strict=True)
+    rows = [
+        (year, month, *posting, amount + 0.0, no_market[posting] + 0.0)  # adding zero turns -0.0 into 0.0
+        for year, month, (postings, no_market) in months
+        for posting, amount in sorted(postings.items())
+    ]
+    return pd.DataFrame(rows, columns=["year", "month", "account", "component", "amount", "no_market_amount"])
+
+
+def homes(model: MarketModel) -> pd.DataFrame:
+    """A row for each home, in the layout of `population.table`."""
+    inputs = model._inputs
+    table = inputs.homes.astype(dict.fromkeys(("pv_year", "battery_year", "join_year"), "Int64"))
+    if inputs.uses_own_class.any():
+        table["prosumer_class"] = [type(home).__name__ for home in model.prosumers]
+    return table
+
+
+def _months(inputs: Inputs, count: int) -> tuple[Integers, Integers]:
+    """The run's year, from 1, and the calendar month of each of the first `count` months."""
+    number = np.arange(count)
+    return number // 12 + 1, (number + inputs.year.start.month - 1) % 12 + 1
