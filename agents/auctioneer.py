@@ -9,14 +9,14 @@ import mesa
 import numpy as np
 
 from peerwatt.agents.billing import Bills, statement_frame
-from peerwatt.agents.booking import first_own_place, write_orders, write_own_orders
+from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders, write_own_orders
 from peerwatt.agents.loop import clear_built_in
 from peerwatt.agents.own_orders import checked_orders
 from peerwatt.agents.prosumer import Prosumer
 from peerwatt.agents.state import empty_desk
 from peerwatt.environment.errors import InputError
 from peerwatt.market.mechanism import Mechanism, RuleBroken, adjustments_checked, clear_checked
-from peerwatt.market.orders import Book, Fills, Outcome, no_trade
+from peerwatt.market.orders import Book, Outcome, no_trade
 
 if TYPE_CHECKING:
     from peerwatt.agents.model import MarketModel
@@ -38,15 +38,13 @@ class Auctioneer(mesa.Agent):
 
     def _clear(self) -> Outcome:
         """Gather the orders of the interval that has been proposed, and write their fills."""
-        own_orders = self._write_own_orders()
         homes = self._homes
+        homes.own_orders = self._write_own_orders()
         if self.mechanism is None:
-            return clear_built_in(homes.state, homes.terms, homes.desk, own_orders)
-        write_orders(homes.state, homes.terms, homes.desk, own_orders)
-        count = homes.state.cursor["orders"][0]
-        book = Book._make(column[:count] for column in homes.desk.book)
-        fills = Fills._make(column[:count] for column in homes.desk.fills)
-        if not count:
+            return clear_built_in(homes.state, homes.terms, homes.desk, homes.own_orders)
+        write_orders(homes.state, homes.terms, homes.desk, homes.own_orders)
+        book, fills = in_use_from_python(homes.desk, homes.state.cursor["orders"][0])
+        if not len(book.kwh):
             return no_trade(fills)
         with self._blaming(self.mechanism, "clear", book=book):
             return clear_checked(self.mechanism, book, fills)

@@ -56,6 +56,10 @@ def in_use(desk: Desk, count: int) -> tuple[Book, Fills]:
     return book, Fills(desk.fills.kwh[:count], desk.fills.payment[:count])
 
 
+# Arrays that compiled code returns without counting references come back whole, so Python slices for itself.
+in_use_from_python = in_use.py_func  # type: ignore[attr-defined]
+
+
 @compiled
 def _write_each(state: State, desk: Desk, count: int) -> int:
     prices = state.prices
@@ -148,13 +152,8 @@ def _share_pools(state: State, desk: Desk, pools: int) -> None:
 def _hand_back_each(trades: Trades, desk: Desk, first: int, count: int) -> None:
     for place in range(first, count):
         i, source = desk.book.owner[place], desk.source[place]
-        kwh = (
-            trades.bought_kwh
-            if source == NEED
-            else trades.pv_sold_kwh
-            if source == SURPLUS
-            else trades.battery_sold_kwh
-        )
+        sold = trades.pv_sold_kwh if source == SURPLUS else trades.battery_sold_kwh
+        kwh = trades.bought_kwh if source == NEED else sold
         dollars = trades.paid if source == NEED else trades.received
         kwh[i] += desk.fills.kwh[place]
         dollars[i] += desk.fills.payment[place]

@@ -14,6 +14,7 @@ import pandas as pd
 
 from peerwatt.agents import billing, mesa_versions
 from peerwatt.agents.auctioneer import Auctioneer
+from peerwatt.agents.detail import Detail
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
 from peerwatt.agents.inputs import Reuse, prepare
@@ -68,6 +69,7 @@ class MarketModel(mesa.Model):
 
         self._inputs, profiles = prepare(self.settings, reuse)
         self._profiles: Profiles | None = profiles
+        self._detail = Detail(self._inputs)
         self._homes = Neighbourhood(self._inputs, rule)
         self._no_market = self._homes if rule == NO_MARKET else Neighbourhood(self._inputs, NO_MARKET)
         self._months = month_boundaries(self._inputs)
@@ -168,9 +170,10 @@ class MarketModel(mesa.Model):
             propose(homes.state, homes.terms, self._live_profiles)
             outcome = self.auctioneer._clear()
             settle(homes.state, homes.terms, homes.desk, outcome, homes.log)
+            self._detail.keep(homes)
 
     def _straight_through(self, end: int, helper: ThreadPoolExecutor) -> None:
-        if not self.auctioneer._all_compiled:
+        if not self.auctioneer._all_compiled or self._detail.wants(self._homes.done):
             self._one_by_one(end)
         elif threads() > 1 and self._no_market is not self._homes:
             without_market = helper.submit(self._no_market.run_until, end, self._live_profiles)

@@ -51,6 +51,7 @@ class Neighbourhood:
         self.trading: Flags = np.zeros(count, dtype=bool)
         self.places_needed = 2 * len(plans) + 2 * count + 1  # for every order that the compiled code may write
         self.desk = empty_desk(self.places_needed)
+        self.own_orders = 0  # how many on the desk came from Python
         self.log = np.zeros(inputs.scenario["years"] * len(inputs.year), LOG)
 
     @property

@@ -34,7 +34,7 @@ def ageing(year_of_life: Floats) -> Floats:
 
 
 def modelled_kwh(roofs: pd.DataFrame, weather: dict[str, Weather], year: DataYear) -> Floats:
-    """kWh when new, intervals by roofs, from their `site`, `pv_kw`, `tilt` and `azimuth`. Zero where there is no size."""
+    """kWh when new, intervals by roofs, from their `site`, `pv_kw`, `tilt` and `azimuth`; zero with no size."""
     kwh = np.zeros((len(year), len(roofs)))
     with ThreadPoolExecutor(threads()) as pool:
         for site, there in weather.items():

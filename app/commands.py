@@ -1,4 +1,4 @@
-"""What each command does. Each imports what it needs after checking its input, so that mistakes are reported at once."""
+"""What each command does. Each checks its input before its slow imports, so that mistakes are reported at once."""
 
 import contextlib
 import json

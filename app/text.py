@@ -29,6 +29,7 @@ def summary(figures: Mapping[str, Any]) -> str:
         without = figures[total] + (change if account == "household" else -change)
         money.append([label, dollars(figures[total]), dollars(without), dollars(change, signed=True)])
     each = gain / figures["homes"] / figures["years"]
+    verb = "loses" if each < 0 else "gains"
     lines = [
         f"{plural(figures['homes'], 'home')}, {plural(figures['years'], 'year')}, mechanism {figures['mechanism']}",
         inputs_line(figures),
@@ -42,10 +43,10 @@ def summary(figures: Mapping[str, Any]) -> str:
         "",
         _columns(money),
         "",
-        f"Against the same homes with no market, the mean home {'loses' if each < 0 else 'gains'} ${abs(each):,.2f} a year,"
+        f"Against the same homes with no market, the mean home {verb} ${abs(each):,.2f} a year,"
         f" and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
         f"Households' gain is {dollars(figures['household_gain_net_of_wear'])} net of battery wear."
-        f" The gain in cash has a present value of {dollars(figures['household_gain_present_value'])}.",
+        f" In cash, its present value is {dollars(figures['household_gain_present_value'])}.",
     ]
     return _with_notes(lines, figures["notes"])
 
@@ -65,9 +66,7 @@ def comparison(found: "Comparison", by: str | None) -> str:
         for group in groups.to_dict("records"):
             changes = (f"{round(group[f'{component}_change'], 2) + 0.0:+,.2f}" for component in shown)
             rows.append([group["group"], f"{group['homes']:,}", *changes, f"{group['losing_pct']:.1f} %"])
-        title = (
-            f"{name} against {found.baseline}: change in the mean home's costs, in year-1 dollars over the whole run"
-        )
+        title = f"{name} against {found.baseline}: change in the mean home's costs, year-1 dollars over the whole run"
         lines += ["", title, _columns(rows)]
     return _with_notes(lines, found.notes)
 

@@ -63,7 +63,7 @@ class DataYear:
         """For each day, the day `weeks` later, wrapped around the year so that the weekday never changes."""
         wanted = self.days + pd.Timedelta(weeks=weeks)
         found = self.days.get_indexer(wanted)
-        for detour in (-52, 52, -1):  # past either end of the year, or onto 29 February
+        for detour in (-52, 52, -1, -53, 51):  # past either end of the year, or onto 29 February
             found = np.where(found < 0, self.days.get_indexer(wanted + pd.Timedelta(weeks=detour)), found)
         return found
 

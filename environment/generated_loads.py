@@ -19,7 +19,7 @@ def rhythm_terms(year: DataYear) -> NDArray[np.float64]:
     clock = year.clock_times
     daily = _daily_waves((clock.hour + clock.minute / 60).to_numpy())
     season = 2 * np.pi * (day_of_year(clock) - 14) / DAYS  # from midsummer in the south
-    weights = (np.ones(len(year)), np.cos(season), np.cos(2 * season), clock.dayofweek >= 5)
+    weights = (np.ones(len(year)), np.cos(season), np.cos(2 * season), clock.day_of_week >= 5)
     return np.hstack([daily * weight[:, None] for weight in weights])
 
 

@@ -206,6 +206,7 @@ KEYS = {key.name: key for key in (
     Key("finance.price_growth", _RATE, 0.045, "Nominal yearly growth of electricity prices, for present values."),
     Key("finance.inflation", _RATE, 0.025, "Yearly inflation, which makes the other two rates real."),
     Key("finance.discount_rate", _RATE, 0.06, "Nominal yearly discount rate, for present values."),
+    Key("output.detail_years", Several(_YEAR), None, "Years in which to keep every order and each home's flows."),
 )}
 # fmt: on
 

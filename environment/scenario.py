@@ -105,6 +105,8 @@ class Scenario:
         chosen = [key for key in ("population.prosumer_share", "population.prosumer_homes") if self[key] is not None]
         if chosen and self["population.prosumer"] is None:
             raise InputError(f"{chosen[0]} is set without a class; name one in population.prosumer")
+        if (last := max(self["output.detail_years"] or [0])) > self["years"]:
+            raise InputError(f"output.detail_years has year {last}, but years is {self['years']}; give an earlier one")
         if len(chosen) == 2:
             raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
 

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.signal
 from numpy.typing import NDArray
 
 
@@ -34,4 +33,6 @@ def pick(names: Iterable[str], share: float, seed: int, purpose: str) -> NDArray
 
 def persistent_noise(noise: NDArray[np.float64], persistence: float) -> NDArray[np.float64]:
     """Standard normal noise in which each value keeps `persistence` of the one before, along the first axis."""
+    import scipy.signal  # slow to import, and needed only for generated inputs
+
     return scipy.signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise, axis=0)

@@ -49,16 +49,18 @@ class Light(NamedTuple):
     dhi: NDArray[np.float64]
 
 
+@functools.lru_cache(maxsize=16)  # weather and PV both ask, for each site
 def sun_at(place: Place, year: DataYear) -> Sun:
     """The sun's course over the data year."""
     middles = year.times + pd.Timedelta(minutes=year.interval_minutes / 2)
     middles = middles.tz_localize(datetime.timezone(datetime.timedelta(hours=place.utc_offset_hours)))
-    position = pvlib.solarposition.ephemeris(middles, place.latitude, place.longitude)
+    position = pvlib.solarposition.spa_python(middles, place.latitude, place.longitude)
+    ahead_minutes = position["equation_of_time"] + 4 * place.longitude - 60 * place.utc_offset_hours
     return Sun(
         position["apparent_zenith"].to_numpy(),
         position["azimuth"].to_numpy(),
-        position["solar_time"].to_numpy(),
-        pvlib.irradiance.get_extra_radiation(middles.dayofyear.to_numpy()),
+        (middles.hour + (middles.minute + ahead_minutes.to_numpy()) / 60).to_numpy(),
+        pvlib.irradiance.get_extra_radiation(middles.day_of_year.to_numpy()),
     )
 
 

@@ -63,9 +63,7 @@ def _parse(path: Path) -> tuple[pd.DataFrame, Place]:
     numbers = list(lines)[_HEADER_LINES:]
     for number, row in zip(numbers, rows[_HEADER_LINES:], strict=True):
         if len(row) < 16 or not all(cell.isdigit() for cell in row[:4]):
-            raise InputError(
-                f"{path}, line {number}: an EPW row has year, month, day, hour and at least 12 more fields"
-            )
+            raise InputError(f"{path}, line {number}: an EPW row has year, month, day, hour and 12 or more fields")
     # Only the location and the rows matter; comments with stray quotes would upset the parser.
     location = ",".join(cell.replace(",", " ") for cell in rows[0])
     body = [",".join((row + [""] * _FIELDS)[:_FIELDS]) for row in rows[_HEADER_LINES:]]

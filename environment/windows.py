@@ -13,12 +13,7 @@ from peerwatt.environment.errors import InputError
 from peerwatt.environment.tables import Table, plain, read_table
 
 DEFAULT_SCHEDULE = "default"
-_MONTHS = {
-    name: number
-    for number, name in enumerate(
-        ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"], 1
-    )
-}
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @dataclass
@@ -34,7 +29,7 @@ def read_windows(file: str | Path, year: DataYear, holidays: pd.DatetimeIndex) -
     table = read_table(file, ["window", "months", "days", "from", "to"])
     clock = year.clock_times
     minute, month = (clock.hour * 60 + clock.minute).to_numpy(), clock.month.to_numpy()
-    weekday = clock.dayofweek < 5
+    weekday = clock.day_of_week < 5
     working = weekday & ~clock.normalize().isin(holidays)
     days = {"all": True, "working": working, "non-working": ~working, "weekdays": weekday, "weekends": ~weekday}
 
@@ -74,7 +69,8 @@ def _minutes(table: Table, row: int, column: str) -> int:
 def _months(table: Table, row: int) -> list[int]:
     text = table.text("months")[row].title().replace("All", "1-12")
     text = re.sub(r"\s*(?:-|\u2013|To)\s*", "-", text)
-    text = re.sub(r"[A-Za-z]+", lambda name: str(_MONTHS.get(name[0][:3], "?")), text)
+    for number, name in enumerate(_MONTHS, 1):
+        text = re.sub(f"{name}[a-z]*", str(number), text)
     months: list[int] = []
     for span in re.split(r"[\s,;]+", text):
         ends = re.fullmatch(r"0?(1[0-2]|[1-9])(?:-0?(1[0-2]|[1-9]))?", span)

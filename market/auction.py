@@ -63,7 +63,7 @@ def _last_to_trade(book: Book, side: int) -> tuple[int, float, float]:
 
 @compiled
 def _around(book: Book, side: int, pivot: int) -> tuple[float, float, float, int, int]:
-    """Seen from one rank of `side`: kWh of the other side that meet it, kWh ahead of it and at it, the nearest ranks."""
+    """From a rank of `side`: the other side's kWh that meet it, kWh ahead of it and at it, and the nearest ranks."""
     wanted = ahead = at = 0.0
     below, above = -_BEYOND, _BEYOND
     for i in range(len(book.kwh)):

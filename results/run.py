@@ -17,6 +17,8 @@ from peerwatt.results.summary import summarise
 if TYPE_CHECKING:
     from peerwatt.agents.model import MarketModel
 
+_TABLES = (*store.TABLES, *store.DETAIL_TABLES)
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Run:
@@ -27,6 +29,8 @@ class Run:
     bills: pd.DataFrame
     accounts: pd.DataFrame
     homes: pd.DataFrame
+    flows: pd.DataFrame | None = None
+    orders: pd.DataFrame | None = None
     generated: list[str]
     notes: list[str]
     input_hashes: dict[str, str]
@@ -44,7 +48,8 @@ class Run:
             "generated": self.generated,
             "notes": self.notes,
         }
-        store.write(Path(path), record, {name: getattr(self, name) for name in store.TABLES}, overwrite=overwrite)
+        tables = {name: table for name in _TABLES if (table := getattr(self, name)) is not None}
+        store.write(Path(path), record, tables, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.homes):,} homes: {self.scenario!r}>"
@@ -64,7 +69,7 @@ def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int
     model.advance(progress=progress)
     return Run(
         scenario=model.settings,
-        **{name: getattr(tables, name)(model) for name in store.TABLES},
+        **{name: getattr(tables, name)(model) for name in _TABLES},
         generated=list(model._inputs.provenance.generated),
         notes=list(model._inputs.provenance.notes),
         input_hashes=model._inputs.file_hashes,

@@ -19,7 +19,7 @@ from peerwatt.environment.errors import InputError
 FORMAT_VERSION = 1
 RECORD = "run.json"
 TABLES = ("settlements", "bills", "accounts", "homes")
-_OURS = {RECORD, *(f"{name}.parquet" for name in TABLES)}
+DETAIL_TABLES = ("flows", "orders")  # only if the scenario asks for them
 
 
 def is_run(folder: str | Path) -> bool:
@@ -85,8 +85,9 @@ def _move_into_place(draft: Path, target: Path) -> None:
     finally:
         if not target.exists():
             old.rename(target)
+    ours = {RECORD, *(f"{name}.parquet" for name in (*TABLES, *DETAIL_TABLES))}
     for item in old.iterdir():
-        if item.name in _OURS:
+        if item.name in ours:
             item.unlink()
         else:
             item.rename(target / item.name)
@@ -102,7 +103,8 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         record = json.loads(path.read_bytes())
         if (version := record["format_version"]) != FORMAT_VERSION:
             raise InputError(f"{path}: has format version {version}, and this peerwatt reads {FORMAT_VERSION}; upgrade")
-        layouts, tables = {name: record["tables"][name] for name in TABLES}, {}
+        names = [*TABLES, *(name for name in DETAIL_TABLES if name in record["tables"])]
+        layouts, tables = {name: record["tables"][name] for name in names}, {}
         for name, layout in layouts.items():
             path = folder / f"{name}.parquet"
             with pq.ParquetFile(path) as file:

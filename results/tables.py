@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.detail import ORDER_KINDS, Columns
 from peerwatt.agents.equipment import equipment
 from peerwatt.agents.inputs import Inputs
 from peerwatt.agents.model import MarketModel
@@ -72,6 +73,28 @@ def homes(model: MarketModel) -> pd.DataFrame:
     if inputs.uses_own_class.any():
         table["prosumer_class"] = [type(home).__name__ for home in model.prosumers]
     return table
+
+
+def flows(model: MarketModel) -> pd.DataFrame | None:
+    """A row for each home and interval of the detailed years."""
+    return detail_frame(model._inputs, model._detail.flows) if model._detail.flows else None
+
+
+def orders(model: MarketModel) -> pd.DataFrame | None:
+    """A row for each order of the detailed years."""
+    return detail_frame(model._inputs, model._detail.orders) if model._detail.orders else None
+
+
+def detail_frame(inputs: Inputs, by_interval: dict[int, Columns]) -> pd.DataFrame:
+    """Flows or orders as one table, with names in place of numbers."""
+    parts = list(by_interval.values())
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    year, within = np.divmod(np.repeat(list(by_interval), [len(part["owner"]) for part in parts]), len(inputs.year))
+    labels = {"year": year + 1, "time": inputs.year.times[within]}
+    labels["home"] = pd.Categorical.from_codes(columns.pop("owner"), list(inputs.homes.home))
+    if "source" in columns:
+        labels["kind"] = pd.Categorical.from_codes(columns.pop("source"), ORDER_KINDS)
+    return pd.DataFrame(labels | columns, copy=False)
 
 
 def _months(inputs: Inputs, count: int) -> tuple[Integers, Integers]:

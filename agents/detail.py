@@ -1,0 +1,81 @@
+"""One interval in full: every order with its fill, and every home's flows. Too large to keep unless asked for."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders
+from peerwatt.agents.inputs import Inputs
+from peerwatt.agents.neighbourhood import Neighbourhood
+from peerwatt.agents.state import Desk, empty_desk
+from peerwatt.environment.errors import InputError
+from peerwatt.market.built_in import clear
+
+ORDER_KINDS = ("bid", "pv ask", "battery ask")  # by source
+_MOST_HOME_INTERVALS = 40_000_000  # about 10 GiB while the tables are made
+Columns = dict[str, NDArray[Any]]
+
+
+def flows(homes: Neighbourhood) -> Columns:
+    """A value for each home in the last interval settled. The battery's flows are at its terminals."""
+    now, trades, batteries = homes.state.flows, homes.state.trades, homes.state.batteries
+    columns = {
+        "load_kwh": now.load_kwh,
+        "pv_kwh": now.pv_kwh,
+        "charge_kwh": (now.from_pv_kwh + now.from_grid_kwh) / batteries.efficiency,
+        "discharge_kwh": now.to_home_kwh * batteries.efficiency + trades.battery_sold_kwh,
+        "p2p_bought_kwh": trades.bought_kwh,
+        "pv_sold_kwh": trades.pv_sold_kwh,
+        "battery_sold_kwh": trades.battery_sold_kwh,
+        "retail_import_kwh": now.retail_import_kwh,
+        "feed_in_kwh": now.feed_in_kwh,
+        "stored_kwh": batteries.stored_kwh,
+        "capacity_kwh": batteries.capacity_kwh,
+    }
+    return {name: values.copy() for name, values in columns.items()}
+
+
+def orders(homes: Neighbourhood) -> Columns:
+    """A value for each order of the last interval settled."""
+    desk, count = _unpooled(homes) if homes.terms.pooled else (homes.desk, homes.state.cursor["orders"][0])
+    book, fills = desk.book, desk.fills
+    columns = {"owner": book.owner, "source": desk.source, "kwh": book.kwh, "price": book.price}
+    columns |= {"retail_price": book.retail_price, "filled_kwh": fills.kwh, "payment": fills.payment}
+    return {name: values[:count].copy() for name, values in columns.items()}
+
+
+def _unpooled(homes: Neighbourhood) -> tuple[Desk, int]:
+    """The same interval cleared again by the general path, on a desk of its own."""
+    desk, own = empty_desk(len(homes.desk.source)), homes.own_orders
+    first = first_own_place(homes.terms)
+    for copy, original in zip((*desk.book, desk.source), (*homes.desk.book, homes.desk.source), strict=True):
+        copy[:own] = original[first : first + own]
+    state = homes.state._replace(cursor=homes.state.cursor.copy())
+    write_orders(state, homes.terms._replace(pooled=False), desk, own)
+    count = int(state.cursor["orders"][0])
+    clear(homes.terms.rule, *in_use_from_python(desk, count))
+    return desk, count
+
+
+class Detail:
+    """The flows and orders of every interval in the years of `output.detail_years`."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._years, self._length = set(inputs.scenario["output.detail_years"] or ()), len(inputs.year)
+        if (size := len(self._years) * self._length * len(inputs.homes)) > _MOST_HOME_INTERVALS:
+            raise InputError(
+                f"output.detail_years asks for {size:,} rows of flows, and {_MOST_HOME_INTERVALS:,} is the most; "
+                "choose fewer years or homes"
+            )
+        self.flows: dict[int, Columns] = {}
+        self.orders: dict[int, Columns] = {}
+
+    def wants(self, interval: int) -> bool:
+        return interval // self._length + 1 in self._years
+
+    def keep(self, homes: Neighbourhood) -> None:
+        """Keep the last interval settled, if it is wanted."""
+        if self.wants(interval := homes.done - 1):
+            self.flows[interval] = flows(homes) | {"owner": np.arange(len(homes.trading))}
+            self.orders[interval] = orders(homes)

@@ -1,0 +1,41 @@
+"""The eight cases, against the published tables."""
+
+import itertools
+import json
+
+import pytest
+
+import peerwatt
+
+SHARES = ["load_p2p_pct", "load_retail_pct", "pv_p2p_pct", "pv_feed_in_pct"]
+
+
+def test_each_case_of_the_study_is_the_run_of_that_case(cli, tmp_path):
+    settings = ["--set", "years=2", "--set", "population.homes=12"]
+    cases = json.loads(cli("study", *settings, "--json", "--out", tmp_path)[1])["cases"]
+    assert [case["case"] for case in cases] == list("ABCDEFGH")
+    for case in cases:
+        alone = peerwatt.run(peerwatt.Scenario(case["case"], years=2, population={"homes": 12})).summary
+        assert {name: case[name] for name in alone} == alone == peerwatt.load_run(tmp_path / case["case"]).summary
+    assert "  published  0.151   264" in cli("study", *settings)[1]
+
+
+@pytest.fixture(scope="module")
+def full(data, sydney_epw):
+    population = {"loads": data / "loads" / "sgsc_2013_load.parquet", "homes": 2205, "mean_load_kwh": 5260}
+    return peerwatt.study(peerwatt.Scenario(population=population, weather={"files": sydney_epw}))
+
+
+def test_totals_and_shares_are_near_the_published_ones(full):
+    for name in ("total_load_gwh", "pv_gwh"):
+        assert list(full[name]) == pytest.approx(list(full[f"published_{name}"]), rel=0.05)
+    for name in SHARES:
+        assert list(full[name]) == pytest.approx(list(full[f"published_{name}"]), abs=4)
+
+
+@pytest.mark.parametrize("name", ["total_load_gwh", "pv_gwh", *SHARES])
+def test_cases_come_in_the_published_order(full, name):
+    printed = full[f"published_{name}"]
+    pairs = [(low, high) for low, high in itertools.permutations(full.index, 2) if printed[high] - printed[low] > 0.999]
+    assert pairs
+    assert [(low, high) for low, high in pairs if full[name][low] >= full[name][high]] == []
