@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Trades
-from peerwatt.environment.compiled import Floats, compiled
+from peerwatt.environment.compiled import Floats, compiled, constant
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
-_POOL = np.int64(-1)  # the owner of a pooled order
+_POOL = constant(-1)  # the owner of a pooled order
 
 
 @compiled
@@ -139,8 +139,8 @@ def _share_pools(state: State, desk: Desk, pools: int) -> None:
         per_kwh = 1 / max(desk.book.kwh[pool], LEAST_KWH)
         each.kwh[pool], each.payment[pool] = desk.fills.kwh[pool] * per_kwh, desk.fills.payment[pool] * per_kwh
     for i in range(len(trades.paid)):
-        pool = _pool_of(state, i)
-        trades.bought_kwh[i], trades.paid[i] = each.kwh[pool], each.payment[pool]
+        own = _pool_of(state, i)
+        trades.bought_kwh[i], trades.paid[i] = each.kwh[own], each.payment[own]
     for i in range(len(trades.paid)):  # apart from the look-up, so that it can use vector instructions
         net, share, price = _ordered_kwh(state, i), trades.bought_kwh[i], trades.paid[i]
         bid, ask = order_kwh(net), order_kwh(-net)

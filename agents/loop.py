@@ -6,9 +6,11 @@ from peerwatt.agents.booking import in_use, write_orders
 from peerwatt.agents.proposing import propose
 from peerwatt.agents.settling import settle
 from peerwatt.agents.state import Desk, Profiles, State, Terms
-from peerwatt.environment.compiled import compiled
+from peerwatt.environment.compiled import compiled, constant
 from peerwatt.market.built_in import NO_MARKET, clear
 from peerwatt.market.orders import Outcome, no_trade
+
+_NONE = constant(0)
 
 
 @compiled
@@ -24,7 +26,6 @@ def clear_built_in(state: State, terms: Terms, desk: Desk, own_orders: int) -> O
 @compiled
 def run_until(end: int, state: State, terms: Terms, profiles: Profiles, desk: Desk, log: Any) -> None:
     """Run every interval before `end`."""
-    own_orders = end - end  # a typed zero: a literal would compile the callee a second time
     while state.cursor[0].done < end:
         propose(state, terms, profiles)
-        settle(state, terms, desk, clear_built_in(state, terms, desk, own_orders), log)
+        settle(state, terms, desk, clear_built_in(state, terms, desk, _NONE), log)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries
-from peerwatt.environment.compiled import Flags, Floats, Integers
+from peerwatt.environment.compiled import Flags, Floats, Integers, constant
 from peerwatt.market.orders import Book, Fills
 
-NEED, SURPLUS, BATTERY = np.arange(3)  # what an order's energy is for, or comes from
+NEED, SURPLUS, BATTERY = map(constant, range(3))  # what an order's energy is for, or comes from
 _Arrays = TypeVar("_Arrays")
 
 

@@ -56,6 +56,11 @@ def compiled(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def constant(value: int) -> int:
+    """A whole number to pass to compiled functions, which numba would compile anew for each plain literal."""
+    return cast(int, np.int64(value))
+
+
 def _add(total: float, value: float) -> float:
     """Add to a running total. Only this sum may be reordered, which lets its loop use vector instructions."""
     return total + value

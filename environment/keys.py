@@ -212,10 +212,10 @@ KEYS = {key.name: key for key in (
 
 
 def read_setting(name: str, value: Any, folder: Path) -> Any:
-    """Check one setting and return it in its plain form. None or empty text gives the default."""
+    """One setting, checked and in its plain form. None gives the default; so does empty text if there is none."""
     if name not in KEYS:
         raise InputError(f"unknown key {name}; {_nearest_keys(name)}")
-    if value is None or (isinstance(value, str) and not value.strip()):
+    if value is None or (isinstance(value, str) and not value and KEYS[name].default is None):
         return KEYS[name].default
     try:
         return KEYS[name].kind.read(value, folder)

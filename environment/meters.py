@@ -58,10 +58,11 @@ def change_interval(kwh: NDArray[np.float64], per_day: int) -> NDArray[np.float6
 
 def _read_file(file: str, interval_minutes: int, timezone: str, notes: list[str], stride_days: int) -> Meters:
     table = read_table(file, ["timestamp"])
-    columns = [column for column in table.columns if column != "timestamp"]
+    remarks = [column for column in table.columns if column != "timestamp" and table.is_words(column)]
+    columns = [column for column in table.columns if column not in ("timestamp", *remarks)]
     if not columns:
         raise InputError(f"{file}: has no meter; add a column of kWh for each one beside timestamp")
-    found: list[str] = []
+    found = [f"left out {table.headings[column]}, a column of text" for column in remarks]
     times = _standard_times(table, timezone, found)
     own = _year_of(table, times, timezone)
     places = own.times.get_indexer(times)

@@ -76,7 +76,8 @@ class Scenario:
         if not isinstance(file, str | os.PathLike) or not os.path.isfile(file):
             raise InputError(f"{file}: no such scenario; give a TOML file or a case letter, A to H")
         path = Path(file)
-        text = read_text(path)
+        if not (text := read_text(path)).strip():
+            raise InputError(f'{path}: is empty; give at least one key, such as base = "B"')
         try:
             self._change(dict(_flatten(tomllib.loads(text))), path.parent)
         except tomllib.TOMLDecodeError as error:

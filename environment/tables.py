@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from peerwatt.environment.cells import CellError, decimal_marks, to_numbers, to_times
+from peerwatt.environment.cells import MISSING, CellError, decimal_marks, to_numbers, to_times
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.text_files import read_text
 
@@ -67,6 +67,15 @@ class Table:
         """A column as text; all empty if the file lacks it."""
         cells = self.columns[column].to_pylist() if column in self else [None] * len(self)
         return ["" if cell is None or cell != cell else str(cell).strip() for cell in cells]
+
+    def is_words(self, column: str) -> bool:
+        """Whether a column holds some text, and no cell that starts like a number."""
+        cells = self.columns[column]
+        if not (pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)):
+            return False
+        if pc.any(pc.match_substring_regex(cells, r"^\W*\d")).as_py():
+            return False
+        return any(cell.casefold() not in MISSING for cell in self.text(column))
 
     def names(self, column: str, *, unique: bool = False) -> list[str]:
         """A column of text with no empty cell."""

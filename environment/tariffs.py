@@ -1,5 +1,6 @@
 """Tariffs laid over the data year, as the arrays that a run looks rates up in."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.bundled import DATA
 from peerwatt.environment.calendar import DataYear, public_holidays
+from peerwatt.environment.errors import InputError
 from peerwatt.environment.plans import Plans, read_plans
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.windows import DEFAULT_SCHEDULE, Schedule, read_windows
@@ -32,7 +34,15 @@ def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:
     """The scenario's tariffs, or the study's."""
     files = {name: scenario[f"tariffs.{name}"] or DATA / f"{name}.csv" for name in ("windows", "plans", "networks")}
     schedules = read_windows(files["windows"], year, public_holidays(scenario["calendar.holidays"], year))
-    tariffs = _lay_out(read_plans(files["plans"], files["networks"], schedules), schedules)
+    try:
+        plans = read_plans(files["plans"], files["networks"], schedules)
+    except InputError as error:
+        for name in ("plans", "networks"):  # the study's tables can be wrong only for the user's other files
+            if str(error).startswith(str(DATA / name)):
+                cause = str(error).removeprefix(str(DATA) + os.sep)
+                raise InputError(f"tariffs.{name} must be given too, as the study's do not fit: {cause}") from None
+        raise
+    tariffs = _lay_out(plans, schedules)
     tariffs.per_kwh["feed_in"] *= scenario["tariffs.feed_in_factor"]
     return tariffs
 

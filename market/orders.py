@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from peerwatt.environment.compiled import Floats, Integers, compiled
+from peerwatt.environment.compiled import Floats, Integers, compiled, constant
 
-BUY, SELL = np.int64(1), np.int64(-1)  # typed: numba compiles a function anew for each plain literal it is given
+BUY, SELL = constant(1), constant(-1)
 LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one
 
 

@@ -80,6 +80,11 @@ def test_times_may_be_spelled_in_other_ways(tmp_path, stamps):
     assert (list(found.index), list(found.a)) == (list(TIMES), list(KWH))
 
 
+def test_a_column_of_remarks_is_left_out_and_reported(tmp_path):
+    found, notes = read(write_meters(tmp_path / "m.csv", TIMES, a=KWH, Remarks="checked"))
+    assert (list(found), notes) == (["a"], ["m.csv: left out Remarks, a column of text"])
+
+
 def test_rows_may_be_shuffled_or_repeated(tmp_path):
     order = np.r_[np.random.default_rng(0).permutation(8760), 5, 6]
     found, notes = read(write_meters(tmp_path / "m.parquet", TIMES[order], a=KWH[order]))

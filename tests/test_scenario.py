@@ -36,6 +36,8 @@ def test_a_wrong_setting_is_refused_in_one_line_before_any_work(cli, tmp_path, m
     ("text", "cause"),
     [
         ("years = ", "not valid TOML"),
+        ("", "is empty"),
+        ('market.mechanism = ""', "market.mechanism is ''"),
         ("years = true", "years is True"),
         ("[market]\nfee = 1", "unknown key market.fee"),
         ('[population]\nloads = "C:\\data\\m.csv"', "single quotes"),

@@ -118,6 +118,12 @@ def test_a_wrong_tariff_table_is_refused(tmp_path, name, old, new, cause):
         peerwatt.MarketModel(tariffs={name: tmp_path / "mine.csv"})
 
 
+def test_networks_that_the_studys_plans_do_not_use_need_plans_too(tmp_path):
+    (tmp_path / "mine.csv").write_text((DATA / "networks.csv").read_text().replace("tou-demand", "flat"))
+    with pytest.raises(peerwatt.InputError, match=r"tariffs\.plans must be given too"):
+        peerwatt.MarketModel(tariffs={"networks": tmp_path / "mine.csv"})
+
+
 def test_holidays_of_another_year_are_refused(tmp_path):
     (tmp_path / "days.csv").write_text(f"date\n{dt.date(2020, 1, 1)}\n")
     with pytest.raises(peerwatt.InputError, match="no date in the data year"):
