@@ -57,9 +57,9 @@ class MarketModel(mesa.Model):
     (13, '2013-01-01 12:00:00', 10)
     """
 
-    def __init__(self, scenario: ScenarioLike = "B", *, seed: int | None = None, **keys: Any) -> None:
-        reuse: Reuse | None = keys.pop("_reuse", None)
-        self.settings = _scenario(scenario, seed, keys)  # not `scenario`, a name that Mesa 3.5 uses itself
+    def __init__(self, scenario: ScenarioLike = "B", *, seed: int | None = None, **kwargs: Any) -> None:
+        reuse: Reuse | None = kwargs.pop("_reuse", None)  # SolaraViz accepts only the name `kwargs`
+        self.settings = _scenario(scenario, seed, kwargs)  # not `scenario`, a name that Mesa 3.5 uses itself
         super().__init__(rng=self.settings["seed"])
         rule, mechanism = _mechanism(self.settings)
         own_class = load_class("population.prosumer", self.settings["population.prosumer"] or Prosumer, Prosumer)

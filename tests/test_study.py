@@ -33,7 +33,7 @@ def test_totals_and_shares_are_near_the_published_ones(full):
         assert list(full[name]) == pytest.approx(list(full[f"published_{name}"]), abs=4)
 
 
-@pytest.mark.parametrize("name", ["total_load_gwh", "pv_gwh", *SHARES])
+@pytest.mark.parametrize("name", ["total_load_gwh", "pv_gwh", *SHARES, "discharge_gwh", "discharge_p2p_pct"])
 def test_cases_come_in_the_published_order(full, name):
     printed = full[f"published_{name}"]
     pairs = [(low, high) for low, high in itertools.permutations(full.index, 2) if printed[high] - printed[low] > 0.999]
