@@ -31,6 +31,11 @@ class Auctioneer(mesa.Agent):
         self._homes = model._homes
         self._own_class = list(model.prosumers.select(lambda home: self._homes.inputs.uses_own_class[home.row]))
 
+    def __getattr__(self, name: str) -> None:
+        """None for what only homes have, as `agent_reporters` gets in Mesa 3.3. Later versions would stop at us."""
+        if name.startswith("_") or not isinstance(getattr(Prosumer, name, None), property):
+            raise AttributeError(f"'Auctioneer' object has no attribute {name!r}")
+
     @property
     def _all_compiled(self) -> bool:
         """Whether this year's intervals can be cleared without Python."""

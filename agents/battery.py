@@ -5,7 +5,6 @@ Flows are at the cells unless they say otherwise. `efficiency` is one way. A hom
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from peerwatt.environment.compiled import Flags, Floats, Integers, compiled
@@ -29,6 +28,11 @@ class Batteries(NamedTuple):
     charged_cost: Floats
     charges_offpeak: Floats  # 1 in mode A
     bought_in_year: Floats
+
+
+def aged_arrays(batteries: Batteries) -> tuple[Floats, ...]:
+    """The arrays that use changes. The rest follow from the product and the year of purchase."""
+    return batteries.stored_kwh, batteries.capacity_kwh, batteries.charged_kwh, batteries.charged_cost
 
 
 def is_due(first_year: Floats, year: int) -> Flags:
@@ -81,8 +85,3 @@ def charge_price(batteries: Batteries, i: int, feed_in_price: float) -> float:
     """The mean cost of a kWh put in since the battery was new; the feed-in tariff before the first."""
     mean = batteries.charged_cost[i] / batteries.charged_kwh[i]
     return mean if batteries.charged_kwh[i] >= _SPENT_KWH else feed_in_price
-
-
-def state_of_charge(stored_kwh: Floats | float, capacity_kwh: Floats | float) -> Floats:
-    """From 0 to 1, though fade can leave the charge a hair above the capacity. NaN with no battery."""
-    return np.clip(stored_kwh / np.where(capacity_kwh > 0, capacity_kwh, np.nan), 0, 1)

@@ -21,6 +21,7 @@ def flows(homes: Neighbourhood) -> Columns:
     """A value for each home in the last interval settled. The battery's flows are at its terminals."""
     now, trades, batteries = homes.state.flows, homes.state.trades, homes.state.batteries
     columns = {
+        "owner": np.arange(len(now.load_kwh)),
         "load_kwh": now.load_kwh,
         "pv_kwh": now.pv_kwh,
         "charge_kwh": (now.from_pv_kwh + now.from_grid_kwh) / batteries.efficiency,
@@ -77,5 +78,5 @@ class Detail:
     def keep(self, homes: Neighbourhood) -> None:
         """Keep the last interval settled, if it is wanted."""
         if self.wants(interval := homes.done - 1):
-            self.flows[interval] = flows(homes) | {"owner": np.arange(len(homes.trading))}
+            self.flows[interval] = flows(homes)
             self.orders[interval] = orders(homes)

@@ -1,13 +1,24 @@
-"""The kinds of home, by what they have installed."""
+"""What homes have installed, for showing and grouping them. Nothing here needs compiled code."""
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
 
 
+def owners(homes: pd.DataFrame, system: str, year: NDArray[np.int64] | int) -> NDArray[np.bool_]:
+    """Which homes have reached their `pv`, `battery` or `join` year by `year`; for a column of years, by each."""
+    return homes[f"{system}_year"].to_numpy(dtype=float, na_value=np.nan) <= year
+
+
 def equipment(homes: pd.DataFrame, year: NDArray[np.int64] | int) -> pd.Categorical:
     """What each home has in `year`; for a column of years, year after year."""
-    pv, battery = (homes[name].to_numpy(dtype=float, na_value=np.nan) <= year for name in ("pv_year", "battery_year"))
-    return pd.Categorical.from_codes((pv + 2 * battery).ravel(), EQUIPMENT)
+    return pd.Categorical.from_codes(
+        (owners(homes, "pv", year) + 2 * owners(homes, "battery", year)).ravel(), EQUIPMENT
+    )
+
+
+def state_of_charge(stored_kwh: ArrayLike, capacity_kwh: ArrayLike) -> NDArray[np.float64]:
+    """From 0 to 1, though fade can leave the charge a hair above the capacity. NaN with no battery."""
+    return np.clip(np.divide(stored_kwh, np.where(np.greater(capacity_kwh, 0), capacity_kwh, np.nan)), 0, 1)

@@ -13,6 +13,7 @@ class History:
     def __init__(self, months_in_run: int) -> None:
         self._months_in_run = months_in_run
         self._bills: dict[str, Floats] = {}
+        self.checkpoints: dict[int, Floats] = {}  # the batteries once so many months were closed
         self.accounts: list[tuple[Postings, Postings]] = []
 
     def __len__(self) -> int:

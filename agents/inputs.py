@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from peerwatt.agents.homes_table import read_homes
 from peerwatt.agents.population import Options, draw_homes
 from peerwatt.agents.profiles import load_profiles, pv_profiles
+from peerwatt.agents.reuse import Reuse
 from peerwatt.agents.state import Profiles
 from peerwatt.environment.batteries import read_catalogue
 from peerwatt.environment.bundled import figures
@@ -44,29 +45,28 @@ class Inputs:
     file_hashes: dict[str, str]
 
 
-class Reuse:
-    """Keeps the latest profiles of each kind, so that runs which share homes and weather make them once."""
-
-    def __init__(self) -> None:
-        self._kept: dict[str, tuple[Hashable, Any]] = {}
-
-    def get(self, kind: str, key: Hashable, make: Callable[[], _Made]) -> _Made:
-        if kind not in self._kept or self._kept[kind][0] != key:
-            self._kept.pop(kind, None)  # freed before the next is made
-            self._kept[kind] = key, make()
-        return self._kept[kind][1]
-
-
 def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Profiles]:
     """Read, draw and generate the inputs of a run."""
     reuse, provenance, seed = reuse or Reuse(), Provenance(), scenario["seed"]
     hashes = {file: file_hash(file) for file in input_files(scenario)}
     batteries = read_catalogue(scenario["batteries.catalogue"])
     clock = scenario["interval_minutes"], scenario["calendar.timezone"]
-    meters = scenario["population.loads"] and read_meters(scenario["population.loads"], *clock, provenance.notes)
+
+    def read(setting: str, reader: Callable[[list[str]], _Made], *context: Hashable) -> _Made:
+        def with_notes() -> tuple[_Made, list[str]]:
+            notes: list[str] = []
+            return reader(notes), notes
+
+        files = tuple((file, hashes[file]) for file in scenario[setting] or ())
+        found, notes = reuse.get(setting, (files, *context), with_notes)
+        provenance.notes.extend(notes)
+        return found
+
+    loads = scenario["population.loads"]
+    meters = read("population.loads", lambda notes: loads and read_meters(loads, *clock, notes), clock)
     year = meters.year if meters else DataYear(GENERATED_START, *clock)
     tariffs = load_tariffs(scenario, year)
-    weather = _read_weather(scenario, year, provenance)
+    weather = read("weather.files", lambda notes: _read_weather(scenario, year, notes), year)
     measured_pv = _read_measured_pv(scenario, year, provenance)
 
     places = {name: site.place for name, site in weather.items()} or study_sites()
@@ -113,13 +113,13 @@ def file_hash(file: str) -> str:
         raise InputError(f"{file}: cannot be read: {error.strerror}") from None
 
 
-def _read_weather(scenario: Scenario, year: DataYear, provenance: Provenance) -> dict[str, Weather]:
+def _read_weather(scenario: Scenario, year: DataYear, notes: list[str]) -> dict[str, Weather]:
     """The given sites, each named after its file."""
     weather = {}
     for file in scenario["weather.files"] or ():
         if (site := Path(file).stem) in weather:
             raise InputError(f"weather.files has two files named {site}; sites take their files' names, so rename one")
-        weather[site] = read_epw(file, year, provenance.notes)
+        weather[site] = read_epw(file, year, notes)
     return weather
 
 

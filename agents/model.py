@@ -17,10 +17,11 @@ from peerwatt.agents.auctioneer import Auctioneer
 from peerwatt.agents.detail import Detail
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
-from peerwatt.agents.inputs import Reuse, prepare
+from peerwatt.agents.inputs import prepare
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.proposing import propose
 from peerwatt.agents.prosumer import Prosumer
+from peerwatt.agents.reuse import Reuse
 from peerwatt.agents.settling import settle
 from peerwatt.agents.state import Profiles
 from peerwatt.environment.compiled import threads
@@ -208,6 +209,7 @@ class MarketModel(mesa.Model):
         self.auctioneer._end_month(bills[0])
         accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
         self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])
+        self._history.checkpoints[month + 1] = self._homes.checkpoint()
 
 
 def _scenario(scenario: ScenarioLike, seed: int | None, keys: dict[str, Any]) -> Scenario:

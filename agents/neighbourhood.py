@@ -3,6 +3,7 @@
 import numpy as np
 
 from peerwatt.agents import battery
+from peerwatt.agents.equipment import owners
 from peerwatt.agents.inputs import Inputs
 from peerwatt.agents.loop import run_until
 from peerwatt.agents.pv import ageing
@@ -22,7 +23,7 @@ from peerwatt.agents.state import (
     zeros,
 )
 from peerwatt.environment.batteries import wear_price
-from peerwatt.environment.compiled import Flags
+from peerwatt.environment.compiled import Flags, Floats
 from peerwatt.market.built_in import DOUBLE_AUCTION, NO_MARKET
 from peerwatt.market.fees import trader_markup
 
@@ -63,11 +64,25 @@ class Neighbourhood:
         """Run in compiled code alone."""
         run_until(end, self.state, self.terms, profiles, self.desk, self.log)
 
+    def checkpoint(self) -> Floats:
+        """All that one month hands on to the next."""
+        return np.array(battery.aged_arrays(self.state.batteries))
+
+    def restore(self, done: int, checkpoint: Floats) -> None:
+        """Put new homes in the state they had when the month that ends after `done` intervals was closed."""
+        last_year = (done - 1) // len(self.inputs.year) + 1
+        self.start_year(last_year)
+        for year in range(max(last_year - battery.LIFE_YEARS, 0) + 1, last_year + 1):
+            self.fit_batteries(year)
+        for values, kept in zip(battery.aged_arrays(self.state.batteries), checkpoint, strict=True):
+            values[:] = kept
+        self.state.cursor["done"] = done
+
     def start_year(self, year: int) -> None:
         """Install and age PV, and admit the homes that join the market."""
         homes = self.inputs.homes
         self.state.homes.pv_share[:] = ageing(year - homes.pv_year.to_numpy() + 1)
-        self.trading = (homes.join_year.to_numpy() <= year) & (self.terms.rule != NO_MARKET)
+        self.trading = owners(homes, "join", year) & (self.terms.rule != NO_MARKET)
         self.state.homes.automatic[:] = self.trading & ~self.inputs.uses_own_class
 
     def fit_batteries(self, year: int) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import pandas as pd
 
-from peerwatt.agents.battery import state_of_charge
+from peerwatt.agents.equipment import state_of_charge
 from peerwatt.market.orders import LEAST_KWH, Order
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from peerwatt import figures
     from peerwatt.agents.auctioneer import Auctioneer
     from peerwatt.agents.model import MarketModel
     from peerwatt.agents.prosumer import Prosumer
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
     from peerwatt.experiments.cases import study
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
+    from peerwatt.report_page import report
     from peerwatt.results.comparison import Comparison, compare
+    from peerwatt.results.intervals import Interval
     from peerwatt.results.run import Run, load_run, run
 
 __all__ = [
@@ -24,6 +27,7 @@ __all__ = [
     "Book",
     "Comparison",
     "InputError",
+    "Interval",
     "MarketModel",
     "Mechanism",
     "Order",
@@ -31,7 +35,9 @@ __all__ = [
     "Run",
     "Scenario",
     "compare",
+    "figures",
     "load_run",
+    "report",
     "run",
     "study",
 ]
@@ -45,12 +51,16 @@ _MODULES = {
     "experiments.cases": ["study"],
     "market.mechanism": ["Mechanism"],
     "market.orders": ["Book", "Order"],
+    "report_page": ["report"],
+    "results.intervals": ["Interval"],
     "results.comparison": ["Comparison", "compare"],
     "results.run": ["Run", "load_run", "run"],
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return importlib.import_module("peerwatt.figures")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"peerwatt.{module}"), name)

@@ -52,20 +52,36 @@ def _parser() -> argparse.ArgumentParser:
     _add_scenario(study)
     _add_out(study, "DIR", "store the runs in DIR/A to DIR/H")
 
-    for each in (run, summary, compare, study):
+    report = command("report", "write the figures of stored runs into one HTML page")
+    report.add_argument("runs", metavar="RUN", nargs="+", help="the first is the baseline of the others")
+    _add_out(report, "FILE.html", "the page to write", required=True)
+    report.add_argument("--figures", metavar="DIR", type=Path, help="also write each figure into this folder")
+    report.add_argument("--format", choices=["png", "svg", "pdf"], help="of those figures (default: png)")
+    report.add_argument("--year", type=int, help="the year of the interval shown")
+    report.add_argument("--time", help='its time, such as "2013-01-15 12:00" (default: when most was traded)')
+    report.add_argument("--years", type=int, nargs=2, metavar="N", help="to set side by side (default: first and last)")
+    report.add_argument("--home", metavar="NAME", help="the home shown (default: one with a battery)")
+
+    ui = command("ui", "serve the browser UI on 127.0.0.1")
+    _add_scenario(ui, "a TOML file, a case letter or a stored run (default: B)")
+    ui.add_argument("--port", type=int, default=8765, metavar="N", help="0 takes any free port (default: 8765)")
+    ui.add_argument("--no-browser", action="store_true", help="do not open the page")
+
+    for each in (run, summary, compare, study, report, ui):
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return parser
 
 
-def _add_scenario(parser: argparse.ArgumentParser) -> None:
-    where = "a TOML file or a case letter, A to H (default: B)"
+def _add_scenario(
+    parser: argparse.ArgumentParser, where: str = "a TOML file or a case letter, A to H (default: B)"
+) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", nargs="?", default="B", help=where)
     example = "change a scenario key, such as market.trader_margin=0.1; may be repeated"
     parser.add_argument("--set", metavar="KEY=VALUE", action="append", type=_setting, default=[], help=example)
 
 
-def _add_out(parser: argparse.ArgumentParser, kind: str, does: str) -> None:
-    parser.add_argument("--out", metavar=kind, type=Path, help=does)
+def _add_out(parser: argparse.ArgumentParser, kind: str, does: str, *, required: bool = False) -> None:
+    parser.add_argument("--out", metavar=kind, type=Path, help=does, required=required)
     parser.add_argument("--overwrite", action="store_true", help="replace what an earlier --out wrote there")
 
 

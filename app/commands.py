@@ -2,9 +2,13 @@
 
 import contextlib
 import json
+import os
 import sys
+import threading
+import webbrowser
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import peerwatt
@@ -18,9 +22,16 @@ Answer = tuple[Any, str]  # for --json, and for a person
 
 
 def carry_out(options: Namespace) -> None:
+    output = sys.stdout
+
+    def answer(data: Any, words: str) -> None:
+        print(json.dumps(data, indent=1, allow_nan=False) if options.json else words, file=output, flush=True)
+
     with contextlib.redirect_stdout(sys.stderr):  # a user's class may print
-        data, words = _COMMANDS[options.command](options)
-    print(json.dumps(data, indent=1, allow_nan=False) if getattr(options, "json", False) else words, flush=True)
+        if options.command == "ui":
+            _ui(options, answer)
+        else:
+            answer(*_COMMANDS[options.command](options))
 
 
 def _run(options: Namespace) -> Answer:
@@ -87,15 +98,52 @@ def _study(options: Namespace) -> Answer:
     return {"cases": _records(table.reset_index())}, text.study(table)
 
 
+def _report(options: Namespace) -> Answer:
+    if options.format and not options.figures:
+        raise peerwatt.InputError("--format is for separate figures; say where they go with --figures DIR")
+    chosen = {name: getattr(options, name) for name in ("figures", "year", "time", "years", "home", "overwrite")}
+    with _compiling_notice(print):
+        files = peerwatt.report(*options.runs, out=options.out, format=options.format or "png", **chosen)
+    others = f", and {len(files) - 1} figures in {options.figures}" if options.figures else ""
+    return {"files": list(map(str, files))}, f"Wrote {files[0]}{others}"
+
+
+def _ui(options: Namespace, answer: Callable[[Any, str], None]) -> None:
+    from peerwatt.results.store import is_run
+    from peerwatt.ui import server
+
+    if os.path.isdir(options.scenario) and (is_run(options.scenario) or options.scenario.upper() not in CASES):
+        if options.set:
+            raise peerwatt.InputError("--set changes a scenario, not a stored run; use the page's controls")
+        start: Scenario | Path = Path(options.scenario)
+    else:
+        start = Scenario(options.scenario, dict(options.set))
+
+    def ready(url: str) -> None:
+        answer({"url": url}, f"peerwatt is at {url}  (Ctrl-C stops it)")
+        if not options.no_browser:
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+    with server.listen(options.port) as listener:
+        with _compiling_notice(print):
+            server.prepare(start)
+        server.serve(listener, ready)
+
+
+def _compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
+    from peerwatt.environment.compiled import when_compiling
+
+    return when_compiling(
+        lambda: say("Compiling the market, which takes about half a minute. Later runs start at once.")
+    )
+
+
 @contextlib.contextmanager
 def _working(unit: str) -> Iterator["tqdm[Any]"]:
     """A progress bar, shown on terminals only, and a word if the market has to be compiled first."""
     from tqdm import tqdm
 
-    from peerwatt.environment.compiled import when_compiling
-
-    message = "Compiling the market, which takes about half a minute. Later runs start at once."
-    with tqdm(unit=f" {unit}s", disable=None, leave=False) as bar, when_compiling(lambda: bar.write(message)):
+    with tqdm(unit=f" {unit}s", disable=None, leave=False) as bar, _compiling_notice(bar.write):
         yield bar
 
 
@@ -108,4 +156,5 @@ _COMMANDS: dict[str, Callable[[Namespace], Answer]] = {
     "summary": _summary,
     "compare": _compare,
     "study": _study,
+    "report": _report,
 }

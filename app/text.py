@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.results.wording import ACCOUNTS, FIGURES, dollars, inputs_line, number, plural
+from peerwatt.results.wording import ACCOUNTS, FIGURES, dollars, inputs_line, number, plural, side_by_side
 
 if TYPE_CHECKING:
     from peerwatt.results.comparison import Comparison
@@ -54,11 +54,11 @@ def summary(figures: Mapping[str, Any]) -> str:
 def comparison(found: "Comparison", by: str | None) -> str:
     """Runs side by side, then the changes of bill."""
     runs = found.summaries
-    rows = [["", *runs.index], ["homes", *map("{:,}".format, runs.homes)], ["years", *map(str, runs.years)]]
-    rows += [[label, *(number(value, digits) for value in runs[name])] for name, (label, digits) in FIGURES.items()]
-    rows += [[label, *map(dollars, runs[total])] for total, label in ACCOUNTS.values()]
-    rows.append(["households' gain over no market", *map(dollars, runs.household_gain)])
-    lines = [_columns(rows), "", *(f"{name}: {inputs_line(figures)}" for name, figures in runs.iterrows())]
+    lines = [
+        _columns(side_by_side(runs)),
+        "",
+        *(f"{name}: {inputs_line(figures)}" for name, figures in runs.iterrows()),
+    ]
     shown = {"energy_cost": "energy", "demand_charge": "demand", "supply_charge": "supply", "bill": "bill"}
     shown["wear_cost"] = "battery wear"
     for name, groups in found.groups.groupby("run", sort=False):

@@ -10,7 +10,7 @@ import tomli_w
 
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.keys import KEYS, read_setting
+from peerwatt.environment.keys import KEYS, MECHANISMS, read_setting
 from peerwatt.environment.text_files import read_text
 from peerwatt.environment.user_code import class_reference
 
@@ -117,6 +117,11 @@ def stored_scenario(settings: Mapping[str, Any]) -> Scenario:
     scenario = Scenario()
     scenario._change(dict(_flatten(settings)), Path(), files_must_exist=False)
     return scenario
+
+
+def own_code(scenario: Scenario) -> list[str]:
+    """The keys that name a user's class."""
+    return [key for key in ("population.prosumer", "market.mechanism") if scenario[key] not in (None, *MECHANISMS)]
 
 
 def input_files(scenario: Scenario) -> list[str]:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from peerwatt.agents.inputs import Reuse
 from peerwatt.agents.model import MarketModel
+from peerwatt.agents.reuse import Reuse
 from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike
 from peerwatt.results.run import Run, run
 

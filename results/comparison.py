@@ -1,6 +1,7 @@
 """Runs side by side, and each home's change of bill from one of them."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from peerwatt.agents.equipment import equipment
 from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.results.gains import other_homes
 from peerwatt.results.run import Run, load_run
 from peerwatt.results.summary import A_CENT
 
@@ -37,7 +39,7 @@ def compare(
     """Compare runs, or their folders, with `base`. `by` is a column of its homes, or `equipment` in the last year."""
     if not runs:
         raise InputError("compare needs a baseline and at least one other run")
-    names = _names([base, *runs])
+    names = run_names([base, *runs])
     first, *others = (each if isinstance(each, Run) else load_run(each) for each in (base, *runs))
     labels = pd.DataFrame({"equipment": equipment(first.homes, first.scenario["years"]).astype(str)})
     labels = labels.assign(**first.homes).set_index("home", drop=False)
@@ -46,13 +48,13 @@ def compare(
 
     before, notes, changes = _totals(first), [], []
     for name, run in zip(names[1:], others, strict=True):
-        after = _totals(run)
-        if reason := _why_not_the_same(first, before, run, after):
+        same_length = first.scenario["years"] == run.scenario["years"]
+        if reason := other_homes(first, run) or ("" if same_length else "another number of years"):
             notes.append(f"{name} has {reason} than {names[0]}, so they are not compared home by home")
             continue
         if differing := _differing_columns(first, run):
             notes.append(f"{name} has the same loads as {names[0]}, but its homes differ in {listed(differing)}")
-        change = (after.loc[before.index] - before)[list(COMPONENTS)].add_suffix("_change")
+        change = (_totals(run).loc[before.index] - before).add_suffix("_change")
         group = labels[by].astype(object).fillna("").astype(str).replace("", "(none)") if by else "all"
         changes.append(change.assign(run=name, baseline=names[0], group=group, baseline_bill=before.bill).reset_index())
     columns = ["run", "baseline", "home", "group", "baseline_bill", *CHANGES]
@@ -61,21 +63,14 @@ def compare(
     return Comparison(baseline=names[0], summaries=summaries, homes=homes, groups=_groups(homes, by), notes=notes)
 
 
-def _names(runs: list[Run | str | os.PathLike[str]]) -> list[str]:
+def run_names(runs: Sequence[Run | str | os.PathLike[str]]) -> list[str]:
+    """A folder's path or a run's case, numbered where that is not enough."""
     names = [run.scenario["base"] if isinstance(run, Run) else str(Path(run)) for run in runs]
     return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, 1)]
 
 
 def _totals(run: Run) -> pd.DataFrame:
-    return run.bills.groupby("home", sort=False)[[*COMPONENTS, "load_kwh"]].sum()
-
-
-def _why_not_the_same(base: Run, before: pd.DataFrame, run: Run, after: pd.DataFrame) -> str | None:
-    if set(before.index) != set(after.index):
-        return "other homes"
-    if base.scenario["years"] != run.scenario["years"]:
-        return "another number of years"
-    return None if np.allclose(before.load_kwh, after.load_kwh[before.index], rtol=1e-6) else "other loads"
+    return run.bills.groupby("home", sort=False)[list(COMPONENTS)].sum()
 
 
 def _differing_columns(base: Run, run: Run) -> list[str]:

@@ -1,23 +1,36 @@
 """Tables for spreadsheets."""
 
+import codecs
+import io
 import os
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from peerwatt.environment.errors import InputError
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
     """CSV in which text stays text: a cell that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.copy()
-    for column in table.select_dtypes(exclude=["number", "bool", "datetime"]):
-        safe[column] = table[column].astype(object).map(_as_text)
-    return safe.rename(columns=_as_text).to_csv(index=False).encode("utf-8-sig")
+    columns = {}
+    for name, values in table.items():
+        if pd.api.types.is_datetime64_any_dtype(values):
+            values = values.dt.as_unit("s")
+        elif not pd.api.types.is_numeric_dtype(values):
+            codes, distinct = pd.factorize(values)
+            values = pa.array(map(_as_text, distinct), pa.string()).take(pa.array(codes, mask=codes < 0))
+        columns[_as_text(name)] = values
+    file = io.BytesIO()
+    file.write(codecs.BOM_UTF8)  # or Excel would take the file for Windows-1252
+    pyarrow.csv.write_csv(pa.table(columns), file)
+    return file.getvalue()
 
 
-def _as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell
+def _as_text(cell: object) -> str:
+    text = str(cell)
+    return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r")) else text
 
 
 def write_file(path: Path, contents: bytes) -> None:

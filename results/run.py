@@ -1,9 +1,10 @@
 """A finished run, and the two ways to get one."""
 
+import datetime
 import functools
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +13,13 @@ import pandas as pd
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, ScenarioLike, stored_scenario
 from peerwatt.results import store
+from peerwatt.results.intervals import Interval, Intervals
 from peerwatt.results.summary import summarise
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from peerwatt.agents.model import MarketModel
 
 _TABLES = (*store.TABLES, *store.DETAIL_TABLES)
@@ -34,11 +39,23 @@ class Run:
     generated: list[str]
     notes: list[str]
     input_hashes: dict[str, str]
+    _checkpoints: "dict[int, NDArray[np.float64]]" = field(default_factory=dict)
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
         """What `peerwatt summary --json` prints."""
         return summarise(self)
+
+    def interval(self, year: int, time: str | datetime.datetime) -> Interval:
+        """The orders and flows of the interval that holds `time` in `year`: stored, or else replayed and checked."""
+        return self._intervals.at(self, self._intervals.number(self, year, time))
+
+    @functools.cached_property
+    def _intervals(self) -> Intervals:
+        return Intervals()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_intervals"}
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the run in the folder `path`, whole or not at all. Only `overwrite` replaces a run that is there."""
@@ -49,7 +66,7 @@ class Run:
             "notes": self.notes,
         }
         tables = {name: table for name in _TABLES if (table := getattr(self, name)) is not None}
-        store.write(Path(path), record, tables, overwrite=overwrite)
+        store.write(Path(path), record, tables, self._checkpoints, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.homes):,} homes: {self.scenario!r}>"
@@ -73,6 +90,7 @@ def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int
         generated=list(model._inputs.provenance.generated),
         notes=list(model._inputs.provenance.notes),
         input_hashes=model._inputs.file_hashes,
+        _checkpoints=model._history.checkpoints,
     )
 
 
@@ -85,4 +103,4 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     except (KeyError, AttributeError, InputError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{Path(path) / store.RECORD}: is damaged: {cause}") from None
-    return Run(scenario=scenario, **tables, **provenance)
+    return Run(scenario=scenario, **tables, **provenance, _checkpoints=store.read_checkpoints(Path(path)))

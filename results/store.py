@@ -6,13 +6,16 @@ import json
 import os
 import secrets
 import shutil
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from peerwatt.environment.errors import InputError
 
@@ -20,6 +23,8 @@ FORMAT_VERSION = 1
 RECORD = "run.json"
 TABLES = ("settlements", "bills", "accounts", "homes")
 DETAIL_TABLES = ("flows", "orders")  # only if the scenario asks for them
+_CHECKPOINTS = "checkpoints.npz"
+Checkpoints = dict[int, NDArray[np.float64]]
 
 
 def is_run(folder: str | Path) -> bool:
@@ -40,7 +45,9 @@ def check_destination(folder: Path, *, overwrite: bool) -> None:
         raise InputError(f"{folder}: cannot be made, since {parent} is not a folder that can be written to")
 
 
-def write(folder: Path, record: dict[str, Any], tables: dict[str, pd.DataFrame], *, overwrite: bool) -> None:
+def write(
+    folder: Path, record: dict[str, Any], tables: dict[str, pd.DataFrame], checkpoints: Checkpoints, *, overwrite: bool
+) -> None:
     """Write everything beside `folder`, then move it into place."""
     check_destination(folder, overwrite=overwrite)
     target = folder.resolve()
@@ -53,6 +60,8 @@ def write(folder: Path, record: dict[str, Any], tables: dict[str, pd.DataFrame],
             with _synced(draft / f"{name}.parquet") as file:
                 repeating = [column for column in table if table[column].dtype != float]
                 pq.write_table(pa.Table.from_pandas(table, preserve_index=False), file, use_dictionary=repeating)
+        with _synced(draft / _CHECKPOINTS) as file:
+            np.savez(file, months=np.array(list(checkpoints)), batteries=np.array(list(checkpoints.values())))
         with _synced(draft / RECORD) as file:  # last, so that a draft left by a crash is no run
             file.write(json.dumps(header | record | {"tables": layout}, indent=1).encode())
         check_destination(folder, overwrite=overwrite)
@@ -85,7 +94,7 @@ def _move_into_place(draft: Path, target: Path) -> None:
     finally:
         if not target.exists():
             old.rename(target)
-    ours = {RECORD, *(f"{name}.parquet" for name in (*TABLES, *DETAIL_TABLES))}
+    ours = {RECORD, _CHECKPOINTS, *(f"{name}.parquet" for name in (*TABLES, *DETAIL_TABLES))}
     for item in old.iterdir():
         if item.name in ours:
             item.unlink()
@@ -117,3 +126,12 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         raise InputError(f"{path}: is missing or damaged: {cause}") from None
     return record, tables
+
+
+def read_checkpoints(folder: Path) -> Checkpoints:
+    """They are a cache: if they are gone or damaged, replay starts from the beginning."""
+    try:
+        with (folder / _CHECKPOINTS).open("rb") as file, np.load(file) as kept:
+            return dict(zip(kept["months"].tolist(), kept["batteries"], strict=True))
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return {}

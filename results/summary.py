@@ -20,6 +20,13 @@ def summarise(run: "Run") -> dict[str, Any]:
         "homes": len(run.homes),
         "years": run.scenario["years"],
         "mechanism": run.scenario.to_dict()["market"]["mechanism"],
+        **provenance(run),
+    }
+
+
+def provenance(run: "Run") -> dict[str, Any]:
+    """What stands behind the run's homes."""
+    return {
         "distinct_meters": None if "loads" in run.generated else int(run.homes.meter.nunique()),
         "generated": list(run.generated),
         "notes": list(run.notes),

@@ -53,3 +53,24 @@ def inputs_line(summary: Mapping[str, Any]) -> str:
     measured = [] if pd.isna(meters) else [f"Loads from {plural(int(meters), 'distinct meter')}."]
     generated = [f"Generated, not measured: {', '.join(summary['generated'])}."] if summary["generated"] else []
     return " ".join(measured + generated)
+
+
+def outcome_line(settlement: pd.Series, orders: pd.DataFrame | None = None) -> str:
+    """What traded in an interval or, given its orders, why nothing did."""
+    if settlement["traded_kwh"] > 0:
+        return f"{settlement['traded_kwh']:,.1f} kWh traded at {100 * settlement['price']:.2f} c/kWh"
+    if orders is None or orders.empty:
+        return "No trade"
+    bids, asks = orders.price[orders.kind == "bid"], orders.price[orders.kind != "bid"]
+    if bids.empty or asks.empty:
+        return f"No trade: nobody wants to {'buy' if bids.empty else 'sell'}"
+    return f"No trade: the best bid is {100 * bids.max():.2f} c/kWh, and the best ask {100 * asks.min():.2f}"
+
+
+def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
+    """The cells of a table of summaries, with a column for each run."""
+    rows = [["", *runs.index], ["homes", *map("{:,}".format, runs.homes)], ["years", *map(str, runs.years)]]
+    rows += [[label, *(number(value, digits) for value in runs[name])] for name, (label, digits) in FIGURES.items()]
+    rows += [[label, *map(dollars, runs[total])] for total, label in ACCOUNTS.values()]
+    rows.append(["households' gain over no market", *map(dollars, runs.household_gain)])
+    return rows

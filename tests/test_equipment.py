@@ -23,7 +23,7 @@ def with_powerwall(folder, load, pv, mode):
     homes = [home("a", pv_year=1, battery_year=1, battery="powerwall-2", battery_mode=mode)]
     load, pv = (np.pad(np.array(kwh, dtype=float), (0, 8760 - len(kwh))) for kwh in (load, pv))
     model = peerwatt.MarketModel(given(folder, homes, {"a": load}, {"a": pv / 0.97}))
-    return model, model.prosumers[0]
+    return model, next(iter(model.prosumers))
 
 
 def test_a_battery_by_hand(tmp_path):

@@ -31,7 +31,7 @@ def test_a_resumed_run_equals_a_straight_one(small, small_run, steps, duplicate)
     resumed = duplicate(model)
     resumed.step()
     assert (model.steps, resumed.steps) == (steps, steps + 1)
-    assert resumed.prosumers[0].load_kwh != model.prosumers[0].load_kwh
+    assert resumed.prosumers.get("load_kwh") != model.prosumers.get("load_kwh")
     same_tables(peerwatt.run(resumed), small_run)
 
 

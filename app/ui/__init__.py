@@ -1,0 +1,1 @@
+"""The browser UI. Nothing here is imported until `peerwatt ui` has set Solara up."""

@@ -1,0 +1,105 @@
+"""The controls: the scenario down the side, and time along the top."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import solara
+from mesa.visualization import Slider
+
+from peerwatt.environment.keys import MECHANISMS
+from peerwatt.environment.scenario import CASES
+from peerwatt.ui.session import Session
+from peerwatt.ui.worker import Worker
+
+_SLIDERS = {
+    "market.trader_margin": Slider("Trader margin", 0, 0, 1, 0.01),
+    "market.sell_margin": Slider("Sell margin", 0, 0, 1, 0.01),
+    "market.local_charge_factor": Slider("Local network charge, × DUoS", 0, 0, 2, 0.05),  # noqa: RUF001
+    "tariffs.feed_in_factor": Slider("Feed-in tariff, × plan's", 0, 0, 2, 0.05),  # noqa: RUF001
+    "batteries.cost_factor": Slider("Battery cost, × catalogue", 0, 0, 2, 0.05),  # noqa: RUF001
+}
+_UPTAKE = {1: "1 fast", 2: "2 medium", 3: "3 slow"}
+_TIGHT: dict[str, Any] = {"dense": True, "hide_details": True}
+
+
+def _on_change(element: Any, handle: Callable[[Any], None]) -> Any:
+    """Only the user's own changes: a widget also reports the values that we give it, after rounding them."""
+    solara.v.use_event(element, "change", lambda _widget, _event, value: handle(value))
+    return element
+
+
+@solara.component
+def Field(label: str, value: object, on_value: Callable[[str], None], width: str = "100%", named: bool = True) -> Any:
+    """Text that counts once Enter is pressed or the field is left."""
+    look = {"label": label, "outlined": True} if named else {"attributes": {"aria-label": label}, "class_": "pw-number"}
+    field = solara.v.TextField(v_model=str(value), style_=f"max-width: {width}", **look, **_TIGHT)
+    return _on_change(field, lambda text: on_value(text or ""))
+
+
+@solara.component
+def Choice(
+    label: str,
+    value: Any,
+    options: Sequence[Any],
+    on_value: Callable[[Any], None],
+    width: str = "100%",
+    search: bool = False,
+) -> Any:
+    kind = solara.v.Autocomplete if search else solara.v.Select
+    field = kind(label=label, v_model=value, items=list(options), outlined=True, style_=f"max-width: {width}", **_TIGHT)
+    return _on_change(field, lambda chosen: None if chosen is None else on_value(chosen))
+
+
+@solara.component
+def Lever(key: str, value: float, on_value: Callable[[Any], None]) -> None:
+    slider = _SLIDERS[key]
+    with solara.Div(classes=["pw-lever"]):
+        solara.Text(slider.label)
+        Field(slider.label, f"{value:g}", on_value, "4em", named=False)
+        ends = {"min": slider.min, "max": max(slider.max, value), "step": slider.step}
+        _on_change(solara.v.Slider(v_model=value, **ends, **_TIGHT), on_value)
+
+
+@solara.component
+def Settings(worker: Worker, settings: dict[str, Any]) -> None:
+    def changing(key: str) -> Callable[[Any], None]:
+        return lambda value: worker.do(lambda session: session.change(key, value))
+
+    def field(label: str, key: str) -> None:
+        Field(label, settings[key], changing(key))
+
+    mechanism = settings["market.mechanism"]
+    mechanisms = [{"text": name.rpartition(":")[2], "value": name} for name in dict.fromkeys([*MECHANISMS, mechanism])]
+    uptakes = [{"text": text, "value": value} for value, text in _UPTAKE.items()]
+    with solara.Div(classes=["pw-pair"]):
+        Choice("Case", settings["base"], list(CASES), changing("base"))
+        if settings["population.table"]:
+            solara.Text("Uptake is as in the table of homes.", classes=["pw-small"])
+        else:
+            Choice("Uptake", settings["population.uptake"], uptakes, changing("population.uptake"))
+        field("Homes", "population.homes")
+        field("Seed", "seed")
+    Choice("Mechanism", mechanism, mechanisms, changing("market.mechanism"))
+    for key in _SLIDERS:
+        Lever(key, settings[key], changing(key))
+
+
+@solara.component
+def Clock(worker: Worker, screen: Any, moving: bool) -> None:
+    def button(label: str, on_click: Callable[[], None], *, main: bool = False, disabled: bool = False) -> None:
+        solara.Button(label, on_click=on_click, color="primary", outlined=not main, disabled=disabled, elevation=0)
+
+    with solara.Div(classes=["pw-bar"]):
+        if moving:
+            button("Pause", worker.pause, main=True)
+        else:
+            button("Play", worker.play, main=True, disabled=screen.at_end)
+        button("Step", lambda: worker.do(Session.step), disabled=screen.at_end)
+        Choice("Step size", screen.step_size, screen.step_sizes, lambda size: worker.set(step_size=size), "8em")
+        button("Run to end", lambda: worker.do(lambda session: session.go_to(session.total)), disabled=screen.at_end)
+        button("Reset", lambda: worker.pause(then=Session.reset))
+        solara.v.Spacer()
+        solara.Text("Jump to")
+        years = range(1, screen.settings["years"] + 1)
+        Choice("Year", screen.year, years, lambda year: worker.do(lambda session: session.jump(year=year)), "6em")
+        Field("Date and time", screen.time, lambda time: worker.do(lambda session: session.jump(time=time)), "11.5em")

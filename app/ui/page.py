@@ -1,0 +1,142 @@
+"""The page. Solara makes it once for each tab of the browser."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ipyvuetify
+import solara
+import traitlets
+
+from peerwatt.results.export import to_csv
+from peerwatt.results.figures.homes import row_at
+from peerwatt.results.store import TABLES
+from peerwatt.ui.controls import Choice, Clock, Field, Settings
+from peerwatt.ui.screen import Screen
+from peerwatt.ui.session import CHARTS, TABS, Session
+from peerwatt.ui.worker import Status, Worker
+
+_STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+
+
+class _Picture(ipyvuetify.VuetifyTemplate):
+    """An image that tells where it was clicked, as shares of its width and height."""
+
+    source = traitlets.Unicode().tag(sync=True)
+    words = traitlets.Unicode().tag(sync=True)
+    clicked = traitlets.List().tag(sync=True)
+    template = traitlets.Unicode("""
+        <img class="pw-picture" :src="source" :alt="words"
+             @click="e => clicked = [e.offsetX / e.target.width, e.offsetY / e.target.height, Date.now()]">
+    """).tag(sync=True)
+
+
+@solara.component
+def Picture(png: bytes, words: str, on_click: Callable[[list[float]], None] = lambda _: None) -> Any:
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return _Picture.element(source=source, words=words, on_clicked=on_click)
+
+
+@solara.component
+def Layout(children: list[Any]) -> Any:
+    return solara.Div(children=children)
+
+
+@solara.component
+def Page() -> None:
+    status, progress = solara.use_reactive(Status()), solara.use_reactive(None)
+    worker = solara.use_memo(lambda: Worker(status.set, progress.set), [])  # here, so that no two tabs share it
+    solara.use_effect(worker.start, [])
+    solara.Style(_STYLE)
+    solara.Title("peerwatt")
+    screen, message, refusals = status.value.screen, status.value.message, status.value.refusals
+    if screen is None:
+        solara.Text(message or "Setting up the homes…", classes=["pw-instead"])
+        return
+    with solara.Div(classes=["pw-page"]):
+        with solara.Div(classes=["pw-side"]):
+            solara.Text("peerwatt", classes=["pw-name"])
+            Settings(worker, screen.settings).key(f"settings {refusals}")
+            pin = "Unpin" if screen.pinned else "Pin this run"
+            solara.Button(pin, on_click=lambda: worker.do(Session.pin), color="primary", outlined=True)
+            solara.Text(screen.pinned or "Pin it to see who gains against it.", classes=["pw-small"])
+            solara.Text(screen.inputs + (" See the notes under Files." if screen.notes else ""), classes=["pw-small"])
+        with solara.Div(classes=["pw-main"]):
+            Time(worker, status.value, progress)
+            with solara.Div(classes=["pw-bar"]):
+                with solara.v.Tabs(
+                    v_model=TABS.index(screen.tab), on_v_model=lambda tab: worker.set(tab=TABS[tab]), height=38
+                ):
+                    for tab in TABS:
+                        solara.v.Tab(children=[tab])
+                solara.Text(screen.status, classes=["pw-status"])
+            View(worker, screen).key(f"view {refusals}")
+            if message:
+                solara.Text(message, classes=["pw-message"])
+
+
+@solara.component
+def Time(worker: Worker, status: Status, progress: Any) -> None:
+    """Apart from the page, so that progress redraws only this."""
+    Clock(worker, status.screen, status.playing or progress.value is not None).key(f"clock {status.refusals}")
+    solara.v.ProgressLinear(
+        value=100 * (progress.value or 0), height=5, style_=f"opacity: {int(progress.value is not None)}"
+    )
+
+
+@solara.component
+def View(worker: Worker, screen: Screen) -> None:
+    def pick_at(point: list[float]) -> None:
+        if point and (row := row_at(len(screen.homes), point[0], point[1])) is not None:
+            worker.do(lambda session: session.pick(screen.homes[row]))
+
+    with solara.Div(classes=["pw-bar", "pw-options"]):
+        if screen.tab == "Neighbourhood":
+            Choice(
+                "Home", screen.home, screen.homes, lambda name: worker.do(lambda s: s.pick(name)), "18em", search=True
+            )
+            solara.Text("or click a square", classes=["pw-small"])
+        elif screen.tab == "Over time":
+            ChartOptions(worker, screen)
+    with solara.Div(classes=["pw-view", f"pw-{len(screen.pictures)}"]):
+        if screen.tab == "Files":
+            Files(worker, screen)
+        elif screen.instead:
+            solara.Text(screen.instead, classes=["pw-instead"])
+        elif screen.tab == "Neighbourhood":
+            Picture(screen.pictures[0], "Neighbourhood", pick_at)
+            Picture(screen.pictures[1], f"Home {screen.home}")
+        else:
+            Picture(screen.pictures[0], screen.chart if screen.tab == "Over time" else screen.tab)
+
+
+@solara.component
+def ChartOptions(worker: Worker, screen: Screen) -> None:
+    for chart in CHARTS:
+        look = {"color": "primary"} if chart == screen.chart else {"text": True}
+        solara.Button(chart, on_click=lambda chart=chart: worker.set(chart=chart), elevation=0, **look)
+    if screen.chart in CHARTS[2:]:
+        (first, second), years = screen.years, range(1, screen.settings["years"] + 1)
+        solara.v.Spacer()
+        Choice("Left year", first, years, lambda year: worker.set(years=(year, second)), "7em")
+        Choice("Right year", second, years, lambda year: worker.set(years=(first, year)), "7em")
+
+
+@solara.component
+def Files(worker: Worker, screen: Screen) -> None:
+    with solara.Div(classes=["pw-files"]):
+        solara.Text("Download the scenario, and the tables as far as they have been run.")
+        with solara.Div(classes=["pw-bar"]):
+            Download(worker, "scenario.toml", lambda session: session.run.scenario.to_toml().encode())
+            for table in TABLES:
+                Download(worker, f"{table}.csv", lambda session, table=table: to_csv(getattr(session.run, table)))
+        solara.Text("Open a run that peerwatt run --out stored: type its folder, and press Enter.")
+        Field("Folder of a stored run", "", lambda folder: folder and worker.do(lambda s: s.open(folder)), "40em")
+        for note in screen.notes:
+            solara.Text(f"Note: {note}", classes=["pw-small"])
+
+
+@solara.component
+def Download(worker: Worker, name: str, contents: Callable[[Session], bytes]) -> None:
+    solara.FileDownload(solara.use_memo(lambda: lambda: worker.read(contents), [name]), name, name)

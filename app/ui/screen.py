@@ -1,0 +1,103 @@
+"""A session as plain values for the page to show. Only the pictures of the open tab are drawn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from peerwatt import figures
+from peerwatt.environment.keys import KEYS
+from peerwatt.environment.user_code import class_reference
+from peerwatt.results.figures.style import to_bytes
+from peerwatt.results.figures.subjects import when, years_of
+from peerwatt.results.intervals import CannotReplay
+from peerwatt.results.summary import provenance
+from peerwatt.results.wording import inputs_line, outcome_line
+from peerwatt.ui.session import STEPS, Session
+
+_DPI = 120
+
+
+@dataclass(frozen=True)
+class Screen:
+    settings: dict[str, Any]
+    inputs: str
+    notes: tuple[str, ...]
+    status: str
+    year: int
+    time: str
+    at_end: bool
+    tab: str
+    chart: str
+    step_size: str
+    step_sizes: tuple[str, ...]
+    years: tuple[int, int]
+    home: str
+    homes: tuple[str, ...]
+    pinned: str | None
+    pictures: tuple[bytes, ...]
+    instead: str  # why there are no pictures
+
+
+def draw(session: Session) -> Screen:
+    """Everything on view."""
+    run, instead = session.run, ""
+    row = run.settlements.iloc[session.number]
+    years = session.years or (1, years_of(run, None)[-1])
+    try:
+        pictures = tuple(to_bytes(figure, dpi=_DPI, quickly=True) for figure in _figures(session, row, years))
+    except CannotReplay as cause:
+        pictures, instead = (), f"{str(cause)[0].upper()}{str(cause)[1:]}. Over time, Who gains and Files still work."
+    settings = {key: run.scenario[key] for key in ("base", *KEYS)} | {"population.homes": len(run.homes)}
+    return Screen(
+        settings={key: class_reference(value) if isinstance(value, type) else value for key, value in settings.items()},
+        inputs=(f"Stored run {session.folder}. " if session.folder else "") + inputs_line(provenance(run)),
+        notes=tuple(run.notes),
+        status=f"{when(row).replace('y', 'Y', 1)} · {outcome_line(row)}",
+        year=int(row["year"]),
+        time=f"{row['time']:%Y-%m-%d %H:%M}",
+        at_end=session.number == session.total - 1,
+        tab=session.tab,
+        chart=session.chart,
+        step_size=session.step_size,
+        step_sizes=STEPS[1:] if session.year.per_day == 24 and session.step_size != "interval" else STEPS,
+        years=years,
+        home=session.home,
+        homes=tuple(run.homes.home.tolist()),
+        pinned=_pinned(session),
+        pictures=pictures,
+        instead=instead,
+    )
+
+
+def _figures(session: Session, row: Any, years: tuple[int, int]) -> list[Figure]:
+    run, moment = session.run, (int(row["year"]), row["time"])
+    match session.tab, session.chart:
+        case "Settlement", _:
+            return [figures.settlement(run, *moment)]
+        case "Neighbourhood", _:
+            return [figures.neighbourhood(run, *moment, home=session.home), figures.home(run, session.home, *moment)]
+        case "Over time", "Price and volume":
+            return [figures.price_and_volume(run)]
+        case "Over time", "Uptake":
+            return [figures.uptake(run)]
+        case "Over time", "Heat maps":
+            return [figures.heat_maps(run, years)]
+        case "Over time", "Mean day":
+            return [figures.mean_day(run, years)]
+        case "Who gains", _ if session.pinned not in (None, run):
+            assert session.pinned is not None
+            session.catch_up(session.pinned, len(run.settlements))
+            return [figures.gains(run, session.pinned, baseline_name="the pinned run")]
+        case "Who gains", _:
+            return [figures.gains(run)]
+    return []
+
+
+def _pinned(session: Session) -> str | None:
+    """How the run on view differs from the pinned one."""
+    if session.pinned is None:
+        return None
+    before, now = session.pinned.scenario, session.run.scenario
+    changes = [f"{key.rpartition('.')[2]} {before[key]} → {now[key]}" for key in KEYS if before[key] != now[key]]
+    return "Since the pin: " + ", ".join(changes) if changes else "Pinned. Now change a control."

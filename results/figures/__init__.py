@@ -1,0 +1,1 @@
+"""Drawing a run. `peerwatt.figures` offers these functions to users."""

@@ -1,0 +1,173 @@
+"""The neighbourhood at one moment, and one home in it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+from numpy.typing import NDArray
+
+from peerwatt.agents.equipment import owners, state_of_charge
+from peerwatt.results.figures import style
+from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, row_of, when
+from peerwatt.results.gains import by_month, months_of
+from peerwatt.results.intervals import intervals_per_day
+from peerwatt.results.run import Run
+from peerwatt.results.wording import dollars
+
+# A home shows the first of these flows that it has.
+_DOING = {
+    "battery_sold_kwh": ("selling from its battery", style.BATTERY),
+    "pv_sold_kwh": ("selling PV to peers", style.PV),
+    "p2p_bought_kwh": ("buying from peers", style.PEERS),
+    "feed_in_kwh": ("feeding in", style.FEED_IN),
+    "retail_import_kwh": ("buying from its retailer", style.RETAILER),
+}
+_SELF_SUFFICIENT = ("self-sufficient", style.FAINT)
+_LEAST_SHOWN_KWH = 1e-6
+_GRID = (0.02, 0.135, 0.96, 0.79)  # left, bottom, width and height in the figure
+_GRID_SIZE, _HOME_SIZE = (4.2, 6.2), (5.6, 6.2)
+
+
+def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, home: str | None = None) -> Figure:
+    """A square for each home, in the order of their table, coloured by what it is doing. `home` is ringed."""
+    whole, figure = as_run(run), style.new_figure("The neighbourhood", _GRID_SIZE)
+    if whole.settlements.empty:
+        style.say(figure, NOTHING_YET)
+        return figure
+    interval = whole._intervals.at(whole, interval_of(run, whole, year, time))
+    figure.text(0.012, 0.933, f"{len(whole.homes):,} homes, {when(interval.settlement)}", fontsize=9)
+    flows = interval.flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
+    doing = np.where(flows.any(axis=1), flows.argmax(axis=1), len(_DOING))
+    labels, colours = zip(*_DOING.values(), _SELF_SUFFICIENT, strict=True)
+
+    rows, columns = _grid_shape(len(doing))
+    cells = np.append(doing, np.full(rows * columns - len(doing), np.nan)).reshape(rows, columns)
+    axes = figure.add_axes(_GRID, xlim=(0, columns), ylim=(rows, 0))
+    axes.set_axis_off()
+    edges = {"edgecolors": "white", "linewidth": min(15 / columns, 2) if columns < 100 else 0}
+    axes.pcolormesh(cells, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5, **edges)  # type: ignore[arg-type]
+    if home is not None:
+        row, column = divmod(row_of(whole, home), columns)
+        axes.add_patch(Rectangle((column, row), 1, 1, fill=False, ec="black", lw=2.5, clip_on=False, zorder=3))
+    counts = np.bincount(doing, minlength=len(labels))
+    handles = [Patch(color=c, label=f"{label} ({n:,})") for label, c, n in zip(labels, colours, counts, strict=True)]
+    style.legend(figure, handles, (0.0, 0.125), 2, fontsize=8, handlelength=1, columnspacing=0.7, handletextpad=0.4)
+    return figure
+
+
+def _grid_shape(homes: int) -> tuple[int, int]:
+    """Rows and columns of nearly square cells."""
+    columns = math.ceil(math.sqrt(homes * _GRID[2] * _GRID_SIZE[0] / (_GRID[3] * _GRID_SIZE[1])))
+    return math.ceil(homes / columns), columns
+
+
+def row_at(homes: int, across: float, down: float) -> int | None:
+    """The home at a point of the neighbourhood's picture, given as shares of its width and height."""
+    (rows, columns), (left, bottom, width, height) = _grid_shape(homes), _GRID
+    column, row = (
+        math.floor((across - left) / width * columns),
+        math.floor((down - 1 + bottom + height) / height * rows),
+    )
+    return row * columns + column if 0 <= column < columns and 0 <= row * columns + column < homes else None
+
+
+def home(run: Subject, home: str, year: int | None = None, time: Time = None) -> Figure:
+    """One home: its orders, its day up to this interval, its battery, and its bills with and without the market."""
+    whole = as_run(run)
+    row, figure = row_of(whole, home), style.new_figure(_short(home), _HOME_SIZE)
+    if whole.settlements.empty:
+        style.say(figure, NOTHING_YET)
+        return figure
+    number = interval_of(run, whole, year, time)
+    interval = whole._intervals.at(whole, number)
+    day = whole._intervals.day_so_far(whole, number).iloc[row :: len(whole.homes)]
+    lines = [_owns(whole.homes, row, interval.settlement["year"]), *_orders(interval.orders, home)]
+    figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)
+
+    hours = 24 / intervals_per_day(whole)
+    edges, clock = np.arange(len(day) + 1) * hours, "hour of this day"
+    power = style.new_axes(figure, (0.11, 0.52, 0.37, 0.25), clock, "power (kW)")
+    shown = [
+        power.stairs(day.pv_kwh / hours, edges, color=style.PV, fill=True, label="PV"),
+        power.stairs(day.load_kwh / hours, edges, color=style.INK, lw=1.4, label="load", baseline=None),
+    ]
+    power.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, None))
+    style.legend(figure, shown, (0.1, 0.815), 2)
+    charge = style.new_axes(figure, (0.61, 0.52, 0.36, 0.25), clock, "state of charge (%)")
+    if day.capacity_kwh.any():
+        charge.plot(edges[1:], 100 * state_of_charge(day.stored_kwh, day.capacity_kwh), ".-", color=style.BATTERY)
+        charge.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, 104))
+    else:
+        style.say(charge, "No battery")
+    _draw_months(figure, whole, row)
+    return figure
+
+
+def _short(name: object, most: int = 40) -> str:
+    text = " ".join(str(name).split())
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
+    def has(system: str) -> bool:
+        return bool(owners(homes, system, year)[row])
+
+    details = homes.iloc[row]
+    pv = "no PV" if not has("pv") else "measured PV" if pd.isna(details.pv_kw) else f"{details.pv_kw:.1f} kW of PV"
+    battery = f"{_short(details.battery, 18)} in mode {details.battery_mode}" if has("battery") else "no battery"
+    outside = "" if has("join") else "; not trading"
+    return f"{_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}"
+
+
+def _orders(orders: pd.DataFrame, home: str) -> list[str]:
+    names = {"bid": "Bids for", "pv ask": "Offers PV,", "battery ask": "Offers from its battery"}
+    lines = [
+        f"{names[order.kind]} {order.kwh:.2f} kWh at {100 * order.price:.2f} c/kWh: {order.filled_kwh:.2f} traded"
+        for order in orders[orders.home == home].itertuples()
+    ]
+    return [*lines[:2], f"and {len(lines) - 2} more orders"] if len(lines) > 3 else lines or ["No orders"]
+
+
+def _draw_months(figure: Figure, run: Run, row: int) -> None:
+    months = months_of(run)
+    if not months:
+        style.say(figure.add_axes((0.05, 0.05, 0.9, 0.3)), "Bills and battery health come after the first month.")
+        return
+    bill, without = (by_month(run, name, months)[:, row] for name in ("bill", "no_market_bill"))
+    per = 12 if months >= 48 else 1  # many months are easier to read as years
+    unit, edges = "year" if per == 12 else "month", np.arange(months // per + 1)
+
+    def summed(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return values[: months // per * per].reshape(-1, per).sum(axis=1)
+
+    bills = style.new_axes(figure, (0.14, 0.075, 0.34, 0.26), f"{unit}s from the start", f"bill ($ a {unit})")
+    shown = [
+        bills.stairs(
+            summed(values), edges, color=colour, lw=width, baseline=None, label=f"{name}: {dollars(values.sum())}"
+        )
+        for name, values, colour, width in (
+            ("no market", without, style.RETAILER, 3),
+            ("with market", bill, style.PEERS, 1.3),
+        )
+    ]
+    style.legend(figure, shown, (0.1, 0.415), 1)
+    health = style.new_axes(
+        figure, (0.61, 0.075, 0.36, 0.26), f"{unit}s from the start", "capacity (kWh)", "Battery health"
+    )
+    capacity = by_month(run, "battery_capacity_kwh", months)[:, row]
+    _draw_health(health, np.arange(1, months + 1) / per, capacity)
+    for axes in (bills, health):
+        axes.set_xlim(0, months / per)
+        axes.locator_params(axis="x", integer=True, nbins=4)
+
+
+def _draw_health(axes: Axes, ends: NDArray[np.float64], capacity: NDArray[np.float64]) -> None:
+    if capacity.any():
+        axes.plot(ends, np.where(capacity > 0, capacity, np.nan), ".-" if len(ends) < 13 else "-", color=style.BATTERY)
+        axes.set_ylim(0, 1.08 * capacity.max())
+    else:
+        style.say(axes, "No battery so far")
