@@ -3,7 +3,7 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
@@ -31,7 +31,7 @@ class Auctioneer(mesa.Agent):
         self._homes = model._homes
         self._own_class = list(model.prosumers.select(lambda home: self._homes.inputs.uses_own_class[home.row]))
 
-    def __getattr__(self, name: str) -> None:
+    def __getattr__(self, name: str) -> Any:
         """None for what only homes have, as `agent_reporters` gets in Mesa 3.3. Later versions would stop at us."""
         if name.startswith("_") or not isinstance(getattr(Prosumer, name, None), property):
             raise AttributeError(f"'Auctioneer' object has no attribute {name!r}")
@@ -58,7 +58,9 @@ class Auctioneer(mesa.Agent):
         """Let a user's mechanism adjust the month's bills."""
         if self.mechanism is not None:
             with self._blaming(self.mechanism, "end_month", self._homes.done - 1):
-                frame = statement_frame(bills, self._homes)
+                frame = statement_frame(bills, self._homes).assign(
+                    year=self.model.year, month=self.model.timestamp.month
+                )
                 bills["adjustment"] = adjustments_checked(self.mechanism, frame, self._homes.trading)
 
     def _write_own_orders(self) -> int:

@@ -1,7 +1,7 @@
 """Turning a scenario into everything that a run needs. All that can be refused is read before anything slow is made."""
 
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -21,6 +21,7 @@ from peerwatt.environment.compiled import Flags
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.generated_loads import generate_meters
 from peerwatt.environment.generated_weather import generate_weather, study_sites
+from peerwatt.environment.keys import KEYS
 from peerwatt.environment.meters import Meters, read_meters
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario, input_files
@@ -65,7 +66,8 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
     loads = scenario["population.loads"]
     meters = read("population.loads", lambda notes: loads and read_meters(loads, *clock, notes), clock)
     year = meters.year if meters else DataYear(GENERATED_START, *clock)
-    tariffs = load_tariffs(scenario, year)
+    terms = [(scenario[key], hashes.get(scenario[key])) for key in KEYS if key.startswith(("tariffs.", "calendar."))]
+    tariffs = reuse.get("tariffs", (year, *terms), lambda: load_tariffs(scenario, year))
     weather = read("weather.files", lambda notes: _read_weather(scenario, year, notes), year)
     measured_pv = _read_measured_pv(scenario, year, provenance)
 
@@ -75,6 +77,7 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
     options = Options(tariffs.plans, list(batteries.index), latitudes, meter_names, set(measured_pv.kwh))
     homes = _homes(scenario, options, provenance)
     uses_own_class = _own_class_homes(scenario, homes)
+    provenance.notes.extend(_idle_settings(scenario, homes, tariffs, uses_own_class))
     pv_columns = _match_measured_pv(scenario, homes, options, provenance)
 
     roofs = homes[["site", "pv_kw", "tilt", "azimuth"]].where(pv_columns.isna() & homes.pv_year.notna())
@@ -157,6 +160,19 @@ def _own_class_homes(scenario: Scenario, homes: pd.DataFrame) -> Flags:
     if unknown := sorted(set(named) - set(homes.home)):
         raise InputError(f"population.prosumer_homes names {unknown[0]!r}; {suggestion(unknown[0], homes.home)}")
     return homes.home.isin(named).to_numpy()
+
+
+def _idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, own_class: Flags) -> Iterator[str]:
+    """Notes on what was asked for but can have no effect."""
+    if scenario["population.prosumer"] and not own_class.any():
+        yield "population.prosumer_share rounds to no home at all"
+    if scenario["population.table"] and scenario["population.uptake"] != KEYS["population.uptake"].default:
+        yield "population.uptake has no effect, since the table of homes gives the years"
+    mode_a = homes[homes.battery_year.notna() & (homes.battery_mode == "A")]
+    plans = set(zip(mode_a.retailer, mode_a.network, strict=True))
+    without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=True) if not has.any()}
+    if names := sorted(map("/".join, plans & without)):
+        yield f"mode A never charges from the grid on plans with no window named offpeak: {listed(names, 3)}"
 
 
 def _match_measured_pv(scenario: Scenario, homes: pd.DataFrame, options: Options, provenance: Provenance) -> pd.Series:

@@ -26,7 +26,7 @@ from peerwatt.agents.settling import settle
 from peerwatt.agents.state import Profiles
 from peerwatt.environment.compiled import threads
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
 from peerwatt.environment.seeds import stream
 from peerwatt.environment.user_code import load_class
 from peerwatt.market.built_in import NO_MARKET, RULES, USERS_OWN
@@ -70,6 +70,8 @@ class MarketModel(mesa.Model):
 
         self._inputs, profiles = prepare(self.settings, reuse)
         self._profiles: Profiles | None = profiles
+        if own_class is not Prosumer and own_class.orders is Prosumer.orders:
+            self._inputs.provenance.notes.append(f"{own_class.__name__} does not override orders, so it bids as usual")
         self._detail = Detail(self._inputs)
         self._homes = Neighbourhood(self._inputs, rule)
         self._no_market = self._homes if rule == NO_MARKET else Neighbourhood(self._inputs, NO_MARKET)
@@ -114,7 +116,7 @@ class MarketModel(mesa.Model):
     def step(self) -> None:
         """Propose, clear and settle one interval, and collect data."""
         if self.running:
-            self._catch_up(self._one_by_one)
+            self._run_to(min(self.steps, self.total_steps), self._one_by_one)
             self.datacollector.collect(self)
 
     def advance(self, steps: int | None = None, *, progress: Callable[[int], object] | None = None) -> None:
@@ -126,13 +128,11 @@ class MarketModel(mesa.Model):
             raise InputError(f"steps is {steps!r}; give a whole number, zero or more")
         if not self.running or steps == 0:
             return
-        end = self.total_steps if steps is None else min(self.steps + steps, self.total_steps)
+        end = self.total_steps if steps is None else min(self._homes.done + steps, self.total_steps)
         with ThreadPoolExecutor(1) as helper:
-            for stop in [*(month for month in self._months if self.steps < month < end), end]:
+            for stop in [*(month for month in self._months if self._homes.done < month < end), end]:
                 done = self._homes.done
-                if stop > self.steps:
-                    mesa_versions.skip_steps(self, stop - self.steps)
-                self._catch_up(lambda until: self._straight_through(until, helper))
+                self._run_to(stop, lambda until: self._straight_through(until, helper))
                 if progress:
                     progress(stop - done)
         self.datacollector.collect(self)
@@ -141,8 +141,9 @@ class MarketModel(mesa.Model):
         mesa_versions.number_agent(self, agent)
         super().register_agent(agent)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_events": None}
+    def __reduce__(self) -> tuple[Any, ...]:
+        files = {key: self.settings[key] for key in own_code(self.settings) if isinstance(self.settings[key], str)}
+        return _unpickle, (type(self), files), self.__dict__ | {"_events": None}
 
     def _calendar(self) -> Events:
         if self._events is None:
@@ -151,9 +152,8 @@ class MarketModel(mesa.Model):
             self._events = Events(self._inputs, done, months, close_month=self._close_month, **actions)
         return self._events
 
-    def _catch_up(self, run_until: Callable[[int], None]) -> None:
-        """Bring the homes up to Mesa's clock, from one event to the next."""
-        end = min(self.steps, self.total_steps)
+    def _run_to(self, end: int, run_until: Callable[[int], None]) -> None:
+        """Settle every interval before `end`, from one event to the next."""
         try:
             while self._homes.done < end:
                 next_event = self._calendar().open(self._homes.done)
@@ -162,12 +162,19 @@ class MarketModel(mesa.Model):
         except BaseException:
             self._events = None  # a process that raised is dead
             raise
+        finally:
+            self._move_clock(self._homes.done)
         if end == self.total_steps:
             self.running, self._profiles = False, None
+
+    def _move_clock(self, steps: int) -> None:
+        if steps > self.steps:
+            mesa_versions.skip_steps(self, steps - self.steps)
 
     def _one_by_one(self, end: int) -> None:
         homes = self._homes
         while homes.done < end:
+            self._move_clock(homes.done + 1)  # users' code sees the clock as it would inside `step`
             propose(homes.state, homes.terms, self._live_profiles)
             outcome = self.auctioneer._clear()
             settle(homes.state, homes.terms, homes.desk, outcome, homes.log)
@@ -210,6 +217,13 @@ class MarketModel(mesa.Model):
         accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
         self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])
         self._history.checkpoints[month + 1] = self._homes.checkpoint()
+
+
+def _unpickle(cls: type[MarketModel], references: dict[str, str]) -> MarketModel:
+    """An empty model, once the classes that its scenario names can be found in this process."""
+    for key, reference in references.items():
+        load_class(key, reference, object)
+    return cls.__new__(cls)
 
 
 def _scenario(scenario: ScenarioLike, seed: int | None, keys: dict[str, Any]) -> Scenario:

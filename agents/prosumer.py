@@ -1,5 +1,6 @@
 """A home as a Mesa agent: a view of its row in the model's arrays."""
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -47,7 +48,6 @@ class Prosumer(mesa.Agent):
     feed_in_price = _array("prices", "feed_in", "What its retailer pays for a kWh.")
     bid_price = _array("prices", "bid", "Its reservation price for buying.")
     pv_ask_price = _array("prices", "pv_ask", "Its reservation price for surplus PV.")
-    battery_ask_price = _array("flows", "battery_ask", "Its reservation price for stored energy.")
     stored_kwh = _array("batteries", "stored_kwh", "Energy in its battery.")
     capacity_kwh = _array("batteries", "capacity_kwh", "Its battery's present capacity.")
     bought_kwh = _array("trades", "bought_kwh", "Bought from peers in the last interval settled.")
@@ -64,6 +64,11 @@ class Prosumer(mesa.Agent):
     def surplus_kwh(self) -> float:
         """The most PV that it can sell, after load and charging."""
         return max(-self._net_kwh, 0.0)
+
+    @property
+    def battery_ask_price(self) -> float:
+        """Its reservation price for stored energy; NaN with no battery or no market."""
+        return self._homes.state.flows.battery_ask.item(self.row) if self.has_battery and self.trading else math.nan
 
     @property
     def sold_kwh(self) -> float:

@@ -91,7 +91,9 @@ def main(meters=None, epw=None):
     for name, rate in rates.items():
         print(f"| {name} | {rate / 1e6:.3g} | {home_intervals / rate:,.1f} | {rate / rates['plain Mesa']:.0f} |")
     print(f"\nPeak memory of the whole command: {gib:.2f} GiB")
-    return rates["double auction"] < TARGET_RATIO * rates["plain Mesa"] or gib >= TARGET_GIB
+    return (
+        rates["double auction, and the no-market comparison"] < TARGET_RATIO * rates["plain Mesa"] or gib >= TARGET_GIB
+    )
 
 
 if __name__ == "__main__":

@@ -50,6 +50,16 @@ class Number(Kind):
         raise ValueError(f"give {self.accepts}" + (f", such as {number / 100:g} for {number:g} %" if per_cent else ""))
 
 
+class Seed(Kind):
+    accepts = "a whole number, 0 or more"
+
+    def read(self, value: Any, folder: Path) -> int:
+        digits = str(value).strip().removesuffix(".0")  # not through a float, which would round a long one
+        if not (digits.isdecimal() and len(digits) < 20 and int(digits) < 2**63):
+            raise ValueError(f"give {self.accepts}" + (", under 2**63" if digits.isdecimal() else ""))
+        return int(digits)
+
+
 @dataclass(frozen=True)
 class Choice(Kind):
     options: tuple[int, ...]
@@ -97,7 +107,7 @@ class Several(Kind):
     def read(self, value: Any, folder: Path) -> tuple[Any, ...] | None:
         if isinstance(value, str):
             value = [value] if os.path.exists(folder / value) else _split(value)
-        values = list(value) if isinstance(value, Iterable) else [value]
+        values = list(value) if isinstance(value, Iterable) and not hasattr(value, "columns") else [value]
         return tuple(self.each.read(item, folder) for item in values) or None
 
     def files(self, value: tuple[Any, ...]) -> list[str]:
@@ -175,7 +185,7 @@ _YEAR = Number(1, 100, whole=True)
 # fmt: off
 KEYS = {key.name: key for key in (
     Key("years", _YEAR, 20, "Years to simulate."),
-    Key("seed", Number(0, 2**53 - 1, whole=True), 0, "Seeds everything that is drawn or generated."),
+    Key("seed", Seed(), 0, "Seeds everything that is drawn or generated."),
     Key("interval_minutes", Choice((60, 30, 15, 5)), 60, "Length of a trading interval."),
     Key("population.homes", Number(1, 1_000_000, whole=True), None,
         "Number of homes. Left out: 2,205, or one for each meter or table row."),
@@ -220,7 +230,8 @@ def read_setting(name: str, value: Any, folder: Path) -> Any:
     try:
         return KEYS[name].kind.read(value, folder)
     except ValueError as cure:
-        raise InputError(f"{name} is {value!r}; {cure}") from None
+        found = f"a {type(value).__name__}" if hasattr(value, "columns") else repr(value)
+        raise InputError(f"{name} is {found}; {cure}") from None
 
 
 def _nearest_keys(name: str) -> str:

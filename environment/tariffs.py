@@ -13,7 +13,7 @@ from peerwatt.environment.plans import Plans, read_plans
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.windows import DEFAULT_SCHEDULE, Schedule, read_windows
 
-OFFPEAK = "offpeak"
+_OFFPEAK = ("offpeak", "off_peak")
 
 
 @dataclass
@@ -57,7 +57,8 @@ def _lay_out(plans: Plans, schedules: dict[str, Schedule]) -> Tariffs:
     per_kwh = {name: np.zeros((len(periods), count)) for name in ("retail", "feed_in", "duos", "tuos")}
     per_day = {name: np.zeros(count) for name in ("supply", "duos_access", "tuos_access")}
     per_kw_day = {name: np.zeros((len(demand), count)) for name in ("demand", "duos_demand")}
-    for plan, component, window, _, rate in plans.rates:
+    for plan, component, window, block_from_kwh, rate in plans.rates:
+        assert block_from_kwh == 0, "only the first block is billed"
         if component in per_day:
             per_day[component][plan] = rate
         elif window in demand:
@@ -66,6 +67,10 @@ def _lay_out(plans: Plans, schedules: dict[str, Schedule]) -> Tariffs:
             per_kwh[component][inside[window] if window else slice(None), plan] = rate
 
     own, never = list(schedules[DEFAULT_SCHEDULE].energy), np.zeros(len(periods), dtype=bool)
+
+    def offpeak(owner: str) -> NDArray[np.bool_]:
+        return np.any([inside.get((owner, name), never) for name in _OFFPEAK], axis=0)
+
     return Tariffs(
         plans=plans.names,
         period=period.ravel().astype(np.int64),
@@ -74,5 +79,5 @@ def _lay_out(plans: Plans, schedules: dict[str, Schedule]) -> Tariffs:
         per_day=per_day,
         per_kw_day=per_kw_day,
         in_demand_window=np.ascontiguousarray(periods[:, len(energy) :]),
-        offpeak=np.column_stack([inside.get((owner, OFFPEAK), never) for owner in plans.schedules]),
+        offpeak=np.column_stack([offpeak(owner) for owner in plans.schedules]),
     )

@@ -22,8 +22,12 @@ def study(scenario: ScenarioLike = "B", *, finished: Callable[[Run], object] | N
     Returns a row for each case: its summary, and the published figures in columns that start with `published_`.
     """
     shared, reuse, summaries = Scenario(scenario), Reuse(), {}
+    own_case = Scenario(shared["base"])
+    changed = sorted({key for keys in CASES.values() for key in keys if shared[key] != own_case[key]})
     for case in CASES:
         result = run(MarketModel(Scenario(shared, {"base": case}), _reuse=reuse))
+        if changed:
+            result.notes.append(f"your {', '.join(changed)} holds only in the cases that do not set it themselves")
         summaries[case] = result.summary
         if finished:
             finished(result)

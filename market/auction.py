@@ -8,9 +8,8 @@ side with a few sums, which is several times faster.
 import numpy as np
 
 from peerwatt.environment.compiled import add, compiled
-from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, Outcome, no_trade, order_kwh
+from peerwatt.market.orders import BUY, LEAST_KWH, SELL, TICKS_PER_DOLLAR, Book, Fills, Outcome, no_trade, order_kwh
 
-_TICKS_PER_DOLLAR = 1_000_000
 _BEYOND = 2**61
 
 
@@ -24,19 +23,19 @@ def double_auction(book: Book, fills: Fills) -> Outcome:
     traded = min(asks_ahead + last_asks, bids_ahead + last_bids)
     ask_share, bid_share = min((traded - asks_ahead) / last_asks, 1.0), min((traded - bids_ahead) / last_bids, 1.0)
 
-    price = last_ask / _TICKS_PER_DOLLAR
+    price = last_ask / TICKS_PER_DOLLAR
     for i in range(len(book.kwh)):
         last, share = (last_bid, bid_share) if book.side[i] == BUY else (last_ask, ask_share)
         rank = _rank(book, i)
         fills.kwh[i] = order_kwh(book.kwh[i]) * (1.0 if rank < last else share if rank == last else 0.0)
         fills.payment[i] = fills.kwh[i] * price
-    return Outcome(price, -last_bid / _TICKS_PER_DOLLAR, bid_share, ask_share)
+    return Outcome(price, -last_bid / TICKS_PER_DOLLAR, bid_share, ask_share)
 
 
 @compiled
 def _rank(book: Book, i: int) -> int:
     """An order's place in its side's queue, lowest first: an ask's price in ticks, or minus a bid's."""
-    return -book.side[i] * int(np.rint(book.price[i] * _TICKS_PER_DOLLAR))
+    return -book.side[i] * int(np.rint(book.price[i] * TICKS_PER_DOLLAR))
 
 
 @compiled

@@ -1,12 +1,13 @@
 """The compiled clearing rules, by the number that the compiled loop knows them by."""
 
 from peerwatt.environment.compiled import compiled
+from peerwatt.environment.keys import MECHANISMS
 from peerwatt.market.auction import double_auction
 from peerwatt.market.mid_market import mid_market_rate
 from peerwatt.market.orders import Book, Fills, Outcome
 
-NO_MARKET, DOUBLE_AUCTION, MID_MARKET_RATE, USERS_OWN = range(4)
-RULES = {"none": NO_MARKET, "double-auction": DOUBLE_AUCTION, "mid-market-rate": MID_MARKET_RATE}
+DOUBLE_AUCTION, MID_MARKET_RATE, NO_MARKET, USERS_OWN = range(len(MECHANISMS) + 1)  # in the order of their names
+RULES = {name: number for number, name in enumerate(MECHANISMS)}
 
 
 @compiled

@@ -8,6 +8,7 @@ import numpy as np
 from peerwatt.environment.compiled import Floats, Integers, compiled, constant
 
 BUY, SELL = constant(1), constant(-1)
+TICKS_PER_DOLLAR = 1_000_000
 LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one
 
 
@@ -65,7 +66,7 @@ def round_price(price: float) -> float:
     >>> round_price(0.1 + 0.2), round_price(0.2081475)
     (0.3, 0.208148)
     """
-    return np.floor(price * 1e6 + 0.500001) / 1e6
+    return np.floor(price * TICKS_PER_DOLLAR + 0.500001) / TICKS_PER_DOLLAR
 
 
 @compiled

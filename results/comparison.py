@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.equipment import equipment
+from peerwatt.agents.equipment import equipment, owners
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.results.gains import other_homes
 from peerwatt.results.run import Run, load_run
@@ -20,6 +20,8 @@ COMPONENTS = (
     *("distribution_part", "transmission_part", "trader_part", "wear_cost"),
 )
 CHANGES = [f"{name}_change" for name in COMPONENTS]
+_SYSTEMS = dict.fromkeys(("pv_kw", "tilt", "azimuth"), "pv") | dict.fromkeys(("battery", "battery_mode"), "battery")
+_MOST_GROUPS = 12
 
 
 @dataclass(eq=False, kw_only=True)
@@ -41,10 +43,7 @@ def compare(
         raise InputError("compare needs a baseline and at least one other run")
     names = run_names([base, *runs])
     first, *others = (each if isinstance(each, Run) else load_run(each) for each in (base, *runs))
-    labels = pd.DataFrame({"equipment": equipment(first.homes, first.scenario["years"]).astype(str)})
-    labels = labels.assign(**first.homes).set_index("home", drop=False)
-    if by is not None and by not in labels:
-        raise InputError(f"the homes have no column {by!r} to group by; {suggestion(by, labels.columns)}")
+    group = "all" if by is None else _labels(first, by)
 
     before, notes, changes = _totals(first), [], []
     for name, run in zip(names[1:], others, strict=True):
@@ -55,7 +54,6 @@ def compare(
         if differing := _differing_columns(first, run):
             notes.append(f"{name} has the same loads as {names[0]}, but its homes differ in {listed(differing)}")
         change = (_totals(run).loc[before.index] - before).add_suffix("_change")
-        group = labels[by].astype(object).fillna("").astype(str).replace("", "(none)") if by else "all"
         changes.append(change.assign(run=name, baseline=names[0], group=group, baseline_bill=before.bill).reset_index())
     columns = ["run", "baseline", "home", "group", "baseline_bill", *CHANGES]
     homes = pd.concat(changes, ignore_index=True)[columns] if changes else pd.DataFrame(columns=columns)
@@ -67,6 +65,20 @@ def run_names(runs: Sequence[Run | str | os.PathLike[str]]) -> list[str]:
     """A folder's path or a run's case, numbered where that is not enough."""
     names = [run.scenario["base"] if isinstance(run, Run) else str(Path(run)) for run in runs]
     return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, 1)]
+
+
+def _labels(run: Run, by: str) -> pd.Series:
+    """Each home's group. What it never installs counts as none, and a measurement is cut into quarters."""
+    last_year = run.scenario["years"]
+    homes = pd.DataFrame({"equipment": equipment(run.homes, last_year)}).assign(**run.homes)
+    if by not in homes:
+        raise InputError(f"the homes have no column {by!r} to group by; {suggestion(by, homes.columns)}")
+    values = homes[by].where(owners(homes, _SYSTEMS[by], last_year)) if by in _SYSTEMS else homes[by]
+    if values.dtype == float and values.nunique() > _MOST_GROUPS:
+        quarters = values.groupby(pd.qcut(values, 4, duplicates="drop"), observed=True)
+        values = quarters.transform(lambda part: f"{part.min():.3g} to {part.max():.3g}")
+    labels = values.astype(object).where(values.notna(), "").astype(str)
+    return labels.replace("", "(none)").set_axis(homes.home)
 
 
 def _totals(run: Run) -> pd.DataFrame:
@@ -97,6 +109,6 @@ def _groups(homes: pd.DataFrame, by: str | None) -> pd.DataFrame:
 def _natural(label: str) -> tuple[float, str]:
     """Numbers in their order, and then text."""
     try:
-        return float(label), ""
+        return float(label.partition(" to ")[0]), label
     except ValueError:
         return np.inf, label

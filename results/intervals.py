@@ -57,9 +57,10 @@ class Intervals:
         flows, orders = (self._table(run, name, number, number + 1) for name in ("flows", "orders"))
         return Interval(settlement=run.settlements.iloc[number], orders=orders, flows=flows)
 
-    def day_so_far(self, run: "Run", number: int) -> pd.DataFrame:
-        """All homes' flows from midnight through the interval `number`."""
-        return self._table(run, "flows", _midnight(run, number), number + 1)
+    def day(self, run: "Run", number: int) -> pd.DataFrame:
+        """All homes' flows on the day of the interval `number`, as far as it has been run."""
+        first = _midnight(run, number)
+        return self._table(run, "flows", first, min(first + intervals_per_day(run), len(run.settlements)))
 
     def _table(self, run: "Run", name: str, first: int, end: int) -> pd.DataFrame:
         year, times = run.settlements.year.iloc[first], run.settlements.time.iloc[first:end]

@@ -122,5 +122,5 @@ class Tab:
         """Wait for the picture to change."""
         self.picture.evaluate("image => { window.before = image.src }")
         yield
-        changed = "() => { const i = [...document.querySelectorAll('.pw-picture')].pop(); return i?.complete && i.src != window.before }"
-        self.page.wait_for_function(changed)
+        last = "[...document.querySelectorAll('.pw-picture')].pop()"
+        self.page.wait_for_function(f"() => {last}?.complete && {last}.src != window.before")

@@ -60,7 +60,9 @@ def assert_agree(run, plain, refunded=0):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_double_auction(tmp_path, seed):
-    assert_agree(*both(tmp_path, seed)[:2])
+    run, plain, _ = both(tmp_path, seed)
+    assert_agree(run, plain)
+    assert run.settlements.battery_sold_kwh.sum() > 100
 
 
 @pytest.mark.parametrize("seed", [6, 7])
@@ -79,11 +81,20 @@ def test_batteries_are_replaced_after_ten_years(tmp_path):
     assert set(run.bills.query("battery_lost_kwh > 0").year) == {11}
 
 
-def test_the_bill_with_no_market(tmp_path):
-    run, _, run_plain = both(tmp_path, 8)
-    bills = pd.DataFrame(run_plain(mechanism="none").bills).fillna(0)
-    np.testing.assert_allclose(run.bills.no_market_bill, bills.energy_cost + bills.demand_charge + bills.supply_charge)
-    np.testing.assert_allclose(run.bills.no_market_wear_cost, bills.wear_cost, atol=1e-9)
+def test_bills_and_gains_against_no_market(tmp_path):
+    run, plain, run_plain = both(tmp_path, 0)
+    none = run_plain(mechanism="none")
+    bills = [pd.DataFrame(model.bills).fillna(0).set_index("home") for model in (plain, none)]
+    paid, paid_without = (each.energy_cost + each.demand_charge + each.supply_charge for each in bills)
+    np.testing.assert_allclose(run.bills.no_market_bill, paid_without)
+    np.testing.assert_allclose(run.bills.no_market_wear_cost, bills[1].wear_cost, atol=1e-9)
+
+    gain, extra_wear = paid_without - paid, (bills[0].wear_cost - bills[1].wear_cost).sum()
+    expected = {f"{name}_gain": amount - none.accounts[name] for name, amount in plain.accounts.items()}
+    expected |= {"household_gain": gain.sum(), "household_gain_net_of_wear": gain.sum() - extra_wear}
+    expected["homes_worse_off_pct"] = 100 * (gain.groupby("home").sum() < -0.005).mean()
+    assert extra_wear > 1
+    assert {name: run.summary[name] for name in expected} == pytest.approx(expected)
 
 
 def test_a_rule_in_plain_python_with_a_hook_at_month_end(tmp_path):

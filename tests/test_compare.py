@@ -32,6 +32,15 @@ def test_a_homes_name_stays_text_in_a_spreadsheet(cli, runs, tmp_path):
     assert "exists already" in cli("compare", *runs, "--out", tmp_path / "changes.csv")[2]
 
 
+def test_homes_are_grouped_only_by_what_they_install(small, small_run):
+    other = peerwatt.run(peerwatt.Scenario(small, market={"trader_margin": 0}))
+    by_battery, by_size = (
+        peerwatt.compare(small_run, other, by=by).groups.set_index("group") for by in ("battery", "pv_kw")
+    )
+    assert by_battery.homes["(none)"] == 26  # 14.4 % of 30 homes have one in year 2
+    assert list(by_size.homes) == [30, 5, 4, 4, 4, 13]  # all, the quarters of 17 with PV, and the rest
+
+
 def test_an_unknown_column_is_refused(runs):
     with pytest.raises(peerwatt.InputError, match="did you mean retailer"):
         peerwatt.compare(*runs, by="retaler")

@@ -1,5 +1,6 @@
 """The docs and examples say what the product does."""
 
+import os
 import re
 import runpy
 import subprocess
@@ -34,6 +35,10 @@ def test_every_public_name_exists_and_is_listed():
     assert [name for name in peerwatt.__all__ if name not in listed or not getattr(peerwatt, name)] == []
 
 
+def test_every_figure_is_listed():
+    assert [name for name in peerwatt.figures.__all__ if f"| `{name}(" not in page("ui")] == []
+
+
 def test_every_column_and_figure_is_described(small_run):
     names = [*small_run.summary, *small_run.settlements, *small_run.bills, *small_run.accounts]
     assert [name for name in names if f"`{name}`" not in page("outputs")] == []
@@ -54,6 +59,16 @@ def test_example_scenarios_run(cli, scenario):
 def test_the_mesa_example_runs(capsys):
     runpy.run_path(str(ROOT / "examples" / "mesa_tools.py"), run_name="__main__")
     assert "homes sold" in capsys.readouterr().out
+
+
+def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
+    script = (
+        "from peerwatt.commands import _compiling_notice\nfrom peerwatt.market.orders import round_price\n"
+        "with _compiling_notice(print): round_price(0.1)"
+    )
+    options = {"env": os.environ | {"PEERWATT_CACHE": str(tmp_path)}, "text": True}
+    first, second = (subprocess.check_output([sys.executable, "-c", script], **options) for _ in range(2))
+    assert (first[:9], second) == ("Compiling", "")
 
 
 def test_help_imports_nothing_heavy():

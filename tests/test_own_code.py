@@ -1,6 +1,9 @@
 """Users' subclasses of Prosumer and Mechanism."""
 
 import math
+import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -25,6 +28,7 @@ def test_the_default_orders_in_python_give_the_compiled_result():
     own = peerwatt.run(model)
     pd.testing.assert_frame_equal(own.bills, usual.bills, atol=1e-8, rtol=0)
     assert (own.homes.prosumer_class == "Same").sum() == 5
+    assert own.notes == ["Same does not override orders, so it bids as usual"]
 
 
 @pytest.mark.parametrize(
@@ -51,6 +55,34 @@ def test_a_bad_order_is_refused_with_the_home_and_the_time(orders, cause):
     model = model_with(Bad, **{"population.prosumer_homes": "home-0004"})
     with pytest.raises(InputError, match=f"home home-0004, year 1, 2013-01-01 02:00: Bad.orders .*{cause}"):
         model.advance()
+
+
+def test_own_code_sees_mesas_clock_the_same_however_the_model_is_run():
+    class Clocked(peerwatt.Prosumer):
+        def orders(self):
+            self.model.seen.append((self.model.steps, getattr(self.model, "time", self.model.steps)))
+            return super().orders()
+
+    model = model_with(Clocked, **{"population.prosumer_homes": "home-0001"})
+    model.seen = []
+    model.step()
+    model.advance(800)
+    model.step()
+    assert model.seen == [(step, step) for step in range(1, 803)]
+
+
+def test_a_model_with_a_class_from_a_file_resumes_in_another_process(tmp_path):
+    (tmp_path / "beside.py").write_text("SHARE = 0.5")
+    (tmp_path / "mine.py").write_text(
+        "import peerwatt\nfrom beside import SHARE\nclass Mine(peerwatt.Prosumer):\n"
+        "    def orders(self): return [peerwatt.Order('buy', SHARE * self.need_kwh, 1)]\n"
+    )
+    model = model_with(f"{tmp_path / 'mine.py'}:Mine", **{"population.prosumer_share": 0.5})
+    model.advance(11)
+    script = "import pickle, sys; model = pickle.load(sys.stdin.buffer); model.step(); print(model.traded_kwh)"
+    resumed = subprocess.run([sys.executable, "-c", script], input=pickle.dumps(model), capture_output=True, check=True)
+    model.step()
+    assert float(resumed.stdout) == model.traded_kwh > 0
 
 
 def test_a_home_may_split_its_energy_over_many_orders():

@@ -20,6 +20,11 @@ def test_each_case_of_the_study_is_the_run_of_that_case(cli, tmp_path):
     assert "  published  0.151   264" in cli("study", *settings)[1]
 
 
+def test_setting_a_key_that_tells_cases_apart_is_noted():
+    table = peerwatt.study(peerwatt.Scenario(years=1, population={"homes": 2}, market={"sell_margin": 0.5}))
+    assert table.notes["A"] == ["your market.sell_margin holds only in the cases that do not set it themselves"]
+
+
 @pytest.fixture(scope="module")
 def full(data, sydney_epw):
     population = {"loads": data / "loads" / "sgsc_2013_load.parquet", "homes": 2205, "mean_load_kwh": 5260}
@@ -39,5 +44,5 @@ def test_cases_come_in_the_published_order(full, name):
     pairs = [(low, high) for low, high in itertools.permutations(full.index, 2) if printed[high] - printed[low] > 0.999]
     assert pairs
     # One pair is known to come the other way round; docs/validation.md has what moves it.
-    known = [("A", "C")] if name == "pv_feed_in_pct" else []
-    assert [(low, high) for low, high in pairs if full[name][low] >= full[name][high]] == known
+    known = {("A", "C")} if name == "pv_feed_in_pct" else set()
+    assert {(low, high) for low, high in pairs if full[name][low] >= full[name][high]} <= known

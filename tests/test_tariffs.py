@@ -80,6 +80,7 @@ def test_one_trade_by_hand(tmp_path):
     assert [row.distribution_revenue, row.transmission_revenue] == pytest.approx([3 * 0.035148, 0.009051])
     assert [row.tax_revenue, row.retailer_revenue] == pytest.approx([0.1626 / 11, 0.1626 / 1.1 - 0.035148 - 0.009051])
     assert run.summary["mean_price"] == price
+    assert list(run.bills.peak_export_kw[:2]) == pytest.approx([0, 2])
 
 
 def test_a_plan_may_have_windows_of_its_own(tmp_path):
@@ -122,6 +123,15 @@ def test_networks_that_the_studys_plans_do_not_use_need_plans_too(tmp_path):
     (tmp_path / "mine.csv").write_text((DATA / "networks.csv").read_text().replace("tou-demand", "flat"))
     with pytest.raises(peerwatt.InputError, match=r"tariffs\.plans must be given too"):
         peerwatt.MarketModel(tariffs={"networks": tmp_path / "mine.csv"})
+
+
+@pytest.mark.parametrize(("name", "charges"), [("off-peak", True), ("night", False)])
+def test_mode_a_needs_a_window_named_off_peak(tmp_path, name, charges):
+    files = {table: tmp_path / f"{table}.csv" for table in ("windows", "plans", "networks")}
+    for table, path in files.items():
+        path.write_text((DATA / f"{table}.csv").read_text().replace("offpeak", name))
+    run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 60}, tariffs=files))
+    assert (run.settlements.grid_charge_kwh.any(), "mode A never charges" in str(run.notes)) == (charges, not charges)
 
 
 def test_holidays_of_another_year_are_refused(tmp_path):

@@ -14,9 +14,9 @@ from peerwatt.ui.worker import Worker
 _SLIDERS = {
     "market.trader_margin": Slider("Trader margin", 0, 0, 1, 0.01),
     "market.sell_margin": Slider("Sell margin", 0, 0, 1, 0.01),
-    "market.local_charge_factor": Slider("Local network charge, × DUoS", 0, 0, 2, 0.05),  # noqa: RUF001
-    "tariffs.feed_in_factor": Slider("Feed-in tariff, × plan's", 0, 0, 2, 0.05),  # noqa: RUF001
-    "batteries.cost_factor": Slider("Battery cost, × catalogue", 0, 0, 2, 0.05),  # noqa: RUF001
+    "market.local_charge_factor": Slider("Local network charge factor", 0, 0, 2, 0.05),
+    "tariffs.feed_in_factor": Slider("Feed-in tariff factor", 0, 0, 2, 0.05),
+    "batteries.cost_factor": Slider("Battery cost factor", 0, 0, 2, 0.05),
 }
 _UPTAKE = {1: "1 fast", 2: "2 medium", 3: "3 slow"}
 _TIGHT: dict[str, Any] = {"dense": True, "hide_details": True}
@@ -55,7 +55,7 @@ def Lever(key: str, value: float, on_value: Callable[[Any], None]) -> None:
     slider = _SLIDERS[key]
     with solara.Div(classes=["pw-lever"]):
         solara.Text(slider.label)
-        Field(slider.label, f"{value:g}", on_value, "4em", named=False)
+        Field(slider.label, f"{value:g}", on_value, "3.6em", named=False)
         ends = {"min": slider.min, "max": max(slider.max, value), "step": slider.step}
         _on_change(solara.v.Slider(v_model=value, **ends, **_TIGHT), on_value)
 
@@ -71,17 +71,18 @@ def Settings(worker: Worker, settings: dict[str, Any]) -> None:
     mechanism = settings["market.mechanism"]
     mechanisms = [{"text": name.rpartition(":")[2], "value": name} for name in dict.fromkeys([*MECHANISMS, mechanism])]
     uptakes = [{"text": text, "value": value} for value, text in _UPTAKE.items()]
-    with solara.Div(classes=["pw-pair"]):
-        Choice("Case", settings["base"], list(CASES), changing("base"))
-        if settings["population.table"]:
-            solara.Text("Uptake is as in the table of homes.", classes=["pw-small"])
-        else:
-            Choice("Uptake", settings["population.uptake"], uptakes, changing("population.uptake"))
-        field("Homes", "population.homes")
-        field("Seed", "seed")
-    Choice("Mechanism", mechanism, mechanisms, changing("market.mechanism"))
-    for key in _SLIDERS:
-        Lever(key, settings[key], changing(key))
+    with solara.Div(classes=["pw-settings"]):
+        with solara.Div(classes=["pw-pair"]):
+            Choice("Case", settings["base"], list(CASES), changing("base"))
+            if settings["population.table"]:
+                solara.Text("Uptake is as in the table of homes.", classes=["pw-small"])
+            else:
+                Choice("Uptake", settings["population.uptake"], uptakes, changing("population.uptake"))
+            field("Homes", "population.homes")
+            field("Seed", "seed")
+        Choice("Mechanism", mechanism, mechanisms, changing("market.mechanism"))
+        for key in _SLIDERS:
+            Lever(key, settings[key], changing(key))
 
 
 @solara.component
@@ -102,4 +103,4 @@ def Clock(worker: Worker, screen: Any, moving: bool) -> None:
         solara.Text("Jump to")
         years = range(1, screen.settings["years"] + 1)
         Choice("Year", screen.year, years, lambda year: worker.do(lambda session: session.jump(year=year)), "6em")
-        Field("Date and time", screen.time, lambda time: worker.do(lambda session: session.jump(time=time)), "11.5em")
+        Field("Date and time", screen.time, lambda time: worker.do(lambda session: session.jump(at=time)), "11.5em")

@@ -1,6 +1,7 @@
 """The page. Solara makes it once for each tab of the browser."""
 
 import base64
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ class _Picture(ipyvuetify.VuetifyTemplate):
 
     source = traitlets.Unicode().tag(sync=True)
     words = traitlets.Unicode().tag(sync=True)
-    clicked = traitlets.List().tag(sync=True)
+    clicked: Any = traitlets.List().tag(sync=True)
     template = traitlets.Unicode("""
         <img class="pw-picture" :src="source" :alt="words"
              @click="e => clicked = [e.offsetX / e.target.width, e.offsetY / e.target.height, Date.now()]">
@@ -45,7 +46,8 @@ def Layout(children: list[Any]) -> Any:
 
 @solara.component
 def Page() -> None:
-    status, progress = solara.use_reactive(Status()), solara.use_reactive(None)
+    status = solara.use_reactive(Status())
+    progress: solara.Reactive[float | None] = solara.use_reactive(None)
     worker = solara.use_memo(lambda: Worker(status.set, progress.set), [])  # here, so that no two tabs share it
     solara.use_effect(worker.start, [])
     solara.Style(_STYLE)
@@ -79,10 +81,11 @@ def Page() -> None:
 @solara.component
 def Time(worker: Worker, status: Status, progress: Any) -> None:
     """Apart from the page, so that progress redraws only this."""
-    Clock(worker, status.screen, status.playing or progress.value is not None).key(f"clock {status.refusals}")
-    solara.v.ProgressLinear(
-        value=100 * (progress.value or 0), height=5, style_=f"opacity: {int(progress.value is not None)}"
-    )
+    with solara.Div(classes=["pw-time"]):
+        Clock(worker, status.screen, status.playing or progress.value is not None).key(f"clock {status.refusals}")
+        solara.v.ProgressLinear(
+            value=100 * (progress.value or 0), height=5, style_=f"opacity: {int(progress.value is not None)}"
+        )
 
 
 @solara.component
@@ -91,28 +94,33 @@ def View(worker: Worker, screen: Screen) -> None:
         if point and (row := row_at(len(screen.homes), point[0], point[1])) is not None:
             worker.do(lambda session: session.pick(screen.homes[row]))
 
-    with solara.Div(classes=["pw-bar", "pw-options"]):
-        if screen.tab == "Neighbourhood":
-            Choice(
-                "Home", screen.home, screen.homes, lambda name: worker.do(lambda s: s.pick(name)), "18em", search=True
-            )
-            solara.Text("or click a square", classes=["pw-small"])
-        elif screen.tab == "Over time":
-            ChartOptions(worker, screen)
-    with solara.Div(classes=["pw-view", f"pw-{len(screen.pictures)}"]):
-        if screen.tab == "Files":
-            Files(worker, screen)
-        elif screen.instead:
-            solara.Text(screen.instead, classes=["pw-instead"])
-        elif screen.tab == "Neighbourhood":
-            Picture(screen.pictures[0], "Neighbourhood", pick_at)
-            Picture(screen.pictures[1], f"Home {screen.home}")
-        else:
-            Picture(screen.pictures[0], screen.chart if screen.tab == "Over time" else screen.tab)
+    with solara.Div(classes=["pw-body"]):
+        with solara.Div(classes=["pw-bar", "pw-options"]):
+            if screen.tab == "Neighbourhood":
+                Choice(
+                    "Home",
+                    screen.home,
+                    screen.homes,
+                    lambda name: worker.do(lambda s: s.pick(name)),
+                    "18em",
+                    search=True,
+                )
+                solara.Text("or click a square", classes=["pw-small"])
+            elif screen.tab == "Over time":
+                _chart_options(worker, screen)
+        with solara.Div(classes=["pw-view", f"pw-{len(screen.pictures)}"]):
+            if screen.tab == "Files":
+                Files(worker, screen)
+            elif screen.instead:
+                solara.Text(screen.instead, classes=["pw-instead"])
+            elif screen.tab == "Neighbourhood":
+                Picture(screen.pictures[0], "Neighbourhood", pick_at)
+                Picture(screen.pictures[1], f"Home {screen.home}")
+            else:
+                Picture(screen.pictures[0], screen.chart if screen.tab == "Over time" else screen.tab)
 
 
-@solara.component
-def ChartOptions(worker: Worker, screen: Screen) -> None:
+def _chart_options(worker: Worker, screen: Screen) -> None:
     for chart in CHARTS:
         look = {"color": "primary"} if chart == screen.chart else {"text": True}
         solara.Button(chart, on_click=lambda chart=chart: worker.set(chart=chart), elevation=0, **look)
@@ -130,11 +138,17 @@ def Files(worker: Worker, screen: Screen) -> None:
         with solara.Div(classes=["pw-bar"]):
             Download(worker, "scenario.toml", lambda session: session.run.scenario.to_toml().encode())
             for table in TABLES:
-                Download(worker, f"{table}.csv", lambda session, table=table: to_csv(getattr(session.run, table)))
+                Download(worker, f"{table}.csv", functools.partial(_table_as_csv, table))
         solara.Text("Open a run that peerwatt run --out stored: type its folder, and press Enter.")
-        Field("Folder of a stored run", "", lambda folder: folder and worker.do(lambda s: s.open(folder)), "40em")
+        Field(
+            "Folder of a stored run", "", lambda folder: worker.do(lambda s: s.open(folder) if folder else None), "40em"
+        )
         for note in screen.notes:
             solara.Text(f"Note: {note}", classes=["pw-small"])
+
+
+def _table_as_csv(name: str, session: Session) -> bytes:
+    return to_csv(getattr(session.run, name))
 
 
 @solara.component

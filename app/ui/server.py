@@ -3,6 +3,7 @@
 import gc
 import os
 import socket
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,8 @@ def listen(port: int) -> socket.socket:
 def prepare(start: Scenario | Path) -> None:
     """Open `start` once: bad input is refused here, and the first tab finds the slow parts done."""
     os.environ.update(_SOLARA)
+    # Advice to the makers of Mesa and of public sites, which means nothing to a user here.
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.(validate_hooks|server\.starlette)")
     from peerwatt.ui.screen import draw
     from peerwatt.ui.session import Session
 

@@ -2,6 +2,7 @@
 
 import bisect
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
@@ -22,6 +23,7 @@ TABS = ("Settlement", "Neighbourhood", "Over time", "Who gains", "Files")
 CHARTS = ("Price and volume", "Uptake", "Heat maps", "Mean day")
 STEPS = ("interval", "hour", "day", "month", "year")
 MOST_HOMES = 25_000  # typed into a control: about 8 GiB for twenty years
+_PROGRESS_EVERY_S = 0.4
 
 
 class Session:
@@ -94,14 +96,16 @@ class Session:
             self.number = min(number, _settled(self.run) - 1)
 
     def catch_up(self, run: Run, steps: int) -> None:
-        """Run a model until it has so many steps, a fortnight at a time so that the user can stop it."""
-        first, stretch = _settled(run), 14 * self.year.per_day
-        while isinstance(run, RunSoFar) and run.model.running and (done := _settled(run)) < steps:
-            if done - first > 2 * stretch:
+        """Run a model until it has so many steps. Once that takes a while, show progress and let the user stop it."""
+        first, next_word = _settled(run), time.monotonic() + _PROGRESS_EVERY_S
+        stretch = self.year.per_day * (1 if own_code(run.scenario) else 31)
+        while isinstance(run, RunSoFar) and (done := _settled(run)) < min(steps, run.model.total_steps):
+            if time.monotonic() > next_word:
                 if self.interrupted.is_set():
                     return
                 self._progress((done - first) / (steps - first))
-            run.model.advance(max(min(steps, done + stretch) - run.model.steps, 1))
+                next_word = time.monotonic() + _PROGRESS_EVERY_S
+            run.model.advance(min(steps - done, stretch))
 
     def step(self) -> None:
         """On by `step_size`; by a month to the same day and time, or to the month's last day."""
@@ -115,10 +119,10 @@ class Session:
             sizes = {"interval": 1, "hour": per_day // 24, "day": per_day, "year": len(self.year)}
             self.go_to(self.number + sizes[self.step_size])
 
-    def jump(self, year: int | None = None, time: str | None = None) -> None:
+    def jump(self, year: int | None = None, at: str | None = None) -> None:
         """To another year, another time of the year, or both."""
         years_done, within = divmod(self.number, len(self.year))
-        moment = years_done + 1 if year is None else year, self.year.times[within] if time is None else time
+        moment = years_done + 1 if year is None else year, self.year.times[within] if at is None else at
         self.go_to(interval_number(self.year.times[0], self.run.scenario, *moment))
 
     def reset(self) -> None:

@@ -1,5 +1,6 @@
 """The thread that owns a tab's session. The page only queues actions for it, and shows the screens that it sends."""
 
+import functools
 import logging
 import queue
 import threading
@@ -48,7 +49,8 @@ class Worker:
 
     def pause(self, then: Action = lambda _: None) -> None:
         """Stop playing, or running ahead."""
-        self._interrupt(lambda session: (self._update(playing=False), then(session)))
+        self._interrupt(lambda _: self._update(playing=False))
+        self.do(then)
 
     def read(self, reader: Callable[[Session], _Result]) -> _Result:
         """Get something from the session, between actions."""
@@ -79,7 +81,7 @@ class Worker:
                 self._session = None
                 return
             self._session.interrupted.clear()
-            self._attempt(lambda: action(self._session))  # type: ignore[arg-type,misc]  # noqa: B023
+            self._attempt(functools.partial(action, self._session))
         self._publish()
 
     def _draw(self) -> None:

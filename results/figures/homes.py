@@ -76,7 +76,7 @@ def row_at(homes: int, across: float, down: float) -> int | None:
 
 
 def home(run: Subject, home: str, year: int | None = None, time: Time = None) -> Figure:
-    """One home: its orders, its day up to this interval, its battery, and its bills with and without the market."""
+    """One home: its orders, its day with this interval shaded, its battery, and its bills with and without the market."""
     whole = as_run(run)
     row, figure = row_of(whole, home), style.new_figure(_short(home), _HOME_SIZE)
     if whole.settlements.empty:
@@ -84,7 +84,7 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
         return figure
     number = interval_of(run, whole, year, time)
     interval = whole._intervals.at(whole, number)
-    day = whole._intervals.day_so_far(whole, number).iloc[row :: len(whole.homes)]
+    day = whole._intervals.day(whole, number).iloc[row :: len(whole.homes)]
     lines = [_owns(whole.homes, row, interval.settlement["year"]), *_orders(interval.orders, home)]
     figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)
 
@@ -103,6 +103,9 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
         charge.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, 104))
     else:
         style.say(charge, "No battery")
+    now = number % intervals_per_day(whole) * hours
+    for axes in (power, charge)[: 1 + charge.axison]:
+        axes.axvspan(now, now + hours, color=style.INK, alpha=0.15, lw=0)
     _draw_months(figure, whole, row)
     return figure
 
@@ -170,4 +173,4 @@ def _draw_health(axes: Axes, ends: NDArray[np.float64], capacity: NDArray[np.flo
         axes.plot(ends, np.where(capacity > 0, capacity, np.nan), ".-" if len(ends) < 13 else "-", color=style.BATTERY)
         axes.set_ylim(0, 1.08 * capacity.max())
     else:
-        style.say(axes, "No battery so far")
+        style.say(axes, "No battery in these months")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, when
@@ -16,7 +16,8 @@ _KINDS = {
     "pv ask": ("PV asks", style.PV),
     "battery ask": ("battery asks", style.BATTERY),
 }
-_REACH = 3
+_REACH = 2.5  # the closer look shows so many times the shorter side
+_Curve = tuple[NDArray[np.float64], NDArray[np.str_]]
 
 
 def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figure:
@@ -28,15 +29,10 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
     interval = whole._intervals.at(whole, interval_of(run, whole, year, time))
     row = interval.settlement
     figure = style.new_figure(f"The settlement of {when(row)} ({row['period']})")
-    curves = style.new_axes(
-        figure, (0.07, 0.30, 0.91, 0.59), "energy offered, in order of price (kWh)", "price (c/kWh)"
-    )
     if interval.orders.empty:
-        style.say(curves, "There are no orders in this interval.")
+        style.say(figure, "There are no orders in this interval.")
     else:
-        _draw_curves(curves, interval.orders, row)
-        handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in _KINDS.values()]
-        style.legend(figure, handles, (0.62, 0.935), 3)
+        _draw_book(figure, interval.orders, row)
     figure.text(0.012, 0.91, outcome_line(row, interval.orders), fontsize=10, color=style.INK)
     dollar = style.new_axes(figure, (0.07, 0.085, 0.91, 0.07), "cents of each dollar that buyers paid")
     if row["traded_kwh"] > 0 and row["price_paid"] > 0:
@@ -46,41 +42,48 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
     return figure
 
 
-def _draw_curves(axes: Axes, orders: pd.DataFrame, row: pd.Series) -> None:
-    sides = {"bids": orders[orders.kind == "bid"], "asks": orders[orders.kind != "bid"]}
-    shorter, longer = sorted(sides, key=lambda name: sides[name].kwh.sum())
-    total_kwh = sides[longer].kwh.sum()
-    # The long side can be dozens of times the short one, and would push the crossing into a corner.
-    shown_kwh = min(total_kwh, _REACH * sides[shorter].kwh.sum() or np.inf)
-    if shown_kwh < total_kwh:
-        axes.set_xlabel(f"{axes.get_xlabel()}; the {longer} go on to {total_kwh:,.1f} kWh", fontsize=9.5)
-    prices = [0.0]
-    for name, side in sides.items():
-        levels = side.groupby(["price", "kind"], observed=True).kwh.sum()
-        levels = levels.sort_index(ascending=name == "asks").reset_index()
-        edges, cents = np.append(0, levels.kwh.cumsum()), 100 * levels.price.to_numpy()
-        # Each level is a riser from the price before, and then a tread as long as its energy.
-        x = np.column_stack([edges[:-1], edges[:-1], edges[1:].clip(max=shown_kwh)])
-        y = np.column_stack([np.append(cents[:1], cents[:-1]), cents, cents])
-        seen = edges[:-1] < shown_kwh
-        colours = [_KINDS[kind][1] for kind in levels.kind[seen]]
-        axes.add_collection(
-            LineCollection(list(np.dstack([x, y])[seen]), colors=colours, lw=2.2, capstyle="projecting")
-        )
-        prices.extend(cents[seen])
-    axes.set(xlim=(0, 1.01 * shown_kwh), ylim=(1.1 * min(prices), 1.1 * max(prices) or 1))
+def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series) -> None:
+    """The whole book and, where one side is so long that the crossing would sit in a corner, a closer look."""
+    curves = [_curve(orders[orders.kind == "bid"], rising=False), _curve(orders[orders.kind != "bid"], rising=True)]
+    shorter, longer = sorted(steps[:, -1, 0].max(initial=0) for steps, _ in curves)
+    labels = "energy offered, in order of price (kWh)", "price (c/kWh)"
+    closer = 0 < _REACH * shorter < longer
+    main = style.new_axes(figure, (0.07, 0.30, 0.6 if closer else 0.91, 0.56), *labels)
+    _draw_curves(main, curves, min(_REACH * shorter, longer) or longer, row)
+    if closer:
+        whole = style.new_axes(figure, (0.74, 0.30, 0.24, 0.56), "energy offered (kWh)", labels[1], "The whole book")
+        _draw_curves(whole, curves, longer, row)
+        whole.locator_params(axis="x", nbins=3)
+    if row["traded_kwh"] > 0:
+        kwh, floor = row["traded_kwh"], main.get_ylim()[0]
+        main.plot([0, kwh, kwh], [100 * row["price"]] * 2 + [floor], color=style.INK, lw=0.9, ls=":")
+        side = {"xytext": (-8, 6), "ha": "right"} if kwh > 0.7 * main.get_xlim()[1] else {"xytext": (8, 6)}
+        words = f"traded at {100 * row['price']:.2f} c/kWh"
+        main.annotate(words, (kwh, floor), fontsize=9.5, textcoords="offset points", **side)
+    handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in _KINDS.values()]
+    style.legend(figure, handles, (0.67, 0.94), 3)
+
+
+def _curve(orders: pd.DataFrame, *, rising: bool) -> _Curve:
+    """For each price level, three points (a riser from the price before, and a tread of its energy) and a colour."""
+    levels = orders.groupby(["price", "kind"], observed=True).kwh.sum().sort_index(ascending=rising).reset_index()
+    edges, cents = np.append(0, levels.kwh.cumsum()), 100 * levels.price.to_numpy()
+    x = np.column_stack([edges[:-1], edges[:-1], edges[1:]])
+    y = np.column_stack([np.append(cents[:1], cents[:-1]), cents, cents])
+    return np.dstack([x, y]), np.array([_KINDS[kind][1] for kind in levels.kind], dtype=str)
+
+
+def _draw_curves(axes: Axes, curves: list[_Curve], up_to_kwh: float, row: pd.Series) -> None:
+    steps, colours = (np.concatenate(parts) for parts in zip(*curves, strict=True))
+    seen = steps[:, 0, 0] < up_to_kwh
+    for colour in dict.fromkeys(colours[seen]):  # one line of each colour, broken by NaN: thousands would be slow
+        pieces = np.pad(steps[seen & (colours == colour)], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        axes.plot(*pieces.reshape(-1, 2).T, color=colour, lw=2.2)
+    cents = steps[seen, -1, 1]
+    axes.set(xlim=(0, 1.01 * up_to_kwh), ylim=(1.1 * cents.min(initial=0), 1.1 * cents.max(initial=0) or 1))
     axes.xaxis.set_major_formatter("{x:,.6g}")
     if row["traded_kwh"] > 0:
-        kwh, cents = row["traded_kwh"], 100 * row["price"]
-        axes.plot([0, kwh, kwh], [cents, cents, axes.get_ylim()[0]], color=style.INK, lw=0.9, ls=":")
-        axes.plot(kwh, cents, "o", ms=9, mfc="none", mec=style.INK, mew=1.8, clip_on=False)
-        to_left = kwh > 0.75 * shown_kwh
-        place = {
-            "xytext": (-8 if to_left else 8, 6),
-            "textcoords": "offset points",
-            "ha": "right" if to_left else "left",
-        }
-        axes.annotate(f"traded at {cents:.2f} c/kWh", (kwh, axes.get_ylim()[0]), fontsize=9.5, **place)
+        axes.plot(row["traded_kwh"], 100 * row["price"], "o", ms=9, mfc="none", mec=style.INK, mew=1.8, clip_on=False)
 
 
 def _draw_dollar(axes: Axes, row: pd.Series) -> None:

@@ -88,7 +88,8 @@ def _columns(
     figure: Figure, run: Run, years: Sequence[int] | None, right: float, *labels: str
 ) -> list[tuple[pd.DataFrame, Axes, Axes]]:
     """For each year that has begun: its settlements, with `hour` added, and an upper and a lower panel."""
-    years, columns = years_of(run, years), []
+    years = years_of(run, years)
+    columns: list[tuple[pd.DataFrame, Axes, Axes]] = []
     width = (right - 0.08 - 0.05 * (len(years) - 1)) / len(years)
     for place, year in enumerate(years):
         rows = run.settlements.iloc[slice(*run.settlements.year.searchsorted([year, year + 1]))]

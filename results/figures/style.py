@@ -25,6 +25,7 @@ INK = "#222222"  # load and price
 FAINT = "#E8E8E8"
 
 WIDE = (9.8, 6.2)
+_LABEL_DROP_INCHES = 0.28
 _SAVING = threading.Lock()  # matplotlib's settings and font caches are not for sharing between threads
 
 
@@ -49,6 +50,8 @@ def new_axes(figure: Figure, box: tuple[float, float, float, float], x: str = ""
     axes.yaxis.set_major_locator(MaxNLocator(5 if box[3] > 0.25 else 3, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter("{x:,.6g}")
     axes.set_xlabel(x, fontsize=9.5, parse_math=False)
+    # A fixed place below the ticks, which spares matplotlib from measuring them.
+    axes.xaxis.set_label_coords(0.5, -_LABEL_DROP_INCHES / (box[3] * figure.get_figheight()))
     axes.set_ylabel(y, fontsize=9.5, parse_math=False)
     axes.set_title(title, loc="left", fontsize=10, y=1, parse_math=False)
     return axes
@@ -65,8 +68,9 @@ def say(place: Figure | Axes, words: str, width: int = 70) -> None:
     if isinstance(place, Axes):
         place.set_axis_off()
     frame = place.transAxes if isinstance(place, Axes) else place.transFigure
-    style = {"ha": "center", "va": "center", "color": "#555555", "fontsize": 10.5, "parse_math": False}
-    place.text(0.5, 0.5, textwrap.fill(words, width), transform=frame, **style)
+    place.text(
+        0.5, 0.5, textwrap.fill(words, width), transform=frame, ha="center", va="center", color="#555", parse_math=False
+    )
 
 
 def to_bytes(figure: Figure, kind: str = "png", dpi: int = 100, *, quickly: bool = False) -> bytes:

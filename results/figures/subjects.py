@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
+from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.errors import InputError, suggestion
+from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
 
 if TYPE_CHECKING:
@@ -61,9 +63,9 @@ def telling_home(run: Run) -> str:
 
 
 def years_of(run: Run, years: Sequence[int] | None) -> list[int]:
-    """The years to set side by side: by default the first and the latest."""
+    """The years to set side by side: by default the first, and the last that is complete."""
     if years is None:
-        years = [1, int(run.settlements.year.max()) if len(run.settlements) else 1]
+        years = [1, max(len(run.settlements) // (DAYS * intervals_per_day(run)), 1)]
     if not 1 <= len(years) <= 2 or not set(years) <= set(range(1, run.scenario["years"] + 1)):
         raise InputError(f"years is {list(years)}; give one or two from 1 to {run.scenario['years']}")
     return list(dict.fromkeys(years))

@@ -1,0 +1,171 @@
+"""What the figures show, and the report."""
+
+import re
+
+import numpy as np
+import pytest
+from builders import given, home
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import peerwatt
+from peerwatt import figures
+from peerwatt.results.figures import style
+from peerwatt.results.figures.homes import row_at
+
+HOSTILE = ["<script>alert(1)</script>", "=1+1", r"$\bad{$"]
+
+
+def words(figure):
+    style.to_bytes(figure)
+    return " | ".join(text.get_text() for text in figure.findobj(Text) if text.get_visible())
+
+
+def all_of(run):
+    first = next(iter(run.prosumers)).home if isinstance(run, peerwatt.MarketModel) else run.homes.home[0]
+    return [getattr(figures, name)(run, *[first] * (name == "home")) for name in figures.__all__]
+
+
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory):
+    """Every hour a buyer needs 3 kWh and a seller spares 2, with no fees: they trade at the feed-in tariff of 8 c."""
+    homes = [home(HOSTILE[0]), home(HOSTILE[1], pv_year=1), home(HOSTILE[2])]
+    loads = dict(zip(HOSTILE, np.outer([3, 0, 0], np.ones(8760)), strict=True))
+    free = {f"market.{name}": 0 for name in ("trader_margin", "sell_margin", "local_charge_factor")}
+    folder = tmp_path_factory.mktemp("pair")
+    return peerwatt.run(given(folder, homes, loads, {HOSTILE[1]: np.full(8760, 2 / 0.97)}, **free))
+
+
+def test_the_curves_and_their_crossing(pair):
+    figure = figures.settlement(pair, 1, "2013-01-15 10:00")
+    lines = {line.get_color(): line.get_xydata() for line in figure.axes[0].lines if line.get_linestyle() == "-"}
+    np.testing.assert_allclose(lines[style.PEERS][1:3], [[0, 15.3549], [3, 15.3549]])  # retail 16.26 less TUoS 0.9051
+    np.testing.assert_allclose(lines[style.PV][1:3], [[0, 8], [2, 8]])
+    [crossing] = [line for line in figure.axes[0].lines if line.get_marker() == "o"]
+    np.testing.assert_allclose(crossing.get_xydata(), [[2, 8]])
+
+
+def test_where_a_dollar_goes(small_run):
+    found = small_run.interval(2, "2013-01-15 10:00").settlement
+    cents = [bar.get_width() for bar in figures.settlement(small_run, 2, "2013-01-15 10:00").axes[-1].patches]
+    assert sum(cents) == pytest.approx(100)
+    assert cents[1] == pytest.approx(100 * found.price * (1.1 - 1 / 1.1) / found.price_paid)
+
+
+def test_what_homes_are_doing(pair):
+    shown = words(figures.neighbourhood(pair))
+    assert all(count in shown for count in ("selling PV to peers (1)", "buying from peers (1)", "self-sufficient (1)"))
+    assert "Bids for 3.00 kWh at 15.35 c/kWh: 2.00 traded" in words(
+        figures.home(pair, HOSTILE[0], 1, "2013-01-15 10:00")
+    )
+
+
+def test_a_click_finds_the_home_that_is_drawn_there(small_run):
+    for row in (0, 7, 29):
+        figure = figures.neighbourhood(small_run, home=small_run.homes.home[row])
+        ring = figure.axes[0].patches[0].get_window_extent()
+        assert (
+            row_at(30, ring.intervalx.mean() / figure.bbox.width, 1 - ring.intervaly.mean() / figure.bbox.height) == row
+        )
+    assert row_at(30, 0.5, 0.99) is None
+
+
+def test_the_mean_day_and_the_heat_maps_count_every_hour(pair):
+    purchases = {line.get_label(): line.get_ydata() for line in figures.mean_day(pair).axes[1].lines}
+    np.testing.assert_allclose(list(purchases.values()), np.outer([3, 1, 3, 2], np.ones(24)))
+    assert list(figures.heat_maps(pair).axes[0].collections[0].get_array().sum(axis=0)) == [365] * 24
+
+
+def test_gains_against_no_market_and_against_another_run(small, small_run):
+    dearer = peerwatt.run(peerwatt.Scenario(small, market={"trader_margin": 0.4}))
+    for baseline, expected in (
+        (None, small_run.summary["household_gain"]),
+        (dearer, dearer.summary["household_cost"] - small_run.summary["household_cost"]),
+    ):
+        bars = [bar.get_width() for bar in figures.gains(small_run, baseline).axes[1].patches]
+        assert [bars[0], sum(bars)] == pytest.approx([expected, 0], abs=1e-6)
+    assert "other loads" in words(figures.gains(small_run, peerwatt.run(peerwatt.Scenario(small, seed=1))))
+
+
+def test_a_homes_gain_is_per_year_and_by_what_it_has(pair):
+    buyer = (
+        2
+        * (
+            pair.settlements.period.map({"peak": 0.3988, "shoulder": 0.1626, "offpeak": 0.1188}).astype(float) - 0.08
+        ).sum()
+    )
+    homes = figures.gains(pair).axes[0]
+    assert [label.get_text() for label in homes.get_yticklabels()] == ["nothing\n2 homes", "PV\n1 home"]
+    assert homes.lines[0].get_xdata().max() == pytest.approx(buyer)
+
+
+def test_every_axis_has_its_unit(small_run):
+    for figure in all_of(small_run):
+        for axes in (axes for axes in figure.axes if axes.axison):
+            assert re.search(r"\(.*\)|cents|hour", axes.get_xlabel() + axes.get_ylabel()) or not axes.get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("settings", "steps", "expected"),
+    [
+        ({}, 0, "Nothing has been run yet"),
+        ({}, 3, "No trade"),
+        ({}, 24 * 20, "Run at least a month"),
+        ({"market.mechanism": "none"}, 800, "There are no orders"),
+        ({"population.homes": 1}, None, "No battery"),
+        ({"interval_minutes": 15, "market.mechanism": "mid-market-rate"}, 3000, "traded"),
+    ],
+)
+def test_thin_markets_and_young_models_have_sensible_figures(small, settings, steps, expected):
+    model = peerwatt.MarketModel(peerwatt.Scenario(small, settings))
+    model.advance(steps)
+    drawn = all_of(model)
+    assert all(isinstance(figure, Figure) for figure in drawn)
+    assert expected in "".join(map(words, drawn))
+
+
+def test_names_stay_text_in_figures_and_the_report(pair, tmp_path):
+    for name in HOSTILE:
+        assert name in words(figures.home(pair, name))
+    pair.notes.append(HOSTILE[0])
+    pair.save(tmp_path / "<b>")
+    page = peerwatt.report(tmp_path / "<b>", out=tmp_path / "r.html")[0].read_text()
+    assert ("<script" in page, "<b>" in page, "&lt;script&gt;" in page) == (False, False, True)
+
+
+@pytest.mark.parametrize(("kind", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_a_report_is_one_file_with_figures_on_request(cli, small, small_run, tmp_path, kind, mark):
+    small_run.save(tmp_path / "usual")
+    peerwatt.run(peerwatt.Scenario(small, {"base": "E"})).save(tmp_path / "E")
+    outputs = ["--out", tmp_path / "r.html", "--figures", tmp_path / "figures", "--format", kind]
+    assert cli("report", tmp_path / "usual", tmp_path / "E", *outputs)[0] == 0
+    page, files = (tmp_path / "r.html").read_text(), list((tmp_path / "figures").iterdir())
+    assert len(files) == page.count("<img") == 17
+    assert all(file.read_bytes().startswith(mark) and b"/Type3" not in file.read_bytes() for file in files)
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
+
+
+def test_a_report_goes_on_without_what_cannot_be_replayed(tmp_path):
+    peerwatt.run(given(tmp_path, [home("a")], {"a": np.ones(8760)})).save(tmp_path / "run")
+    (tmp_path / "loads.parquet").unlink()
+    page = peerwatt.report(tmp_path / "run", out=tmp_path / "r.html")[0].read_text()
+    assert (page.count("<img"), page.count("is gone")) == (5, 3)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--home", "nobody"], "home is 'nobody'"),
+        (["--years", "1", "9"], "from 1 to 2"),
+        (["--time", "noon"], "time is 'noon'"),
+        (["--format", "pdf"], "--figures DIR"),
+        (["--out", "mine.html"], "exists and is not a report"),
+    ],
+)
+def test_a_wrong_report_is_refused_and_writes_nothing(cli, small_run, tmp_path, monkeypatch, options, cause):
+    monkeypatch.chdir(tmp_path)
+    small_run.save("run")
+    (tmp_path / "mine.html").write_text("mine")
+    code, _, errors = cli("report", "run", "--out", "r.html", *options)
+    assert (code, cause in errors) == (2, True)
+    assert ((tmp_path / "r.html").exists(), (tmp_path / "mine.html").read_text()) == (False, "mine")
