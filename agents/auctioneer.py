@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
+from peerwatt.agents.bidder import Bidder, Homes
 from peerwatt.agents.billing import Bills, statement_frame
-from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders, write_own_orders
+from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders, write_own_orders, write_quotes
 from peerwatt.agents.loop import clear_built_in
 from peerwatt.agents.own_orders import checked_orders
 from peerwatt.agents.prosumer import Prosumer
+from peerwatt.agents.quoting import ask_to_bid, ask_to_dispatch
 from peerwatt.agents.state import empty_desk
 from peerwatt.environment.errors import InputError
 from peerwatt.market.mechanism import Mechanism, RuleBroken, adjustments_checked, clear_checked
@@ -23,13 +25,21 @@ if TYPE_CHECKING:
 
 
 class Auctioneer(mesa.Agent):
-    """Clears by a compiled rule, or by `mechanism` if the scenario names a user's own."""
+    """Asks the bidders and users' classes for orders, and clears by a compiled rule or by a user's `mechanism`."""
 
-    def __init__(self, model: "MarketModel", mechanism: Mechanism | None) -> None:
+    def __init__(self, model: "MarketModel", mechanisms: dict[Any, Mechanism], bidders: dict[str, Bidder]) -> None:
         super().__init__(model)
-        self.mechanism = mechanism
-        self._homes = model._homes
-        self._own_class = list(model.prosumers.select(lambda home: self._homes.inputs.uses_own_class[home.row]))
+        self._homes, self._mechanisms, inputs = model._homes, mechanisms, model._inputs
+        self._own_class = list(model.prosumers.select(lambda home: inputs.uses_own_class[home.row]))
+        self._bidders = []
+        for name, bidder in bidders.items() if inputs.has_bidder.any() else ():
+            if len(rows := np.flatnonzero(inputs.has_bidder & (inputs.homes.bidder == name))):
+                self._bidders.append((bidder, Homes(self._homes, rows)))
+
+    @property
+    def mechanism(self) -> Mechanism | None:
+        """The instance of the user's class, if that is this year's rule."""
+        return self._mechanisms.get(self._homes.policy.scenario["market.mechanism"])
 
     def __getattr__(self, name: str) -> Any:
         """None for what only homes have, as `agent_reporters` gets in Mesa 3.3. Later versions would stop at us."""
@@ -39,12 +49,12 @@ class Auctioneer(mesa.Agent):
     @property
     def _all_compiled(self) -> bool:
         """Whether this year's intervals can be cleared without Python."""
-        return self.mechanism is None and not (self._homes.trading & self._homes.inputs.uses_own_class).any()
+        return self.mechanism is None and (self._homes.trading == self._homes.state.homes.automatic).all()
 
     def _clear(self) -> Outcome:
         """Gather the orders of the interval that has been proposed, and write their fills."""
         homes = self._homes
-        homes.own_orders = self._write_own_orders()
+        homes.own_orders = self._write_own_orders() if homes.trading.any() else 0
         if self.mechanism is None:
             return clear_built_in(homes.state, homes.terms, homes.desk, homes.own_orders)
         write_orders(homes.state, homes.terms, homes.desk, homes.own_orders)
@@ -65,6 +75,11 @@ class Auctioneer(mesa.Agent):
 
     def _write_own_orders(self) -> int:
         homes, rows = self._homes, []
+        for bidder, its_homes in self._bidders:
+            with self._blaming(bidder, "dispatch"):
+                ask_to_dispatch(bidder, its_homes)
+            with self._blaming(bidder, "bid"):
+                ask_to_bid(bidder, its_homes)
         for home in self._own_class:
             if home.trading:
                 with self._blaming(home, "orders"):
@@ -73,19 +88,27 @@ class Auctioneer(mesa.Agent):
             if (places := homes.places_needed + len(rows)) > len(homes.desk.source):
                 homes.desk = empty_desk(2 * places)
             write_own_orders(homes.desk, first_own_place(homes.terms), np.array(rows, dtype=float))
-        return len(rows)
+        if not self._bidders:
+            return len(rows)
+        first = first_own_place(homes.terms) + len(rows)
+        return len(rows) + write_quotes(homes.quotes, homes.state.homes.quoting, homes.state.prices, homes.desk, first)
+
+    def _tell_bidders(self) -> None:
+        for bidder, its_homes in self._bidders if self._homes.trading.any() else ():
+            with self._blaming(bidder, "settled", self._homes.done - 1):
+                bidder.settled(its_homes)
 
     @contextlib.contextmanager
     def _blaming(
-        self, user: Prosumer | Mechanism, method: str, interval: int | None = None, book: Book | None = None
+        self, user: Prosumer | Mechanism | Bidder, method: str, interval: int | None = None, book: Book | None = None
     ) -> Iterator[None]:
         """Say where and when a user's code went wrong."""
         try:
             yield
         except Exception as error:
             inputs, row = self._homes.inputs, user.row if isinstance(user, Prosumer) else None
-            if isinstance(error, RuleBroken) and error.order is not None and book is not None:
-                row = book.owner[error.order]
+            if isinstance(error, RuleBroken) and row is None:
+                row = error.home if error.order is None or book is None else book.owner[error.order]
             year, within = divmod(self._homes.done if interval is None else interval, len(inputs.year))
             home = "" if row is None else f"home {inputs.homes.home.iloc[row]}, "
             cause = error if isinstance(error, RuleBroken) else f"raised {_described(error)}"

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from peerwatt.environment.compiled import Flags, Floats, Integers, compiled
+from peerwatt.environment.keys import BATTERY_MODES
 
+PEAK_LOPPING, FORECAST = BATTERY_MODES.index("peak-lopping"), BATTERY_MODES.index("forecast")
 LIFE_YEARS = 10
 _SPENT_KWH = 1e-9
 
@@ -27,6 +29,7 @@ class Batteries(NamedTuple):
     charged_kwh: Floats  # at the terminals, since new
     charged_cost: Floats
     charges_offpeak: Floats  # 1 in mode A
+    mode: Floats  # its place in BATTERY_MODES
     bought_in_year: Floats
 
 
@@ -58,16 +61,32 @@ def install(
 @compiled
 def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -> tuple[float, float, float, float]:
     """Given load less PV: kWh in from PV, in from the grid and out to the home, and the kWh left to offer for sale."""
-    stored, capacity = batteries.stored_kwh[i], batteries.capacity_kwh[i]
-    limit, efficiency = batteries.limit_kwh[i], batteries.efficiency[i]
+    efficiency, (room, usable) = batteries.efficiency[i], _room_and_usable(batteries, i, 0.0)
     charging = batteries.charges_offpeak[i] * offpeak  # 1 or 0: arithmetic, since a branch would stop vector code
-
-    room = max(min(capacity - stored, limit * efficiency), 0.0)
     from_pv = max(min(room, -deficit_kwh * efficiency), 0.0)
-    from_grid = (room - from_pv) * charging
-    usable = max(min(stored - capacity * (1 - batteries.depth[i]), limit), 0.0) * (1 - charging)
+    usable *= 1 - charging
     to_home = max(min(usable, deficit_kwh / efficiency), 0.0)
-    return from_pv, from_grid, to_home, (usable - to_home) * efficiency
+    return from_pv, (room - from_pv) * charging, to_home, (usable - to_home) * efficiency
+
+
+@compiled
+def steer(batteries: Batteries, i: int, deficit_kwh: float, wanted_kwh: float, keep_kwh: float) -> tuple[float, ...]:
+    """The same four flows for `wanted_kwh` into the terminals, or out if negative, never using the last `keep_kwh`."""
+    efficiency, (room, usable) = batteries.efficiency[i], _room_and_usable(batteries, i, keep_kwh)
+    stored = max(min(room, wanted_kwh * efficiency), 0.0)
+    from_pv = max(min(stored, -deficit_kwh * efficiency), 0.0)
+    to_home = max(min(usable, min(-wanted_kwh, deficit_kwh) / efficiency), 0.0)
+    # A home that buys does not sell from its battery at the same time.
+    buying = deficit_kwh + stored / efficiency - to_home * efficiency >= _SPENT_KWH
+    return from_pv, stored - from_pv, to_home, 0.0 if buying else (usable - to_home) * efficiency
+
+
+@compiled
+def _room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[float, float]:
+    """The most that can go in, and come out, in one interval."""
+    stored, capacity, limit = batteries.stored_kwh[i], batteries.capacity_kwh[i], batteries.limit_kwh[i]
+    room = max(min(capacity - stored, limit * batteries.efficiency[i]), 0.0)
+    return room, max(min(stored - capacity * (1 - batteries.depth[i]) - keep_kwh, limit), 0.0)
 
 
 @compiled

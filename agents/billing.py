@@ -4,17 +4,29 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.neighbourhood import Neighbourhood
+from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.compiled import Floats
 from peerwatt.market import ledger
+from peerwatt.market.built_in import BILL_SHARING
+from peerwatt.market.sharing import share_bills
 
 Bills = dict[str, Floats]  # by column, a value for each home
-_FROM_LOG = ("trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos")
-_MONTHLY = ("supply_charge", "demand_charge", "duos_access", "duos_demand", "tuos_access", "adjustment")
+_FROM_LOG = ("trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge")
+_MONTHLY = (
+    "supply_charge",
+    "demand_charge",
+    "duos_access",
+    "duos_demand",
+    "tuos_access",
+    "membership_fee",
+    "adjustment",
+)
+_TO_DISTRIBUTION = ("duos_access", "duos_demand", "local_charge", "export_charge")
 
 
 def draw_up_bills(homes: Neighbourhood, days: int) -> Bills:
     """The month's tally, with the charges by the day and by the kW added."""
-    state, tariffs, hours = homes.state, homes.inputs.tariffs, homes.inputs.year.interval_hours
+    state, tariffs, hours = homes.state, homes.policy.tariffs, homes.inputs.year.interval_hours
     plan, demand_kw = state.homes.plan, state.demand_peak_kwh / hours
     bills = {name: values.copy() for name, values in state.tally._asdict().items()}
     bills["peak_import_kw"] = bills.pop("peak_import_kwh") / hours
@@ -25,7 +37,10 @@ def draw_up_bills(homes: Neighbourhood, days: int) -> Bills:
         bills[name] = days * tariffs.per_day[component][plan]
     for name, component in (("demand_charge", "demand"), ("duos_demand",) * 2):
         bills[name] = days * (tariffs.per_kw_day[component][:, plan] * demand_kw).sum(axis=0)
-    bills["adjustment"] = np.zeros(len(plan))
+    bills["export_charge"] = homes.terms.export_charge * bills["feed_in_kwh"]
+    bills["feed_in_credit"] += bills["export_charge"]  # the tally was net of it
+    bills["membership_fee"] = homes.policy.scenario["trader.membership_fee"] * days / DAYS * homes.trading
+    bills["adjustment"] = share_bills(bills, homes.trading) if homes.terms.rule == BILL_SHARING else np.zeros(len(plan))
     return bills
 
 
@@ -37,9 +52,9 @@ def statement(bills: Bills) -> Bills:
         "bill": bill,
         "energy_cost": bill - bills["demand_charge"] - bills["supply_charge"],
         **{name: values for name, values in bills.items() if name not in network},
-        "distribution_part": bills["duos"] + bills["duos_access"] + bills["duos_demand"] + bills["local_charge"],
+        "distribution_part": sum((bills[name] for name in _TO_DISTRIBUTION), start=bills["duos"]),
         "transmission_part": bills["tuos"] + bills["tuos_access"],
-        "trader_part": bills["trader_fee"] + bills["adjustment"],
+        "trader_part": bills["trader_fee"] + bills["membership_fee"] + bills["adjustment"],
     }
 
 
@@ -52,9 +67,8 @@ def close_accounts(homes: Neighbourhood, bills: Bills, first_interval: int) -> l
     sums = {name: float(values.sum()) for name, values in bills.items()}
     received = {name: float(homes.log[name][first_interval : homes.done].sum()) for name in _FROM_LOG}
     received |= {name: sums[name] for name in _MONTHLY}
-    tax_rate = homes.inputs.scenario["tariffs.tax_rate"]
+    tax_rate = homes.policy.scenario["tariffs.tax_rate"]
     postings = ledger.household_postings(sums) | ledger.receiver_postings(received, tax_rate)
     ledger.check_balanced(postings)
-    for values in (*homes.state.tally, homes.state.demand_peak_kwh):
-        values.fill(0.0)
+    homes.clear_tally()
     return postings

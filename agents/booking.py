@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Trades
+from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, Prices, Quotes, State, Terms, Trades
 from peerwatt.environment.compiled import Floats, compiled, constant
-from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
+from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh, round_price
 
 _POOL = constant(-1)  # the owner of a pooled order
 
@@ -22,11 +22,35 @@ def write_orders(state: State, terms: Terms, desk: Desk, own_orders: int) -> Non
     count = first_own_place(terms) + own_orders
     highest_bid = np.inf
     if terms.pooled:
-        _write_pools(state, terms, desk)
+        _write_pools(state, terms, desk, state.homes.automatic)
         highest_bid = _highest_bid(desk.book, count)
     else:
         count = _write_each(state, desk, count)
-    cursor.orders = _write_battery_asks(state, desk, count, highest_bid)
+    cursor.orders = _write_battery_asks(state, desk, count, highest_bid, state.homes.automatic)
+
+
+@compiled
+def write_true_orders(state: State, terms: Terms, desk: Desk) -> int:
+    """Write what all trading homes would order at their reservation prices, pooled, and count the orders."""
+    _write_pools(state, terms, desk, state.homes.trading)
+    count = 2 * terms.table.bid.shape[1]
+    return _write_battery_asks(state, desk, count, _highest_bid(desk.book, count), state.homes.trading)
+
+
+@compiled
+def write_quotes(quotes: Quotes, quoting: Floats, prices: Prices, desk: Desk, first: int) -> int:
+    """Write the orders of homes that have a bidder, and count them."""
+    place = first
+    for i in range(len(quoting)):
+        for source, kwh, price, retail in (
+            (NEED, quotes.need_kwh[i], quotes.bid_price[i], prices.retail[i]),
+            (SURPLUS, quotes.surplus_kwh[i], quotes.pv_ask_price[i], prices.feed_in[i]),
+            (BATTERY, quotes.offer_kwh[i], quotes.battery_ask_price[i], prices.feed_in[i]),
+        ):
+            if kwh * quoting[i] >= LEAST_KWH:
+                _write_order(desk, place, i, source, kwh, round_price(price), retail)
+                place += 1
+    return place - first
 
 
 @compiled
@@ -46,13 +70,14 @@ def write_own_orders(desk: Desk, first: int, rows: Floats) -> None:
 def _write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
     desk.book.owner[place], desk.book.side[place], desk.source[place] = owner, BUY if source == NEED else SELL, source
     desk.book.kwh[place], desk.book.price[place], desk.book.retail_price[place] = kwh, price, retail
+    desk.book.firm[place] = source != BATTERY
 
 
 @compiled
 def in_use(desk: Desk, count: int) -> tuple[Book, Fills]:
     """The first `count` places."""
-    owner, side, kwh, price, retail_price = desk.book
-    book = Book(owner[:count], side[:count], kwh[:count], price[:count], retail_price[:count])
+    owner, side, kwh, price, retail_price, firm = desk.book
+    book = Book(owner[:count], side[:count], kwh[:count], price[:count], retail_price[:count], firm[:count])
     return book, Fills(desk.fills.kwh[:count], desk.fills.payment[:count])
 
 
@@ -74,13 +99,13 @@ def _write_each(state: State, desk: Desk, count: int) -> int:
 
 
 @compiled
-def _write_pools(state: State, terms: Terms, desk: Desk) -> None:
+def _write_pools(state: State, terms: Terms, desk: Desk, included: Floats) -> None:
     table, period = terms.table, state.cursor[0].period
     for plan in range(table.bid.shape[1]):
         _write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
         _write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
     for i in range(len(state.homes.plan)):
-        desk.book.kwh[_pool_of(state, i)] += order_kwh(abs(_ordered_kwh(state, i)))
+        desk.book.kwh[_pool_of(state, i)] += order_kwh(abs(state.flows.net_kwh[i]) * included[i])
 
 
 @compiled
@@ -104,10 +129,10 @@ def _highest_bid(book: Book, count: int) -> float:
 
 
 @compiled
-def _write_battery_asks(state: State, desk: Desk, count: int, up_to_price: float) -> int:
+def _write_battery_asks(state: State, desk: Desk, count: int, up_to_price: float, included: Floats) -> int:
     flows = state.flows
     for i in range(len(flows.offer_kwh)):
-        if (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * state.homes.automatic[i] >= LEAST_KWH):
+        if (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * included[i] >= LEAST_KWH):
             _write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
             count += 1
     return count

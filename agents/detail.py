@@ -55,7 +55,7 @@ def _unpooled(homes: Neighbourhood) -> tuple[Desk, int]:
     state = homes.state._replace(cursor=homes.state.cursor.copy())
     write_orders(state, homes.terms._replace(pooled=False), desk, own)
     count = int(state.cursor["orders"][0])
-    clear(homes.terms.rule, *in_use_from_python(desk, count))
+    clear(homes.terms.rule, homes.terms.auction_k, *in_use_from_python(desk, count))
     return desk, count
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-EQUIPMENT = ("none", "pv", "battery", "pv+battery")
+from peerwatt.environment.keys import EQUIPMENT
+from peerwatt.environment.scenario import Scenario
 
 
 def owners(homes: pd.DataFrame, system: str, year: NDArray[np.int64] | int) -> NDArray[np.bool_]:
-    """Which homes have reached their `pv`, `battery` or `join` year by `year`; for a column of years, by each."""
+    """Which homes have reached their `pv`, `battery`, `join` or `leave` year by `year`, which may be a column."""
     return homes[f"{system}_year"].to_numpy(dtype=float, na_value=np.nan) <= year
 
 
@@ -17,6 +18,13 @@ def equipment(homes: pd.DataFrame, year: NDArray[np.int64] | int) -> pd.Categori
     return pd.Categorical.from_codes(
         (owners(homes, "pv", year) + 2 * owners(homes, "battery", year)).ravel(), EQUIPMENT
     )
+
+
+def members(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bool_]:
+    """Which homes trade in `year`, under the settings then in force."""
+    admitted = equipment(homes, year).isin(settings["population.members"] or EQUIPMENT)
+    is_open = settings["market.mechanism"] != "none"
+    return owners(homes, "join", year) & ~owners(homes, "leave", year) & admitted & is_open
 
 
 def state_of_charge(stored_kwh: ArrayLike, capacity_kwh: ArrayLike) -> NDArray[np.float64]:

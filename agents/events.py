@@ -9,7 +9,6 @@ from collections.abc import Callable, Generator, Iterable
 import numpy as np
 import simpy
 
-from peerwatt.agents.battery import is_due
 from peerwatt.agents.inputs import Inputs
 
 # At the boundary between two intervals, the old month's bills come just before the new year's installations.
@@ -32,10 +31,9 @@ class Events:
         self._clock = simpy.Environment(initial_time=now - 0.5)
         length, years = len(inputs.year), range(1, inputs.scenario["years"] + 1)
         openings = [((year - 1) * length + _OPENING, year) for year in years if (year - 1) * length >= now]
-        battery_years = inputs.homes.battery_year.to_numpy()
         month_ends = month_boundaries(inputs)[1:]
         self._clock.process(self._at(openings, start_year))
-        self._clock.process(self._at([due for due in openings if is_due(battery_years, due[1]).any()], fit_batteries))
+        self._clock.process(self._at(openings, fit_batteries))
         closings = [(month_ends[month] + _CLOSING, month) for month in range(months_closed, len(month_ends))]
         self._clock.process(self._at(closings, close_month))
 

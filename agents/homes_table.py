@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.population import BATTERY_MODES, COLUMNS, Options
+from peerwatt.agents.population import COLUMNS, Options
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.keys import BATTERY_MODES, LAST_YEAR
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.seeds import stream
 from peerwatt.environment.tables import Table, read_table
-
-_LAST_YEAR = 100
 
 
 def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.DataFrame:
@@ -22,6 +21,7 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
     _read_pv(table, homes, options)
     _read_batteries(table, homes, options)
     homes["join_year"] = _years(table, "join_year") if "join_year" in table else 1.0
+    homes["leave_year"] = _years(table, "leave_year")
 
     sites = list(options.latitudes)
     homes["site"] = [
@@ -47,8 +47,8 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
 
 def _years(table: Table, column: str) -> np.ndarray:
     years = table.numbers(column, -np.inf, np.inf, needed=False)
-    cure = f"years count from 1, the first of the run, to {_LAST_YEAR}; leave it empty for never"
-    table.check(column, np.isnan(years) | np.isin(years, range(1, _LAST_YEAR + 1)), cure)
+    cure = f"years count from 1, the first of the run, to {LAST_YEAR}; leave it empty for never"
+    table.check(column, np.isnan(years) | np.isin(years, range(1, LAST_YEAR + 1)), cure)
     return years
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.homes_table import read_homes
+from peerwatt.agents.mixes import deal_out, resample_meters
 from peerwatt.agents.population import Options, draw_homes
 from peerwatt.agents.profiles import load_profiles, pv_profiles
 from peerwatt.agents.reuse import Reuse
@@ -23,10 +24,12 @@ from peerwatt.environment.generated_loads import generate_meters
 from peerwatt.environment.generated_weather import generate_weather, study_sites
 from peerwatt.environment.keys import KEYS
 from peerwatt.environment.meters import Meters, read_meters
+from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
-from peerwatt.environment.scenario import Scenario, input_files
+from peerwatt.environment.scenario import Scenario, input_files, own_code
 from peerwatt.environment.seeds import pick
 from peerwatt.environment.tariffs import Tariffs, load_tariffs
+from peerwatt.environment.user_code import class_hash, class_reference
 from peerwatt.environment.weather import Weather, read_epw
 
 _Made = TypeVar("_Made")
@@ -39,9 +42,10 @@ class Inputs:
     scenario: Scenario
     year: DataYear
     homes: pd.DataFrame  # years are floats, NaN for never
-    tariffs: Tariffs
+    policies: list[Policy]  # of each year
     batteries: pd.DataFrame
     uses_own_class: Flags
+    has_bidder: Flags
     provenance: Provenance
     file_hashes: dict[str, str]
 
@@ -49,7 +53,7 @@ class Inputs:
 def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Profiles]:
     """Read, draw and generate the inputs of a run."""
     reuse, provenance, seed = reuse or Reuse(), Provenance(), scenario["seed"]
-    hashes = {file: file_hash(file) for file in input_files(scenario)}
+    hashes = input_hashes(scenario)
     batteries = read_catalogue(scenario["batteries.catalogue"])
     clock = scenario["interval_minutes"], scenario["calendar.timezone"]
 
@@ -66,8 +70,15 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
     loads = scenario["population.loads"]
     meters = read("population.loads", lambda notes: loads and read_meters(loads, *clock, notes), clock)
     year = meters.year if meters else DataYear(GENERATED_START, *clock)
-    terms = [(scenario[key], hashes.get(scenario[key])) for key in KEYS if key.startswith(("tariffs.", "calendar."))]
-    tariffs = reuse.get("tariffs", (year, *terms), lambda: load_tariffs(scenario, year))
+
+    def listed_tariffs(settings: Scenario) -> Tariffs:
+        sources = [
+            settings[key] for key in ("tariffs.plans", "tariffs.networks", "tariffs.windows", "calendar.holidays")
+        ]
+        return reuse.get("tariffs", (year, *sources, *map(hashes.get, sources)), lambda: load_tariffs(settings, year))
+
+    yearly = policies(scenario, listed_tariffs)
+    tariffs = yearly[0].tariffs
     weather = read("weather.files", lambda notes: _read_weather(scenario, year, notes), year)
     measured_pv = _read_measured_pv(scenario, year, provenance)
 
@@ -80,7 +91,12 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
     provenance.notes.extend(_idle_settings(scenario, homes, tariffs, uses_own_class))
     pv_columns = _match_measured_pv(scenario, homes, options, provenance)
 
-    roofs = homes[["site", "pv_kw", "tilt", "azimuth"]].where(pv_columns.isna() & homes.pv_year.notna())
+    resample_meters(scenario, homes, provenance)
+    dealt = scenario["population.bidders"] or scenario["population.bidder"]
+    has_bidder = (homes.bidder != "study").to_numpy() & ~uses_own_class if dealt else np.zeros(len(homes), dtype=bool)
+
+    may_get_pv = homes.pv_year.notna() | (scenario["population.table"] is None)
+    roofs = homes[["site", "pv_kw", "tilt", "azimuth"]].where(pv_columns.isna() & may_get_pv)
     mean_kwh = scenario["population.mean_load_kwh"] or (None if meters else figures("study")["mean_load_kwh"])
     if not meters:
         provenance.generated.append("loads")
@@ -104,8 +120,14 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
         (key("weather.files", roofs), key("population.pv_profiles", pv_columns)),
         lambda: pv_profiles(roofs, weather or generate_weather(year, seed), pv_columns, measured_pv),
     )
-    inputs = Inputs(scenario, year, homes, tariffs, batteries, uses_own_class, provenance, hashes)
+    inputs = Inputs(scenario, year, homes, yearly, batteries, uses_own_class, has_bidder, provenance, hashes)
     return inputs, Profiles(load_kwh, load_column, pv_kwh)
+
+
+def input_hashes(scenario: Scenario) -> dict[str, str]:
+    """A hash of each file that the scenario names, and of each class that it holds."""
+    classes = {class_reference(cls): class_hash(cls) for _, cls in own_code(scenario) if isinstance(cls, type)}
+    return {file: file_hash(file) for file in input_files(scenario)} | classes
 
 
 def file_hash(file: str) -> str:
@@ -143,10 +165,7 @@ def _homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.D
         provenance.generated.append("homes")
     if options.meters and (unused := len(options.meters) - homes.meter.nunique()):
         provenance.notes.append(f"{unused:,} of the {len(options.meters):,} meters belong to no home")
-    if scenario["population.participation"] < 1:
-        members = pick(homes.home, scenario["population.participation"], scenario["seed"], "participation")
-        homes["join_year"] = homes.join_year.where(members)
-        provenance.generated.append("participants")
+    deal_out(scenario, homes, options, provenance)
     return homes
 
 
@@ -168,6 +187,8 @@ def _idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, ow
         yield "population.prosumer_share rounds to no home at all"
     if scenario["population.table"] and scenario["population.uptake"] != KEYS["population.uptake"].default:
         yield "population.uptake has no effect, since the table of homes gives the years"
+    if late := sorted({year for year, _, _ in scenario["changes"] if year > scenario["years"]}):
+        yield f"the changes of year {listed(late)} come after the run"
     mode_a = homes[homes.battery_year.notna() & (homes.battery_mode == "A")]
     plans = set(zip(mode_a.retailer, mode_a.network, strict=True))
     without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=True) if not has.any()}

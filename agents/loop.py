@@ -20,12 +20,12 @@ def clear_built_in(state: State, terms: Terms, desk: Desk, own_orders: int) -> O
         return no_trade(in_use(desk, state.cursor[0].orders)[1])
     write_orders(state, terms, desk, own_orders)
     book, fills = in_use(desk, state.cursor[0].orders)
-    return clear(terms.rule, book, fills)
+    return clear(terms.rule, terms.auction_k, book, fills)
 
 
 @compiled
 def run_until(end: int, state: State, terms: Terms, profiles: Profiles, desk: Desk, log: Any) -> None:
     """Run every interval before `end`."""
     while state.cursor[0].done < end:
-        propose(state, terms, profiles)
+        propose(state, terms, profiles, log)
         settle(state, terms, desk, clear_built_in(state, terms, desk, _NONE), log)

@@ -12,8 +12,10 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents import billing, mesa_versions
+from peerwatt.agents import billing, decisions, mesa_versions
 from peerwatt.agents.auctioneer import Auctioneer
+from peerwatt.agents.behaviours import BEHAVIOURS
+from peerwatt.agents.bidder import Bidder
 from peerwatt.agents.detail import Detail
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
@@ -28,8 +30,7 @@ from peerwatt.environment.compiled import threads
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
 from peerwatt.environment.seeds import stream
-from peerwatt.environment.user_code import load_class
-from peerwatt.market.built_in import NO_MARKET, RULES, USERS_OWN
+from peerwatt.environment.user_code import load_class, make_instance
 from peerwatt.market.mechanism import Mechanism
 
 COLLECTED = ("price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "feed_in_kwh", "trader_revenue")
@@ -62,7 +63,7 @@ class MarketModel(mesa.Model):
         reuse: Reuse | None = kwargs.pop("_reuse", None)  # SolaraViz accepts only the name `kwargs`
         self.settings = _scenario(scenario, seed, kwargs)  # not `scenario`, a name that Mesa 3.5 uses itself
         super().__init__(rng=self.settings["seed"])
-        rule, mechanism = _mechanism(self.settings)
+        mechanisms, bidders = _mechanisms(self.settings), _bidders(self.settings)
         own_class = load_class("population.prosumer", self.settings["population.prosumer"] or Prosumer, Prosumer)
         if _MODELS:
             gc.collect()  # a dropped model and its agents refer to each other, and would keep their arrays till then
@@ -73,8 +74,9 @@ class MarketModel(mesa.Model):
         if own_class is not Prosumer and own_class.orders is Prosumer.orders:
             self._inputs.provenance.notes.append(f"{own_class.__name__} does not override orders, so it bids as usual")
         self._detail = Detail(self._inputs)
-        self._homes = Neighbourhood(self._inputs, rule)
-        self._no_market = self._homes if rule == NO_MARKET else Neighbourhood(self._inputs, NO_MARKET)
+        self._homes = Neighbourhood(self._inputs, market=True)
+        ever_trades = any(policy.scenario["market.mechanism"] != "none" for policy in self._inputs.policies)
+        self._no_market = Neighbourhood(self._inputs, market=False) if ever_trades else self._homes
         self._months = month_boundaries(self._inputs)
         self._history = History(len(self._months) - 1)
         self._events: Events | None = None
@@ -82,7 +84,7 @@ class MarketModel(mesa.Model):
 
         homes = [(own_class if own else Prosumer)(self, row) for row, own in enumerate(self._inputs.uses_own_class)]
         self.prosumers = mesa.agent.AgentSet(homes, random=self.random)
-        self.auctioneer = Auctioneer(self, mechanism)
+        self.auctioneer = Auctioneer(self, mechanisms, bidders)
         self.datacollector = mesa.DataCollector(model_reporters={name: name for name in COLLECTED})
         self.datacollector.collect(self)
 
@@ -111,7 +113,7 @@ class MarketModel(mesa.Model):
 
     @property
     def _latest(self) -> int:
-        return int(self._homes.state.cursor["proposed"][0])
+        return self._homes.proposed
 
     def step(self) -> None:
         """Propose, clear and settle one interval, and collect data."""
@@ -142,7 +144,7 @@ class MarketModel(mesa.Model):
         super().register_agent(agent)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        files = {key: self.settings[key] for key in own_code(self.settings) if isinstance(self.settings[key], str)}
+        files = [(key, reference) for key, reference in own_code(self.settings) if isinstance(reference, str)]
         return _unpickle, (type(self), files), self.__dict__ | {"_events": None}
 
     def _calendar(self) -> Events:
@@ -175,9 +177,10 @@ class MarketModel(mesa.Model):
         homes = self._homes
         while homes.done < end:
             self._move_clock(homes.done + 1)  # users' code sees the clock as it would inside `step`
-            propose(homes.state, homes.terms, self._live_profiles)
+            propose(homes.state, homes.terms, self._live_profiles, homes.log)
             outcome = self.auctioneer._clear()
             settle(homes.state, homes.terms, homes.desk, outcome, homes.log)
+            self.auctioneer._tell_bidders()
             self._detail.keep(homes)
 
     def _straight_through(self, end: int, helper: ThreadPoolExecutor) -> None:
@@ -217,11 +220,15 @@ class MarketModel(mesa.Model):
         accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
         self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])
         self._history.checkpoints[month + 1] = self._homes.checkpoint()
+        year, within = divmod(month + 1, 12)
+        if not within and year < self.settings["years"]:
+            decisions.leave(self._homes, self._history, year)
+            decisions.adopt(self._homes, self._live_profiles, year)
 
 
-def _unpickle(cls: type[MarketModel], references: dict[str, str]) -> MarketModel:
+def _unpickle(cls: type[MarketModel], references: list[tuple[str, str]]) -> MarketModel:
     """An empty model, once the classes that its scenario names can be found in this process."""
-    for key, reference in references.items():
+    for key, reference in references:
         load_class(key, reference, object)
     return cls.__new__(cls)
 
@@ -236,13 +243,19 @@ def _scenario(scenario: ScenarioLike, seed: int | None, keys: dict[str, Any]) ->
     return Scenario(scenario, keys)
 
 
-def _mechanism(scenario: Scenario) -> tuple[int, Mechanism | None]:
-    if (name := scenario["market.mechanism"]) in RULES:
-        return RULES[name], None
-    cls = load_class("market.mechanism", name, Mechanism)
-    try:
-        mechanism = cls()
-    except Exception as error:
-        raise InputError(f"market.mechanism: {cls.__name__}() raised {type(error).__name__}: {error}") from error
-    mechanism.rng = stream(scenario["seed"], "mechanism")
-    return USERS_OWN, mechanism
+def _mechanisms(scenario: Scenario) -> dict[Any, Mechanism]:
+    """An instance of each of the user's rules, by the setting that names it."""
+    named = [reference for key, reference in own_code(scenario) if key == "market.mechanism"]
+    mechanisms = {reference: make_instance("market.mechanism", reference, Mechanism) for reference in named}
+    for mechanism in mechanisms.values():
+        mechanism.rng = stream(scenario["seed"], "mechanism")
+    return mechanisms
+
+
+def _bidders(scenario: Scenario) -> dict[str, Bidder]:
+    bidders = {name: behaviour() for name, behaviour in BEHAVIOURS.items()}
+    if scenario["population.bidder"]:
+        bidders["own"] = make_instance("population.bidder", scenario["population.bidder"], Bidder)
+    for name, bidder in bidders.items():
+        bidder.rng = stream(scenario["seed"], "bidder", name)
+    return bidders

@@ -1,13 +1,13 @@
 """The homes as arrays under one clearing rule, and the slow changes made to them."""
 
 import numpy as np
+import pandas as pd
 
 from peerwatt.agents import battery
-from peerwatt.agents.equipment import owners
+from peerwatt.agents.equipment import members
 from peerwatt.agents.inputs import Inputs
 from peerwatt.agents.loop import run_until
 from peerwatt.agents.pv import ageing
-from peerwatt.agents.reservation import ask_price, bid_price
 from peerwatt.agents.state import (
     CURSOR,
     LOG,
@@ -15,25 +15,27 @@ from peerwatt.agents.state import (
     Homes,
     Prices,
     Profiles,
+    Quotes,
     State,
     Tally,
-    Terms,
     Trades,
     empty_desk,
     zeros,
 )
+from peerwatt.agents.terms import terms_of
 from peerwatt.environment.batteries import wear_price
 from peerwatt.environment.compiled import Flags, Floats
-from peerwatt.market.built_in import DOUBLE_AUCTION, NO_MARKET
-from peerwatt.market.fees import trader_markup
+from peerwatt.environment.keys import BATTERY_MODES
+from peerwatt.environment.policy import Policy
 
 
 class Neighbourhood:
     """A run has two: the homes with their market, and the same homes without one."""
 
-    def __init__(self, inputs: Inputs, rule: int) -> None:
-        self.inputs, self.terms = inputs, _terms(inputs, rule)
-        homes, plans, count = inputs.homes, inputs.tariffs.plans, len(inputs.homes)
+    def __init__(self, inputs: Inputs, *, market: bool) -> None:
+        self.inputs, self._market = inputs, market
+        homes, plans, count = inputs.homes, inputs.policies[0].tariffs.plans, len(inputs.homes)
+        self.places_needed = 2 * len(plans) + 3 * count + 1  # for every order that compiled code may write
         places = {plan: place for place, plan in enumerate(plans)}
         plan = np.array([places[plan] for plan in zip(homes.retailer, homes.network, strict=True)], dtype=np.uint32)
         self.state = State(
@@ -44,16 +46,43 @@ class Neighbourhood:
             flows=zeros(Flows, count),
             trades=zeros(Trades, count),
             tally=zeros(Tally, count),
-            demand_peak_kwh=np.zeros((inputs.tariffs.in_demand_window.shape[1], count)),
+            demand_peak_kwh=np.zeros((0, count)),
+            neighbourhood_peak_kwh=np.zeros(0),
+            recalled_prices=np.zeros((2, len(plans), inputs.year.per_day)),
+            spare_desk=empty_desk(self.places_needed),
         )
-        self.state.cursor["period"] = -1
         self.state.batteries.efficiency[:] = 1.0
         self.state.batteries.charges_offpeak[:] = homes.battery_mode == "A"
         self.trading: Flags = np.zeros(count, dtype=bool)
-        self.places_needed = 2 * len(plans) + 2 * count + 1  # for every order that the compiled code may write
+        self.state.batteries.mode[:] = pd.Index(BATTERY_MODES).get_indexer(homes.battery_mode)
+        self.quotes = zeros(Quotes, count)
         self.desk = empty_desk(self.places_needed)
         self.own_orders = 0  # how many on the desk came from Python
-        self.log = np.zeros(inputs.scenario["years"] * len(inputs.year), LOG)
+        self.log = np.zeros(len(inputs.policies) * len(inputs.year), LOG)
+        self._enact(inputs.policies[0])
+
+    def _enact(self, policy: Policy) -> None:
+        inputs, windows = self.inputs, policy.tariffs.in_demand_window.shape[1]
+        truthful = not (inputs.uses_own_class | inputs.has_bidder).any()
+        plans_ahead = bool((self.state.batteries.mode >= battery.PEAK_LOPPING).any())
+        self.policy = policy
+        self.terms = terms_of(
+            policy, inputs.year.interval_hours, market=self._market, truthful=truthful, plans_ahead=plans_ahead
+        )
+        peaks = np.zeros((windows, len(inputs.homes)))
+        self.state = self.state._replace(demand_peak_kwh=peaks, neighbourhood_peak_kwh=np.full(windows, -np.inf))
+        self.state.cursor["period"], self.state.cursor["orders"] = -1, 0
+
+    def clear_tally(self) -> None:
+        """Begin a new month."""
+        for values in (*self.state.tally, self.state.demand_peak_kwh):
+            values.fill(0.0)
+        self.state.neighbourhood_peak_kwh.fill(-np.inf)
+
+    @property
+    def proposed(self) -> int:
+        """The interval that the flows are for."""
+        return self.state.cursor["proposed"].item()
 
     @property
     def done(self) -> int:
@@ -79,33 +108,24 @@ class Neighbourhood:
         self.state.cursor["done"] = done
 
     def start_year(self, year: int) -> None:
-        """Install and age PV, and admit the homes that join the market."""
+        """Bring in the year's policy, install and age PV, and admit the homes that join the market."""
         homes = self.inputs.homes
+        if self.inputs.policies[year - 1] is not self.policy:
+            self._enact(self.inputs.policies[year - 1])
         self.state.homes.pv_share[:] = ageing(year - homes.pv_year.to_numpy() + 1)
-        self.trading = owners(homes, "join", year) & (self.terms.rule != NO_MARKET)
-        self.state.homes.automatic[:] = self.trading & ~self.inputs.uses_own_class
+        self.trading = members(homes, self.policy.scenario, year) & self._market
+        self.state.homes.trading[:] = self.trading
+        self.state.homes.quoting[:] = self.trading & self.inputs.has_bidder
+        self.state.homes.automatic[:] = self.trading & ~self.inputs.has_bidder & ~self.inputs.uses_own_class
 
     def fit_batteries(self, year: int) -> None:
         """Install and replace the batteries due in `year`. What an old one held is lost."""
         inputs, batteries = self.inputs, self.state.batteries
         due = np.flatnonzero(battery.is_due(inputs.homes.battery_year.to_numpy(), year))
         due = due[batteries.bought_in_year[due] != year]  # a rebuilt calendar may ask twice
+        if not len(due):
+            return
         products = inputs.batteries.loc[inputs.homes.battery.iloc[due]]
         self.state.tally.battery_lost_kwh[due] += batteries.stored_kwh[due]
         wear = wear_price(products, year, inputs.scenario["batteries.cost_factor"])
         battery.install(batteries, due, products, wear, year, inputs.year.interval_hours)
-
-
-def _terms(inputs: Inputs, rule: int) -> Terms:
-    scenario, rates = inputs.scenario, inputs.tariffs.per_kwh
-    markup, sell_margin = trader_markup(scenario["market.trader_margin"]), scenario["market.sell_margin"]
-    local = rates["duos"] * scenario["market.local_charge_factor"]
-    table = Prices(
-        **rates,
-        local=local,
-        bid=np.vectorize(bid_price)(rates["retail"], local, rates["tuos"], markup),
-        pv_ask=np.vectorize(ask_price)(rates["feed_in"], 0.0, local, markup, sell_margin),
-        offpeak=inputs.tariffs.offpeak.astype(float),
-    )
-    period, in_demand_window = inputs.tariffs.period, inputs.tariffs.in_demand_window
-    return Terms(period, table, in_demand_window, markup, sell_margin, rule, pooled=rule == DOUBLE_AUCTION)

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from peerwatt.agents.prosumer import Prosumer
 from peerwatt.agents.state import BATTERY, NEED, SURPLUS
 from peerwatt.market.mechanism import RuleBroken
-from peerwatt.market.orders import LEAST_KWH, Order, round_price
+from peerwatt.market.orders import LEAST_KWH, MOST_DOLLARS, Order, round_price
 
 _SOURCES = {("buy", "surplus"): NEED, ("sell", "surplus"): SURPLUS, ("sell", "battery"): BATTERY}
 _LIMITS = {NEED: "need_kwh", SURPLUS: "surplus_kwh", BATTERY: "offer_kwh"}
-_MOST_DOLLARS = 1_000_000
 Row = tuple[int, int, float, float, float]  # owner, source, kWh, price, retail price
 
 
@@ -42,6 +41,6 @@ def _source(order: object) -> int:
         raise RuleBroken(f'returned {order}; the side is "buy" or "sell", and a sale may have the source "battery"')
     if not (isinstance(order.kwh, numbers.Real) and order.kwh >= 0):
         raise RuleBroken(f"returned {order}; kwh must be a number, zero or more")
-    if not (isinstance(order.price, numbers.Real) and abs(order.price) <= _MOST_DOLLARS):
-        raise RuleBroken(f"returned {order}; price must be a number of dollars, {_MOST_DOLLARS:,} at most")
+    if not (isinstance(order.price, numbers.Real) and abs(order.price) <= MOST_DOLLARS):
+        raise RuleBroken(f"returned {order}; price must be a number of dollars, {MOST_DOLLARS:,} at most")
     return source

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.uptake import uptake_years
 from peerwatt.environment.bundled import figures
-from peerwatt.environment.compiled import Floats, Integers
+from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.seeds import count_of, stream
+from peerwatt.environment.seeds import stream
 
 COLUMNS = (
     *("home", "retailer", "network", "pv_year", "pv_kw", "tilt", "azimuth"),
-    *("battery_year", "battery", "battery_mode", "meter", "shift_weeks", "site", "join_year"),
+    *("battery_year", "battery", "battery_mode", "meter", "shift_weeks", "site", "join_year", "leave_year"),
 )
-BATTERY_MODES = ("A", "B")
 _SHIFTS_WEEKS = (0, 1, -1, 2, -2)
 
 
@@ -45,7 +45,7 @@ def draw_homes(scenario: Scenario, options: Options) -> pd.DataFrame:
 
     homes = _metered_homes(count, options.meters)
     homes[["retailer", "network"]] = choose("plan", options.plans)
-    homes["battery"], homes["battery_mode"] = choose("battery", options.batteries), choose("mode", BATTERY_MODES)
+    homes["battery"], homes["battery_mode"] = choose("battery", options.batteries), choose("mode", BATTERY_MODES[:2])
     homes["site"] = choose("site", list(options.latitudes))
     for name, spread in study["roofs"].items():
         drawn = stream(seed, name).normal(spread["mean"], spread["deviation"], count)
@@ -55,9 +55,9 @@ def draw_homes(scenario: Scenario, options: Options) -> pd.DataFrame:
     homes.loc[measured, ["pv_kw", "tilt", "azimuth"]] = np.nan
 
     queue = np.argsort(np.argsort(stream(seed, "uptake").random(count)))
-    for system, path in study["uptake"][str(scenario["population.uptake"])].items():
-        homes[f"{system}_year"] = _uptake_years(queue, path["years"], path["shares"])
-    return homes.assign(join_year=1.0)[list(COLUMNS)]
+    for system, years in uptake_years(scenario, queue).items():
+        homes[f"{system}_year"] = years
+    return homes.assign(join_year=1.0, leave_year=np.nan)[list(COLUMNS)]
 
 
 def _metered_homes(count: int, meters: list[str] | None) -> pd.DataFrame:
@@ -73,10 +73,3 @@ def _metered_homes(count: int, meters: list[str] | None) -> pd.DataFrame:
         copy, meter = home // len(meters), meters[home % len(meters)]
         rows.append((f"{meter}{mark}{copy + 1}" if copy else meter, meter, _SHIFTS_WEEKS[copy % len(_SHIFTS_WEEKS)]))
     return pd.DataFrame(rows, columns=["home", "meter", "shift_weeks"])
-
-
-def _uptake_years(queue: Integers, years: list[int], shares: list[float]) -> Floats:
-    """The year in which each place in the queue is reached, or NaN."""
-    owners = [count_of(share, len(queue)) for share in np.interp(np.arange(1, years[-1] + 1), years, shares)]
-    year = np.searchsorted(owners, queue, side="right") + 1
-    return np.where(year <= years[-1], year, np.nan)

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries, charge_price, dispatch
+from peerwatt.agents.planning import plan_batteries, record_dispatch
 from peerwatt.agents.reservation import ask_price
 from peerwatt.agents.state import Flows, Homes, Prices, Profiles, State, Terms
 from peerwatt.environment.compiled import Floats, compiled
 from peerwatt.market.built_in import NO_MARKET
+from peerwatt.market.fees import Fees
 
 
 @compiled
-def propose(state: State, terms: Terms, profiles: Profiles) -> None:
+def propose(state: State, terms: Terms, profiles: Profiles, log: Any) -> None:
     """Fill in `state.flows` for the next interval. Nothing lasting changes until it is settled."""
     cursor: Any = state.cursor[0]
     cursor.proposed = cursor.done
@@ -23,8 +25,10 @@ def propose(state: State, terms: Terms, profiles: Profiles) -> None:
         _look_up_prices(state.prices, terms.table, cursor.period, state.homes)
     _read_profiles(state.flows, profiles, interval, state.homes)
     _dispatch_batteries(state.flows, state.batteries, state.prices.offpeak)
+    if terms.plans_ahead:
+        plan_batteries(state, terms, profiles, log)
     if terms.rule != NO_MARKET:
-        _price_batteries(state.flows, state.batteries, state.prices, terms.markup, terms.sell_margin)
+        _price_batteries(state.flows, state.batteries, state.prices, terms.fees, terms.sell_margin)
 
 
 @compiled
@@ -50,15 +54,12 @@ def _read_profiles(flows: Flows, profiles: Profiles, interval: int, homes: Homes
 @compiled
 def _dispatch_batteries(flows: Flows, batteries: Batteries, offpeak: Floats) -> None:
     for i in range(len(flows.net_kwh)):
-        deficit, efficiency = flows.load_kwh[i] - flows.pv_kwh[i], batteries.efficiency[i]
-        from_pv, from_grid, to_home, offer = dispatch(batteries, i, deficit, offpeak[i])
-        flows.from_pv_kwh[i], flows.from_grid_kwh[i], flows.to_home_kwh[i] = from_pv, from_grid, to_home
-        flows.offer_kwh[i] = offer
-        flows.net_kwh[i] = deficit + (from_pv + from_grid) / efficiency - to_home * efficiency
+        deficit = flows.load_kwh[i] - flows.pv_kwh[i]
+        record_dispatch(flows, batteries, i, deficit, dispatch(batteries, i, deficit, offpeak[i]))
 
 
 @compiled
-def _price_batteries(flows: Flows, batteries: Batteries, prices: Prices, markup: float, sell_margin: float) -> None:
+def _price_batteries(flows: Flows, batteries: Batteries, prices: Prices, fees: Fees, sell_margin: float) -> None:
     for i in range(len(flows.battery_ask)):
-        cost = charge_price(batteries, i, prices.feed_in[i])
-        flows.battery_ask[i] = ask_price(cost, batteries.wear_price[i], prices.local[i], markup, sell_margin)
+        flows.charge_price[i] = cost = charge_price(batteries, i, prices.feed_in[i])
+        flows.battery_ask[i] = ask_price(cost, batteries.wear_price[i], prices.local_selling[i], fees, sell_margin)

@@ -9,8 +9,13 @@ from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.reuse import Reuse
 from peerwatt.agents.state import Profiles
 from peerwatt.environment.compiled import Floats
-from peerwatt.environment.scenario import Scenario
-from peerwatt.market.built_in import RULES
+from peerwatt.environment.scenario import Scenario, own_code
+
+
+def needs_model(inputs: Inputs) -> bool:
+    """Whether a run has state that checkpoints leave out."""
+    forecasts = (inputs.homes.battery_mode == "forecast").any()
+    return bool(own_code(inputs.scenario) or inputs.has_bidder.any() or forecasts)
 
 
 class CheckpointReplay:
@@ -33,7 +38,7 @@ class CheckpointReplay:
         return homes
 
     def _start_at(self, month: int) -> None:
-        self._homes = homes = Neighbourhood(self.inputs, RULES[self.inputs.scenario["market.mechanism"]])
+        self._homes = homes = Neighbourhood(self.inputs, market=True)
         if month:
             homes.restore(self._months[month], self._checkpoints[month])
         checkpoints = self._checkpoints
@@ -46,7 +51,7 @@ class CheckpointReplay:
 
 
 class ModelReplay:
-    """For users' classes, whose state no checkpoint holds: a second model, begun again to go back."""
+    """For runs whose state no checkpoint holds: a second model, begun again to go back."""
 
     def __init__(self, scenario: Scenario, reuse: Reuse) -> None:
         self._reuse = reuse

@@ -7,9 +7,10 @@ from typing import Any
 
 from peerwatt.agents.battery import Batteries, cycle
 from peerwatt.agents.booking import hand_back_fills, in_use
+from peerwatt.agents.efficiency import measure_gain
 from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades
 from peerwatt.environment.compiled import Floats, add, compiled
-from peerwatt.market.fees import buyer_fee, local_share, seller_fee, trader_revenue
+from peerwatt.market.fees import Fees, buyer_fee, seller_fee, trader_revenue
 from peerwatt.market.orders import LEAST_KWH, Outcome
 
 
@@ -24,15 +25,25 @@ def settle(state: State, terms: Terms, desk: Desk, outcome: Outcome, log: Any) -
     hand_back_fills(state, terms, desk)
     if cursor.any_trades:
         book, fills = in_use(desk, cursor.orders)
-        row.trader_revenue = trader_revenue(book, fills, terms.markup)
+        row.trader_revenue = trader_revenue(book, fills, terms.fees)
         _count_trades(trades, tally, row)
-        _charge_fees(trades, prices, terms.markup, tally, row)
+        _charge_fees(trades, prices, terms.fees, tally, row)
+    measure_gain(state, terms, state.spare_desk, row)
     _meter(flows, trades, tally, row)
     _charge_retail(flows, trades, prices, tally, row)
+    row.export_charge = terms.export_charge * row.feed_in_kwh
+    row.feed_in_credit += row.export_charge  # the homes' price was net of it
     _track_peaks(flows, trades, tally)
     for window in range(len(state.demand_peak_kwh)):
-        if terms.in_demand_window[cursor.period, window]:
-            _track_demand(flows, trades, state.demand_peak_kwh[window])
+        if not terms.in_demand_window[cursor.period, window]:
+            continue
+        if terms.coincident_demand:  # only the neighbourhood's highest interval counts
+            together = row.retail_import_kwh - row.feed_in_kwh
+            if together <= state.neighbourhood_peak_kwh[window]:
+                continue
+            state.neighbourhood_peak_kwh[window] = together
+            state.demand_peak_kwh[window].fill(0.0)
+        _track_demand(flows, trades, state.demand_peak_kwh[window])
     _cost_charging(state.batteries, flows, trades, prices, tally, row)
     _cycle_batteries(state.batteries, flows, trades, tally, row)
     cursor.done += 1
@@ -50,13 +61,13 @@ def _count_trades(trades: Trades, tally: Tally, row: Any) -> None:
 
 
 @compiled
-def _charge_fees(trades: Trades, prices: Prices, markup: float, tally: Tally, row: Any) -> None:
+def _charge_fees(trades: Trades, prices: Prices, fees: Fees, tally: Tally, row: Any) -> None:
     costs = incomes = local_charges = 0.0
     for i in range(len(trades.paid)):
-        paid, received, local = trades.paid[i], trades.received[i], local_share(prices.local[i])
-        local_buying = local * trades.bought_kwh[i]
-        local_selling = local * (trades.pv_sold_kwh[i] + trades.battery_sold_kwh[i])
-        fee_buying, fee_selling = buyer_fee(paid, markup), seller_fee(received, markup)
+        paid, received = trades.paid[i], trades.received[i]
+        bought, sold = trades.bought_kwh[i], trades.pv_sold_kwh[i] + trades.battery_sold_kwh[i]
+        local_buying, local_selling = prices.local_buying[i] * bought, prices.local_selling[i] * sold
+        fee_buying, fee_selling = buyer_fee(paid, bought, fees), seller_fee(received, sold, fees)
         trades.cost[i] = cost = paid + fee_buying + local_buying
         trades.income[i] = income = received - fee_selling - local_selling
         tally.p2p_cost[i] += cost

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries
 from peerwatt.environment.compiled import Flags, Floats, Integers, constant
+from peerwatt.market.fees import Fees
 from peerwatt.market.orders import Book, Fills
 
 NEED, SURPLUS, BATTERY = map(constant, range(3))  # what an order's energy is for, or comes from
@@ -25,10 +26,11 @@ class Prices(NamedTuple):
     """Dollars a kWh. In the tariff's table they are periods by plans; for the present interval, by home."""
 
     retail: Floats
-    feed_in: Floats
+    feed_in: Floats  # less any export charge
     duos: Floats
     tuos: Floats
-    local: Floats
+    local_buying: Floats  # to the distribution network, on a trade with a peer
+    local_selling: Floats
     bid: Floats
     pv_ask: Floats
     offpeak: Floats  # 1 or 0
@@ -40,16 +42,35 @@ class Terms(NamedTuple):
     period: Integers  # of each interval of the data year
     table: Prices
     in_demand_window: Flags  # periods by demand windows
-    markup: float
+    coincident_demand: bool
+    export_charge: float
+    fees: Fees
     sell_margin: float
     rule: int
+    auction_k: float
     pooled: bool  # whether homes on one plan share one order
+    always_best: bool  # whether the rule is sure to capture the whole gain from trade
+    plans_ahead: bool  # whether any battery is in a mode beyond A and B
+    lop_kwh: float
 
 
 class Homes(NamedTuple):
     plan: NDArray[np.uint32]
     pv_share: Floats  # of the output when new
-    automatic: Floats  # 1 if it trades and the compiled code writes its orders, else 0
+    trading: Floats  # 1 or 0, like the next two
+    automatic: Floats  # trading, with its orders written by the compiled code
+    quoting: Floats  # trading, with its orders from a bidder
+
+
+class Quotes(NamedTuple):
+    """The orders of homes that have a bidder."""
+
+    bid_price: Floats
+    pv_ask_price: Floats
+    battery_ask_price: Floats
+    need_kwh: Floats
+    surplus_kwh: Floats
+    offer_kwh: Floats
 
 
 class Flows(NamedTuple):
@@ -62,6 +83,7 @@ class Flows(NamedTuple):
     to_home_kwh: Floats
     net_kwh: Floats  # needed from outside; negative for a surplus
     offer_kwh: Floats
+    charge_price: Floats
     battery_ask: Floats
     retail_import_kwh: Floats
     feed_in_kwh: Floats
@@ -130,7 +152,8 @@ LOG = np.dtype([(name, np.float64) for name in (
     "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh",
     "pv_sold_kwh", "battery_sold_kwh", "retail_import_kwh", "feed_in_kwh",
     "p2p_cost", "p2p_income", "household_cost",
-    "trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos",
+    "trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge",
+    "gain_from_trade", "best_gain_from_trade",
 )])
 # fmt: on
 
@@ -146,6 +169,9 @@ class State(NamedTuple):
     trades: Trades
     tally: Tally
     demand_peak_kwh: Floats  # demand windows by homes, the month so far
+    neighbourhood_peak_kwh: Floats  # in each demand window
+    recalled_prices: Floats  # outside and inside the market, by plans, by the intervals of a day
+    spare_desk: Desk  # for the best gain from trade
 
 
 def zeros(kind: type[_Arrays], count: int) -> _Arrays:
@@ -162,5 +188,5 @@ def empty_desk(places: int) -> Desk:
     def whole() -> Integers:
         return np.zeros(places, dtype=np.int64)
 
-    book = zeros(Book, places)._replace(owner=whole(), side=whole())
+    book = zeros(Book, places)._replace(owner=whole(), side=whole(), firm=np.zeros(places, dtype=bool))
     return Desk(book, whole(), zeros(Fills, places), zeros(Fills, places))

@@ -10,11 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peerwatt import figures
     from peerwatt.agents.auctioneer import Auctioneer
+    from peerwatt.agents.bidder import Bidder
     from peerwatt.agents.model import MarketModel
     from peerwatt.agents.prosumer import Prosumer
     from peerwatt.environment.errors import InputError
     from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.cases import study
+    from peerwatt.experiments.ranking import sensitivity
+    from peerwatt.experiments.searches import Search, search
+    from peerwatt.experiments.sweeps import Sweep, sweep
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
     from peerwatt.report_page import report
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Auctioneer",
+    "Bidder",
     "Book",
     "Comparison",
     "InputError",
@@ -34,21 +39,30 @@ __all__ = [
     "Prosumer",
     "Run",
     "Scenario",
+    "Search",
+    "Sweep",
     "compare",
     "figures",
     "load_run",
     "report",
     "run",
+    "search",
+    "sensitivity",
     "study",
+    "sweep",
 ]
 
 _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
+    "agents.bidder": ["Bidder"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "environment.errors": ["InputError"],
     "environment.scenario": ["Scenario"],
     "experiments.cases": ["study"],
+    "experiments.ranking": ["sensitivity"],
+    "experiments.searches": ["Search", "search"],
+    "experiments.sweeps": ["Sweep", "sweep"],
     "market.mechanism": ["Mechanism"],
     "market.orders": ["Book", "Order"],
     "report_page": ["report"],

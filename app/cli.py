@@ -4,7 +4,7 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -42,6 +42,8 @@ def _parser() -> argparse.ArgumentParser:
     summary = command("summary", "print the summary of a stored run")
     summary.add_argument("run", metavar="RUN", help="a folder made by run --out")
 
+    summary.add_argument("--by", metavar="COLUMN", help="add gains by equipment, plan or a column of the homes")
+
     compare = command("compare", "set stored runs side by side, and show which homes lose")
     compare.add_argument("base", metavar="BASE", help="the run that changes are measured from")
     compare.add_argument("runs", metavar="RUN", nargs="+")
@@ -67,9 +69,41 @@ def _parser() -> argparse.ArgumentParser:
     ui.add_argument("--port", type=int, default=8765, metavar="N", help="0 takes any free port (default: 8765)")
     ui.add_argument("--no-browser", action="store_true", help="do not open the page")
 
-    for each in (run, summary, compare, study, report, ui):
+    _add_experiments(command)
+    for each in commands.choices.values():
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return parser
+
+
+def _add_experiments(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    several: dict[str, Any] = {"action": "append", "type": _setting, "default": []}
+    sweep = command("sweep", "run a grid of scenarios, with intervals over seeds")
+    sweep.add_argument("--vary", metavar="KEY=V1,V2,...", help="a key and its values; may be repeated", **several)
+    sweep.add_argument("--study", choices=["margin", "local-charge", "mechanisms"], help="a ready-made grid")
+    sweep.add_argument("--seeds", type=int, default=1, metavar="N", help="seeds for each point (default: 1)")
+    sweep.add_argument(
+        "--baseline", metavar="KEY=VALUE", help="the point compared with (default: the first)", **several
+    )
+    sweep.add_argument("--bootstrap", action="store_true", help="let each seed draw the meters again")
+    sweep.add_argument("--measure", metavar="NAME", action="append", help="a figure to show; may be repeated")
+
+    ranking = command("sensitivity", "rank keys by how much they matter")
+    ranking.add_argument("--range", metavar="KEY=LOW,HIGH", help="a key and its ends; give two or more", **several)
+    ranking.add_argument("--measure", metavar="NAME", default="household_gain", help="(default: household_gain)")
+    ranking.add_argument("--method", choices=["morris", "sobol"], default="morris", help="(default: morris)")
+    ranking.add_argument("--samples", type=int, default=8, metavar="N", help="runs for each key (default: 8)")
+
+    search = command(
+        "search", "find the best margin, the charge that keeps the network whole, or where trade takes off"
+    )
+    search.add_argument("question", choices=["margin", "local-charge", "fixed-charge", "feed-in"])
+
+    for each in (sweep, ranking, search):
+        _add_scenario(each)
+        keeps = "keep finished runs and the results here, and resume from them"
+        each.add_argument("--out", metavar="DIR", type=Path, required=each is sweep, help=keeps)
+        each.add_argument("--workers", type=int, metavar="N", help="processes to use (default: one for each core)")
+        each.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 def _add_scenario(

@@ -7,18 +7,13 @@ import sys
 import threading
 import webbrowser
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import peerwatt
 from peerwatt.environment.scenario import CASES, Scenario
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from tqdm import tqdm
-
-Answer = tuple[Any, str]  # for --json, and for a person
+from peerwatt.terminal import Answer, compiling_notice, records, working
 
 
 def carry_out(options: Namespace) -> None:
@@ -30,6 +25,10 @@ def carry_out(options: Namespace) -> None:
     with contextlib.redirect_stdout(sys.stderr):  # a user's class may print
         if options.command == "ui":
             _ui(options, answer)
+        elif options.command not in _COMMANDS:
+            from peerwatt import experiment_commands
+
+            answer(*getattr(experiment_commands, options.command)(options))
         else:
             answer(*_COMMANDS[options.command](options))
 
@@ -41,7 +40,7 @@ def _run(options: Namespace) -> Answer:
 
     if options.out:
         store.check_destination(options.out, overwrite=options.overwrite)
-    with _working("interval") as bar:
+    with working("interval") as bar:
         model = peerwatt.MarketModel(scenario)
         bar.reset(model.total_steps)
         run = peerwatt.run(model, progress=bar.update)
@@ -54,8 +53,11 @@ def _run(options: Namespace) -> Answer:
 def _summary(options: Namespace) -> Answer:
     from peerwatt import text
 
-    summary = peerwatt.load_run(options.run).summary
-    return summary, text.summary(summary)
+    run = peerwatt.load_run(options.run)
+    if options.by is None:
+        return run.summary, text.summary(run.summary)
+    gains = run.gains(options.by)
+    return run.summary | {"groups": records(gains)}, f"{text.summary(run.summary)}\n\n{text.gains(gains, options.by)}"
 
 
 def _compare(options: Namespace) -> Answer:
@@ -72,8 +74,8 @@ def _compare(options: Namespace) -> Answer:
     data = {
         "baseline": found.baseline,
         "by": options.by,
-        "summaries": _records(found.summaries.reset_index()),
-        "groups": _records(found.groups),
+        "summaries": records(found.summaries.reset_index()),
+        "groups": records(found.groups),
         "notes": found.notes,
     }
     return data, text.comparison(found, options.by)
@@ -86,7 +88,7 @@ def _study(options: Namespace) -> Answer:
 
     for case in CASES if options.out else ():
         store.check_destination(options.out / case, overwrite=options.overwrite)
-    with _working("case") as bar:
+    with working("case") as bar:
         bar.reset(len(CASES))
 
         def finished(run: "peerwatt.Run") -> None:
@@ -95,14 +97,14 @@ def _study(options: Namespace) -> Answer:
             bar.update()
 
         table = peerwatt.study(scenario, finished=finished)
-    return {"cases": _records(table.reset_index())}, text.study(table)
+    return {"cases": records(table.reset_index())}, text.study(table)
 
 
 def _report(options: Namespace) -> Answer:
     if options.format and not options.figures:
         raise peerwatt.InputError("--format is for separate figures; say where they go with --figures DIR")
     chosen = {name: getattr(options, name) for name in ("figures", "year", "time", "years", "home", "overwrite")}
-    with _compiling_notice(print):
+    with compiling_notice(print):
         files = peerwatt.report(*options.runs, out=options.out, format=options.format or "png", **chosen)
     others = f", and {len(files) - 1} figures in {options.figures}" if options.figures else ""
     return {"files": list(map(str, files))}, f"Wrote {files[0]}{others}"
@@ -125,30 +127,9 @@ def _ui(options: Namespace, answer: Callable[[Any, str], None]) -> None:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
     with server.listen(options.port) as listener:
-        with _compiling_notice(print):
+        with compiling_notice(print):
             server.prepare(start)
         server.serve(listener, ready)
-
-
-def _compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
-    from peerwatt.environment.compiled import when_compiling
-
-    return when_compiling(
-        lambda: say("Compiling the market, which takes about half a minute. Later runs start at once.")
-    )
-
-
-@contextlib.contextmanager
-def _working(unit: str) -> Iterator["tqdm[Any]"]:
-    """A progress bar, shown on terminals only, and a word if the market has to be compiled first."""
-    from tqdm import tqdm
-
-    with tqdm(unit=f" {unit}s", disable=None, leave=False) as bar, _compiling_notice(bar.write):
-        yield bar
-
-
-def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 _COMMANDS: dict[str, Callable[[Namespace], Answer]] = {

@@ -1,8 +1,19 @@
-"""The figures of the UI and the report. Each takes a run, or a model under way, and returns a matplotlib figure."""
+"""The figures of the UI and the report. Each returns a matplotlib figure."""
 
+from peerwatt.experiments.sweep_figure import sweep
 from peerwatt.results.figures.gainers import gains
 from peerwatt.results.figures.homes import home, neighbourhood
 from peerwatt.results.figures.order_book import settlement
 from peerwatt.results.figures.over_time import heat_maps, mean_day, price_and_volume, uptake
 
-__all__ = ["gains", "heat_maps", "home", "mean_day", "neighbourhood", "price_and_volume", "settlement", "uptake"]
+__all__ = [
+    "gains",
+    "heat_maps",
+    "home",
+    "mean_day",
+    "neighbourhood",
+    "price_and_volume",
+    "settlement",
+    "sweep",
+    "uptake",
+]

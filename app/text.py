@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.results.wording import ACCOUNTS, FIGURES, dollars, inputs_line, number, plural, side_by_side
+from peerwatt.results.wording import ACCOUNTS, FIGURES, MEASURES, dollars, inputs_line, number, plural, side_by_side
 
 if TYPE_CHECKING:
+    from peerwatt.experiments.searches import Search
+    from peerwatt.experiments.sweeps import Sweep
     from peerwatt.results.comparison import Comparison
 
 
@@ -47,7 +49,19 @@ def summary(figures: Mapping[str, Any]) -> str:
         f" and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
         f"Households' gain is {dollars(figures['household_gain_net_of_wear'])} net of battery wear."
         f" In cash, its present value is {dollars(figures['household_gain_present_value'])}.",
+        f"The neighbourhood is {number(figures['self_sufficiency_pct'], 1)} % self-sufficient, with peaks of"
+        f" {figures['peak_import_kw']:,.0f} kW in and {figures['peak_export_kw']:,.0f} kW out.",
     ]
+    if figures["gain_captured_pct"] is not None:
+        lines.append(
+            f"The mechanism captured {figures['gain_captured_pct']:.1f} % of the best possible gain from trade."
+        )
+    if figures["trader_cost"]:
+        lines.append(
+            f"After costs of {dollars(figures['trader_cost'])}, the trader's discounted profit is"
+            f" {dollars(figures['trader_profit_present_value'])}."
+            f" Its deepest cash hole is {dollars(figures['trader_cash_hole'])}."
+        )
     return _with_notes(lines, figures["notes"])
 
 
@@ -86,6 +100,53 @@ def study(table: pd.DataFrame) -> str:
         "Published: Every (2020), tables 8.7 to 8.9, for 2,205 homes and 20 years.",
         "",
         _columns(rows),
+    ]
+    return _with_notes(lines, first.notes)
+
+
+def gains(groups: pd.DataFrame, by: str) -> str:
+    rows = [[by, "homes", "gain", "net of wear", "pay more"]]
+    for group, homes, cash, net, losing in groups.itertuples(index=False):
+        rows.append([group, f"{homes:,}", f"{cash:+,.2f}", f"{net:+,.2f}", f"{losing:.1f} %"])
+    return f"The mean home's gain against no market, in dollars a year\n{_columns(rows)}"
+
+
+def sweep(found: "Sweep", measures: Sequence[str]) -> str:
+    """Each measure at each point, with its difference from the baseline."""
+    baseline = ", ".join(f"{key} = {value}" for key, value in found.baseline.items())
+    lines = [f"Differences are from {baseline}.", found.coverage]
+    for measure in measures:
+        rows = [[*found.keys, "mean", "difference", "95 % interval"]]
+        for point in found.differences[found.differences.measure == measure].to_dict("records"):
+            mean, difference, low, high = (number(point[name], 3) for name in ("mean", "difference", "low", "high"))
+            rows.append(
+                [*(str(point[key]) for key in found.keys), mean, difference, "-" if low == "-" else f"{low} to {high}"]
+            )
+        lines += ["", MEASURES[measure], _columns(rows)]
+    failed = [
+        f"failed, and is left out: {', '.join(f'{key} = {row[key]}' for key in [*found.keys, 'seed'])}: {row['error']}"
+        for row in found.failed.to_dict("records")
+    ]
+    return _with_notes(lines, [*failed, *dict.fromkeys(note for notes in found.table.notes.dropna() for note in notes)])
+
+
+def ranking(table: pd.DataFrame, measure: str, method: str) -> str:
+    meaning = (
+        "the mean size of a key's effect across its range" if method == "morris" else "a key's share of the variance"
+    )
+    rows = [
+        list(table),
+        *([key, *(number(value, 3) for value in values)] for key, *values in table.itertuples(index=False)),
+    ]
+    return f"{MEASURES[measure]}: importance is {meaning}, and plus_minus its 95 % interval\n{_columns(rows)}"
+
+
+def search(found: "Search") -> str:
+    first = found.table.iloc[0]
+    lines = [
+        f"{plural(first.homes, 'home')}, {plural(first.years, 'year')}, one seed. {inputs_line(first)}",
+        "",
+        found.words,
     ]
     return _with_notes(lines, first.notes)
 

@@ -43,7 +43,12 @@ def battery_price_factor(year: int) -> float:
     return 0.47 ** ((year - 1) / 10)
 
 
+def battery_cost(products: pd.DataFrame, year: int, cost_factor: float) -> pd.Series:
+    """The installed price of batteries bought in `year`."""
+    cost = products.battery_cost + products.inverter_cost + products.install_cost
+    return cost * cost_factor * battery_price_factor(year)
+
+
 def wear_price(products: pd.DataFrame, year: int, cost_factor: float) -> pd.Series:
     """Dollars of wear for each kWh taken from the cells of batteries bought in `year`."""
-    cost = products.battery_cost + products.inverter_cost + products.install_cost
-    return cost * cost_factor * battery_price_factor(year) / products.lifetime_kwh
+    return battery_cost(products, year, cost_factor) / products.lifetime_kwh

@@ -1,172 +1,35 @@
 """Every scenario key, declared once with its default, range and meaning."""
 
 import difflib
-import math
-import numbers
-import os
-import zoneinfo
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peerwatt.environment.errors import InputError, suggestion
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.kinds import (
+    Choice,
+    Code,
+    File,
+    Flag,
+    Holidays,
+    Kind,
+    Name,
+    Number,
+    Seed,
+    Several,
+    Shares,
+    TimeZone,
+    Uptake,
+)
 
-MECHANISMS = ("double-auction", "mid-market-rate", "none")
-
-
-class Kind:
-    """What a key accepts. `read` takes a Python value or the text of `--set`, and raises ValueError with the cure."""
-
-    accepts = ""
-
-    def read(self, value: Any, folder: Path) -> Any:
-        raise NotImplementedError
-
-    def files(self, value: Any) -> list[str]:
-        """The files that a value names."""
-        return []
-
-
-@dataclass(frozen=True)
-class Number(Kind):
-    least: float
-    most: float
-    whole: bool = False
-    share: bool = False
-
-    @property
-    def accepts(self) -> str:  # type: ignore[override]
-        return f"a {'whole ' if self.whole else ''}number from {self.least:,} to {self.most:,}"
-
-    def read(self, value: Any, folder: Path) -> float:
-        try:
-            number = math.nan if isinstance(value, bool) else float(value)
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
-        if self.least <= number <= self.most and (number.is_integer() or not self.whole):
-            return int(number) if self.whole else number
-        per_cent = self.share and self.most < number <= 100 * self.most
-        raise ValueError(f"give {self.accepts}" + (f", such as {number / 100:g} for {number:g} %" if per_cent else ""))
-
-
-class Seed(Kind):
-    accepts = "a whole number, 0 or more"
-
-    def read(self, value: Any, folder: Path) -> int:
-        digits = str(value).strip().removesuffix(".0")  # not through a float, which would round a long one
-        if not (digits.isdecimal() and len(digits) < 20 and int(digits) < 2**63):
-            raise ValueError(f"give {self.accepts}" + (", under 2**63" if digits.isdecimal() else ""))
-        return int(digits)
-
-
-@dataclass(frozen=True)
-class Choice(Kind):
-    options: tuple[int, ...]
-
-    @property
-    def accepts(self) -> str:  # type: ignore[override]
-        return "one of " + ", ".join(map(str, self.options))
-
-    def read(self, value: Any, folder: Path) -> int:
-        for option in self.options:
-            if str(value).strip() in (str(option), f"{option}.0"):
-                return option
-        raise ValueError(f"give {self.accepts}")
-
-
-class File(Kind):
-    accepts = "a file"
-
-    def read(self, value: Any, folder: Path) -> str:
-        if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
-            raise ValueError("give the path of a file")
-        return os.path.abspath(folder / os.path.expanduser(value))
-
-    def files(self, value: str) -> list[str]:
-        return [value]
-
-
-class Name(Kind):
-    accepts = "a name"
-
-    def read(self, value: Any, folder: Path) -> str:
-        if not isinstance(value, str | numbers.Integral):
-            raise ValueError("give a name")
-        return str(value).strip()
-
-
-@dataclass(frozen=True)
-class Several(Kind):
-    each: Kind
-
-    @property
-    def accepts(self) -> str:  # type: ignore[override]
-        return f"{self.each.accepts}, or a list of them"
-
-    def read(self, value: Any, folder: Path) -> tuple[Any, ...] | None:
-        if isinstance(value, str):
-            value = [value] if os.path.exists(folder / value) else _split(value)
-        values = list(value) if isinstance(value, Iterable) and not hasattr(value, "columns") else [value]
-        return tuple(self.each.read(item, folder) for item in values) or None
-
-    def files(self, value: tuple[Any, ...]) -> list[str]:
-        return [file for item in value for file in self.each.files(item)]
-
-
-def _split(text: str) -> list[str]:
-    """The items of `a,b` or of `["a", "b"]`."""
-    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
-    return [item.strip().strip("\"'") for item in inner.split(",") if item.strip()]
-
-
-@dataclass(frozen=True)
-class Code(Kind):
-    """A user's class, or the name of a built-in one. Reading it imports nothing."""
-
-    built_in: tuple[str, ...] = ()
-
-    @property
-    def accepts(self) -> str:  # type: ignore[override]
-        return ", ".join([*self.built_in, "file.py:Class or module:Class"])
-
-    def read(self, value: Any, folder: Path) -> str | type:
-        if isinstance(value, type):
-            return value
-        text = value.strip() if isinstance(value, str) else ""
-        if text.casefold() in self.built_in:
-            return text.casefold()
-        source, _, name = text.rpartition(":")
-        if source and name:
-            return f"{File().read(source, folder)}:{name}" if source.endswith(".py") else text
-        own = "name your own class as file.py:Class, or in Python give the class itself"
-        raise ValueError(f"{suggestion(text, self.built_in)}; or {own}" if self.built_in else own)
-
-    def files(self, value: str | type) -> list[str]:
-        source = value.rpartition(":")[0] if isinstance(value, str) else ""
-        return [source] if source.endswith(".py") else []
-
-
-class TimeZone(Kind):
-    accepts = "an IANA time zone"
-
-    def read(self, value: Any, folder: Path) -> str:
-        try:
-            return zoneinfo.ZoneInfo(value).key
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-            raise ValueError(f"give {self.accepts}, such as Australia/Sydney") from None
-
-
-class Holidays(Kind):
-    accepts = "a country or region code, none, or a CSV file with a date column"
-
-    def read(self, value: Any, folder: Path) -> str:
-        if not isinstance(value, str | os.PathLike):
-            raise ValueError(f"give {self.accepts}")
-        return File().read(value, folder) if "." in str(value) else str(value).strip()
-
-    def files(self, value: str) -> list[str]:
-        return [value] if "." in value else []
+MECHANISMS = (
+    *("double-auction", "k-double-auction", "pay-as-bid", "trade-reduction"),
+    *("mid-market-rate", "supply-demand-ratio", "bill-sharing", "none"),
+)
+BATTERY_MODES = ("A", "B", "peak-lopping", "forecast")
+BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
+EQUIPMENT = ("none", "pv", "battery", "pv+battery")
+LAST_YEAR = 100
 
 
 @dataclass(frozen=True)
@@ -180,7 +43,8 @@ class Key:
 _SHARE = Number(0, 1, share=True)
 _FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
-_YEAR = Number(1, 100, whole=True)
+_DOLLARS = Number(0, 1_000_000_000)
+_YEAR = Number(1, LAST_YEAR, whole=True)
 
 # fmt: off
 KEYS = {key.name: key for key in (
@@ -190,7 +54,14 @@ KEYS = {key.name: key for key in (
     Key("population.homes", Number(1, 1_000_000, whole=True), None,
         "Number of homes. Left out: 2,205, or one for each meter or table row."),
     Key("population.participation", _SHARE, 1.0, "Share of homes that trade."),
-    Key("population.uptake", Choice((1, 2, 3)), 2, "How fast drawn homes take up PV and batteries; 1 is fastest."),
+    Key("population.members", Several(Choice(EQUIPMENT)), None,
+        "The kinds of home that may trade, by what they have in each year. Left out: all."),
+    Key("population.uptake", Uptake(), 2, "How drawn homes take up PV and batteries; path 1 is the fastest."),
+    Key("population.networks", Shares(), None, "Share of homes on each network tariff. Left out: as drawn or given."),
+    Key("population.battery_modes", Shares(), None, "Share of homes in each mode. Left out: as drawn or given."),
+    Key("population.bidders", Shares(), None, "Share of homes with each behaviour. The rest bid as in the study."),
+    Key("population.bidder", Code(), None, "Your subclass of Bidder, which population.bidders calls own."),
+    Key("population.bootstrap", Flag(), False, "Whether to draw the meters again, with replacement."),
     Key("population.loads", Several(File()), None, "Meter tables. Left out: generated loads."),
     Key("population.mean_load_kwh", Number(1, 10_000_000), None,
         "Scales all loads to this yearly mean. Left out: meters as they are, generated loads 5,260."),
@@ -199,18 +70,43 @@ KEYS = {key.name: key for key in (
     Key("population.prosumer", Code(), None, "Your subclass of Prosumer."),
     Key("population.prosumer_share", _SHARE, None, "Share of homes that use that class. Left out: all."),
     Key("population.prosumer_homes", Several(Name()), None, "The homes that use that class, in place of a share."),
+    Key("uptake.pv_start", _SHARE, 0.5, "Bass and responsive uptake: the share with PV in year 1."),
+    Key("uptake.battery_start", _SHARE, 0.1, "The same for batteries."),
+    Key("uptake.innovation", _SHARE, 0.03, "Bass uptake: the yearly rate at which homes adopt of their own accord."),
+    Key("uptake.imitation", _SHARE, 0.38, "Bass uptake: the rate added once all others have adopted."),
+    Key("uptake.top_rate", _SHARE, 0.3, "Responsive uptake: the highest yearly chance of adopting."),
+    Key("uptake.payback_years", Number(0.1, 100), 7.0, "Responsive uptake: the payback that halves that chance."),
+    Key("uptake.pv_price_per_kw", _DOLLARS, 1530.0, "Responsive uptake: the installed price of PV."),
     Key("weather.files", Several(File()), None, "EPW files, one for each site. Left out: generated weather."),
     Key("calendar.timezone", TimeZone(), "Australia/Sydney", "The clock that tariff windows follow."),
     Key("calendar.holidays", Holidays(), "AU-NSW", "Public holidays, which are not working days."),
     Key("market.mechanism", Code(MECHANISMS), "double-auction", "The rule that clears each interval."),
-    Key("market.trader_margin", _SHARE, 0.2, "The trader's margin; buyer and seller each bear half."),
+    Key("market.trader_margin", _SHARE, 0.2, "The trader's margin on the price."),
+    Key("market.fee_per_kwh", _SHARE, 0.0, "The trader's flat fee, in dollars a kWh."),
+    Key("market.buyer_margin_share", _SHARE, 0.5, "The buyer's share of that margin and fee."),
+    Key("market.buyer_local_share", _SHARE, 0.5, "The buyer's share of the local network charge."),
+    Key("market.auction_k", _SHARE, 0.5, "The k-double auction's price, from the last ask (0) to the last bid (1)."),
     Key("market.sell_margin", _SHARE, 0.1, "What sellers add to their cost when they ask."),
     Key("market.local_charge_factor", _FACTOR, 1.0, "Network charge on peer trades, as a multiple of the DUoS rate."),
+    Key("trader.setup_cost", _DOLLARS, 0.0, "The trader's cost of starting, in dollars."),
+    Key("trader.fixed_cost", _DOLLARS, 0.0, "Its cost of a year."),
+    Key("trader.member_cost", _DOLLARS, 0.0, "Its cost of a member for a year."),
+    Key("trader.membership_fee", _DOLLARS, 0.0, "What it charges a member for a year."),
+    Key("trader.leave_below", Number(-100_000, 100_000), None,
+        "Members leave for good after a year in which they gain fewer dollars. Left out: they stay."),
     Key("tariffs.plans", File(), None, "Retail plans. Left out: the study's twenty."),
     Key("tariffs.networks", File(), None, "Network tariffs. Left out: the study's two."),
     Key("tariffs.windows", File(), None, "Time-of-use and demand windows. Left out: Ausgrid's."),
     Key("tariffs.feed_in_factor", _FACTOR, 1.0, "Multiplies every feed-in tariff."),
     Key("tariffs.tax_rate", _SHARE, 0.1, "The tax that retail prices include."),
+    Key("tariffs.network_energy_factor", _FACTOR, 1.0, "Multiplies the distribution network's energy rates (DUoS)."),
+    Key("tariffs.network_demand_factor", _FACTOR, 1.0, "Multiplies its demand charges."),
+    Key("tariffs.network_access_factor", _FACTOR, 1.0, "Multiplies its daily access charge."),
+    Key("tariffs.pass_through", _SHARE, 1.0, "The share of those changes that reaches retail rates, plus tax."),
+    Key("tariffs.export_charge", _SHARE, 0.0, "Its charge on feed-in, in dollars a kWh."),
+    Key("tariffs.export_charge_on_trades", Flag(), False, "Whether sales to peers bear that charge too."),
+    Key("tariffs.coincident_demand", Flag(), False, "Whether demand is measured at the neighbourhood's peak."),
+    Key("batteries.lop_kw", Number(0, 1000), 2.0, "The import that peak-lopping batteries try to stay under."),
     Key("batteries.catalogue", File(), None, "Battery products. Left out: the study's nine."),
     Key("batteries.cost_factor", _FACTOR, 1.0, "Multiplies every battery's cost."),
     Key("finance.price_growth", _RATE, 0.045, "Nominal yearly growth of electricity prices, for present values."),

@@ -10,7 +10,8 @@ import tomli_w
 
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.keys import KEYS, MECHANISMS, read_setting
+from peerwatt.environment.keys import KEYS, LAST_YEAR, MECHANISMS, read_setting
+from peerwatt.environment.kinds import Code, Shares
 from peerwatt.environment.text_files import read_text
 from peerwatt.environment.user_code import class_reference
 
@@ -33,7 +34,7 @@ class Scenario:
 
     def __init__(self, base: ScenarioLike = "B", settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
         changes = dict(_flatten({**(settings or {}), **keys}))
-        self._values: dict[str, Any] = {name: key.default for name, key in KEYS.items()} | {"base": "B"}
+        self._values: dict[str, Any] = {name: key.default for name, key in KEYS.items()} | {"base": "B", "changes": ()}
         if isinstance(base, Scenario):
             self._values.update(base._values)
         elif isinstance(base, str) and base.upper() in CASES:
@@ -62,10 +63,14 @@ class Scenario:
         nested: dict[str, Any] = {"base": self["base"]}
         for key in KEYS:
             section, _, name = key.rpartition(".")
-            value = class_reference(self[key]) if isinstance(self[key], type) else self[key]
+            value = self[key]
             if value is not None:
-                place = nested.setdefault(section, {}) if section else nested
-                place[name] = list(value) if isinstance(value, tuple) else value
+                (nested.setdefault(section, {}) if section else nested)[name] = _plain(key, value)
+        for year, key, value in self["changes"]:
+            section, _, name = key.partition(".")
+            nested.setdefault("changes", {}).setdefault(str(year), {}).setdefault(section, {})[name] = _plain(
+                key, value
+            )
         return nested
 
     def to_toml(self) -> str:
@@ -93,14 +98,37 @@ class Scenario:
                 raise InputError(f"base is {case!r}; give a case letter, A to H")
             self._values.update({key: KEYS[key].default for key in CASES[self["base"]]} | CASES[case], base=case)
         for key, value in changes.items():
-            self._values[key] = read_setting(key, value, folder)
-            for file in self._files(key) if files_must_exist else ():
+            parent, _, name = key.rpartition(".")
+            if key.partition(".")[0] == "changes":
+                key, value = self._change_later(key, value, folder)
+            else:
+                if parent in KEYS and isinstance(KEYS[parent].kind, Shares):
+                    key, value = parent, dict(self[parent] or ()) | {name: value}
+                value = self._values[key] = read_setting(key, value, folder)
+            for file in _files(key, value) if files_must_exist else ():
                 if not os.path.isfile(file):
                     found = "is a folder" if os.path.isdir(file) else "does not exist"
                     raise InputError(f"{key} names {file}, which {found}; give a file that exists")
 
-    def _files(self, key: str) -> list[str]:
-        return [] if self[key] is None else KEYS[key].kind.files(self[key])
+    def _change_later(self, name: str, value: Any, folder: Path) -> tuple[str, Any]:
+        """Take a setting such as `changes.8.tariffs.feed_in_factor`, and return its key and value."""
+        year, _, key = name.removeprefix("changes").removeprefix(".").partition(".")
+        if not (
+            year.isdecimal() and 1 <= int(year) <= LAST_YEAR and key.startswith(("tariffs.", "market.", "trader."))
+        ):
+            cure = "give a year and a key of tariffs, market or trader, as in changes.8.tariffs.feed_in_factor"
+            raise InputError(f"{name} cannot be set; {cure}")
+        try:
+            value = read_setting(key, value, folder)
+        except InputError as error:
+            raise InputError(f"changes.{year}: {error}") from None
+        others = [change for change in self["changes"] if change[:2] != (int(year), key)]
+        self._values["changes"] = tuple(sorted([*others, (int(year), key, value)], key=lambda change: change[:2]))
+        return key, value
+
+    def _settings(self) -> list[tuple[str, Any]]:
+        """Every key with its value, and then each later value."""
+        return [(key, self[key]) for key in KEYS] + [(key, value) for _, key, value in self["changes"]]
 
     def _check_together(self) -> None:
         chosen = [key for key in ("population.prosumer_share", "population.prosumer_homes") if self[key] is not None]
@@ -108,6 +136,8 @@ class Scenario:
             raise InputError(f"{chosen[0]} is set without a class; name one in population.prosumer")
         if (last := max(self["output.detail_years"] or [0])) > self["years"]:
             raise InputError(f"output.detail_years has year {last}, but years is {self['years']}; give an earlier one")
+        if "own" in dict(self["population.bidders"] or ()) and self["population.bidder"] is None:
+            raise InputError("population.bidders.own is set without a class; name one in population.bidder")
         if len(chosen) == 2:
             raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
 
@@ -119,19 +149,62 @@ def stored_scenario(settings: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
-def own_code(scenario: Scenario) -> list[str]:
-    """The keys that name a user's class."""
-    return [key for key in ("population.prosumer", "market.mechanism") if scenario[key] not in (None, *MECHANISMS)]
+def by_year(scenario: Scenario) -> list[Scenario]:
+    """The settings in force in each year. Years with no change share one object."""
+    years = []
+    for year in range(1, scenario["years"] + 1):
+        if changes := {key: value for when, key, value in scenario["changes"] if when == year}:
+            scenario = Scenario(scenario)
+            scenario._values.update(changes)
+        years.append(scenario)
+    return years
+
+
+def own_code(scenario: Scenario) -> list[tuple[str, str | type]]:
+    """The keys that name a user's class, each with the class or its name."""
+    return [
+        pair
+        for pair in scenario._settings()
+        if isinstance(KEYS[pair[0]].kind, Code) and pair[1] not in (None, *MECHANISMS)
+    ]
 
 
 def input_files(scenario: Scenario) -> list[str]:
     """Every file that the scenario names."""
-    return [file for key in KEYS for file in scenario._files(key)]
+    return [file for key, value in scenario._settings() for file in _files(key, value)]
+
+
+def relocated(scenario: Scenario, paths: Mapping[str, str]) -> Scenario:
+    """The same scenario with its files somewhere else."""
+
+    def moved(key: str, value: Any) -> Any:
+        if not (files := _files(key, value)):
+            return value
+        return (
+            tuple(paths[file] for file in files)
+            if isinstance(value, tuple)
+            else value.replace(files[0], paths[files[0]])
+        )
+
+    copy = Scenario(scenario)
+    copy._values.update({key: moved(key, scenario[key]) for key in KEYS})
+    copy._values["changes"] = tuple((year, key, moved(key, value)) for year, key, value in scenario["changes"])
+    return copy
+
+
+def _files(key: str, value: Any) -> list[str]:
+    return [] if value is None else KEYS[key].kind.files(value)
+
+
+def _plain(key: str, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return dict(value) if isinstance(KEYS[key].kind, Shares) else list(value)
+    return class_reference(value) if isinstance(value, type) else "" if value is None else value
 
 
 def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in settings.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and f"{prefix}{name}" not in KEYS:
             yield from _flatten(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value

@@ -25,10 +25,15 @@ def count_of(share: float, total: int) -> int:
     return int(share * total + 0.5 + 1e-9)
 
 
+def queue_of(names: Iterable[str], seed: int, purpose: str) -> NDArray[np.int64]:
+    """A random place for each name, in which their order plays no part."""
+    return np.argsort(np.argsort(np.array([_hash(seed, purpose, name) for name in names], dtype=np.uint64)))
+
+
 def pick(names: Iterable[str], share: float, seed: int, purpose: str) -> NDArray[np.bool_]:
-    """Which of `names` fall in a random `share`. Their order plays no part, and a larger share only adds names."""
-    lots = np.array([_hash(seed, purpose, name) for name in names], dtype=np.uint64)
-    return np.argsort(np.argsort(lots)) < count_of(share, len(lots))
+    """Which of `names` fall in a random `share`. A larger share only adds names."""
+    queue = queue_of(names, seed, purpose)
+    return queue < count_of(share, len(queue))
 
 
 def persistent_noise(noise: NDArray[np.float64], persistence: float) -> NDArray[np.float64]:

@@ -31,7 +31,7 @@ class Tariffs:
 
 
 def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:
-    """The scenario's tariffs, or the study's."""
+    """The scenario's tariffs, or the study's, as their files list them."""
     files = {name: scenario[f"tariffs.{name}"] or DATA / f"{name}.csv" for name in ("windows", "plans", "networks")}
     schedules = read_windows(files["windows"], year, public_holidays(scenario["calendar.holidays"], year))
     try:
@@ -42,9 +42,7 @@ def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:
                 cause = str(error).removeprefix(str(DATA) + os.sep)
                 raise InputError(f"tariffs.{name} must be given too, as the study's do not fit: {cause}") from None
         raise
-    tariffs = _lay_out(plans, schedules)
-    tariffs.per_kwh["feed_in"] *= scenario["tariffs.feed_in_factor"]
-    return tariffs
+    return _lay_out(plans, schedules)
 
 
 def _lay_out(plans: Plans, schedules: dict[str, Schedule]) -> Tariffs:

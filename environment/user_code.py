@@ -2,9 +2,10 @@
 
 import hashlib
 import importlib
+import re
 import sys
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import TypeVar
 
 from peerwatt.environment.errors import InputError
@@ -15,6 +16,36 @@ _Base = TypeVar("_Base")
 def class_reference(cls: type) -> str:
     """How a class is written in a scenario file."""
     return f"{cls.__module__}:{cls.__qualname__}"
+
+
+def class_hash(cls: type) -> str:
+    """Identifies a class given in Python by its own and its parents' methods and plain attributes."""
+
+    def described(value: object) -> str:
+        code = getattr(getattr(value, "fget", value), "__code__", value)
+        if isinstance(code, CodeType):
+            return repr((code.co_code, code.co_names, [described(constant) for constant in code.co_consts]))
+        return re.sub(r" at 0x\w+", "", repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value))
+
+    own = [
+        parent for parent in cls.__mro__ if parent.__module__.partition(".")[0] not in ("peerwatt", "mesa", "builtins")
+    ]
+    members = [
+        (name, described(value))
+        for each in own
+        for name, value in vars(each).items()
+        if name[:2] != "__" or callable(value)
+    ]
+    return "sha256:" + hashlib.sha256(repr(members).encode()).hexdigest()
+
+
+def make_instance(key: str, reference: str | type, base: type[_Base]) -> _Base:
+    """An instance of the class that `key` names, made with no arguments."""
+    cls = load_class(key, reference, base)
+    try:
+        return cls()
+    except Exception as error:
+        raise InputError(f"{key}: {cls.__name__}() raised {type(error).__name__}: {error}") from error
 
 
 def load_class(key: str, reference: str | type, base: type[_Base]) -> type[_Base]:

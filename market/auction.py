@@ -1,21 +1,35 @@
-"""The uniform-price double auction of Every (2020), section 8.2.1.
+"""Auctions: the double auction of Every (2020), section 8.2.1, and its relatives.
 
 Bids run from the highest price down and asks from the lowest up, and they trade while the bid is at least the ask.
-The last ask that trades sets the price. The book is never sorted: a search over prices finds the last order of each
+The book is never sorted: a search over prices finds the last order of each
 side with a few sums, which is several times faster.
 """
 
 import numpy as np
 
 from peerwatt.environment.compiled import add, compiled
-from peerwatt.market.orders import BUY, LEAST_KWH, SELL, TICKS_PER_DOLLAR, Book, Fills, Outcome, no_trade, order_kwh
+from peerwatt.market.orders import (
+    BUY,
+    LEAST_KWH,
+    SELL,
+    TICKS_PER_DOLLAR,
+    Book,
+    Fills,
+    Outcome,
+    no_trade,
+    order_kwh,
+    round_price,
+)
 
 _BEYOND = 2**61
 
 
 @compiled
-def double_auction(book: Book, fills: Fills) -> Outcome:
-    """Orders better than the last one on their side fill whole, and those at its price share the rest pro rata."""
+def double_auction(book: Book, fills: Fills, k: float) -> Outcome:
+    """Orders better than the last one on their side fill whole, and those at its price share the rest pro rata.
+
+    The price is the share `k` of the way from the last ask to the last bid. The study's is the last ask.
+    """
     last_ask, asks_ahead, last_asks = _last_to_trade(book, SELL)
     last_bid, bids_ahead, last_bids = _last_to_trade(book, BUY)
     if last_ask == _BEYOND or last_bid == _BEYOND:
@@ -23,13 +37,42 @@ def double_auction(book: Book, fills: Fills) -> Outcome:
     traded = min(asks_ahead + last_asks, bids_ahead + last_bids)
     ask_share, bid_share = min((traded - asks_ahead) / last_asks, 1.0), min((traded - bids_ahead) / last_bids, 1.0)
 
-    price = last_ask / TICKS_PER_DOLLAR
+    price = round_price((last_ask + k * (-last_bid - last_ask)) / TICKS_PER_DOLLAR)
     for i in range(len(book.kwh)):
         last, share = (last_bid, bid_share) if book.side[i] == BUY else (last_ask, ask_share)
         rank = _rank(book, i)
         fills.kwh[i] = order_kwh(book.kwh[i]) * (1.0 if rank < last else share if rank == last else 0.0)
         fills.payment[i] = fills.kwh[i] * price
     return Outcome(price, -last_bid / TICKS_PER_DOLLAR, bid_share, ask_share)
+
+
+@compiled
+def pay_as_bid(book: Book, fills: Fills) -> Outcome:
+    """The double auction's trades, each order at its own price. The interval's price is the mean of both sides'."""
+    outcome = double_auction(book, fills, 0.0)
+    dollars = kwh = 0.0
+    for i in range(len(book.kwh)):
+        fills.payment[i] = fills.kwh[i] * book.price[i]
+        dollars, kwh = add(dollars, fills.payment[i]), add(kwh, fills.kwh[i])
+    return Outcome(dollars / kwh, outcome.last_bid, outcome.bid_share, outcome.ask_share)
+
+
+@compiled
+def trade_reduction(book: Book, fills: Fills) -> Outcome:
+    """In McAfee's manner: the last bid and the last ask set their own side's price, and do not trade.
+
+    The orders ahead of them trade, the long side pro rata. The interval's price is midway between the two.
+    """
+    last_ask, supply, _ = _last_to_trade(book, SELL)
+    last_bid, demand, _ = _last_to_trade(book, BUY)
+    traded = min(demand, supply)
+    if last_ask == _BEYOND or last_bid == _BEYOND or traded == 0:
+        return no_trade(fills)
+    for i in range(len(book.kwh)):
+        last, ahead = (last_bid, demand) if book.side[i] == BUY else (last_ask, supply)
+        fills.kwh[i] = order_kwh(book.kwh[i]) * (traded / ahead if _rank(book, i) < last else 0.0)
+        fills.payment[i] = fills.kwh[i] * (-book.side[i] * last / TICKS_PER_DOLLAR)
+    return Outcome((last_ask - last_bid) / 2 / TICKS_PER_DOLLAR, np.nan, traded / demand, traded / supply)
 
 
 @compiled

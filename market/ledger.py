@@ -20,17 +20,19 @@ _TAXED = ("retail_cost", "supply_charge", "demand_charge")
 
 def household_postings(dollars: Mapping[str, Any]) -> Postings:
     """The households' account, from the sums of their bills."""
-    paid = (*_TAXED, "p2p_cost", "adjustment")
+    paid = (*_TAXED, "p2p_cost", "export_charge", "membership_fee", "adjustment")
     received = ("feed_in_credit", "p2p_income")
     return {(HOUSEHOLDS, name): dollars[name] * (-1 if name in paid else 1) for name in (*paid, *received)}
 
 
-def receiver_postings(dollars: Mapping[str, Any], tax_rate: float) -> Postings:
+def receiver_postings(dollars: Mapping[str, Any], tax_rate: Any) -> Postings:
     """Every other account. Charges that `dollars` lacks, such as monthly ones in an interval, count as zero."""
     tax = sum(dollars.get(name, 0.0) for name in _TAXED) * tax_rate / (1 + tax_rate)
     postings = {
         ("trader", "trades"): dollars["trader_revenue"],
         ("trader", "adjustment"): dollars.get("adjustment", 0.0),
+        ("trader", "membership_fee"): dollars.get("membership_fee", 0.0),
+        ("distribution", "export_charge"): dollars["export_charge"],
         ("distribution", "local_charge"): dollars["local_charge"],
         ("retailer", "feed_in_credit"): -dollars["feed_in_credit"],
         ("retailer", "tax"): -tax,

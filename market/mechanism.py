@@ -33,11 +33,11 @@ class Mechanism:
 
 
 class RuleBroken(ValueError):
-    """What a user's class returned cannot be settled. `order` is the place in the book at fault, if one is."""
+    """What a user's class returned cannot be settled. `order` or `home` is the row at fault, if one is."""
 
-    def __init__(self, cause: str, order: int | None = None) -> None:
+    def __init__(self, cause: str, order: int | None = None, *, home: int | None = None) -> None:
         super().__init__(cause)
-        self.order = order
+        self.order, self.home = order, home
 
 
 def clear_checked(mechanism: Mechanism, book: Book, fills: Fills) -> Outcome:
@@ -45,7 +45,7 @@ def clear_checked(mechanism: Mechanism, book: Book, fills: Fills) -> Outcome:
     result = mechanism.clear(Book._make(column.copy() for column in book))
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise RuleBroken(f"returned {type(result).__name__}; return the fills in kWh and the payments")
-    kwh, payment = (_one_each(values, len(book.kwh), "order") for values in result)
+    kwh, payment = (one_each(values, len(book.kwh), "order") for values in result)
     if (bad := ~((kwh >= -LEAST_KWH) & (kwh <= book.kwh + LEAST_KWH))).any():
         order = int(bad.argmax())
         raise RuleBroken(f"filled {kwh[order]:g} kWh of an order for {book.kwh[order]:g}", order)
@@ -61,14 +61,14 @@ def clear_checked(mechanism: Mechanism, book: Book, fills: Fills) -> Outcome:
 def adjustments_checked(mechanism: Mechanism, bills: pd.DataFrame, trading: Flags) -> Floats:
     """What a user's rule adds to each home's bill at the end of a month."""
     result = mechanism.end_month(bills.assign(trading=trading))
-    dollars = np.zeros(len(bills)) if result is None else _one_each(result, len(bills), "home")
+    dollars = np.zeros(len(bills)) if result is None else one_each(result, len(bills), "home")
     if (bad := ~np.isfinite(dollars) | ((dollars != 0) & ~trading)).any():
         home, amount = bills["home"].iloc[bad.argmax()], dollars[bad.argmax()]
         raise RuleBroken(f"gave {amount:g} for {home}; give a number, and 0 for homes outside the market")
     return dollars
 
 
-def _one_each(values: ArrayLike, count: int, thing: str) -> Floats:
+def one_each(values: ArrayLike, count: int, thing: str) -> Floats:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):

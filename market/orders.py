@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from peerwatt.environment.compiled import Floats, Integers, compiled, constant
+from peerwatt.environment.compiled import Flags, Floats, Integers, compiled, constant
 
 BUY, SELL = constant(1), constant(-1)
 TICKS_PER_DOLLAR = 1_000_000
+MOST_DOLLARS = 1_000_000  # the largest price that an order may have
 LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one
 
 
@@ -34,6 +35,7 @@ class Book(NamedTuple):
     kwh: Floats
     price: Floats  # the reservation price, before fees
     retail_price: Floats  # what the owner's retailer would charge or pay instead
+    firm: Flags  # whether the retailer takes over what is not filled; if not, the owner keeps it
 
 
 class Fills(NamedTuple):

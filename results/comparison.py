@@ -48,8 +48,8 @@ def compare(
     before, notes, changes = _totals(first), [], []
     for name, run in zip(names[1:], others, strict=True):
         same_length = first.scenario["years"] == run.scenario["years"]
-        if reason := other_homes(first, run) or ("" if same_length else "another number of years"):
-            notes.append(f"{name} has {reason} than {names[0]}, so they are not compared home by home")
+        if reason := other_homes(first, run) or ("" if same_length else "different numbers of years"):
+            notes.append(f"{name} and {names[0]} have {reason}, so they are not compared home by home")
             continue
         if differing := _differing_columns(first, run):
             notes.append(f"{name} has the same loads as {names[0]}, but its homes differ in {listed(differing)}")
@@ -67,10 +67,22 @@ def run_names(runs: Sequence[Run | str | os.PathLike[str]]) -> list[str]:
     return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, 1)]
 
 
+def gains_by(run: Run, by: str) -> pd.DataFrame:
+    """Gains against no market: for all homes and for each group, the mean a year and the share that lose."""
+    totals = run.bills.groupby("home", sort=False)[["bill", "no_market_bill", "wear_cost", "no_market_wear_cost"]].sum()
+    cash = totals.no_market_bill - totals.bill
+    net = cash + totals.no_market_wear_cost - totals.wear_cost
+    homes = pd.DataFrame({"gain_per_year": cash, "net_of_wear_per_year": net}) / run.scenario["years"]
+    homes["losing_pct"] = 100.0 * (cash < -A_CENT)
+    groups = [("all", homes), *sorted(homes.groupby(_labels(run, by)), key=lambda group: _natural(group[0]))]
+    return pd.DataFrame([{"group": name, "homes": len(members), **members.mean()} for name, members in groups])
+
+
 def _labels(run: Run, by: str) -> pd.Series:
     """Each home's group. What it never installs counts as none, and a measurement is cut into quarters."""
     last_year = run.scenario["years"]
-    homes = pd.DataFrame({"equipment": equipment(run.homes, last_year)}).assign(**run.homes)
+    homes = pd.DataFrame({"equipment": equipment(run.homes, last_year)})
+    homes = homes.assign(plan=run.homes.retailer + " on " + run.homes.network).assign(**run.homes)
     if by not in homes:
         raise InputError(f"the homes have no column {by!r} to group by; {suggestion(by, homes.columns)}")
     values = homes[by].where(owners(homes, _SYSTEMS[by], last_year)) if by in _SYSTEMS else homes[by]

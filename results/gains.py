@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import EQUIPMENT
+from peerwatt.environment.keys import EQUIPMENT
 
 if TYPE_CHECKING:
     from peerwatt.results.run import Run
@@ -26,10 +26,10 @@ def by_month(run: "Run", column: str, months: int, like: "Run | None" = None) ->
 def other_homes(first: "Run", second: "Run") -> str:
     """What keeps two runs from being compared home by home; empty if nothing does."""
     if set(first.homes.home) != set(second.homes.home):
-        return "other homes"
+        return "different homes"
     months = min(months_of(first, second), 12)
     same = not months or np.allclose(by_month(first, "load_kwh", months), by_month(second, "load_kwh", months, first))
-    return "" if same else "other loads"
+    return "" if same else "different loads"
 
 
 def home_gains(run: "Run", baseline: "Run | None") -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import os
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -106,22 +107,28 @@ class Intervals:
                 self._flows[number], self._orders[number] = detail.flows(homes), detail.orders(homes)
         return replay
 
-    def _start(self, run: "Run") -> "CheckpointReplay":
+    def _start(self, run: "Run") -> "CheckpointReplay | ModelReplay":
         if keys := own_code(run.scenario):
             raise CannotReplay(
-                f"this interval cannot be replayed, since that would run the class in {keys[0]}; "
+                f"this interval cannot be replayed, since that would run the class in {keys[0][0]}; "
                 "run the scenario again with its year in output.detail_years"
             )
         from peerwatt.agents.inputs import file_hash, prepare
-        from peerwatt.agents.replay import CheckpointReplay
+        from peerwatt.agents.replay import CheckpointReplay, ModelReplay, needs_model
+        from peerwatt.agents.reuse import Reuse
 
         for file, stored_hash in run.input_hashes.items():
             if not os.path.isfile(file) or file_hash(file) != stored_hash:
                 what = "has changed since the run" if os.path.isfile(file) else "is gone"
                 raise CannotReplay(f"this interval cannot be replayed: its input {file} {what}")
-        inputs, profiles = prepare(run.scenario, self._reuse)
+        reuse = self._reuse or Reuse()
+        inputs, profiles = prepare(run.scenario, reuse)
         if list(inputs.homes.home) != list(run.homes.home):
             raise CannotReplay(f"this interval cannot be replayed: the homes come out differently; {_WHY_DIFFERENT}")
+        if needs_model(inputs):
+            return ModelReplay(run.scenario, reuse)
+        for column in ("pv_year", "battery_year", "leave_year"):  # homes may have decided these during the run
+            inputs.homes[column] = run.homes[column].astype(float)
         if any(kept.shape != (4, len(run.homes)) for kept in run._checkpoints.values()):
             run._checkpoints.clear()
         return CheckpointReplay(inputs, profiles, run._checkpoints)
@@ -146,9 +153,11 @@ def interval_number(start: pd.Timestamp, scenario: Any, year: object, time: str 
         raise InputError(f"year is {year!r}; give a whole number from 1 to {scenario['years']}")
     times = DataYear(start.date(), scenario["interval_minutes"], scenario["calendar.timezone"]).times
     try:
-        moment = pd.Timestamp(datetime.datetime.fromisoformat(time.strip()) if isinstance(time, str) else time)
+        moment = pd.Timestamp(
+            datetime.datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", time.strip())) if isinstance(time, str) else time
+        )
         within = times.get_loc(moment.floor(f"{scenario['interval_minutes']}min"))
     except (ValueError, TypeError, KeyError):
         span = f"{times[0]:%Y-%m-%d %H:%M} to {times[-1]:%Y-%m-%d %H:%M}"
-        raise InputError(f"time is {str(time)!r}; give one in the data year, from {span}") from None
+        raise InputError(f"time is {str(time)!r}; give one in the data year, written like its ends: {span}") from None
     return (int(year) - 1) * len(times) + int(within)

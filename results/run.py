@@ -46,6 +46,12 @@ class Run:
         """What `peerwatt summary --json` prints."""
         return summarise(self)
 
+    def gains(self, by: str = "equipment") -> pd.DataFrame:
+        """Households' gains against no market, grouped by `equipment`, `plan` or a column of `homes`."""
+        from peerwatt.results.comparison import gains_by
+
+        return gains_by(self, by)
+
     def interval(self, year: int, time: str | datetime.datetime) -> Interval:
         """The orders and flows of the interval that holds `time` in `year`: stored, or else replayed and checked."""
         return self._intervals.at(self, self._intervals.number(self, year, time))

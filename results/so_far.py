@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.replay import CheckpointReplay, ModelReplay
+from peerwatt.agents.replay import CheckpointReplay, ModelReplay, needs_model
 from peerwatt.agents.reuse import Reuse
-from peerwatt.environment.scenario import own_code
 from peerwatt.results import tables
 from peerwatt.results.intervals import Intervals
 from peerwatt.results.run import Run
@@ -26,7 +25,7 @@ class RunSoFar(Run):
 
     @functools.cached_property
     def _intervals(self) -> Intervals:
-        if own_code(self.scenario):
+        if needs_model(self.model._inputs):
             return Intervals(ModelReplay(self.scenario, self._reuse))
         inputs, profiles = self.model._inputs, self._profiles
         return Intervals(profiles and CheckpointReplay(inputs, profiles, self._checkpoints), self._reuse)
@@ -40,4 +39,4 @@ class RunSoFar(Run):
         settlements = property(lambda self: self._table("settlements", self.model._homes.done))
         bills = property(lambda self: self._table("bills", len(self.model._history)))
         accounts = property(lambda self: self._table("accounts", len(self.model._history)))
-        homes = property(lambda self: self._table("homes", 0))
+        homes = property(lambda self: self._table("homes", len(self.model._history) // 12))

@@ -3,7 +3,12 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.agents.equipment import members
 from peerwatt.environment.money import present_value
+from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
 
 if TYPE_CHECKING:
@@ -17,6 +22,8 @@ def summarise(run: "Run") -> dict[str, Any]:
     return {
         **_study_figures(run),
         **_money(run),
+        **_trader(run),
+        **_neighbourhood(run),
         "homes": len(run.homes),
         "years": run.scenario["years"],
         "mechanism": run.scenario.to_dict()["market"]["mechanism"],
@@ -67,6 +74,51 @@ def _money(run: "Run") -> dict[str, float]:
         "household_gain_net_of_wear": gain - (bills.wear_cost - bills.no_market_wear_cost).sum(),
         "household_gain_present_value": present_value(monthly.to_numpy(), run.scenario),
         "homes_worse_off_pct": 100 * (home_gains < -A_CENT).mean(),
+        "gain_gini": _gini(home_gains),
         "traded_gwh": run.settlements.traded_kwh.sum() / 1e6,
     }
     return {name: float(value) + 0.0 for name, value in figures.items()}
+
+
+def _gini(gains: NDArray[np.float64]) -> float:
+    """Half the mean difference between two homes' gains, over their mean size: from 0 for equal, to below 1."""
+    weights = 2 * np.arange(1, len(gains) + 1) - len(gains) - 1
+    size = np.abs(gains).sum()
+    return float((weights * np.sort(gains)).sum() / (len(gains) * size)) if size > A_CENT else 0.0
+
+
+def _trader(run: "Run") -> dict[str, float]:
+    """The trader's business. Its costs are paid to nobody in the neighbourhood, so they are not in the accounts."""
+    accounts, years = run.accounts, by_year(run.scenario)
+    revenue = accounts[accounts.account == "trader"].groupby(["year", "month"], sort=False).amount.sum().to_numpy()
+    costs, setup, count = np.zeros((len(years), 12)), None, 0
+    for year, settings in enumerate(years, 1):
+        count = int(members(run.homes, settings, year).sum())
+        if settings["market.mechanism"] != "none":
+            costs[year - 1] = (settings["trader.fixed_cost"] + count * settings["trader.member_cost"]) / 12
+            setup = setup or (12 * (year - 1), settings["trader.setup_cost"])
+    # Running costs fall due at each month's end, and set-up just before the first month of trading.
+    outlay = np.append(0, costs)
+    if setup:
+        outlay[setup[0]] += setup[1]
+    cash = np.cumsum(np.append(0, revenue) - outlay)
+    worth = present_value(revenue, run.scenario) - outlay[0] - present_value(outlay[1:], run.scenario, grows=False)
+    return {
+        "trader_cost": float(outlay.sum()),
+        "trader_profit": float(cash[-1]),
+        "trader_profit_present_value": float(worth),
+        "trader_cash_hole": float(max(-cash.min(), 0)) + 0.0,
+        "members_at_end_pct": 100 * count / len(run.homes),
+    }
+
+
+def _neighbourhood(run: "Run") -> dict[str, float | None]:
+    rows = run.settlements
+    net_kw = (rows.retail_import_kwh - rows.feed_in_kwh) * 60 / run.scenario["interval_minutes"]
+    load_kwh, best = float(rows.load_kwh.sum() + rows.charge_kwh.sum()), float(rows.best_gain_from_trade.sum())
+    return {
+        "self_sufficiency_pct": 100 * (1 - float(rows.retail_import_kwh.sum()) / load_kwh) if load_kwh else None,
+        "peak_import_kw": max(float(net_kw.max()), 0.0),
+        "peak_export_kw": max(float(-net_kw.min()), 0.0),
+        "gain_captured_pct": 100 * float(rows.gain_from_trade.sum()) / best if best > 0 else None,
+    }

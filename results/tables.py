@@ -14,6 +14,7 @@ from peerwatt.market import ledger
 _LOGGED = (
     *("price", "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh", "pv_sold_kwh"),
     *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "last_bid", "bid_share", "ask_share", "household_cost"),
+    *("gain_from_trade", "best_gain_from_trade"),
 )
 
 
@@ -22,14 +23,17 @@ def settlements(model: MarketModel) -> pd.DataFrame:
     inputs, done = model._inputs, model._homes.done
     log, no_market = {name: model._homes.log[name][:done] for name in LOG.fields or ()}, model._both()[-1].log[:done]
     year, within = np.divmod(np.arange(done), len(inputs.year))
-    windows = pd.Categorical(inputs.tariffs.window_names)
-    postings = ledger.receiver_postings(log, inputs.scenario["tariffs.tax_rate"])
+    tariffs = [policy.tariffs for policy in inputs.policies]
+    windows = pd.Index(sorted({name for each in tariffs for name in each.window_names}))
+    period = np.concatenate([windows.get_indexer(each.window_names)[each.period] for each in tariffs])[:done]
+    tax_rates = np.array([policy.scenario["tariffs.tax_rate"] for policy in inputs.policies])
+    postings = ledger.receiver_postings(log, tax_rates[year])
     traded_kwh = np.where(log["traded_kwh"] > 0, log["traded_kwh"], np.nan)
     return pd.DataFrame(
         {
             "year": year + 1,
             "time": inputs.year.times[within],
-            "period": windows[inputs.tariffs.period[within]],
+            "period": pd.Categorical.from_codes(period, windows),
             **{name: log[name] for name in _LOGGED},
             **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
             "local_charge": log["local_charge"],
@@ -69,7 +73,7 @@ def accounts(model: MarketModel) -> pd.DataFrame:
 def homes(model: MarketModel) -> pd.DataFrame:
     """A row for each home, in the layout of `population.table`."""
     inputs = model._inputs
-    table = inputs.homes.astype(dict.fromkeys(("pv_year", "battery_year", "join_year"), "Int64"))
+    table = inputs.homes.astype(dict.fromkeys(("pv_year", "battery_year", "join_year", "leave_year"), "Int64"))
     if inputs.uses_own_class.any():
         table["prosumer_class"] = [type(home).__name__ for home in model.prosumers]
     return table

@@ -26,11 +26,41 @@ ACCOUNTS = {
     "retailer": ("retailer_revenue", "retailers, before wholesale"),
     "tax": ("tax_revenue", "tax"),
 }
+# The figures that a sweep can show, with their units.
+MEASURES = {
+    "mean_price": "mean price ($/kWh)",
+    "traded_gwh": "energy traded (GWh)",
+    "total_load_gwh": "load and charging (GWh)",
+    "load_p2p_pct": "load from peers (%)",
+    "load_retail_pct": "load from retailers (%)",
+    "pv_gwh": "PV output (GWh)",
+    "pv_p2p_pct": "PV sold to peers (%)",
+    "pv_feed_in_pct": "PV fed in (%)",
+    "discharge_gwh": "battery output (GWh)",
+    "discharge_p2p_pct": "battery output sold to peers (%)",
+    **{total: f"{total.replace('_', ' ')} ($)" for total, _ in ACCOUNTS.values()},
+    **{f"{account}_gain": f"{account} gain over no market ($)" for account in ACCOUNTS},
+    "household_gain_net_of_wear": "household gain net of wear ($)",
+    "household_gain_present_value": "household gain, discounted ($)",
+    "homes_worse_off_pct": "homes worse off than with no market (%)",
+    "gain_gini": "inequality of gains (Gini)",
+    "trader_cost": "trader's costs ($)",
+    "trader_profit": "trader's profit ($)",
+    "trader_profit_present_value": "trader's profit, discounted ($)",
+    "trader_cash_hole": "trader's deepest cash hole ($)",
+    "members_at_end_pct": "members in the last year (%)",
+    "self_sufficiency_pct": "self-sufficiency (%)",
+    "peak_import_kw": "peak import (kW)",
+    "peak_export_kw": "peak export (kW)",
+    "gain_captured_pct": "best gain from trade captured (%)",
+}
 
 
 def number(value: float | None, digits: int) -> str:
-    """To so many digits, or to a whole number from 100 on; a dash for no value."""
-    return "-" if value is None or pd.isna(value) else f"{value:,.{0 if abs(value) >= 100 else digits}f}"
+    """To so many digits, more for a small total and none from 100 on; a dash for no value."""
+    if value is None or pd.isna(value):
+        return "-"
+    return f"{value:.3g}" if digits > 1 and 0 < abs(value) < 0.1 else f"{value:,.{0 if abs(value) >= 100 else digits}f}"
 
 
 def dollars(amount: float, *, signed: bool = False) -> str:

@@ -79,6 +79,25 @@ def test_play_pause_run_to_the_end_and_reset(open_tab):
     expect(tab.status).to_have_text("Year 1, Tue 1 Jan 00:00 · No trade")
 
 
+def test_typing_while_playing_keeps_every_key(open_tab):
+    tab = open_tab()
+    tab.press("Play")
+    tab.field("Seed").select_text()
+    tab.field("Seed").press_sequentially("1234", delay=400)
+    tab.field("Seed").press("Enter")
+    tab.press("Pause")
+    tab.show("Files")
+    assert tomllib.loads(downloaded(tab, "scenario.toml").read_text())["seed"] == 1234
+
+
+def test_a_worked_study(open_tab):
+    tab = open_tab()
+    tab.show("Sweeps")
+    tab.choose("Study", "The mechanisms side by side")
+    tab.press("Run the sweep")
+    expect(tab.picture).to_have_attribute("alt", "Sweeps")
+
+
 def test_every_view_fits_the_window(open_tab):
     tab = open_tab()
     with tab.redrawn():
@@ -112,7 +131,7 @@ def test_pin_and_move_a_slider(open_tab):
         tab.show("Who gains")
     with tab.redrawn():
         tab.page.locator(".v-slider").first.click()
-    expect(tab.page.get_by_text("Since the pin: trader_margin 0.2 → 0.5")).to_be_visible()
+    expect(tab.page.get_by_text("Since the pin: market.trader_margin 0.2 → 0.5")).to_be_visible()
 
 
 @pytest.mark.parametrize(
@@ -131,7 +150,7 @@ def test_a_bad_value_gives_a_message_and_the_page_lives_on(open_tab, label, valu
     expect(tab.field(label)).to_have_value(before)
     tab.press("Step")
     expect(tab.status).to_contain_text("13:00")
-    expect(tab.message).to_have_count(0)
+    expect(tab.message).to_contain_text(cause)
 
 
 def test_two_tabs_do_not_share_a_model(open_tab):

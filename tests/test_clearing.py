@@ -4,18 +4,32 @@ import math
 import numpy as np
 import pytest
 import reference
+import scipy.optimize
 
-from peerwatt.market.auction import double_auction
-from peerwatt.market.mid_market import mid_market_rate
+from peerwatt.market.auction import double_auction as k_double_auction
+from peerwatt.market.auction import pay_as_bid, trade_reduction
 from peerwatt.market.orders import Book, Fills
+from peerwatt.market.sharing import bill_sharing, mid_market_rate, supply_demand_ratio
 
 
-def clear(bids, asks, rule=double_auction):
+def double_auction(book, fills):
+    return k_double_auction(book, fills, 0.0)
+
+
+def halfway(book, fills):
+    return k_double_auction(book, fills, 0.5)
+
+
+def clear(bids, asks, rule=double_auction, payments=False):
     """Orders are (kWh, price) or (kWh, price, retail price). Returns the outcome, and each side's fills."""
     orders = np.array([(*order, 0.0)[:3] for order in (*bids, *asks)], dtype=float).reshape(-1, 3)
     side = np.array([1] * len(bids) + [-1] * len(asks), dtype=np.int64)
     fills = Fills(np.full(len(side), np.nan), np.full(len(side), np.nan))
-    outcome = rule(Book(np.arange(len(side)), side, *np.ascontiguousarray(orders.T)), fills)
+    outcome = rule(
+        Book(np.arange(len(side)), side, *np.ascontiguousarray(orders.T), np.ones(len(side), dtype=bool)), fills
+    )
+    if payments:
+        return outcome, list(fills.kwh), list(fills.payment)
     assert fills.payment == pytest.approx(fills.kwh * np.nan_to_num(outcome.price))
     return outcome, list(fills.kwh[: len(bids)]), list(fills.kwh[len(bids) :])
 
@@ -52,7 +66,7 @@ def test_tied_asks_share_pro_rata_in_any_order(sizes):
     assert (outcome.price, sold) == (0.10, [kwh / 2 for kwh in sizes])
 
 
-@pytest.mark.parametrize("rule", [double_auction, mid_market_rate])
+@pytest.mark.parametrize("rule", [double_auction, mid_market_rate, pay_as_bid, trade_reduction])
 @pytest.mark.parametrize(("bids", "asks"), [([(1, 0.05)], [(1, 0.06)]), ([(1, 0.3)], []), ([], [(1, 0.1)]), ([], [])])
 def test_no_trade_has_no_price(bids, asks, rule):
     outcome, bought, sold = clear(bids, asks, rule)
@@ -88,3 +102,51 @@ def test_random_books_clear_like_a_sorted_book(rule, plain):
         assert bought + sold == pytest.approx([order.fill for order in expected[0] + expected[1]], abs=1e-9)
         assert sum(bought) == pytest.approx(sum(sold), abs=1e-12)
     assert trades > 500
+
+
+BIDS, ASKS = [(2, 0.30, 0.32), (4, 0.20, 0.26)], [(1, 0.10, 0.07), (2, 0.15, 0.07), (1, 0.25, 0.07)]
+
+
+@pytest.mark.parametrize(
+    ("rule", "price", "kwh", "prices"),
+    [
+        (halfway, 0.175, [2, 1, 1, 2, 0], [0.175] * 5),
+        (pay_as_bid, 0.2, [2, 1, 1, 2, 0], [0.30, 0.20, 0.10, 0.15, 0]),
+        (trade_reduction, 0.175, [1, 0, 1, 0, 0], [0.20, 0, 0.15, 0, 0]),
+        # Mean retail 0.28, feed-in 0.07, ratio 2/3: 0.07 * 0.28 / (0.21 * 2/3 + 0.07).
+        (supply_demand_ratio, 0.093333, [4 / 3, 8 / 3, 1, 2, 1], [0.093333] * 5),
+        (bill_sharing, 0, [4 / 3, 8 / 3, 1, 2, 1], [0] * 5),
+    ],
+)
+def test_the_other_rules_by_hand(rule, price, kwh, prices):
+    outcome, fills, payments = clear(BIDS, ASKS, rule, payments=True)
+    assert [outcome.price, *fills, *payments] == pytest.approx([price, *kwh, *np.multiply(kwh, prices)])
+
+
+@pytest.mark.parametrize(
+    ("rule", "claims"),
+    [
+        (double_auction, "balanced rational efficient"),
+        (halfway, "balanced rational efficient"),
+        (pay_as_bid, "rational efficient"),
+        (trade_reduction, "rational"),
+        (mid_market_rate, "balanced rational"),
+        (supply_demand_ratio, "balanced"),
+        (bill_sharing, "balanced"),
+    ],
+)
+def test_each_rule_has_the_documented_properties_and_no_others(rule, claims):
+    random, holds = np.random.default_rng(2), {"balanced": True, "rational": True, "efficient": True}
+    for _ in range(60):
+        orders = np.column_stack(
+            [random.exponential(1, 12), random.uniform(0.05, 0.3, 12).round(2), [0.3] * 6 + [0.05] * 6]
+        )
+        side, (kwh, price, _) = np.repeat([1, -1], 6), orders.T
+        _, fills, payments = clear(orders[:6], orders[6:], rule, payments=True)
+        best = -scipy.optimize.linprog(-side * price, A_eq=[side], b_eq=[0], bounds=[(0, most) for most in kwh]).fun
+        assert side @ fills == pytest.approx(0, abs=1e-9)
+        assert side @ payments > -1e-9, "no rule runs a deficit"
+        holds["balanced"] &= side @ payments < 1e-9
+        holds["rational"] &= (side * (price * fills - payments)).min() > -1e-9
+        holds["efficient"] &= side * price @ fills > best - 1e-7
+    assert " ".join(name for name, held in holds.items() if held) == claims

@@ -49,4 +49,4 @@ def test_an_unknown_column_is_refused(runs):
 def test_other_homes_are_only_set_side_by_side(small, small_run):
     found = peerwatt.compare(small_run, peerwatt.run(peerwatt.Scenario(small, seed=1)))
     assert (len(found.summaries), len(found.homes)) == (2, 0)
-    assert "other loads" in found.notes[0]
+    assert "different loads" in found.notes[0]

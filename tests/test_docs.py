@@ -44,10 +44,14 @@ def test_every_column_and_figure_is_described(small_run):
     assert [name for name in names if f"`{name}`" not in page("outputs")] == []
 
 
-def test_the_python_page_runs(tmp_path, monkeypatch):
+def test_the_python_pages_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page("python"), flags=re.S)), names)
+    exec(
+        "\n".join(re.findall(r"```python\n(.*?)```", page("python") + page("extending") + page("sweeps"), flags=re.S)),
+        names,
+    )
+    assert names["found"].table.error.isna().all()
     assert names["flat"].summary["mean_price"] == pytest.approx(0.12)
 
 

@@ -12,6 +12,7 @@ import peerwatt
 from peerwatt import figures
 from peerwatt.results.figures import style
 from peerwatt.results.figures.homes import row_at
+from peerwatt.results.gains import home_gains
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", r"$\bad{$"]
 
@@ -23,7 +24,7 @@ def words(figure):
 
 def all_of(run):
     first = next(iter(run.prosumers)).home if isinstance(run, peerwatt.MarketModel) else run.homes.home[0]
-    return [getattr(figures, name)(run, *[first] * (name == "home")) for name in figures.__all__]
+    return [getattr(figures, name)(run, *[first] * (name == "home")) for name in figures.__all__ if name != "sweep"]
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +85,7 @@ def test_gains_against_no_market_and_against_another_run(small, small_run):
     ):
         bars = [bar.get_width() for bar in figures.gains(small_run, baseline).axes[1].patches]
         assert [bars[0], sum(bars)] == pytest.approx([expected, 0], abs=1e-6)
-    assert "other loads" in words(figures.gains(small_run, peerwatt.run(peerwatt.Scenario(small, seed=1))))
+    assert "different loads" in words(figures.gains(small_run, peerwatt.run(peerwatt.Scenario(small, seed=1))))
 
 
 def test_a_homes_gain_is_per_year_and_by_what_it_has(pair):
@@ -99,10 +100,33 @@ def test_a_homes_gain_is_per_year_and_by_what_it_has(pair):
     assert homes.lines[0].get_xdata().max() == pytest.approx(buyer)
 
 
+def test_gains_net_of_wear():
+    run = peerwatt.run(peerwatt.Scenario("E", years=1, population={"homes": 30}, batteries={"cost_factor": 0.2}))
+    yearly = home_gains(run, None)
+    expected = [run.summary["household_gain"], run.summary["household_gain_net_of_wear"]]
+    assert [yearly.cash.sum(), yearly.net_of_wear.sum()] == pytest.approx(expected)
+    assert expected[1] < expected[0] - 1
+
+
+def test_the_home_figure_is_of_that_home(small_run):
+    for row in (3, 20):
+        name = small_run.homes.home[row]
+        figure = figures.home(small_run, name, 2, "2013-01-15 10:00")
+        load, bills = figure.axes[0].patches[1].get_data().values, figure.axes[2].patches[1].get_data().values
+        assert load[10] == small_run.interval(2, "2013-01-15 10:00").flows.load_kwh[row]
+        assert list(bills) == list(small_run.bills.bill[small_run.bills.home == name])
+
+
 def test_every_axis_has_its_unit(small_run):
     for figure in all_of(small_run):
-        for axes in (axes for axes in figure.axes if axes.axison):
-            assert re.search(r"\(.*\)|cents|hour", axes.get_xlabel() + axes.get_ylabel()) or not axes.get_ylabel()
+        for axis in (axis for axes in figure.axes if axes.axison for axis in (axes.xaxis, axes.yaxis)):
+            place = axis.axes.get_position()
+            # Panels in one row share the label of the first, and panels in one column that of the last.
+            side = "y0" if axis.axis_name == "y" else "x0"
+            alike = [axes for axes in figure.axes if getattr(axes.get_position(), side) == getattr(place, side)]
+            label = "".join(getattr(axes, f"get_{axis.axis_name}label")() for axes in alike)
+            shows_numbers = any(re.fullmatch(r"[\d,.\u2212-]+", tick.get_text()) for tick in axis.get_ticklabels())
+            assert not shows_numbers or re.search(r"\(.+\)|cents|hour|year|month", label), figure.get_suptitle()
 
 
 @pytest.mark.parametrize(
@@ -111,7 +135,7 @@ def test_every_axis_has_its_unit(small_run):
         ({}, 0, "Nothing has been run yet"),
         ({}, 3, "No trade"),
         ({}, 24 * 20, "Run at least a month"),
-        ({"market.mechanism": "none"}, 800, "There are no orders"),
+        ({"market.mechanism": "none"}, 800, "There is no market"),
         ({"population.homes": 1}, None, "No battery"),
         ({"interval_minutes": 15, "market.mechanism": "mid-market-rate"}, 3000, "traded"),
     ],

@@ -16,6 +16,7 @@ import peerwatt
 def detailed(request):
     population = {"homes": 25, "uptake": 1, "participation": 0.8}
     market = {"mechanism": request.param, "local_charge_factor": 0.5}
+    market |= {"buyer_margin_share": 0.7, "buyer_local_share": 0.2, "fee_per_kwh": 0.004}
     output = {"detail_years": [3]}
     return peerwatt.run(peerwatt.Scenario("H", years=3, seed=3, population=population, market=market, output=output))
 
@@ -87,8 +88,11 @@ def test_the_order_of_homes_does_not_matter(tmp_path):
     pd.testing.assert_frame_equal(*bills, atol=1e-8, rtol=0)
 
 
-def test_pooling_orders_by_plan_changes_nothing():
-    scenario = peerwatt.Scenario("E", years=3, population={"homes": 150, "uptake": 1, "participation": 0.9})
+@pytest.mark.parametrize("rule", ["double-auction", "pay-as-bid", "trade-reduction", "supply-demand-ratio"])
+def test_pooling_orders_by_plan_changes_nothing(rule):
+    scenario = peerwatt.Scenario(
+        "E", years=3, market={"mechanism": rule}, population={"homes": 150, "uptake": 1, "participation": 0.9}
+    )
     pooled, general = peerwatt.MarketModel(scenario), peerwatt.MarketModel(scenario)
     assert pooled._homes.terms.pooled
     general._homes.terms = general._homes.terms._replace(pooled=False)
@@ -119,4 +123,4 @@ def test_the_mechanism_none_is_the_comparison_inside_every_run(small, small_run)
 def test_price_growth_changes_only_the_present_value(small, small_run):
     case_f = peerwatt.run(peerwatt.Scenario(small, {"base": "F"}))
     changed = {name for name, value in case_f.summary.items() if value != small_run.summary[name]}
-    assert changed == {"household_gain_present_value"}
+    assert changed == {"household_gain_present_value", "trader_profit_present_value"}

@@ -6,6 +6,7 @@ import pytest
 from builders import given, home
 
 import peerwatt
+from peerwatt.market.fees import Fees
 
 SCENARIO = peerwatt.Scenario("H", years=12, population={"homes": 12, "uptake": 1, "participation": 0.9})
 MOMENTS = [(11, "2013-07-09 18:00"), (11, "2013-01-01 00:00"), (11, "2013-12-31 23:00"), (11, "2013-02-01 07:00")]
@@ -59,7 +60,7 @@ def test_replay_says_when_an_input_is_not_what_it_was(tmp_path, harm, cause):
 
 def test_replay_says_when_the_model_gives_other_prices(small, monkeypatch):
     run = peerwatt.run(small)
-    monkeypatch.setattr("peerwatt.agents.neighbourhood.trader_markup", lambda margin: 1 + margin)
+    monkeypatch.setattr("peerwatt.agents.terms.fees_of", lambda _: Fees(1.2, 1.2, 0.0, 0.0))
     with pytest.raises(peerwatt.InputError, match=r"cannot be replayed: price comes out as .* the model or a library"):
         run.interval(1, "2013-01-01 12:00")
 
@@ -86,3 +87,16 @@ def test_replay_never_runs_a_users_class_but_kept_years_open(small):
 def test_a_moment_outside_the_run_is_refused(small_run, year, time, cause):
     with pytest.raises(peerwatt.InputError, match=cause):
         small_run.interval(year, time)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"population.bidders.roth-erev": 0.5, "population.battery_modes.forecast": 1},
+        {"population.uptake": "responsive", "trader.leave_below": 20, "changes.2.market.mechanism": "pay-as-bid"},
+    ],
+)
+def test_runs_in_which_homes_learn_and_decide_replay_too(small, tmp_path, settings):
+    peerwatt.run(peerwatt.Scenario(small, settings)).save(tmp_path / "run")
+    kept = peerwatt.run(peerwatt.Scenario(small, settings | {"output.detail_years": 2}))
+    assert_as_kept(peerwatt.load_run(tmp_path / "run"), kept, 2, "2013-02-01 10:00")

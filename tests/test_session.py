@@ -1,19 +1,35 @@
 """The page's controls, without a browser."""
 
+import itertools
 import socket
+import types
 
 import pytest
 
 import peerwatt
-from peerwatt.ui.screen import draw
+from peerwatt.ui import screen
 from peerwatt.ui.session import CHARTS, TABS, Session
+
+
+def draw(session):
+    while session.progress is not None:
+        session.work()
+    return screen.draw(session)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that reach the page."""
+    figures = []
+    monkeypatch.setattr(screen, "to_bytes", lambda figure, **_: figures.append(figure))
+    return figures
 
 
 @pytest.fixture
 def opened(monkeypatch, small):
-    def open_on(start=small, **options):
+    def open_on(start=small):
         monkeypatch.setattr(Session, "start", start)
-        return Session(**options)
+        return Session()
 
     return open_on
 
@@ -46,11 +62,14 @@ def test_going_back_and_running_to_the_end(opened, small_run):
     assert (session.run.model.steps, draw(session).time) == (1, "2013-01-01 00:00")
 
 
-def test_a_long_run_shows_progress_and_can_be_stopped(opened, monkeypatch):
-    session = opened(progress=lambda share: share > 0.2 and session.interrupted.set())
-    monkeypatch.setattr("peerwatt.ui.session._PROGRESS_EVERY_S", -1)
-    session.go_to(session.total)
-    assert 0.2 < session.number / session.total < 0.35
+def test_a_long_run_shows_progress_and_can_be_paused_at_the_same_time_of_day(opened, monkeypatch):
+    session = opened()
+    session.jump(2, "2013-06-01 18:00")
+    monkeypatch.setattr("peerwatt.ui.session.time", types.SimpleNamespace(monotonic=itertools.count(step=0.2).__next__))
+    session.work()
+    assert 0 < session.progress < 0.5
+    session.pause()
+    assert (draw(session).year, draw(session).time[-5:], session.progress) == (1, "18:00", None)
 
 
 def test_a_typed_seed_gives_the_homes_of_that_seed(opened, small):
@@ -63,14 +82,33 @@ def test_a_typed_seed_gives_the_homes_of_that_seed(opened, small):
     assert session.run.scenario["seed"] == 100
 
 
-def test_a_pinned_run_keeps_up(opened):
-    session = opened()
+def test_gains_are_against_the_pinned_run_over_all_that_it_has(opened, drawn, small, small_run, tmp_path):
+    small_run.save(tmp_path / "run")
+    session = opened(tmp_path / "run")
     session.pin()
     session.change("base", "E")
-    session.jump(2)
     session.tab = "Who gains"
-    assert draw(session).pinned == "Since the pin: feed_in_factor 1.0 → 0.0"
-    assert session.pinned.model.steps == session.run.model.steps
+    assert draw(session).pinned == "Since the pin: tariffs.feed_in_factor 1.0 → 0.0"
+    case_e = peerwatt.run(peerwatt.Scenario(small, {"base": "E"}))
+    loss = case_e.summary["household_cost"] - small_run.summary["household_cost"]
+    assert drawn[-1].axes[1].patches[0].get_width() == pytest.approx(-loss)
+
+
+def test_the_chosen_home_and_years_are_drawn(opened, drawn):
+    session = opened()
+    session.pick("home-0007")
+    session.tab = "Neighbourhood"
+    draw(session)
+    assert drawn[-1].get_suptitle() == "home-0007"
+    session.tab, session.chart, session.years = "Over time", "Mean day", (2, 1)
+    draw(session)
+    assert [axes.get_title("left") for axes in drawn[-1].axes[::2]] == ["Year 2", "Year 1"]
+
+
+@pytest.mark.parametrize("homes", ["", "0", "25001", "many"])
+def test_the_pages_own_limit_on_homes(opened, homes):
+    with pytest.raises(peerwatt.InputError, match="from 1 to 25,000"):
+        opened().change("population.homes", homes)
 
 
 def test_every_view_of_a_scenario_with_a_users_class(opened, small):

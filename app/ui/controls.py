@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import ipyvuetify
 import solara
+import traitlets
 from mesa.visualization import Slider
 
 from peerwatt.environment.keys import MECHANISMS
-from peerwatt.environment.scenario import CASES
 from peerwatt.ui.session import Session
 from peerwatt.ui.worker import Worker
 
@@ -18,7 +19,9 @@ _SLIDERS = {
     "tariffs.feed_in_factor": Slider("Feed-in tariff factor", 0, 0, 2, 0.05),
     "batteries.cost_factor": Slider("Battery cost factor", 0, 0, 2, 0.05),
 }
-_UPTAKE = {1: "1 fast", 2: "2 medium", 3: "3 slow"}
+_UPTAKE = {1: "1 fast", 2: "2 medium", 3: "3 slow", "bass": "Bass", "responsive": "responsive"}
+_CASES = {"A": "fast uptake", "B": "base case", "C": "slow uptake", "D": "30 % sell margin", "E": "no feed-in"}
+_CASES |= {"F": "level prices", "G": "batteries at 70 %", "H": "batteries at 50 %"}
 _TIGHT: dict[str, Any] = {"dense": True, "hide_details": True}
 
 
@@ -28,12 +31,45 @@ def _on_change(element: Any, handle: Callable[[Any], None]) -> Any:
     return element
 
 
+class _Entry(ipyvuetify.VuetifyTemplate):
+    """Text, and perhaps a slider. What is being typed or dragged stays in the browser, where no redraw disturbs it."""
+
+    label, value, width = (traitlets.Unicode().tag(sync=True) for _ in range(3))
+    slider: Any = traitlets.List().tag(sync=True)  # least, most and step
+    entered: Any = traitlets.List().tag(sync=True)
+    template = traitlets.Unicode("""
+        <template>
+          <div :class="slider.length ? 'pw-lever' : 'pw-field'" :style="{maxWidth: width}">
+            <span v-if="slider.length">{{ label }}</span>
+            <v-text-field dense hide-details :outlined="!slider.length" :label="slider.length ? null : label"
+              :aria-label="label" :value="draft === null ? value : draft" @input="type" @change="enter" />
+            <v-slider v-if="slider.length" dense hide-details thumb-label :value="Number(value)"
+              :min="slider[0]" :max="slider[1]" :step="slider[2]" @change="enter" />
+          </div>
+        </template>
+        <script>
+        module.exports = {
+          data: () => ({draft: null, typing: false}),
+          watch: {value() { if (!this.typing) this.draft = null }},
+          methods: {
+            type(text) { this.draft = text; this.typing = true },
+            enter(text) { this.typing = false; this.entered = [String(text ?? ""), Date.now()] },
+          },
+        }
+        </script>
+    """).tag(sync=True)
+
+
 @solara.component
-def Field(label: str, value: object, on_value: Callable[[str], None], width: str = "100%", named: bool = True) -> Any:
-    """Text that counts once Enter is pressed or the field is left."""
-    look = {"label": label, "outlined": True} if named else {"attributes": {"aria-label": label}, "class_": "pw-number"}
-    field = solara.v.TextField(v_model=str(value), style_=f"max-width: {width}", **look, **_TIGHT)
-    return _on_change(field, lambda text: on_value(text or ""))
+def Field(
+    label: str, value: object, on_value: Callable[[str], None], width: str = "100%", slider: Slider | None = None
+) -> Any:
+    """A value that counts once Enter is pressed, the field is left, or the slider is let go."""
+    ends = [slider.min, max(slider.max, value), slider.step] if slider else []
+    shown = f"{value:g}" if isinstance(value, float) else str(value)
+    return _Entry.element(
+        label=label, value=shown, width=width, slider=ends, on_entered=lambda entry: on_value(entry[0])
+    )
 
 
 @solara.component
@@ -51,16 +87,6 @@ def Choice(
 
 
 @solara.component
-def Lever(key: str, value: float, on_value: Callable[[Any], None]) -> None:
-    slider = _SLIDERS[key]
-    with solara.Div(classes=["pw-lever"]):
-        solara.Text(slider.label)
-        Field(slider.label, f"{value:g}", on_value, "3.6em", named=False)
-        ends = {"min": slider.min, "max": max(slider.max, value), "step": slider.step}
-        _on_change(solara.v.Slider(v_model=value, **ends, **_TIGHT), on_value)
-
-
-@solara.component
 def Settings(worker: Worker, settings: dict[str, Any]) -> None:
     def changing(key: str) -> Callable[[Any], None]:
         return lambda value: worker.do(lambda session: session.change(key, value))
@@ -70,10 +96,17 @@ def Settings(worker: Worker, settings: dict[str, Any]) -> None:
 
     mechanism = settings["market.mechanism"]
     mechanisms = [{"text": name.rpartition(":")[2], "value": name} for name in dict.fromkeys([*MECHANISMS, mechanism])]
-    uptakes = [{"text": text, "value": value} for value, text in _UPTAKE.items()]
+    uptakes = [
+        {"text": text, "value": value} for value, text in ({settings["population.uptake"]: "table"} | _UPTAKE).items()
+    ]
     with solara.Div(classes=["pw-settings"]):
         with solara.Div(classes=["pw-pair"]):
-            Choice("Case", settings["base"], list(CASES), changing("base"))
+            Choice(
+                "Case",
+                settings["base"],
+                [{"text": f"{case} {words}", "value": case} for case, words in _CASES.items()],
+                changing("base"),
+            )
             if settings["population.table"]:
                 solara.Text("Uptake is as in the table of homes.", classes=["pw-small"])
             else:
@@ -81,14 +114,18 @@ def Settings(worker: Worker, settings: dict[str, Any]) -> None:
             field("Homes", "population.homes")
             field("Seed", "seed")
         Choice("Mechanism", mechanism, mechanisms, changing("market.mechanism"))
-        for key in _SLIDERS:
-            Lever(key, settings[key], changing(key))
+        for key, slider in _SLIDERS.items():
+            Field(slider.label, settings[key], changing(key), slider=slider)
 
 
 @solara.component
 def Clock(worker: Worker, screen: Any, moving: bool) -> None:
     def button(label: str, on_click: Callable[[], None], *, main: bool = False, disabled: bool = False) -> None:
         solara.Button(label, on_click=on_click, color="primary", outlined=not main, disabled=disabled, elevation=0)
+
+    def reset() -> None:
+        worker.pause()
+        worker.do(Session.reset)
 
     with solara.Div(classes=["pw-bar"]):
         if moving:
@@ -98,7 +135,7 @@ def Clock(worker: Worker, screen: Any, moving: bool) -> None:
         button("Step", lambda: worker.do(Session.step), disabled=screen.at_end)
         Choice("Step size", screen.step_size, screen.step_sizes, lambda size: worker.set(step_size=size), "8em")
         button("Run to end", lambda: worker.do(lambda session: session.go_to(session.total)), disabled=screen.at_end)
-        button("Reset", lambda: worker.pause(then=Session.reset))
+        button("Reset", reset)
         solara.v.Spacer()
         solara.Text("Jump to")
         years = range(1, screen.settings["years"] + 1)

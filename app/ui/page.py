@@ -10,6 +10,7 @@ import ipyvuetify
 import solara
 import traitlets
 
+from peerwatt.experiments.worked import WORKED
 from peerwatt.results.export import to_csv
 from peerwatt.results.figures.homes import row_at
 from peerwatt.results.store import TABLES
@@ -47,8 +48,7 @@ def Layout(children: list[Any]) -> Any:
 @solara.component
 def Page() -> None:
     status = solara.use_reactive(Status())
-    progress: solara.Reactive[float | None] = solara.use_reactive(None)
-    worker = solara.use_memo(lambda: Worker(status.set, progress.set), [])  # here, so that no two tabs share it
+    worker = solara.use_memo(lambda: Worker(status.set), [])  # here, so that no two tabs share it
     solara.use_effect(worker.start, [])
     solara.Style(_STYLE)
     solara.Title("peerwatt")
@@ -65,7 +65,7 @@ def Page() -> None:
             solara.Text(screen.pinned or "Pin it to see who gains against it.", classes=["pw-small"])
             solara.Text(screen.inputs + (" See the notes under Files." if screen.notes else ""), classes=["pw-small"])
         with solara.Div(classes=["pw-main"]):
-            Time(worker, status.value, progress)
+            Time(worker, status.value)
             with solara.Div(classes=["pw-bar"]):
                 with solara.v.Tabs(
                     v_model=TABS.index(screen.tab), on_v_model=lambda tab: worker.set(tab=TABS[tab]), height=38
@@ -79,12 +79,11 @@ def Page() -> None:
 
 
 @solara.component
-def Time(worker: Worker, status: Status, progress: Any) -> None:
-    """Apart from the page, so that progress redraws only this."""
+def Time(worker: Worker, status: Status) -> None:
     with solara.Div(classes=["pw-time"]):
-        Clock(worker, status.screen, status.playing or progress.value is not None).key(f"clock {status.refusals}")
+        Clock(worker, status.screen, status.playing or status.progress is not None).key(f"clock {status.refusals}")
         solara.v.ProgressLinear(
-            value=100 * (progress.value or 0), height=5, style_=f"opacity: {int(progress.value is not None)}"
+            value=100 * (status.progress or 0), height=5, style_=f"opacity: {int(status.progress is not None)}"
         )
 
 
@@ -108,6 +107,8 @@ def View(worker: Worker, screen: Screen) -> None:
                 solara.Text("or click a square", classes=["pw-small"])
             elif screen.tab == "Over time":
                 _chart_options(worker, screen)
+            elif screen.tab == "Sweeps":
+                _study_options(worker, screen)
         with solara.Div(classes=["pw-view", f"pw-{len(screen.pictures)}"]):
             if screen.tab == "Files":
                 Files(worker, screen)
@@ -118,6 +119,19 @@ def View(worker: Worker, screen: Screen) -> None:
                 Picture(screen.pictures[1], f"Home {screen.home}")
             else:
                 Picture(screen.pictures[0], screen.chart if screen.tab == "Over time" else screen.tab)
+
+
+def _study_options(worker: Worker, screen: Screen) -> None:
+    def choose(**values: object) -> None:
+        worker.do(lambda session: vars(session.study).update(values))
+
+    studies = [{"text": worked.title, "value": name} for name, worked in WORKED.items()]
+    Choice("Study", screen.study, studies, lambda name: choose(name=name), "28em")
+    Choice("Seeds", screen.seeds, (1, 2, 3, 5, 10), lambda seeds: choose(seeds=seeds), "6em")
+    solara.Button(
+        "Run the sweep", on_click=lambda: worker.do(lambda s: s.study.begin(s.scenario_to_run())), color="primary"
+    )
+    solara.Text(screen.study_note, classes=["pw-small"])
 
 
 def _chart_options(worker: Worker, screen: Screen) -> None:

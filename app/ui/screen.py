@@ -1,5 +1,6 @@
 """A session as plain values for the page to show. Only the pictures of the open tab are drawn."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,9 @@ from matplotlib.figure import Figure
 
 from peerwatt import figures
 from peerwatt.environment.keys import KEYS
+from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.user_code import class_reference
+from peerwatt.experiments.worked import WORKED
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.figures.subjects import when, years_of
 from peerwatt.results.intervals import CannotReplay
@@ -36,18 +39,18 @@ class Screen:
     homes: tuple[str, ...]
     pinned: str | None
     pictures: tuple[bytes, ...]
+    study: str
+    seeds: int
+    study_note: str
     instead: str  # why there are no pictures
 
 
-def draw(session: Session) -> Screen:
-    """Everything on view."""
-    run, instead = session.run, ""
+def draw(session: Session, last: Screen | None = None) -> Screen:
+    """Everything on view. While a long run goes on, the pictures of the `last` screen stand."""
+    run = session.run
     row = run.settlements.iloc[session.number]
     years = session.years or (1, years_of(run, None)[-1])
-    try:
-        pictures = tuple(to_bytes(figure, dpi=_DPI, quickly=True) for figure in _figures(session, row, years))
-    except CannotReplay as cause:
-        pictures, instead = (), f"{str(cause)[0].upper()}{str(cause)[1:]}. Over time, Who gains and Files still work."
+    pictures, instead = (last.pictures, last.instead) if last else _pictures(session, row, years)
     settings = {key: run.scenario[key] for key in ("base", *KEYS)} | {"population.homes": len(run.homes)}
     return Screen(
         settings={key: class_reference(value) if isinstance(value, type) else value for key, value in settings.items()},
@@ -66,8 +69,31 @@ def draw(session: Session) -> Screen:
         homes=tuple(run.homes.home.tolist()),
         pinned=_pinned(session),
         pictures=pictures,
+        study=session.study.name,
+        seeds=session.study.seeds,
+        study_note=_study_note(session),
         instead=instead,
     )
+
+
+def _pictures(session: Session, row: Any, years: tuple[int, int]) -> tuple[tuple[bytes, ...], str]:
+    if session.tab == "Sweeps" and session.study.name not in session.study.finished:
+        return (), "A sweep runs the scenario on the left many times over. With fewer homes it is quicker."
+    try:
+        return tuple(to_bytes(figure, dpi=_DPI, quickly=True) for figure in _figures(session, row, years)), ""
+    except CannotReplay as cause:
+        return (), f"{str(cause)[0].upper()}{str(cause)[1:]}. Over time, Who gains and Files still work."
+
+
+def _study_note(session: Session) -> str:
+    if (progress := session.study.progress) is not None:
+        return f"{progress:.0%} done"
+    if session.study.name not in session.study.finished:
+        return ""
+    scenario, sweep = session.study.finished[session.study.name]
+    if len(sweep.failed):
+        return f"{len(sweep.failed)} runs failed: {sweep.failed.error.iloc[0]}"
+    return f"Changed since this sweep: {changes}" if (changes := _changes(scenario, session.run.scenario)) else ""
 
 
 def _figures(session: Session, row: Any, years: tuple[int, int]) -> list[Figure]:
@@ -87,10 +113,11 @@ def _figures(session: Session, row: Any, years: tuple[int, int]) -> list[Figure]
             return [figures.mean_day(run, years)]
         case "Who gains", _ if session.pinned not in (None, run):
             assert session.pinned is not None
-            session.catch_up(session.pinned, len(run.settlements))
             return [figures.gains(run, session.pinned, baseline_name="the pinned run")]
         case "Who gains", _:
             return [figures.gains(run)]
+        case "Sweeps", _:
+            return [figures.sweep(session.study.finished[session.study.name][1], WORKED[session.study.name].measures)]
     return []
 
 
@@ -98,6 +125,15 @@ def _pinned(session: Session) -> str | None:
     """How the run on view differs from the pinned one."""
     if session.pinned is None:
         return None
-    before, now = session.pinned.scenario, session.run.scenario
-    changes = [f"{key.rpartition('.')[2]} {before[key]} → {now[key]}" for key in KEYS if before[key] != now[key]]
-    return "Since the pin: " + ", ".join(changes) if changes else "Pinned. Now change a control."
+    changes = _changes(session.pinned.scenario, session.run.scenario)
+    return f"Since the pin: {changes}" if changes else "Pinned. Now change a control."
+
+
+def _changes(before: Scenario, now: Scenario) -> str:
+    def short(value: object) -> str:
+        if isinstance(value, tuple):
+            return " ".join(map(short, value))
+        return "unset" if value is None else os.path.basename(getattr(value, "__name__", str(value)))
+
+    keys = [key for key in KEYS if before[key] != now[key] and not key.startswith("output.")]
+    return ", ".join(f"{key} {short(before[key])} → {short(now[key])}" for key in keys)

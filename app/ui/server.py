@@ -46,7 +46,8 @@ def prepare(start: Scenario | Path) -> None:
     from peerwatt.ui.session import Session
 
     Session.start = start
-    draw(Session())
+    (session := Session()).work()
+    draw(session)
 
 
 def serve(listener: socket.socket, ready: Callable[[str], None]) -> None:

@@ -36,16 +36,13 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
         style.say(figure, "Gains come from the monthly bills. Run at least a month.")
         return figure
     span = plural(months // 12, "year") if months % 12 == 0 else plural(months, "month")
-    homes = style.new_axes(figure, (0.15, 0.42, 0.72, 0.46), "gain of a home ($ a year)")
     if other and (reason := other_homes(run, other)):
-        style.say(homes, f"The two runs have {reason}, so they are not compared home by home.")
-    else:
-        _draw_homes(homes, home_gains(run, other))
-        handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
-        style.legend(figure, handles, (0.15, 0.93), 2)
-        figure.text(
-            0.87, 0.902, "median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555"
-        )
+        style.say(figure, f"The two runs have {reason}, so the differences between them are not gains.")
+        return figure
+    _draw_homes(style.new_axes(figure, (0.15, 0.42, 0.72, 0.46), "gain of a home ($ a year)"), home_gains(run, other))
+    handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
+    style.legend(figure, handles, (0.15, 0.93), 2)
+    figure.text(0.87, 0.902, "median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555")
     accounts = style.new_axes(figure, (0.15, 0.08, 0.72, 0.235), f"gain of each account over {span} (year-1 $)")
     _draw_accounts(accounts, account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0))
     return figure

@@ -16,7 +16,7 @@ from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run
 from peerwatt.results.gains import by_month, months_of
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
-from peerwatt.results.wording import dollars
+from peerwatt.results.wording import dollars, plural
 
 # A home shows the first of these flows that it has.
 _DOING = {
@@ -39,7 +39,7 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
         style.say(figure, NOTHING_YET)
         return figure
     interval = whole._intervals.at(whole, interval_of(run, whole, year, time))
-    figure.text(0.012, 0.933, f"{len(whole.homes):,} homes, {when(interval.settlement)}", fontsize=9)
+    figure.text(0.012, 0.933, f"{plural(len(whole.homes), 'home')}, {when(interval.settlement)}", fontsize=9)
     flows = interval.flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
     doing = np.where(flows.any(axis=1), flows.argmax(axis=1), len(_DOING))
     labels, colours = zip(*_DOING.values(), _SELF_SUFFICIENT, strict=True)
@@ -76,7 +76,7 @@ def row_at(homes: int, across: float, down: float) -> int | None:
 
 
 def home(run: Subject, home: str, year: int | None = None, time: Time = None) -> Figure:
-    """One home: its orders, its day with this interval shaded, its battery, and its bills with and without the market."""
+    """One home: its orders, its day (this interval shaded), its battery, and its bills with and without the market."""
     whole = as_run(run)
     row, figure = row_of(whole, home), style.new_figure(_short(home), _HOME_SIZE)
     if whole.settlements.empty:
@@ -122,7 +122,7 @@ def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
     details = homes.iloc[row]
     pv = "no PV" if not has("pv") else "measured PV" if pd.isna(details.pv_kw) else f"{details.pv_kw:.1f} kW of PV"
     battery = f"{_short(details.battery, 18)} in mode {details.battery_mode}" if has("battery") else "no battery"
-    outside = "" if has("join") else "; not trading"
+    outside = "" if has("join") and not has("leave") else "; not trading"
     return f"{_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}"
 
 
@@ -150,7 +150,12 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
     bills = style.new_axes(figure, (0.14, 0.075, 0.34, 0.26), f"{unit}s from the start", f"bill ($ a {unit})")
     shown = [
         bills.stairs(
-            summed(values), edges, color=colour, lw=width, baseline=None, label=f"{name}: {dollars(values.sum())}"
+            summed(values),
+            edges,
+            color=colour,
+            lw=width,
+            baseline=None,
+            label=f"{name}: {dollars(summed(values).sum())}",
         )
         for name, values, colour, width in (
             ("no market", without, style.RETAILER, 3),

@@ -30,7 +30,9 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
     row = interval.settlement
     figure = style.new_figure(f"The settlement of {when(row)} ({row['period']})")
     if interval.orders.empty:
-        style.say(figure, "There are no orders in this interval.")
+        style.say(
+            figure, "There is no market." if whole.scenario["market.mechanism"] == "none" else "There are no orders."
+        )
     else:
         _draw_book(figure, interval.orders, row)
     figure.text(0.012, 0.91, outcome_line(row, interval.orders), fontsize=10, color=style.INK)

@@ -9,8 +9,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from peerwatt.agents.equipment import owners
+from peerwatt.agents.equipment import members, owners
 from peerwatt.environment.calendar import DAYS
+from peerwatt.environment.scenario import by_year
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, as_run, years_of
 from peerwatt.results.intervals import intervals_per_day
@@ -70,13 +71,15 @@ def uptake(run: Subject) -> Figure:
     run, figure = as_run(run), style.new_figure("Uptake")
     years = np.arange(1, run.scenario["years"] + 1)
     axes, shown = style.new_axes(figure, (0.08, 0.09, 0.9, 0.78), "year", "share of homes (%)"), []
+    trading = np.array([members(run.homes, settings, year) for year, settings in enumerate(by_year(run.scenario), 1)])
     for system, label, colour, line in (
         ("join", "in the market", style.PEERS, "--"),
         ("pv", "with PV", style.PV, "o-"),
         ("battery", "with a battery", style.BATTERY, "s-"),
     ):
-        share = 100 * owners(run.homes, system, years[:, None]).mean(axis=1)
-        if system != "join" or run.scenario["market.mechanism"] != "none":
+        has = trading if system == "join" else owners(run.homes, system, years[:, None])
+        share = 100 * has.mean(axis=1)
+        if system != "join" or has.any():
             shown += axes.plot(years, share, line, color=colour, label=label, clip_on=False)
     axes.set(ylim=(0, 104), yticks=range(0, 101, 20), xlim=(0.5, years[-1] + 0.5))
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)

@@ -3,6 +3,7 @@
 import io
 import textwrap
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ TRADER = "#CC79A7"
 NETWORK = "#D55E00"
 HOUSEHOLDS = "#56B4E9"
 INK = "#222222"  # load and price
+SERIES = (INK, "#882255", "#44AA99", "#999933")  # the lines of a sweep, which stand for no account
 FAINT = "#E8E8E8"
 
 WIDE = (9.8, 6.2)
@@ -77,6 +79,7 @@ def to_bytes(figure: Figure, kind: str = "png", dpi: int = 100, *, quickly: bool
     """The figure as PNG, or as SVG or PDF with the embedded TrueType fonts that journals ask for."""
     file = io.BytesIO()
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if quickly else {}
-    with _SAVING, matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
+    with _SAVING, matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # drawn as a box, which says it all
         figure.savefig(file, format=kind, dpi=dpi, **options)
     return file.getvalue()

@@ -1,0 +1,30 @@
+"""What the commands share: progress on standard error, and the shape of an answer."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from tqdm import tqdm
+
+Answer = tuple[Any, str]  # for --json, and for a person
+
+
+def compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
+    from peerwatt.environment.compiled import when_compiling
+
+    return when_compiling(lambda: say("Compiling the market, which takes about a minute. Later runs start at once."))
+
+
+@contextlib.contextmanager
+def working(unit: str) -> Iterator["tqdm[Any]"]:
+    """A progress bar, shown on terminals only, and a word if the market has to be compiled first."""
+    from tqdm import tqdm
+
+    with tqdm(unit=f" {unit}s", disable=None, leave=False) as bar, compiling_notice(bar.write):
+        yield bar
+
+
+def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -1,0 +1,202 @@
+"""The kinds of value that scenario keys take."""
+
+import math
+import numbers
+import os
+import zoneinfo
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from peerwatt.environment.errors import suggestion
+
+
+class Kind:
+    """What a key accepts. `read` takes a Python value or the text of `--set`, and raises ValueError with the cure."""
+
+    accepts = ""
+
+    def read(self, value: Any, folder: Path) -> Any:
+        raise NotImplementedError
+
+    def files(self, value: Any) -> list[str]:
+        """The files that a value names."""
+        return []
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    least: float
+    most: float
+    whole: bool = False
+    share: bool = False
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return f"a {'whole ' if self.whole else ''}number from {self.least:,} to {self.most:,}"
+
+    def read(self, value: Any, folder: Path) -> float:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if self.least <= number <= self.most and (number.is_integer() or not self.whole):
+            return int(number) if self.whole else number
+        per_cent = self.share and self.most < number <= 100 * self.most
+        raise ValueError(f"give {self.accepts}" + (f", such as {number / 100:g} for {number:g} %" if per_cent else ""))
+
+
+class Seed(Kind):
+    accepts = "a whole number, 0 or more"
+
+    def read(self, value: Any, folder: Path) -> int:
+        digits = str(value).strip().removesuffix(".0")  # not through a float, which would round a long one
+        if not (digits.isdecimal() and len(digits) < 20 and int(digits) < 2**63):
+            raise ValueError(f"give {self.accepts}" + (", under 2**63" if digits.isdecimal() else ""))
+        return int(digits)
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    options: tuple[int | str, ...]
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return "one of " + ", ".join(map(str, self.options))
+
+    def read(self, value: Any, folder: Path) -> int | str:
+        for option in self.options:
+            if str(value).strip().casefold() in (str(option), f"{option}.0"):
+                return option
+        raise ValueError(f"give {self.accepts}")
+
+
+class File(Kind):
+    accepts = "a file"
+
+    def read(self, value: Any, folder: Path) -> str:
+        if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
+            raise ValueError("give the path of a file")
+        return os.path.abspath(folder / os.path.expanduser(value))
+
+    def files(self, value: str) -> list[str]:
+        return [value]
+
+
+class Name(Kind):
+    accepts = "a name"
+
+    def read(self, value: Any, folder: Path) -> str:
+        if not isinstance(value, str | numbers.Integral):
+            raise ValueError("give a name")
+        return str(value).strip()
+
+
+@dataclass(frozen=True)
+class Several(Kind):
+    each: Kind
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return f"{self.each.accepts}, or a list of them"
+
+    def read(self, value: Any, folder: Path) -> tuple[Any, ...] | None:
+        if isinstance(value, str):
+            value = [value] if os.path.exists(folder / value) else _split(value)
+        values = list(value) if isinstance(value, Iterable) and not hasattr(value, "columns") else [value]
+        return tuple(self.each.read(item, folder) for item in values) or None
+
+    def files(self, value: tuple[Any, ...]) -> list[str]:
+        return [file for item in value for file in self.each.files(item)]
+
+
+def _split(text: str) -> list[str]:
+    """The items of `a,b` or of `["a", "b"]`."""
+    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    return [item.strip().strip("\"'") for item in inner.split(",") if item.strip()]
+
+
+@dataclass(frozen=True)
+class Code(Kind):
+    """A user's class, or the name of a built-in one. Reading it imports nothing."""
+
+    built_in: tuple[str, ...] = ()
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return ", ".join([*self.built_in, "file.py:Class or module:Class"])
+
+    def read(self, value: Any, folder: Path) -> str | type:
+        if isinstance(value, type):
+            return value
+        text = value.strip() if isinstance(value, str) else ""
+        if text.casefold() in self.built_in:
+            return text.casefold()
+        source, _, name = text.rpartition(":")
+        if source and name:
+            return f"{File().read(source, folder)}:{name}" if source.endswith(".py") else text
+        own = "name your own class as file.py:Class, or in Python give the class itself"
+        raise ValueError(f"{suggestion(text, self.built_in)}; or {own}" if self.built_in else own)
+
+    def files(self, value: str | type) -> list[str]:
+        source = value.rpartition(":")[0] if isinstance(value, str) else ""
+        return [source] if source.endswith(".py") else []
+
+
+class Flag(Kind):
+    accepts = "true or false"
+
+    def read(self, value: Any, folder: Path) -> bool:
+        if (text := str(value).strip().casefold()) not in ("true", "false"):
+            raise ValueError(f"give {self.accepts}")
+        return text == "true"
+
+
+class Uptake(Kind):
+    accepts = "1, 2, 3, bass, responsive, or a table of shares"
+
+    def read(self, value: Any, folder: Path) -> int | str:
+        if isinstance(value, str | os.PathLike) and Path(value).suffix[1:].isalpha():
+            return File().read(value, folder)
+        try:
+            return Choice((1, 2, 3, "bass", "responsive")).read(value, folder)
+        except ValueError:
+            raise ValueError(f"give {self.accepts}") from None
+
+    def files(self, value: int | str) -> list[str]:
+        return [value] if isinstance(value, str) and os.path.isabs(value) else []
+
+
+class Shares(Kind):
+    accepts = "a share for each name, as KEY.NAME"
+
+    def read(self, value: Any, folder: Path) -> tuple[tuple[str, float], ...] | None:
+        if not isinstance(value, Mapping | tuple):
+            raise ValueError("give each share under its name, as in population.bidders.roth-erev=0.5")
+        shares = {str(name): Number(0, 1, share=True).read(share, folder) for name, share in dict(value).items()}
+        if sum(shares.values()) > 1 + 1e-6:
+            raise ValueError("the shares add up to more than 1")
+        return tuple(sorted(shares.items())) or None
+
+
+class TimeZone(Kind):
+    accepts = "an IANA time zone"
+
+    def read(self, value: Any, folder: Path) -> str:
+        try:
+            return zoneinfo.ZoneInfo(value).key
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+            raise ValueError(f"give {self.accepts}, such as Australia/Sydney") from None
+
+
+class Holidays(Kind):
+    accepts = "a country or region code, none, or a CSV file with a date column"
+
+    def read(self, value: Any, folder: Path) -> str:
+        if not isinstance(value, str | os.PathLike):
+            raise ValueError(f"give {self.accepts}")
+        return File().read(value, folder) if "." in str(value) else str(value).strip()
+
+    def files(self, value: str) -> list[str]:
+        return [value] if "." in value else []

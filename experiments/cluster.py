@@ -1,0 +1,70 @@
+"""Running scenarios on a Dask cluster whose workers share no disk with us."""
+
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario, input_files, relocated
+from peerwatt.experiments.runner import Outcome, failure, outcome
+
+try:
+    import cloudpickle
+    import distributed
+except ImportError:
+    raise InputError("a scheduler needs Dask; install it with: pip install distributed") from None
+
+
+class _Files(distributed.WorkerPlugin):
+    """The input files. The scheduler gets them once, and gives them once to each worker, late ones included."""
+
+    def __init__(self, contents: dict[str, bytes]) -> None:
+        self.name, self._contents = f"peerwatt-{secrets.token_hex(8)}", contents
+        self.paths: dict[str, str] = {}
+
+    def setup(self, worker: Any) -> None:
+        self._folder = tempfile.mkdtemp(dir=worker.local_directory)
+        for number, (file, contents) in enumerate(self._contents.items()):
+            path = Path(self._folder, str(number), file.replace("\\", "/").rpartition("/")[2])  # sites take the name
+            path.parent.mkdir()
+            path.write_bytes(contents)
+            self.paths[file] = str(path)
+
+    def teardown(self, worker: Any) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _outcome_there(pickled: bytes, files: str) -> Outcome:
+    return outcome(relocated(cloudpickle.loads(pickled), distributed.get_worker().plugins[files].paths))
+
+
+def run_on_cluster(scenarios: Sequence[Scenario], address: str) -> Iterator[tuple[int, Outcome]]:
+    """Dask runs a lost worker's points again on the others."""
+    named = dict.fromkeys(file for scenario in scenarios for file in input_files(scenario))
+    files = _Files({file: Path(file).read_bytes() for file in named})
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler {address} cannot be reached: {error}") from None
+    with client:
+        try:
+            client.register_plugin(files, name=files.name)
+        except Exception as error:
+            raise InputError(f"scheduler {address} and its workers all need peerwatt installed: {error}") from None
+        places = {
+            client.submit(_outcome_there, cloudpickle.dumps(scenario), files.name, pure=False, priority=-place): place
+            for place, scenario in enumerate(scenarios)
+        }
+        try:
+            for future in distributed.as_completed(places, loop=client.loop):
+                try:
+                    found = future.result()
+                except Exception as error:
+                    found = failure(error)
+                yield places[future], found
+        finally:
+            client.cancel(list(places))
+            client.unregister_worker_plugin(files.name)

@@ -1,0 +1,88 @@
+"""Which inputs matter: a Morris or Sobol analysis, by SALib."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.experiments.journal import Journal
+from peerwatt.experiments.sweeps import MOST_RUNS, check_measures, value_of
+from peerwatt.results.export import write_table
+
+
+def sensitivity(
+    scenario: ScenarioLike = "B",
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    *,
+    measure: str = "household_gain",
+    method: str = "morris",
+    samples: int = 8,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> pd.DataFrame:
+    """The keys of `ranges`, each uniform between two values, ranked by `importance` for `measure`, on one seed's homes.
+
+    Morris's is the mean size of a key's effect across its range, in the measure's unit; Sobol's is its total share of
+    the variance. They take `samples` times one, and two, more runs than there are keys.
+    """
+    from SALib.analyze import morris as morris_analysis
+    from SALib.analyze import sobol as sobol_analysis
+    from SALib.sample import morris, sobol
+
+    scenario = Scenario(scenario)
+    check_measures([measure])
+    bounds = {
+        key: [value_of(Scenario(scenario, {key: end}), key) for end in ends] for key, ends in (ranges or {}).items()
+    }
+    _check(bounds, method, samples)
+    problem = {"num_vars": len(bounds), "names": list(bounds), "bounds": list(bounds.values())}
+    seed = scenario["seed"] % 2**31 + 1  # SALib takes 0 for no seed
+    points = (
+        morris.sample(problem, samples, seed=seed)
+        if method == "morris"
+        else sobol.sample(problem, samples, calc_second_order=False, seed=seed)
+    )
+    scenarios = [Scenario(scenario, dict(zip(bounds, point.tolist(), strict=True))) for point in points]
+    outcomes = Journal(out, workers, scheduler, progress).outcomes(scenarios)
+    if lacking := [found for found in outcomes if found.get(measure) is None]:
+        raise InputError(
+            f"{len(lacking)} runs gave no {measure}: {lacking[0].get('error', 'nothing traded')}; narrow the ranges"
+        )
+    values = np.array([found[measure] for found in outcomes])
+    if not np.ptp(values):
+        raise InputError(f"{measure} is the same in every run, so none of these keys matters to it")
+    if method == "morris":
+        found = morris_analysis.analyze(problem, points, values, seed=seed)
+        columns = {"importance": "mu_star", "plus_minus": "mu_star_conf", "mean_effect": "mu", "spread": "sigma"}
+    else:
+        found = sobol_analysis.analyze(problem, values, calc_second_order=False, seed=seed)
+        columns = {"importance": "ST", "plus_minus": "ST_conf", "alone": "S1"}
+    table = pd.DataFrame({"key": list(bounds)} | {name: np.asarray(found[source]) for name, source in columns.items()})
+    table = table.sort_values("importance", ascending=False, ignore_index=True)
+    if out is not None:
+        write_table(Path(out, "sensitivity.csv"), table)
+    return table
+
+
+def _check(bounds: dict[str, list[object]], method: str, samples: int) -> None:
+    if method not in ("morris", "sobol"):
+        raise InputError(f"method is {method!r}; give morris or sobol")
+    if len(bounds) < 2:
+        raise InputError("give the ranges of at least two keys to rank")
+    for key, ends in bounds.items():
+        if not (len(ends) == 2 and isinstance(ends[0], float) and isinstance(ends[1], float) and ends[0] < ends[1]):
+            raise InputError(
+                f"{key} has the range {ends}; give a key that takes fractions, and its lower and upper end"
+            )
+    if not (isinstance(samples, int) and 2 <= samples <= MOST_RUNS // (len(bounds) + 2)) or (
+        method == "sobol" and samples.bit_count() > 1
+    ):
+        raise InputError(
+            f"samples is {samples!r}; give 2 or more, a power of two for sobol, and under {MOST_RUNS:,} runs"
+        )

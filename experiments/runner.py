@@ -1,0 +1,83 @@
+"""Running many scenarios: in this process, on this machine's cores, or on a Dask cluster."""
+
+import queue
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from peerwatt.agents.model import MarketModel
+from peerwatt.agents.reuse import Reuse
+from peerwatt.environment.compiled import threads
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario
+from peerwatt.results.run import run
+
+Outcome = dict[str, Any]  # a summary, or {"error": cause}
+ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+_IN_WORKER = Reuse()
+
+
+def outcome(scenario: Scenario, reuse: Reuse | None = None) -> Outcome:
+    """A point that fails must not take the others with it."""
+    try:
+        return run(MarketModel(scenario, _reuse=reuse or _IN_WORKER)).summary
+    except Exception as error:
+        return failure(error)
+
+
+def failure(error: BaseException) -> Outcome:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return {"error": " ".join(cause.split())}
+
+
+def run_all(
+    scenarios: Sequence[Scenario], workers: int | None, scheduler: str | None, reuse: Reuse | None = None
+) -> Iterator[tuple[int, Outcome]]:
+    """Each scenario's place and outcome, as they finish. Put those that share inputs next to each other."""
+    if workers is not None and not (isinstance(workers, int) and workers >= 1 and scheduler is None):
+        raise InputError(f"workers is {workers!r}; give a whole number from 1, and none with a scheduler")
+    count = min(workers or threads(), len(scenarios))
+    if scheduler is not None and scenarios:
+        from peerwatt.experiments.cluster import run_on_cluster
+
+        yield from run_on_cluster(scenarios, scheduler)
+    elif count > 1:
+        yield from _run_in_processes(scenarios, count)
+    else:
+        reuse = reuse or Reuse()
+        yield from ((place, outcome(scenario, reuse)) for place, scenario in enumerate(scenarios))
+
+
+def _run_in_processes(scenarios: Sequence[Scenario], count: int) -> Iterator[tuple[int, Outcome]]:
+    """A pool each, since a pool fails all its tasks when one process dies. loky can send a notebook's classes."""
+    import loky
+
+    pools = [loky.ProcessPoolExecutor(1, env=ONE_THREAD) for _ in range(count)]
+    waiting: queue.SimpleQueue[tuple[int, Scenario] | None] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
+    for task in (*enumerate(scenarios), *[None] * count):
+        waiting.put(task)
+    stopping = False
+
+    def work(slot: int) -> None:
+        while not stopping and (task := waiting.get()):
+            try:
+                finished.put((task[0], pools[slot].submit(outcome, task[1]).result()))
+            except BaseException as error:
+                died = isinstance(error, loky.BrokenProcessPool)
+                finished.put(
+                    (task[0], {"error": "its process died, perhaps for lack of memory"} if died else failure(error))
+                )
+                if died and not stopping:
+                    pools[slot].shutdown()
+                    pools[slot] = loky.ProcessPoolExecutor(1, env=ONE_THREAD)
+
+    with ThreadPoolExecutor(count) as helpers:
+        for slot in range(count):
+            helpers.submit(work, slot)
+        try:
+            yield from (finished.get() for _ in scenarios)
+        finally:
+            stopping = True
+            for pool in pools:
+                pool.shutdown(kill_workers=True)

@@ -1,0 +1,150 @@
+"""Questions whose answer is one setting. Each is a coarse grid, refined where the answer lies.
+
+A grid, unlike bisection, does not assume that a figure only rises or falls; it can miss what lies between steps.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.reuse import Reuse
+from peerwatt.environment.errors import InputError, suggestion
+from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.experiments.journal import Journal
+from peerwatt.experiments.runner import Outcome
+from peerwatt.results.export import write_table
+from peerwatt.results.wording import dollars
+
+_PRECISION = 0.005
+_FACTORS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)
+_LEAST_TRADE = 0.01  # of the most at any charge: less is a dead market
+
+
+@dataclass(eq=False, kw_only=True)
+class Search:
+    """`answer` holds the figures, with `value` None if there is none; `words` says them; `table` has every run."""
+
+    answer: dict[str, Any]
+    words: str
+    table: pd.DataFrame
+
+
+class _Trials:
+    """Runs of one scenario with one key changed."""
+
+    def __init__(self, scenario: Scenario, key: str, journal: Journal, grid: Iterable[float]) -> None:
+        self.scenario, self.key, self._journal = scenario, key, journal
+        self.found: dict[float, Outcome] = {}
+        self.run(grid)
+
+    def run(self, values: Iterable[float]) -> None:
+        new = sorted({round(float(value), 6) for value in values} - set(self.found))
+        for value, found in zip(
+            new, self._journal.outcomes([Scenario(self.scenario, {self.key: value}) for value in new]), strict=True
+        ):
+            if "error" in found:
+                raise InputError(f"the run with {self.key} = {value:g} failed: {found['error']}")
+            self.found[value] = found
+
+    def edge(self, holds: Callable[[Outcome], bool], *, lowest: bool) -> float | None:
+        """The lowest or highest value at which something holds."""
+        while True:
+            values = sorted(self.found, reverse=not lowest)
+            place = next((place for place, value in enumerate(values) if holds(self.found[value])), None)
+            if not place or abs(values[place] - values[place - 1]) <= _PRECISION:
+                return None if place is None else values[place]
+            self.run(np.linspace(values[place - 1], values[place], 4))
+
+    def best(self, measure: str) -> float:
+        while True:
+            values = sorted(self.found)
+            place = int(np.argmax([self.found[value][measure] for value in values]))
+            around = values[max(place - 1, 0) : place + 2]
+            if np.diff(around).max() <= _PRECISION:
+                return values[place]
+            self.run((np.array(around) + values[place]) / 2)
+
+    def result(self, value: float | None, words: str, **more: Any) -> Search:
+        table = pd.DataFrame([{self.key: tried} | self.found[tried] for tried in sorted(self.found)])
+        summary = None if value is None else self.found[value]
+        return Search(answer={"key": self.key, "value": value, **more, "summary": summary}, words=words, table=table)
+
+
+def _margin(scenario: Scenario, journal: Journal) -> Search:
+    trials, worth = (
+        _Trials(scenario, "market.trader_margin", journal, np.linspace(0, 1, 11)),
+        "trader_profit_present_value",
+    )
+    best = trials.best(worth)
+    ends = [trials.edge(lambda found: found[worth] >= -1e-6, lowest=lowest) for lowest in (True, False)]
+    found, cost = trials.found[best], trials.found[best]["household_cost"] - trials.found[0]["household_cost"]
+    words = (
+        f"A margin of {best:.3f} earns most: a discounted profit of {dollars(found[worth])}, with a deepest cash "
+        f"hole of {dollars(found['trader_cash_hole'])}. It costs households {dollars(cost)} more than no margin.\n"
+    )
+    words += "No margin breaks even." if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} break even."
+    return trials.result(best, words, cost_to_households=cost, break_even=None if ends[0] is None else ends)
+
+
+def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
+    """The smallest charge at which the network gets what it would with no market and the scenario's own tariff."""
+    own = _Trials(scenario, key, journal, [scenario[key]]).found.popitem()[1]
+    target = own["distribution_revenue"] - own["distribution_gain"]
+    trials = _Trials(scenario, key, journal, _FACTORS)
+    least_gwh = _LEAST_TRADE * max(found["traded_gwh"] for found in trials.found.values())
+    value = trials.edge(lambda found: found["distribution_revenue"] >= target - 0.005, lowest=True)
+    if value is None or trials.found[value]["traded_gwh"] <= least_gwh:
+        words = (
+            f"No {name} up to {_FACTORS[-1]} times the listed rate keeps the network whole with trade still going on."
+        )
+        return trials.result(None, words, revenue_with_no_market=target)
+    traded_gwh = trials.found[value]["traded_gwh"]
+    words = (
+        f"The smallest {name} that keeps the distribution network's {dollars(target)} is {value:.3f} times the listed "
+        f"rate ({key}). {traded_gwh:.4g} GWh are then traded, against {own['traded_gwh']:.4g} in the scenario."
+    )
+    return trials.result(value, words, revenue_with_no_market=target, traded_gwh=traded_gwh)
+
+
+def _feed_in(scenario: Scenario, journal: Journal) -> Search:
+    trials = _Trials(scenario, "tariffs.feed_in_factor", journal, _FACTORS)
+    most_gwh = trials.found[0]["traded_gwh"]
+    value = trials.edge(lambda found: found["traded_gwh"] >= most_gwh / 2, lowest=False) if most_gwh else None
+    if value is None or value == _FACTORS[-1]:
+        return trials.result(None, "Trade does not depend on the feed-in tariff here.", traded_gwh_with_none=most_gwh)
+    words = (
+        f"Trading takes off below {value:.3f} times the plans' feed-in tariffs: from there down it is at least half of "
+        f"the {most_gwh:.4g} GWh traded with no feed-in tariff."
+    )
+    return trials.result(value, words, traded_gwh_with_none=most_gwh)
+
+
+_QUESTIONS: dict[str, Callable[[Scenario, Journal], Search]] = {
+    "margin": _margin,
+    "local-charge": lambda *given: _whole(*given, "market.local_charge_factor", "local charge"),
+    "fixed-charge": lambda *given: _whole(*given, "tariffs.network_access_factor", "daily access charge"),
+    "feed-in": _feed_in,
+}
+
+
+def search(
+    question: str,
+    scenario: ScenarioLike = "B",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Search:
+    """Answer `margin`, `local-charge`, `fixed-charge` or `feed-in` on the scenario's own seed, to within 0.005."""
+    if question not in _QUESTIONS:
+        raise InputError(f"the question is {question!r}; {suggestion(question, _QUESTIONS)}")
+    found = _QUESTIONS[question](Scenario(scenario), Journal(out, workers, scheduler, progress, Reuse()))
+    if out is not None:
+        write_table(Path(out, f"{question}.parquet"), found.table)
+    return found

@@ -1,0 +1,129 @@
+"""Bidders, and the battery modes that plan."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import given, home, same_tables
+
+import peerwatt
+
+SCENARIO = peerwatt.Scenario("E", years=1, population={"homes": 40}, batteries={"cost_factor": 0.2})
+
+
+def run(**settings):
+    return peerwatt.run(peerwatt.Scenario(SCENARIO, settings))
+
+
+def test_a_bidder_that_changes_nothing_gives_the_studys_market():
+    class Same(peerwatt.Bidder):
+        pass
+
+    found = run(population={"bidder": Same, "bidders": {"own": 0.5}})
+    pd.testing.assert_frame_equal(found.bills, run().bills, atol=1e-8, rtol=0)
+    assert found.summary["gain_captured_pct"] == pytest.approx(100)
+    assert [name.rpartition(".")[2] for name in found.input_hashes] == ["Same"]
+
+
+def test_behaviours_mix_by_share_and_repeat():
+    shares = {"zero-intelligence": 0.25, "roth-erev": 0.25, "cost-covering": 0.1}
+    model = peerwatt.MarketModel(SCENARIO, population={"bidders": shares})
+    model.advance(1000)
+    resumed, straight = peerwatt.run(pickle.loads(pickle.dumps(model))), run(population={"bidders": shares})
+    same_tables(resumed, straight)
+    assert dict(straight.homes.bidder.value_counts()) == {
+        "study": 16,
+        "zero-intelligence": 10,
+        "roth-erev": 10,
+        "cost-covering": 4,
+    }
+
+
+def test_chance_and_learning_never_bid_past_reservation_prices_and_learning_does_better():
+    captured = {}
+    for name in ("zero-intelligence", "roth-erev"):
+        found = run(population={"bidders": {name: 1}})
+        plain = found.bills.query("equipment != 'pv+battery'")
+        assert (plain.bill <= plain.no_market_bill + 1e-9).all()
+        captured[name] = found.summary["gain_captured_pct"]
+    assert 0 < captured["zero-intelligence"] < captured["roth-erev"] < 100
+
+
+def test_a_lone_buyer_learns_to_shade_when_it_pays_its_bid(tmp_path):
+    homes, loads = [home("a"), home("b", pv_year=1)], {"a": np.ones(8760), "b": np.zeros(8760)}
+    settings = {"market.mechanism": "pay-as-bid", "tariffs.feed_in_factor": 0, "population.bidders.roth-erev": 1}
+    model = peerwatt.MarketModel(given(tmp_path, homes, loads, {"b": np.ones(8760)}, **settings))
+    model.advance()
+    buyer = model.auctioneer._bidders[0][0].propensities[0]
+    assert buyer.argmax() >= 3
+
+
+def powerwall(folder, load, pv, mode, **settings):
+    homes = [home("a", pv_year=1, battery_year=1, battery="powerwall-2", battery_mode=mode)]
+    scenario = given(folder, homes, {"a": np.tile(load, 365)}, {"a": np.tile(pv, 365) / 0.97}, **settings)
+    return peerwatt.run(peerwatt.Scenario(scenario, output={"detail_years": 1}))
+
+
+def day(**kwh):
+    return np.array([kwh.get(f"h{hour}", 0.0) for hour in range(24)], dtype=float)
+
+
+def test_the_cost_covering_ask_and_its_evening_reserve(tmp_path):
+    found = powerwall(tmp_path, day(h19=4, h20=4), day(h10=5, h11=5), "B", **{"population.bidders.cost-covering": 1})
+    ask = found.interval(1, "2013-01-02 13:00").orders.squeeze()
+    assert ask.price == pytest.approx((0.3044 / 0.95 + 0.08 * 1.1 / 0.95**2 + 0.017574) * 1.1, abs=1e-4)
+    assert ask.kwh == pytest.approx(20 * 0.95**2 - 8 - 8)  # two days' PV, less last evening, less the reserve
+
+
+def test_peak_lopping(tmp_path):
+    flows = powerwall(tmp_path, day(h2=1.5, h12=1, h18=6), day(), "peak-lopping").flows
+    assert flows.retail_import_kwh.max() == pytest.approx(2)
+    assert list(flows.discharge_kwh[[12, 18]]) == pytest.approx([0, 4])
+    assert flows.charge_kwh[2] == pytest.approx(0.5)
+
+
+def test_forecast_charging_buys_just_what_the_dear_hours_need_and_pv_does_not_give(tmp_path):
+    wednesday = slice(15 * 24, 16 * 24)
+    for pv, bought in ((day(), 4 / 0.95**2), (day(h10=2), 4 / 0.95**2 - 2)):
+        flows = powerwall(tmp_path, day(h15=4), pv, "forecast").flows[wednesday].reset_index()
+        assert flows.retail_import_kwh[6:21].sum() == pytest.approx(0, abs=1e-9)
+        assert flows.retail_import_kwh.sum() == pytest.approx(bought)
+
+
+def test_a_bidder_dispatches_within_what_a_battery_can_do_and_is_told_the_result(tmp_path):
+    told = []
+
+    class Greedy(peerwatt.Bidder):
+        def dispatch(self, homes):
+            return np.full(len(homes), 99 if homes.hour == 0 else -99)
+
+        def settled(self, homes):
+            told.append(homes.stored_kwh[0])
+
+    flows = powerwall(tmp_path, day(h1=1), day(), "B", **{"population.bidder": Greedy}).flows
+    assert [flows.retail_import_kwh[0], flows.discharge_kwh[1], *told[:2]] == pytest.approx(
+        [5, 1, 4.75, 4.75 - 1 / 0.95]
+    )
+
+
+@pytest.mark.parametrize(
+    ("result", "cause"),
+    [
+        (
+            lambda homes: {"bid_price": np.where(homes.rows == 2, np.nan, 0.1)},
+            "home home-0003, year 1, .* gave bid_price nan",
+        ),
+        (lambda homes: {"need_kwh": homes.need_kwh + 1}, "home home-0001, .* own need_kwh"),
+        (lambda homes: {"price": 1}, "any of bid_price"),
+        (lambda homes: {"bid_price": [1, 2]}, "one number for each home"),
+        (lambda homes: None, "returned NoneType"),
+    ],
+)
+def test_bad_quotes_are_refused(result, cause):
+    class Bad(peerwatt.Bidder):
+        def bid(self, homes):
+            return result(homes)
+
+    with pytest.raises(peerwatt.InputError, match=cause):
+        run(population={"bidder": Bad})
