@@ -23,7 +23,8 @@ def plan_batteries(state: State, terms: Terms, profiles: Profiles, log: Any) -> 
             # Cover only what is over the threshold, and refill off-peak without passing it. Nothing is offered.
             headroom = (terms.lop_kwh - deficit) * state.prices.offpeak[i]
             wanted = terms.lop_kwh - deficit if deficit > terms.lop_kwh else max(headroom, -deficit, 0.0)
-            set_flows(flows, batteries, i, wanted, batteries.capacity_kwh[i])
+            set_flows(flows, batteries, i, wanted, 0.0)
+            flows.offer_kwh[i] = 0.0
         elif batteries.mode[i] == FORECAST:
             keep = _needed_later(state, profiles, i)
             spare = batteries.stored_kwh[i] - batteries.capacity_kwh[i] * (1 - batteries.depth[i]) - keep

@@ -1,5 +1,7 @@
 """A year's policy as the numbers that the compiled code needs."""
 
+import functools
+
 import numpy as np
 
 from peerwatt.agents.reservation import ask_price, bid_price
@@ -21,7 +23,7 @@ def terms_of(policy: Policy, interval_hours: float, *, market: bool, truthful: b
         **rates | {"feed_in": feed_in},
         local_buying=local_buying,
         local_selling=local_selling,
-        bid=np.vectorize(lambda *prices: bid_price(*prices, fees))(rates["retail"], local_buying, rates["tuos"]),
+        bid=np.vectorize(functools.partial(bid_price, fees=fees))(rates["retail"], local_buying, rates["tuos"]),
         pv_ask=np.vectorize(lambda cost, local: ask_price(cost, 0.0, local, fees, sell_margin))(feed_in, local_selling),
         offpeak=policy.tariffs.offpeak.astype(float),
     )

@@ -17,12 +17,13 @@ import time
 from pathlib import Path
 
 import peerwatt
+from peerwatt.environment.keys import BATTERY_MODES, BIDDERS, MECHANISMS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import PlainMarket
 
 TARGET_RATIO, TARGET_GIB = 200, 2
-ROUNDS = 3
+ROUNDS = 2
 
 
 def plain_rate(model):
@@ -56,6 +57,22 @@ def product_rate(scenario, *, no_market_too=True, pooled=True):
     return len(model.prosumers) * model.total_steps / (time.perf_counter() - started)
 
 
+def variants(scenario):
+    """Every other mechanism and behaviour, with the least ratio that each must reach.
+
+    They run for three years with a battery in every home, which is the dearest case, and with the no-market comparison.
+    """
+    full = {"years": 3, "population.uptake": "bass", "uptake.pv_start": 1, "uptake.battery_start": 1}
+    for name in MECHANISMS[1:-1]:
+        yield name, peerwatt.Scenario(scenario, full | {"market.mechanism": name}), 50
+    for key, names in (("bidders", BIDDERS[1:-1]), ("battery_modes", BATTERY_MODES[2:])):
+        for name in names:
+            yield name, peerwatt.Scenario(scenario, full | {f"population.{key}.{name}": 1}), 50
+    yield "responsive uptake", peerwatt.Scenario(scenario, {"years": 3, "population.uptake": "responsive"}), 50
+    own = f"{Path(__file__).parents[1] / 'examples' / 'own_bidder.py'}:Patient"
+    yield "the manual's NumPy bidder", peerwatt.Scenario(scenario, full | {"population.bidder": own}), 10
+
+
 def whole_command(scenario):
     """Seconds and peak GiB of `peerwatt run --out`, from the start of its process, on all cores."""
     everything = {name: value for name, value in os.environ.items() if name != "NUMBA_NUM_THREADS"}
@@ -74,13 +91,11 @@ def main(meters=None, epw=None):
     scenario = peerwatt.Scenario(population=population, weather={"files": epw})
     peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 2}))  # compile first
     seconds, gib = whole_command(scenario)
-    mid_market = peerwatt.Scenario(scenario, market={"mechanism": "mid-market-rate"})
     contenders = {
         "plain Mesa": lambda: plain_rate(peerwatt.MarketModel(scenario)),
         "double auction": lambda: product_rate(scenario, no_market_too=False),
         "double auction, and the no-market comparison": lambda: product_rate(scenario),
         "double auction, general path": lambda: product_rate(scenario, no_market_too=False, pooled=False),
-        "mid-market rate, general path": lambda: product_rate(mid_market, no_market_too=False),
     }
     rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(ROUNDS)]
     rates = {name: max(each[name] for each in rounds) for name in contenders}
@@ -91,9 +106,14 @@ def main(meters=None, epw=None):
     for name, rate in rates.items():
         print(f"| {name} | {rate / 1e6:.3g} | {home_intervals / rate:,.1f} | {rate / rates['plain Mesa']:.0f} |")
     print(f"\nPeak memory of the whole command: {gib:.2f} GiB")
-    return (
-        rates["double auction, and the no-market comparison"] < TARGET_RATIO * rates["plain Mesa"] or gib >= TARGET_GIB
-    )
+    missed = rates["double auction, and the no-market comparison"] < TARGET_RATIO * rates["plain Mesa"]
+
+    print("\n| on every home | times plain Mesa | target |\n|---|--:|--:|")
+    for name, variant, target in variants(scenario):
+        ratio = product_rate(variant) / rates["plain Mesa"]
+        print(f"| {name} | {ratio:.0f} | {target} |", flush=True)
+        missed |= ratio < target
+    return missed or gib >= TARGET_GIB
 
 
 if __name__ == "__main__":

@@ -38,7 +38,11 @@ class _Files(distributed.WorkerPlugin):
 
 
 def _outcome_there(pickled: bytes, files: str) -> Outcome:
-    return outcome(relocated(cloudpickle.loads(pickled), distributed.get_worker().plugins[files].paths))
+    paths = distributed.get_worker().plugins[files].paths
+    found = outcome(relocated(cloudpickle.loads(pickled), paths))
+    for ours, theirs in paths.items():  # speak of files as the user knows them
+        found |= {name: text.replace(theirs, ours) for name, text in found.items() if isinstance(text, str)}
+    return found
 
 
 def run_on_cluster(scenarios: Sequence[Scenario], address: str) -> Iterator[tuple[int, Outcome]]:

@@ -3,6 +3,7 @@
 A grid, unlike bisection, does not assume that a figure only rises or falls; it can miss what lies between steps.
 """
 
+import functools
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -126,8 +127,8 @@ def _feed_in(scenario: Scenario, journal: Journal) -> Search:
 
 _QUESTIONS: dict[str, Callable[[Scenario, Journal], Search]] = {
     "margin": _margin,
-    "local-charge": lambda *given: _whole(*given, "market.local_charge_factor", "local charge"),
-    "fixed-charge": lambda *given: _whole(*given, "tariffs.network_access_factor", "daily access charge"),
+    "local-charge": functools.partial(_whole, key="market.local_charge_factor", name="local charge"),
+    "fixed-charge": functools.partial(_whole, key="tariffs.network_access_factor", name="daily access charge"),
     "feed-in": _feed_in,
 }
 

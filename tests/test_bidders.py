@@ -71,7 +71,7 @@ def day(**kwh):
 
 def test_the_cost_covering_ask_and_its_evening_reserve(tmp_path):
     found = powerwall(tmp_path, day(h19=4, h20=4), day(h10=5, h11=5), "B", **{"population.bidders.cost-covering": 1})
-    ask = found.interval(1, "2013-01-02 13:00").orders.squeeze()
+    ask = found.interval(1, "2013-01-02 12:00").orders.squeeze()
     assert ask.price == pytest.approx((0.3044 / 0.95 + 0.08 * 1.1 / 0.95**2 + 0.017574) * 1.1, abs=1e-4)
     assert ask.kwh == pytest.approx(20 * 0.95**2 - 8 - 8)  # two days' PV, less last evening, less the reserve
 

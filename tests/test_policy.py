@@ -7,6 +7,7 @@ import scipy.integrate
 from builders import given, home, same_tables, year_of
 
 import peerwatt
+from peerwatt.agents.price_taker import yearly_bills
 from peerwatt.agents.uptake import bass_curve
 from peerwatt.environment.keys import MECHANISMS
 
@@ -216,8 +217,6 @@ def test_uptake_responds_to_tariffs_and_to_prices(tmp_path):
 
 
 def test_a_price_taker_with_no_battery_has_the_bill_that_it_had_in_the_market(small):
-    from peerwatt.agents.price_taker import yearly_bills
-
     model = peerwatt.MarketModel(small)
     model.advance(8760)
     homes = model._inputs.homes

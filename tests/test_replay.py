@@ -80,7 +80,7 @@ def test_replay_never_runs_a_users_class_but_kept_years_open(small):
     ("year", "time", "cause"),
     [
         (3, "2013-01-01", "from 1 to 2"),
-        (1, "2020-01-01", "in the data year, from 2013-01-01"),
+        (1, "2020-01-01", "in the data year, .* 2013-01-01"),
         (1, "1/2/13", "time is"),
     ],
 )

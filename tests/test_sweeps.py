@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import distributed
 import numpy as np
@@ -15,6 +16,7 @@ import scipy.stats
 from builders import given, home, random_street, year_of
 
 import peerwatt
+from peerwatt.agents import inputs
 from peerwatt.experiments import runner
 
 SCENARIO = peerwatt.Scenario(years=1, population={"homes": 20})
@@ -52,13 +54,11 @@ def test_seeds_that_change_nothing_are_said_to_and_a_bootstrap_is_offered(tmp_pa
 
 
 def test_points_that_share_homes_and_weather_make_them_once(monkeypatch):
-    from peerwatt.agents import inputs
-
-    made = []
-    for name in ("load_profiles", "pv_profiles"):
-        monkeypatch.setattr(inputs, name, lambda *given, make=getattr(inputs, name): made.append(1) or make(*given))
+    spies = {name: mock.Mock(wraps=getattr(inputs, name)) for name in ("load_profiles", "pv_profiles")}
+    for name, spy in spies.items():
+        monkeypatch.setattr(inputs, name, spy)
     peerwatt.sweep(SCENARIO, {MARGIN: [0, 0.2], "population.uptake": [1, "bass"]}, seeds=2, workers=1)
-    assert len(made) == 2 * 2
+    assert [spy.call_count for spy in spies.values()] == [2, 2]
 
 
 def test_a_killed_sweep_resumes_without_redoing_finished_runs(cli, tmp_path, monkeypatch, found):
@@ -105,7 +105,7 @@ def test_the_same_numbers_in_one_process_on_all_cores_and_on_a_cluster_that_lose
     scenario = given(tmp_path / "inputs", *random_street(0, year_of()), **{"population.bidder": Shy})
     vary = {"market.mechanism": ["double-auction", f"{tmp_path}/inputs/rule.py:Idle"]}
     one, cores = (peerwatt.sweep(scenario, vary, seeds=2, workers=workers).table for workers in (1, 2))
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "workers"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "workers"}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
 
         def harm(done, total):

@@ -22,6 +22,7 @@ _SLIDERS = {
 _UPTAKE = {1: "1 fast", 2: "2 medium", 3: "3 slow", "bass": "Bass", "responsive": "responsive"}
 _CASES = {"A": "fast uptake", "B": "base case", "C": "slow uptake", "D": "30 % sell margin", "E": "no feed-in"}
 _CASES |= {"F": "level prices", "G": "batteries at 70 %", "H": "batteries at 50 %"}
+REFUSALS = solara.create_context(0)  # when it rises, fields go back to the values in force
 _TIGHT: dict[str, Any] = {"dense": True, "hide_details": True}
 
 
@@ -36,6 +37,7 @@ class _Entry(ipyvuetify.VuetifyTemplate):
 
     label, value, width = (traitlets.Unicode().tag(sync=True) for _ in range(3))
     slider: Any = traitlets.List().tag(sync=True)  # least, most and step
+    refusals = traitlets.Int().tag(sync=True)
     entered: Any = traitlets.List().tag(sync=True)
     template = traitlets.Unicode("""
         <template>
@@ -50,8 +52,9 @@ class _Entry(ipyvuetify.VuetifyTemplate):
         <script>
         module.exports = {
           data: () => ({draft: null, typing: false}),
-          watch: {value() { if (!this.typing) this.draft = null }},
+          watch: {value() { this.settle() }, refusals() { this.settle() }},
           methods: {
+            settle() { if (!this.typing) this.draft = null },
             type(text) { this.draft = text; this.typing = true },
             enter(text) { this.typing = false; this.entered = [String(text ?? ""), Date.now()] },
           },
@@ -62,13 +65,18 @@ class _Entry(ipyvuetify.VuetifyTemplate):
 
 @solara.component
 def Field(
-    label: str, value: object, on_value: Callable[[str], None], width: str = "100%", slider: Slider | None = None
+    label: str, value: Any, on_value: Callable[[str], None], width: str = "100%", slider: Slider | None = None
 ) -> Any:
     """A value that counts once Enter is pressed, the field is left, or the slider is let go."""
     ends = [slider.min, max(slider.max, value), slider.step] if slider else []
     shown = f"{value:g}" if isinstance(value, float) else str(value)
     return _Entry.element(
-        label=label, value=shown, width=width, slider=ends, on_entered=lambda entry: on_value(entry[0])
+        label=label,
+        value=shown,
+        width=width,
+        slider=ends,
+        refusals=solara.use_context(REFUSALS),
+        on_entered=lambda entry: on_value(entry[0]),
     )
 
 
@@ -82,6 +90,7 @@ def Choice(
     search: bool = False,
 ) -> Any:
     kind = solara.v.Autocomplete if search else solara.v.Select
+    solara.use_context(REFUSALS)  # drawn again after a refusal, with the value in force
     field = kind(label=label, v_model=value, items=list(options), outlined=True, style_=f"max-width: {width}", **_TIGHT)
     return _on_change(field, lambda chosen: None if chosen is None else on_value(chosen))
 

@@ -14,7 +14,7 @@ from peerwatt.experiments.worked import WORKED
 from peerwatt.results.export import to_csv
 from peerwatt.results.figures.homes import row_at
 from peerwatt.results.store import TABLES
-from peerwatt.ui.controls import Choice, Clock, Field, Settings
+from peerwatt.ui.controls import REFUSALS, Choice, Clock, Field, Settings
 from peerwatt.ui.screen import Screen
 from peerwatt.ui.session import CHARTS, TABS, Session
 from peerwatt.ui.worker import Status, Worker
@@ -52,14 +52,15 @@ def Page() -> None:
     solara.use_effect(worker.start, [])
     solara.Style(_STYLE)
     solara.Title("peerwatt")
-    screen, message, refusals = status.value.screen, status.value.message, status.value.refusals
+    REFUSALS.provide(status.value.refusals)
+    screen, message = status.value.screen, status.value.message
     if screen is None:
         solara.Text(message or "Setting up the homes…", classes=["pw-instead"])
         return
     with solara.Div(classes=["pw-page"]):
         with solara.Div(classes=["pw-side"]):
             solara.Text("peerwatt", classes=["pw-name"])
-            Settings(worker, screen.settings).key(f"settings {refusals}")
+            Settings(worker, screen.settings)
             pin = "Unpin" if screen.pinned else "Pin this run"
             solara.Button(pin, on_click=lambda: worker.do(Session.pin), color="primary", outlined=True)
             solara.Text(screen.pinned or "Pin it to see who gains against it.", classes=["pw-small"])
@@ -73,7 +74,7 @@ def Page() -> None:
                     for tab in TABS:
                         solara.v.Tab(children=[tab])
                 solara.Text(screen.status, classes=["pw-status"])
-            View(worker, screen).key(f"view {refusals}")
+            View(worker, screen)
             if message:
                 solara.Text(message, classes=["pw-message"])
 
@@ -81,7 +82,7 @@ def Page() -> None:
 @solara.component
 def Time(worker: Worker, status: Status) -> None:
     with solara.Div(classes=["pw-time"]):
-        Clock(worker, status.screen, status.playing or status.progress is not None).key(f"clock {status.refusals}")
+        Clock(worker, status.screen, status.playing or status.progress is not None)
         solara.v.ProgressLinear(
             value=100 * (status.progress or 0), height=5, style_=f"opacity: {int(status.progress is not None)}"
         )
