@@ -10,7 +10,7 @@ import numpy as np
 
 from peerwatt.agents.bidder import Bidder, Homes
 from peerwatt.agents.billing import Bills, statement_frame
-from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders, write_own_orders, write_quotes
+from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders, write_own_orders
 from peerwatt.agents.loop import clear_built_in
 from peerwatt.agents.own_orders import checked_orders
 from peerwatt.agents.prosumer import Prosumer
@@ -74,12 +74,7 @@ class Auctioneer(mesa.Agent):
                 bills["adjustment"] = adjustments_checked(self.mechanism, frame, self._homes.trading)
 
     def _write_own_orders(self) -> int:
-        homes, rows = self._homes, []
-        for bidder, its_homes in self._bidders:
-            with self._blaming(bidder, "dispatch"):
-                ask_to_dispatch(bidder, its_homes)
-            with self._blaming(bidder, "bid"):
-                ask_to_bid(bidder, its_homes)
+        homes, rows, first = self._homes, [], first_own_place(self._homes.terms)
         for home in self._own_class:
             if home.trading:
                 with self._blaming(home, "orders"):
@@ -87,11 +82,14 @@ class Auctioneer(mesa.Agent):
         if rows:
             if (places := homes.places_needed + len(rows)) > len(homes.desk.source):
                 homes.desk = empty_desk(2 * places)
-            write_own_orders(homes.desk, first_own_place(homes.terms), np.array(rows, dtype=float))
-        if not self._bidders:
-            return len(rows)
-        first = first_own_place(homes.terms) + len(rows)
-        return len(rows) + write_quotes(homes.quotes, homes.state.homes.quoting, homes.state.prices, homes.desk, first)
+            write_own_orders(homes.desk, first, np.array(rows, dtype=float))
+        count = len(rows)
+        for bidder, its_homes in self._bidders:
+            with self._blaming(bidder, "dispatch"):
+                ask_to_dispatch(bidder, its_homes)
+            with self._blaming(bidder, "bid"):
+                count += ask_to_bid(bidder, its_homes, first + count)
+        return count
 
     def _tell_bidders(self) -> None:
         for bidder, its_homes in self._bidders if self._homes.trading.any() else ():

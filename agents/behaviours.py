@@ -53,7 +53,7 @@ class RothErev(Bidder):
     def bid(self, homes: Homes) -> dict[str, Floats]:
         if homes.hour == 0 or not len(self._choice):
             self._choose(len(homes))
-        shade, bid, pv_ask = self._SHADES[self._choice], homes.bid_price, homes.pv_ask_price
+        shade, bid, pv_ask = self._SHADES.take(self._choice), homes.bid_price, homes.pv_ask_price
         battery_ask = homes.battery_ask_price
         return {
             "bid_price": bid - shade * np.abs(bid),

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, Prices, Quotes, State, Terms, Trades
+from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Trades
 from peerwatt.environment.compiled import Floats, compiled, constant
-from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh, round_price
+from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
 _POOL = constant(-1)  # the owner of a pooled order
 
@@ -38,22 +38,6 @@ def write_true_orders(state: State, terms: Terms, desk: Desk) -> int:
 
 
 @compiled
-def write_quotes(quotes: Quotes, quoting: Floats, prices: Prices, desk: Desk, first: int) -> int:
-    """Write the orders of homes that have a bidder, and count them."""
-    place = first
-    for i in range(len(quoting)):
-        for source, kwh, price, retail in (
-            (NEED, quotes.need_kwh[i], quotes.bid_price[i], prices.retail[i]),
-            (SURPLUS, quotes.surplus_kwh[i], quotes.pv_ask_price[i], prices.feed_in[i]),
-            (BATTERY, quotes.offer_kwh[i], quotes.battery_ask_price[i], prices.feed_in[i]),
-        ):
-            if kwh * quoting[i] >= LEAST_KWH:
-                _write_order(desk, place, i, source, kwh, round_price(price), retail)
-                place += 1
-    return place - first
-
-
-@compiled
 def first_own_place(terms: Terms) -> int:
     """The pools come first: a bid and an ask for each plan."""
     return 2 * terms.table.bid.shape[1] if terms.pooled else 0
@@ -63,11 +47,11 @@ def first_own_place(terms: Terms) -> int:
 def write_own_orders(desk: Desk, first: int, rows: Floats) -> None:
     """Write the orders of homes that make their own: rows of owner, source, kWh, price and retail price."""
     for place, row in enumerate(rows):
-        _write_order(desk, first + place, int(row[0]), int(row[1]), row[2], row[3], row[4])
+        write_order(desk, first + place, int(row[0]), int(row[1]), row[2], row[3], row[4])
 
 
 @compiled
-def _write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
+def write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
     desk.book.owner[place], desk.book.side[place], desk.source[place] = owner, BUY if source == NEED else SELL, source
     desk.book.kwh[place], desk.book.price[place], desk.book.retail_price[place] = kwh, price, retail
     desk.book.firm[place] = source != BATTERY
@@ -91,9 +75,9 @@ def _write_each(state: State, desk: Desk, count: int) -> int:
     for i in range(len(prices.bid)):
         net = _ordered_kwh(state, i)
         if net >= LEAST_KWH:
-            _write_order(desk, count, i, NEED, net, prices.bid[i], prices.retail[i])
+            write_order(desk, count, i, NEED, net, prices.bid[i], prices.retail[i])
         else:
-            _write_order(desk, count, i, SURPLUS, -net, prices.pv_ask[i], prices.feed_in[i])
+            write_order(desk, count, i, SURPLUS, -net, prices.pv_ask[i], prices.feed_in[i])
         count += abs(net) >= LEAST_KWH
     return count
 
@@ -102,8 +86,8 @@ def _write_each(state: State, desk: Desk, count: int) -> int:
 def _write_pools(state: State, terms: Terms, desk: Desk, included: Floats) -> None:
     table, period = terms.table, state.cursor[0].period
     for plan in range(table.bid.shape[1]):
-        _write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
-        _write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
+        write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
+        write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
     for i in range(len(state.homes.plan)):
         desk.book.kwh[_pool_of(state, i)] += order_kwh(abs(state.flows.net_kwh[i]) * included[i])
 
@@ -133,7 +117,7 @@ def _write_battery_asks(state: State, desk: Desk, count: int, up_to_price: float
     flows = state.flows
     for i in range(len(flows.offer_kwh)):
         if (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * included[i] >= LEAST_KWH):
-            _write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
+            write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
             count += 1
     return count
 

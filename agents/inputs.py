@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.homes_table import read_homes
-from peerwatt.agents.mixes import deal_out, resample_meters
+from peerwatt.agents.mixes import deal_out, resampled
 from peerwatt.agents.population import Options, draw_homes
 from peerwatt.agents.profiles import load_profiles, pv_profiles
 from peerwatt.agents.reuse import Reuse
@@ -26,7 +26,7 @@ from peerwatt.environment.keys import KEYS
 from peerwatt.environment.meters import Meters, read_meters
 from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
-from peerwatt.environment.scenario import Scenario, input_files, own_code
+from peerwatt.environment.scenario import Scenario, by_year, input_files, own_code
 from peerwatt.environment.seeds import pick
 from peerwatt.environment.tariffs import Tariffs, load_tariffs
 from peerwatt.environment.user_code import class_hash, class_reference
@@ -91,7 +91,10 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
     provenance.notes.extend(_idle_settings(scenario, homes, tariffs, uses_own_class))
     pv_columns = _match_measured_pv(scenario, homes, options, provenance)
 
-    resample_meters(scenario, homes, provenance)
+    if scenario["population.bootstrap"]:
+        homes, rows = resampled(scenario, homes)
+        uses_own_class, pv_columns = uses_own_class[rows], pv_columns.iloc[rows].reset_index(drop=True)
+        provenance.generated.append("sample of meters")
     dealt = scenario["population.bidders"] or scenario["population.bidder"]
     has_bidder = (homes.bidder != "study").to_numpy() & ~uses_own_class if dealt else np.zeros(len(homes), dtype=bool)
 
@@ -189,6 +192,9 @@ def _idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, ow
         yield "population.uptake has no effect, since the table of homes gives the years"
     if late := sorted({year for year, _, _ in scenario["changes"] if year > scenario["years"]}):
         yield f"the changes of year {listed(late)} come after the run"
+    rules = {settings["market.mechanism"] for settings in by_year(scenario)}
+    if scenario["market.auction_k"] != KEYS["market.auction_k"].default and "k-double-auction" not in rules:
+        yield "market.auction_k has no effect without the k-double-auction"
     mode_a = homes[homes.battery_year.notna() & (homes.battery_mode == "A")]
     plans = set(zip(mode_a.retailer, mode_a.network, strict=True))
     without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=True) if not has.any()}

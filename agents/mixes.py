@@ -49,10 +49,10 @@ def _deal(scenario: Scenario, key: str, homes: pd.DataFrame, known: Sequence[str
     return [known[place] for place in np.searchsorted(ends, queue_of(homes.home, scenario["seed"], key), side="right")]
 
 
-def resample_meters(scenario: Scenario, homes: pd.DataFrame, provenance: Provenance) -> None:
-    """A bootstrap: draw as many meters again, with replacement, and give each to the homes of one of the old."""
-    if scenario["population.bootstrap"]:
-        meters = sorted(set(homes.meter))
-        drawn = stream(scenario["seed"], "bootstrap").integers(len(meters), size=len(meters))
-        homes["meter"] = homes.meter.map({old: meters[new] for old, new in zip(meters, drawn, strict=True)})
-        provenance.generated.append("sample of meters")
+def resampled(scenario: Scenario, homes: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
+    """A bootstrap: as many meters again, drawn with replacement, each with all its homes. Also their rows before."""
+    rows_of = [rows for _, rows in sorted(homes.groupby("meter").indices.items())]
+    drawn = stream(scenario["seed"], "bootstrap").integers(len(rows_of), size=len(rows_of))
+    rows = [int(row) for meter in drawn for row in rows_of[meter]]
+    sample = homes.iloc[rows].reset_index(drop=True)
+    return sample.assign(home=sample.home + "~" + (sample.groupby("home").cumcount() + 1).astype(str)), rows

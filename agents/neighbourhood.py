@@ -13,9 +13,9 @@ from peerwatt.agents.state import (
     LOG,
     Flows,
     Homes,
+    Outlook,
     Prices,
     Profiles,
-    Quotes,
     State,
     Tally,
     Trades,
@@ -48,14 +48,14 @@ class Neighbourhood:
             tally=zeros(Tally, count),
             demand_peak_kwh=np.zeros((0, count)),
             neighbourhood_peak_kwh=np.zeros(0),
-            recalled_prices=np.zeros((2, len(plans), inputs.year.per_day)),
+            recalled_prices=np.zeros((inputs.year.per_day, 2 * len(plans))),
+            outlook=zeros(Outlook, count),
             spare_desk=empty_desk(self.places_needed),
         )
         self.state.batteries.efficiency[:] = 1.0
         self.state.batteries.charges_offpeak[:] = homes.battery_mode == "A"
         self.trading: Flags = np.zeros(count, dtype=bool)
         self.state.batteries.mode[:] = pd.Index(BATTERY_MODES).get_indexer(homes.battery_mode)
-        self.quotes = zeros(Quotes, count)
         self.desk = empty_desk(self.places_needed)
         self.own_orders = 0  # how many on the desk came from Python
         self.log = np.zeros(len(inputs.policies) * len(inputs.year), LOG)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from peerwatt.agents.battery import FORECAST, PEAK_LOPPING, Batteries, steer
-from peerwatt.agents.state import Flows, Profiles, State, Terms
+from peerwatt.agents.state import Flows, Outlook, Profiles, State, Terms
 from peerwatt.environment.compiled import Floats, Integers, compiled
 from peerwatt.market.fees import buyer_fee
 
@@ -14,7 +14,12 @@ from peerwatt.market.fees import buyer_fee
 def plan_batteries(state: State, terms: Terms, profiles: Profiles, log: Any) -> None:
     """Dispatch those batteries afresh."""
     flows, batteries = state.flows, state.batteries
-    _recall_prices(state, terms, log)
+    demand_counts = False  # charging from the grid would then raise the demand charge
+    for inside in terms.in_demand_window[state.cursor[0].period]:
+        demand_counts |= inside
+    if _any_forecast(batteries):
+        _recall_prices(state, terms, log)
+        _forecast_needs(state, profiles)
     for i in range(len(flows.net_kwh)):
         deficit = flows.load_kwh[i] - flows.pv_kwh[i]
         if batteries.capacity_kwh[i] <= 0:
@@ -26,10 +31,11 @@ def plan_batteries(state: State, terms: Terms, profiles: Profiles, log: Any) -> 
             set_flows(flows, batteries, i, wanted, 0.0)
             flows.offer_kwh[i] = 0.0
         elif batteries.mode[i] == FORECAST:
-            keep = _needed_later(state, profiles, i)
+            keep = state.outlook.needed_kwh[i]
             spare = batteries.stored_kwh[i] - batteries.capacity_kwh[i] * (1 - batteries.depth[i]) - keep
+            topping_up = spare < 0 and not demand_counts
             set_flows(
-                flows, batteries, i, max(-deficit, -spare / batteries.efficiency[i]) if spare < 0 else -deficit, keep
+                flows, batteries, i, max(-deficit, -spare / batteries.efficiency[i]) if topping_up else -deficit, keep
             )
 
 
@@ -57,34 +63,54 @@ def steer_batteries(flows: Flows, batteries: Batteries, rows: Integers, wanted_k
 
 
 @compiled
-def _recall_prices(state: State, terms: Terms, log: Any) -> None:
-    """What a kWh cost on each plan in the 24 hours from this time yesterday: outside the market, and inside it."""
-    recalled, table = state.recalled_prices, terms.table
-    for ahead in range(recalled.shape[2]):
-        then = state.cursor[0].done - recalled.shape[2] + ahead
-        period = terms.period[then % len(terms.period)]
-        price = log[then]["price"] if then >= 0 else np.nan
-        for plan in range(recalled.shape[1]):
-            recalled[:, plan, ahead] = table.retail[period, plan]
-            if price <= table.bid[period, plan]:
-                recalled[1, plan, ahead] = price + buyer_fee(price, 1.0, terms.fees) + table.local_buying[period, plan]
+def _any_forecast(batteries: Batteries) -> bool:
+    found = False
+    for mode in batteries.mode:
+        found |= mode == FORECAST
+    return found
 
 
 @compiled
-def _needed_later(state: State, profiles: Profiles, i: int) -> float:
+def _recall_prices(state: State, terms: Terms, log: Any) -> None:
+    """What a kWh cost on each plan in the 24 hours from this time yesterday: outside the market, then inside it."""
+    recalled, table = state.recalled_prices, terms.table
+    for ahead in range(len(recalled)):
+        then = state.cursor[0].done - len(recalled) + ahead
+        period = terms.period[then % len(terms.period)]
+        price = log[then]["price"] if then >= 0 else np.nan
+        for plan in range(table.bid.shape[1]):
+            recalled[ahead, 2 * plan] = recalled[ahead, 2 * plan + 1] = table.retail[period, plan]
+            if price <= table.bid[period, plan]:
+                fees = buyer_fee(price, 1.0, terms.fees) + table.local_buying[period, plan]
+                recalled[ahead, 2 * plan + 1] = price + fees
+
+
+@compiled
+def _forecast_needs(state: State, profiles: Profiles) -> None:
     """kWh at the cells for the dearer hours ahead, if they repeat yesterday, until PV or a cheaper hour comes."""
-    prices = state.recalled_prices[int(state.homes.trading[i]), state.homes.plan[i]]
-    efficiency, first = state.batteries.efficiency[i], state.cursor[0].done - len(prices)
-    then, column = first % len(profiles.pv_kwh), profiles.load_column[i]
-    needed = running = 0.0
-    for ahead in range(1, len(prices)):
-        then = then + 1 if then + 1 < len(profiles.pv_kwh) else 0
-        if prices[ahead] < prices[0] * efficiency**2:
-            break
-        deficit = profiles.load_kwh[then, column] - profiles.pv_kwh[then, i] * state.homes.pv_share[i]
-        if deficit < 0:
-            running += deficit * efficiency
-        elif prices[ahead] * efficiency**2 > prices[0]:
-            running += deficit / efficiency
-        needed = max(needed, running)
-    return needed
+    recalled, outlook, last = state.recalled_prices, state.outlook, 0
+    for ahead in range(len(recalled)):
+        for column in range(recalled.shape[1]):
+            last = ahead if recalled[ahead, column] > recalled[0, column] else last
+    outlook.needed_kwh.fill(0.0)
+    outlook.running_kwh.fill(0.0)
+    for ahead in range(last + 1):
+        then = (state.cursor[0].done - len(recalled) + ahead) % len(profiles.pv_kwh)
+        prices, loads = recalled[ahead], profiles.load_kwh[then]
+        found = outlook.price if ahead else outlook.price_now
+        for i in range(len(found)):
+            found[i] = prices[np.uint64(2 * state.homes.plan[i] + (state.homes.trading[i] > 0))]
+            outlook.load_kwh[i] = loads[profiles.load_column[i]]
+        if ahead:
+            _look_ahead(outlook, profiles.pv_kwh[then], state.homes.pv_share, state.batteries.efficiency)
+
+
+@compiled
+def _look_ahead(outlook: Outlook, pv_when_new: Floats, pv_share: Floats, efficiencies: Floats) -> None:
+    for i in range(len(pv_share)):
+        deficit, efficiency = outlook.load_kwh[i] - pv_when_new[i] * pv_share[i], efficiencies[i]
+        price, now, round_trip = outlook.price[i], outlook.price_now[i], efficiency * efficiency
+        change = min(deficit, 0.0) * efficiency + max(deficit, 0.0) / efficiency * (price * round_trip > now)
+        # From a cheaper hour on, nothing is worth buying now.
+        outlook.running_kwh[i] = running = -np.inf if price < now * round_trip else outlook.running_kwh[i] + change
+        outlook.needed_kwh[i] = max(outlook.needed_kwh[i], running)

@@ -9,8 +9,8 @@ import pandas as pd
 from peerwatt.agents import billing
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.state import Prices, Profiles, Terms
-from peerwatt.environment.compiled import Floats
-from peerwatt.market.built_in import NO_MARKET
+from peerwatt.environment.compiled import Floats, Integers
+from peerwatt.market.built_in import BILL_SHARING, NO_MARKET, PAY_AS_BID, SUPPLY_DEMAND_RATIO
 from peerwatt.market.fees import buyer_fee, seller_fee
 
 
@@ -23,7 +23,7 @@ def yearly_bills(past: Neighbourhood, homes: pd.DataFrame, profiles: Profiles) -
     taker = Neighbourhood(replace(inputs, homes=homes, policies=[past.policy]), market=False)
     taker.start_year(1)
     taker.fit_batteries(1)
-    taker.terms = _blended(past.terms, past.log[past.done - length : past.done])
+    taker.terms = _blended(past.terms, past.log[past.done - length : past.done], inputs.year.month_starts)
     plan = taker.state.homes.plan.copy()
     total = np.zeros(len(homes))
     for start, end in zip(inputs.year.month_starts[:-1], inputs.year.month_starts[1:], strict=True):
@@ -35,7 +35,7 @@ def yearly_bills(past: Neighbourhood, homes: pd.DataFrame, profiles: Profiles) -
     return total
 
 
-def _blended(terms: Terms, log: Any) -> Terms:
+def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
     """A tariff with a period for each interval and every plan twice: as it is, and with peer trades mixed in."""
     plain = Prices._make(rates[terms.period] for rates in terms.table)
     price, last_bid, bid_share, ask_share = (
@@ -48,12 +48,21 @@ def _blended(terms: Terms, log: Any) -> Terms:
 
     bought = filled(plain.bid >= np.where(pro_rata, price, last_bid), plain.bid == last_bid, bid_share)
     sold = filled(plain.pv_ask <= price, plain.pv_ask == price, ask_share)
-    price = np.nan_to_num(price)
-    cost = price + buyer_fee.py_func(price, 1.0, terms.fees) + plain.local_buying  # type: ignore[attr-defined]
-    income = price - seller_fee.py_func(price, 1.0, terms.fees) - plain.local_selling  # type: ignore[attr-defined]
-    member = plain._replace(
-        retail=plain.retail + bought * (cost - plain.retail), feed_in=plain.feed_in + sold * (income - plain.feed_in)
-    )
+    if terms.rule in (SUPPLY_DEMAND_RATIO, BILL_SHARING):  # all take part, whatever their prices
+        bought, sold = np.nan_to_num(bid_share), np.nan_to_num(ask_share)
+    buying, selling = (plain.bid, plain.pv_ask) if terms.rule == PAY_AS_BID else [np.nan_to_num(price)] * 2
+    cost = buying + buyer_fee.py_func(buying, 1.0, terms.fees) + plain.local_buying  # type: ignore[attr-defined]
+    income = selling - seller_fee.py_func(selling, 1.0, terms.fees) - plain.local_selling  # type: ignore[attr-defined]
+    retail, feed_in = (1 - bought) * plain.retail, (1 - sold) * plain.feed_in
+    if terms.rule == BILL_SHARING:
+
+        def shared(dollars: Floats, kwh: Floats) -> Floats:
+            monthly = [np.add.reduceat(values, month_starts[:-1]) for values in (dollars, kwh + log["traded_kwh"])]
+            return np.repeat(monthly[0] / np.maximum(monthly[1], 1e-9), np.diff(month_starts))[:, None]
+
+        retail = shared(log["retail_cost"], log["retail_import_kwh"])
+        feed_in = shared(log["feed_in_credit"] - log["export_charge"], log["feed_in_kwh"])
+    member = plain._replace(retail=retail + bought * cost, feed_in=feed_in + sold * income)
     table = Prices._make(np.hstack(pair) for pair in zip(plain, member, strict=True))
     in_window = terms.in_demand_window[terms.period]
     every = np.arange(len(log))

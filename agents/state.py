@@ -62,17 +62,6 @@ class Homes(NamedTuple):
     quoting: Floats  # trading, with its orders from a bidder
 
 
-class Quotes(NamedTuple):
-    """The orders of homes that have a bidder."""
-
-    bid_price: Floats
-    pv_ask_price: Floats
-    battery_ask_price: Floats
-    need_kwh: Floats
-    surplus_kwh: Floats
-    offer_kwh: Floats
-
-
 class Flows(NamedTuple):
     """The latest interval."""
 
@@ -126,6 +115,16 @@ class Tally(NamedTuple):
     wear_cost: Floats
 
 
+class Outlook(NamedTuple):
+    """Working space for batteries that look a day ahead."""
+
+    price_now: Floats
+    price: Floats
+    load_kwh: Floats
+    running_kwh: Floats
+    needed_kwh: Floats
+
+
 class Desk(NamedTuple):
     """Room for an interval's orders; only the first `Cursor.orders` places are in use."""
 
@@ -170,7 +169,8 @@ class State(NamedTuple):
     tally: Tally
     demand_peak_kwh: Floats  # demand windows by homes, the month so far
     neighbourhood_peak_kwh: Floats  # in each demand window
-    recalled_prices: Floats  # outside and inside the market, by plans, by the intervals of a day
+    recalled_prices: Floats  # the intervals of a day, by each plan outside and inside the market
+    outlook: Outlook
     spare_desk: Desk  # for the best gain from trade
 
 

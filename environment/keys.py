@@ -61,7 +61,7 @@ KEYS = {key.name: key for key in (
     Key("population.battery_modes", Shares(), None, "Share of homes in each mode. Left out: as drawn or given."),
     Key("population.bidders", Shares(), None, "Share of homes with each behaviour. The rest bid as in the study."),
     Key("population.bidder", Code(), None, "Your subclass of Bidder, which population.bidders calls own."),
-    Key("population.bootstrap", Flag(), False, "Whether to draw the meters again, with replacement."),
+    Key("population.bootstrap", Flag(), False, "Whether to resample the meters, each with its homes."),
     Key("population.loads", Several(File()), None, "Meter tables. Left out: generated loads."),
     Key("population.mean_load_kwh", Number(1, 10_000_000), None,
         "Scales all loads to this yearly mean. Left out: meters as they are, generated loads 5,260."),

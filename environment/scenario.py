@@ -160,6 +160,12 @@ def by_year(scenario: Scenario) -> list[Scenario]:
     return years
 
 
+def changed_case_keys(scenario: Scenario) -> list[str]:
+    """Of the keys that tell the cases apart, those in which a scenario departs from its own case."""
+    case = Scenario(scenario["base"])
+    return sorted({key for keys in CASES.values() for key in keys if scenario[key] != case[key]})
+
+
 def own_code(scenario: Scenario) -> list[tuple[str, str | type]]:
     """The keys that name a user's class, each with the class or its name."""
     return [

@@ -2,10 +2,12 @@
 
 import hashlib
 import importlib
+import pickle
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import TypeVar
 
 from peerwatt.environment.errors import InputError
@@ -19,24 +21,41 @@ def class_reference(cls: type) -> str:
 
 
 def class_hash(cls: type) -> str:
-    """Identifies a class given in Python by its own and its parents' methods and plain attributes."""
+    """Identifies a class given in Python by its code, and the values and functions of its module that it uses."""
+    return "sha256:" + hashlib.sha256(repr(_described(cls, cls.__module__, set())).encode()).hexdigest()
 
-    def described(value: object) -> str:
-        code = getattr(getattr(value, "fget", value), "__code__", value)
-        if isinstance(code, CodeType):
-            return repr((code.co_code, code.co_names, [described(constant) for constant in code.co_consts]))
-        return re.sub(r" at 0x\w+", "", repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value))
 
-    own = [
-        parent for parent in cls.__mro__ if parent.__module__.partition(".")[0] not in ("peerwatt", "mesa", "builtins")
+def _described(value: object, module: str, seen: set[int]) -> object:
+    def each(values: Iterable[object]) -> list[object]:
+        return [_described(item, module, seen) for item in values]
+
+    value = getattr(value, "fget", None) or getattr(value, "__func__", None) or value  # properties, static methods
+    if isinstance(value, type | FunctionType):
+        if value.__module__ != module or id(value) in seen:
+            return value.__qualname__
+        seen.add(id(value))
+        if isinstance(value, type):
+            members = [pair for pair in vars(value).items() if pair[0][:2] != "__" or callable(pair[1])]
+            return each([*value.__bases__, *members])
+        used = [value.__globals__.get(name) for name in _names(value.__code__)]
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return each([value.__code__, value.__defaults__, value.__kwdefaults__, cells, used])
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, each(value.co_consts)
+    if isinstance(value, list | tuple | dict):
+        return each(value.items() if isinstance(value, dict) else value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if hasattr(type(value), "__array__"):  # its repr leaves most of it out
+        return hashlib.sha256(pickle.dumps(value)).hexdigest()
+    return re.sub(r" at 0x\w+", "", repr(value))
+
+
+def _names(code: CodeType) -> list[str]:
+    return [
+        *code.co_names,
+        *(name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)),
     ]
-    members = [
-        (name, described(value))
-        for each in own
-        for name, value in vars(each).items()
-        if name[:2] != "__" or callable(value)
-    ]
-    return "sha256:" + hashlib.sha256(repr(members).encode()).hexdigest()
 
 
 def make_instance(key: str, reference: str | type, base: type[_Base]) -> _Base:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from peerwatt.agents.model import MarketModel
 from peerwatt.agents.reuse import Reuse
-from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike
+from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike, changed_case_keys
 from peerwatt.results.run import Run, run
 
 
@@ -22,8 +22,7 @@ def study(scenario: ScenarioLike = "B", *, finished: Callable[[Run], object] | N
     Returns a row for each case: its summary, and the published figures in columns that start with `published_`.
     """
     shared, reuse, summaries = Scenario(scenario), Reuse(), {}
-    own_case = Scenario(shared["base"])
-    changed = sorted({key for keys in CASES.values() for key in keys if shared[key] != own_case[key]})
+    changed = changed_case_keys(shared)
     for case in CASES:
         result = run(MarketModel(Scenario(shared, {"base": case}), _reuse=reuse))
         if changed:

@@ -1,5 +1,6 @@
 """Running scenarios on a Dask cluster whose workers share no disk with us."""
 
+import logging
 import secrets
 import shutil
 import tempfile
@@ -54,6 +55,8 @@ def run_on_cluster(scenarios: Sequence[Scenario], address: str) -> Iterator[tupl
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler {address} cannot be reached: {error}") from None
     with client:
+        if not client.nthreads():
+            logging.getLogger("peerwatt").warning("Waiting for a worker to join %s.", address)
         try:
             client.register_plugin(files, name=files.name)
         except Exception as error:

@@ -1,6 +1,9 @@
 """Running many scenarios: in this process, on this machine's cores, or on a Dask cluster."""
 
+import os
 import queue
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -48,11 +51,26 @@ def run_all(
         yield from ((place, outcome(scenario, reuse)) for place, scenario in enumerate(scenarios))
 
 
+def _end_with(parent: int) -> None:
+    """In a worker: do not outlive a sweep that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getppid() == parent:  # on Windows a launcher may stand between
+        threading.Thread(target=watch, daemon=True).start()
+
+
 def _run_in_processes(scenarios: Sequence[Scenario], count: int) -> Iterator[tuple[int, Outcome]]:
     """A pool each, since a pool fails all its tasks when one process dies. loky can send a notebook's classes."""
     import loky
 
-    pools = [loky.ProcessPoolExecutor(1, env=ONE_THREAD) for _ in range(count)]
+    def new_pool() -> Any:
+        return loky.ProcessPoolExecutor(1, env=ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),))
+
+    pools = [new_pool() for _ in range(count)]
     waiting: queue.SimpleQueue[tuple[int, Scenario] | None] = queue.SimpleQueue()
     finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
     for task in (*enumerate(scenarios), *[None] * count):
@@ -70,7 +88,7 @@ def _run_in_processes(scenarios: Sequence[Scenario], count: int) -> Iterator[tup
                 )
                 if died and not stopping:
                     pools[slot].shutdown()
-                    pools[slot] = loky.ProcessPoolExecutor(1, env=ONE_THREAD)
+                    pools[slot] = new_pool()
 
     with ThreadPoolExecutor(count) as helpers:
         for slot in range(count):

@@ -15,7 +15,7 @@ import pandas as pd
 
 from peerwatt.agents.reuse import Reuse
 from peerwatt.environment.errors import InputError, suggestion
-from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome
 from peerwatt.results.export import write_table
@@ -40,6 +40,10 @@ class _Trials:
 
     def __init__(self, scenario: Scenario, key: str, journal: Journal, grid: Iterable[float]) -> None:
         self.scenario, self.key, self._journal = scenario, key, journal
+        if any(key == changed for _, changed, _ in scenario["changes"]):
+            raise InputError(
+                f"the scenario changes {key} over time, and the search is for one value; remove the change"
+            )
         self.found: dict[float, Outcome] = {}
         self.run(grid)
 
@@ -93,9 +97,12 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
 
 
 def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
-    """The smallest charge at which the network gets what it would with no market and the scenario's own tariff."""
+    """The smallest charge at which the network gets what it would with no market, under its tariff as listed."""
     own = _Trials(scenario, key, journal, [scenario[key]]).found.popitem()[1]
-    target = own["distribution_revenue"] - own["distribution_gain"]
+    levers = {f"tariffs.network_{lever}_factor": 1 for lever in ("energy", "demand", "access")}
+    listed = Scenario(scenario, levers | {"tariffs.export_charge": 0})
+    before = _Trials(listed, key, journal, [listed[key]]).found.popitem()[1]
+    target = before["distribution_revenue"] - before["distribution_gain"]
     trials = _Trials(scenario, key, journal, _FACTORS)
     least_gwh = _LEAST_TRADE * max(found["traded_gwh"] for found in trials.found.values())
     value = trials.edge(lambda found: found["distribution_revenue"] >= target - 0.005, lowest=True)
@@ -107,7 +114,8 @@ def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
     traded_gwh = trials.found[value]["traded_gwh"]
     words = (
         f"The smallest {name} that keeps the distribution network's {dollars(target)} is {value:.3f} times the listed "
-        f"rate ({key}). {traded_gwh:.4g} GWh are then traded, against {own['traded_gwh']:.4g} in the scenario."
+        f"rate ({key}). {traded_gwh:.4g} GWh are then traded, against {own['traded_gwh']:.4g} in the scenario.\n"
+        "That revenue is the network's with no market, at its listed rates."
     )
     return trials.result(value, words, revenue_with_no_market=target, traded_gwh=traded_gwh)
 
@@ -145,6 +153,8 @@ def search(
     """Answer `margin`, `local-charge`, `fixed-charge` or `feed-in` on the scenario's own seed, to within 0.005."""
     if question not in _QUESTIONS:
         raise InputError(f"the question is {question!r}; {suggestion(question, _QUESTIONS)}")
+    if all(settings["market.mechanism"] == "none" for settings in by_year(Scenario(scenario))):
+        raise InputError("market.mechanism is 'none'; a search needs a market")
     found = _QUESTIONS[question](Scenario(scenario), Journal(out, workers, scheduler, progress, Reuse()))
     if out is not None:
         write_table(Path(out, f"{question}.parquet"), found.table)

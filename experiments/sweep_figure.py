@@ -29,7 +29,9 @@ def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
         rows = rows[rows[key] == sweep.baseline[key]]
     figure = style.new_figure(f"Varying {' and '.join(keys)}")
     baseline = ", ".join(f"{key} = {_label(value)}" for key, value in sweep.baseline.items())
-    words = textwrap.fill(f"Baseline: {baseline}. {sweep.coverage}", 160)
+    words = textwrap.fill(
+        f"Points are means; bars are intervals of their difference from {baseline}. {sweep.coverage}", 160
+    )
     figure.text(0.012, 0.945, words, va="top", fontsize=8, color="#555", parse_math=False)
     is_map = len(keys) == 2 and rows[keys[1]].nunique() > _MOST_LINES
     sideways = not is_map and not _is_scale(rows[keys[0]])
@@ -41,12 +43,12 @@ def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
             column / columns + margin,
             0.85 - (tier + 1) * height + 0.08,
             1 / columns - margin - 0.025,
-            height - 0.13,
+            height - 0.14,
         )
         axes = style.new_axes(figure, box, title=MEASURES[measure])
         (_draw_map if is_map else _draw_lines)(axes, rows[rows.measure == measure], keys)
     if len(keys) == 2 and not is_map:
-        style.legend(figure, figure.axes[0].get_legend_handles_labels()[0], (0.012, 0.89), _MOST_LINES)
+        style.legend(figure, figure.axes[0].get_legend_handles_labels()[0], (0.012, 0.875), _MOST_LINES)
     return figure
 
 
@@ -83,6 +85,8 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, keys: list[str]) -> None:
 
 def _draw_map(axes: Axes, rows: pd.DataFrame, keys: list[str]) -> None:
     means = rows.pivot_table("mean", index=keys[1], columns=keys[0], sort=False, dropna=False)
+    for side, key in enumerate(keys[::-1]):
+        means = means.sort_index(axis=side) if _is_scale(rows[key]) else means
     mesh = axes.pcolormesh(np.ma.masked_invalid(means.to_numpy()), cmap="viridis")
     for axis, labels, key in ((axes.xaxis, means.columns, keys[0]), (axes.yaxis, means.index, keys[1])):
         every = -(-len(labels) // 7)

@@ -13,7 +13,9 @@ import pandas as pd
 import scipy.stats
 
 from peerwatt.environment.errors import InputError, listed, suggestion
-from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.environment.keys import KEYS
+from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys, own_code
+from peerwatt.environment.user_code import class_hash, class_reference, load_class
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome
 from peerwatt.results.export import write_table
@@ -29,6 +31,7 @@ class Sweep:
     keys: list[str]
     baseline: dict[str, Any]
     table: pd.DataFrame
+    _bootstrap: bool = False
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -42,9 +45,9 @@ class Sweep:
         paired = values - values.xs(tuple(self.baseline.values()), level=self.keys).reindex(values.index, level="seed")
         by_point = paired.groupby(self.keys, sort=False)
         figures = {"mean": values.groupby(self.keys, sort=False).mean(), "difference": by_point.mean()}
-        reach = (
-            by_point.sem() * scipy.stats.t.ppf(0.975, by_point.count() - 1) * (1 if self._seeds_matter else math.nan)
-        )
+        # Resamples mimic other samples of meters, so their own spread is the error: it does not shrink with more.
+        spread = by_point.std() if self._bootstrap else by_point.sem()
+        reach = spread * scipy.stats.t.ppf(0.975, by_point.count() - 1) * (1 if self._seeds_matter else math.nan)
         figures |= {"low": by_point.mean() - reach, "high": by_point.mean() + reach, "seeds": by_point.count()}
         return pd.DataFrame(
             {name: each.rename_axis(columns="measure").stack(future_stack=True) for name, each in figures.items()}
@@ -60,6 +63,12 @@ class Sweep:
             return (
                 "The seeds change nothing, since homes, loads and weather are all given, so there are no intervals. "
                 "For the uncertainty from the sample of meters, add --bootstrap."
+            )
+        if self._bootstrap:
+            return (
+                f"The 95 % intervals are the spread of paired differences over {seeds} resamples of the meters"
+                f"{'' if seeds >= 20 else ', which is few'}. They cover the sample of meters and anything else that "
+                "the seed draws, and not given weather, future prices or the model itself."
             )
         drawn = dict.fromkeys(name for names in self.table.generated.dropna() for name in names)
         return (
@@ -90,7 +99,10 @@ class Grid:
         table = pd.DataFrame(rows)
         errors = table.pop("error") if "error" in table else None
         return Sweep(
-            keys=self.keys, baseline=self.baseline, table=table.assign(error=pd.Series(errors, table.index, "string"))
+            keys=self.keys,
+            baseline=self.baseline,
+            _bootstrap=self.scenarios[0]["population.bootstrap"],
+            table=table.assign(error=pd.Series(errors, table.index, "string")),
         )
 
 
@@ -105,6 +117,9 @@ def grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int, base
         )
     if not (isinstance(seeds, int) and 1 <= seeds * math.prod(map(len, values.values())) <= MOST_RUNS):
         raise InputError(f"seeds is {seeds!r}; give a whole number that makes from 1 to {MOST_RUNS:,} runs in all")
+
+    if scenario["population.bootstrap"] and seeds < 2:
+        raise InputError("a bootstrap needs many resamples; give 20 or more with --seeds")
 
     def labels(key: str, settings: Iterable[Any]) -> list[Any]:
         return [value_of(Scenario(scenario, {key: value}), key) for value in settings]
@@ -121,9 +136,12 @@ def grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int, base
                 f"the baseline has {key} = {value}, which is not in the grid; choose from {listed(known[key])}"
             )
         chosen[key] = label
+    own = {key: scenario[key] for key in changed_case_keys(scenario)}  # as in `run E --set`, these outlast a base
     points = [
-        Scenario(scenario, dict(zip(values, point, strict=True))) for point in itertools.product(*values.values())
+        Scenario(scenario, own | dict(zip(values, point, strict=True))) for point in itertools.product(*values.values())
     ]
+    for key, reference in {pair for point in points for pair in own_code(point)}:
+        load_class(key, reference, object)
     return Grid(
         list(values), chosen, [Scenario(point, seed=point["seed"] + more) for point in points for more in range(seeds)]
     )
@@ -131,6 +149,8 @@ def grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int, base
 
 def value_of(scenario: Scenario, key: str) -> Any:
     """A setting as one cell of a table: a number if it is always one, and otherwise text."""
+    if key in KEYS and isinstance(cls := scenario[key], type):  # a factory's classes all have one name
+        return f"{class_reference(cls)}#{class_hash(cls)[-6:]}"
     value: Any = scenario.to_dict()
     for part in key.split("."):
         value = value.get(part, "")

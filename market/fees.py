@@ -16,6 +16,8 @@ class Fees(NamedTuple):
 
 def fees_of(scenario: Scenario) -> Fees:
     margin, flat = scenario["market.trader_margin"], scenario["market.fee_per_kwh"]
+    if scenario["market.mechanism"] == "bill-sharing":  # it has no price to take a margin on
+        margin = 0.0
     share = scenario["market.buyer_margin_share"]
     return Fees(1 + margin * share, 1 + margin * (1 - share), flat * share, flat * (1 - share))
 

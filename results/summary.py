@@ -26,7 +26,9 @@ def summarise(run: "Run") -> dict[str, Any]:
         **_neighbourhood(run),
         "homes": len(run.homes),
         "years": run.scenario["years"],
-        "mechanism": run.scenario.to_dict()["market"]["mechanism"],
+        "mechanism": ", then ".join(
+            dict.fromkeys(each.to_dict()["market"]["mechanism"] for each in by_year(run.scenario))
+        ),
         **provenance(run),
     }
 

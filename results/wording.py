@@ -60,6 +60,7 @@ def number(value: float | None, digits: int) -> str:
     """To so many digits, more for a small total and none from 100 on; a dash for no value."""
     if value is None or pd.isna(value):
         return "-"
+    value = round(value, 9) + 0.0  # rounding errors are zero
     return f"{value:.3g}" if digits > 1 and 0 < abs(value) < 0.1 else f"{value:,.{0 if abs(value) >= 100 else digits}f}"
 
 

@@ -67,8 +67,8 @@ def test_the_mesa_example_runs(capsys):
 
 def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
     script = (
-        "from peerwatt.commands import _compiling_notice\nfrom peerwatt.market.orders import round_price\n"
-        "with _compiling_notice(print): round_price(0.1)"
+        "from peerwatt.terminal import compiling_notice\nfrom peerwatt.market.orders import round_price\n"
+        "with compiling_notice(print): round_price(0.1)"
     )
     options = {"env": os.environ | {"PEERWATT_CACHE": str(tmp_path)}, "text": True}
     first, second = (subprocess.check_output([sys.executable, "-c", script], **options) for _ in range(2))

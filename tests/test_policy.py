@@ -216,8 +216,9 @@ def test_uptake_responds_to_tariffs_and_to_prices(tmp_path):
     same_tables(run(scenario, population={"table": tmp_path / "run" / "homes.parquet"}), usual)
 
 
-def test_a_price_taker_with_no_battery_has_the_bill_that_it_had_in_the_market(small):
-    model = peerwatt.MarketModel(small)
+@pytest.mark.parametrize("rule", ["double-auction", "mid-market-rate", "supply-demand-ratio", "bill-sharing"])
+def test_a_price_taker_with_no_battery_has_the_bill_that_it_had_in_the_market(small, rule):
+    model = peerwatt.MarketModel(small, market={"mechanism": rule})
     model.advance(8760)
     homes = model._inputs.homes
     found = yearly_bills(model._homes, homes, model._profiles)

@@ -53,6 +53,27 @@ def test_seeds_that_change_nothing_are_said_to_and_a_bootstrap_is_offered(tmp_pa
     assert ("sample of meters" in resampled.coverage, resampled.differences.low.notna().all()) == (True, True)
 
 
+def test_a_bootstraps_interval_is_the_spread_of_its_resamples(tmp_path):
+    scenario = given(tmp_path, *random_street(0, year_of()))
+    found = peerwatt.sweep(scenario, {MARGIN: [0, 0.2]}, seeds=4, bootstrap=True, workers=1)
+    changes = np.diff(found.table.household_cost.to_numpy().reshape(2, 4), axis=0)
+    row = found.differences.query("measure == 'household_cost'").iloc[1]
+    assert row.high - row.difference == pytest.approx(3.182 * changes.std(ddof=1), rel=1e-3)
+
+
+def test_a_class_is_known_by_the_values_that_it_uses(tmp_path):
+    def bidder(extra):
+        return type("Dear", (peerwatt.Bidder,), {"bid": lambda _, homes: {"pv_ask_price": homes.pv_ask_price + extra}})
+
+    def traded(*extras):
+        vary = {"population.bidder": [bidder(extra) for extra in extras]}
+        return list(peerwatt.sweep(SCENARIO, vary, out=tmp_path, workers=1).table.traded_gwh)
+
+    first, both = traded(0), traded(0, 0.05)
+    assert first[0] == both[0] > both[1]
+    assert len(list(tmp_path.glob("finished/*"))) == 2
+
+
 def test_points_that_share_homes_and_weather_make_them_once(monkeypatch):
     spies = {name: mock.Mock(wraps=getattr(inputs, name)) for name in ("load_profiles", "pv_profiles")}
     for name, spy in spies.items():

@@ -12,7 +12,7 @@ from peerwatt.experiments.worked import WORKED
 
 class Study:
     def __init__(self, reuse: Reuse) -> None:
-        self.name, self.seeds = next(iter(WORKED)), 2
+        self.name, self.seeds = next(iter(WORKED)), 3
         self.finished: dict[str, tuple[Scenario, Sweep]] = {}
         self._journal = Journal(workers=1, reuse=reuse)
         self._under_way: tuple[str, Scenario, Grid, Iterator[tuple[int, Outcome]]] | None = None
