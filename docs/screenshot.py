@@ -9,8 +9,8 @@ from browser import Tab, chromium, peerwatt_ui
 with peerwatt_ui("B") as server, chromium() as browser:
     tab = Tab(browser, server.url)
     with tab.redrawn():
-        tab.choose("Year", "14")
-    with tab.redrawn():
         tab.type("Date and time", "2013-01-15 17:00")
-    tab.field("Date and time").blur()
+    with tab.redrawn():
+        tab.choose("Year", "14")
+    tab.status.click()
     tab.page.screenshot(path=Path(__file__).with_name("screenshot.png"), animations="disabled")

@@ -119,8 +119,9 @@ class Tab:
 
     @contextlib.contextmanager
     def redrawn(self):
-        """Wait for the picture to change."""
+        """Wait for the picture to change, and for any long run behind it to end."""
         self.picture.evaluate("image => { window.before = image.src }")
         yield
         last = "[...document.querySelectorAll('.pw-picture')].pop()"
         self.page.wait_for_function(f"() => {last}?.complete && {last}.src != window.before")
+        self.page.get_by_role("button", name="Play").wait_for()

@@ -57,8 +57,8 @@ def draw(session: Session, last: Screen | None = None) -> Screen:
         inputs=(f"Stored run {session.folder}. " if session.folder else "") + inputs_line(provenance(run)),
         notes=tuple(run.notes),
         status=f"{when(row).replace('y', 'Y', 1)} · {outcome_line(row)}",
-        year=int(row["year"]),
-        time=f"{row['time']:%Y-%m-%d %H:%M}",
+        year=session.goal // len(session.year) + 1,  # what was asked for; the status says how far the run has got
+        time=f"{session.year.times[session.goal % len(session.year)]:%Y-%m-%d %H:%M}",
         at_end=session.number == session.total - 1,
         tab=session.tab,
         chart=session.chart,
