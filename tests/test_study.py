@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import pytest
 
@@ -17,7 +18,7 @@ def test_each_case_of_the_study_is_the_run_of_that_case(cli, tmp_path):
     for case in cases:
         alone = peerwatt.run(peerwatt.Scenario(case["case"], years=2, population={"homes": 12})).summary
         assert {name: case[name] for name in alone} == alone == peerwatt.load_run(tmp_path / case["case"]).summary
-    assert "  published  0.151   264" in cli("study", *settings)[1]
+    assert re.search(r"\nB .*\n  published +0.151 +264 ", cli("study", *settings)[1])
 
 
 def test_setting_a_key_that_tells_cases_apart_is_noted():
