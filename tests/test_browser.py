@@ -1,6 +1,7 @@
 """The page in Chromium. Each test also fails on a console error, or if page or server asks for another host."""
 
 import http.client
+import re
 import socket
 import time
 import tomllib
@@ -235,7 +236,7 @@ def test_the_model_works_in_the_stock_solaraviz(browser, tmp_path):
         tab = Tab(browser, f"http://127.0.0.1:{port}")
         for button, steps in (("Step", 1), ("Step", 2), ("Reset", 0), ("Step", 1)):
             tab.press(button)
-            expect(tab.page.get_by_text(f"Step: {steps}")).to_be_visible()
+            expect(tab.page.get_by_text(re.compile(f"(Step|Time): {steps}"))).to_be_visible()  # by Mesa's version
         expect(tab.page.locator("img.widget-image")).to_have_count(2)
         tab.context.close()
         assert (tab.problems, server.problems) == ([], "")
