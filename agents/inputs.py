@@ -28,9 +28,9 @@ from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario, by_year, input_files, own_code
 from peerwatt.environment.seeds import pick
-from peerwatt.environment.tariffs import Tariffs, load_tariffs
+from peerwatt.environment.tariffs import TARIFF_SOURCES, Tariffs, load_tariffs
 from peerwatt.environment.user_code import class_hash, class_reference
-from peerwatt.environment.weather import Weather, read_epw
+from peerwatt.environment.weather import WEATHER_OPTIONS, read_sites
 
 _Made = TypeVar("_Made")
 
@@ -46,6 +46,7 @@ class Inputs:
     batteries: pd.DataFrame
     uses_own_class: Flags
     has_bidder: Flags
+    net_metered: Flags  # whose load and PV are a meter's import and export
     provenance: Provenance
     file_hashes: dict[str, str]
 
@@ -72,14 +73,19 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
     year = meters.year if meters else DataYear(GENERATED_START, *clock)
 
     def listed_tariffs(settings: Scenario) -> Tariffs:
-        sources = [
-            settings[key] for key in ("tariffs.plans", "tariffs.networks", "tariffs.windows", "calendar.holidays")
-        ]
-        return reuse.get("tariffs", (year, *sources, *map(hashes.get, sources)), lambda: load_tariffs(settings, year))
+        sources = [settings[key] for key in TARIFF_SOURCES]
+        found = reuse.get("tariffs", (year, *sources, *map(hashes.get, sources)), lambda: load_tariffs(settings, year))
+        provenance.notes.extend(note for note in found.notes if note not in provenance.notes)
+        return found
 
     yearly = policies(scenario, listed_tariffs)
     tariffs = yearly[0].tariffs
-    weather = read("weather.files", lambda notes: _read_weather(scenario, year, notes), year)
+    weather = read(
+        "weather.files",
+        lambda notes: read_sites(scenario, year, notes),
+        year,
+        *(scenario[key] for key in WEATHER_OPTIONS),
+    )
     measured_pv = _read_measured_pv(scenario, year, provenance)
 
     places = {name: site.place for name, site in weather.items()} or study_sites()
@@ -120,10 +126,17 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
         provenance.notes.append(f"loads were multiplied by {scale:.4g}, for a mean of {mean_kwh:,.0f} kWh a year")
     pv_kwh = reuse.get(
         "pv",
-        (key("weather.files", roofs), key("population.pv_profiles", pv_columns)),
+        (
+            key("weather.files", roofs),
+            *(scenario[key] for key in WEATHER_OPTIONS),
+            key("population.pv_profiles", pv_columns),
+        ),
         lambda: pv_profiles(roofs, weather or generate_weather(year, seed), pv_columns, measured_pv),
     )
-    inputs = Inputs(scenario, year, homes, yearly, batteries, uses_own_class, has_bidder, provenance, hashes)
+    net_metered = np.zeros(len(homes), dtype=bool)
+    inputs = Inputs(
+        scenario, year, homes, yearly, batteries, uses_own_class, has_bidder, net_metered, provenance, hashes
+    )
     return inputs, Profiles(load_kwh, load_column, pv_kwh)
 
 
@@ -139,16 +152,6 @@ def file_hash(file: str) -> str:
             return "sha256:" + hashlib.file_digest(opened, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror}") from None
-
-
-def _read_weather(scenario: Scenario, year: DataYear, notes: list[str]) -> dict[str, Weather]:
-    """The given sites, each named after its file."""
-    weather = {}
-    for file in scenario["weather.files"] or ():
-        if (site := Path(file).stem) in weather:
-            raise InputError(f"weather.files has two files named {site}; sites take their files' names, so rename one")
-        weather[site] = read_epw(file, year, notes)
-    return weather
 
 
 def _read_measured_pv(scenario: Scenario, year: DataYear, provenance: Provenance) -> Meters:

@@ -112,7 +112,7 @@ class Neighbourhood:
         homes = self.inputs.homes
         if self.inputs.policies[year - 1] is not self.policy:
             self._enact(self.inputs.policies[year - 1])
-        self.state.homes.pv_share[:] = ageing(year - homes.pv_year.to_numpy() + 1)
+        self.state.homes.pv_share[:] = np.where(self.inputs.net_metered, 1, ageing(year - homes.pv_year.to_numpy() + 1))
         self.trading = members(homes, self.policy.scenario, year) & self._market
         self.state.homes.trading[:] = self.trading
         self.state.homes.quoting[:] = self.trading & self.inputs.has_bidder

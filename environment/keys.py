@@ -9,6 +9,7 @@ from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import (
     Choice,
     Code,
+    Currency,
     File,
     Flag,
     Holidays,
@@ -29,6 +30,8 @@ MECHANISMS = (
 BATTERY_MODES = ("A", "B", "peak-lopping", "forecast")
 BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
+STAMPS = ("start", "end")
+CLOCKS = ("standard", "local", "utc")
 LAST_YEAR = 100
 
 
@@ -44,6 +47,7 @@ _SHARE = Number(0, 1, share=True)
 _FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
 _DOLLARS = Number(0, 1_000_000_000)
+_LIMIT = Number(0, 100_000)
 _YEAR = Number(1, LAST_YEAR, whole=True)
 
 # fmt: off
@@ -78,6 +82,10 @@ KEYS = {key.name: key for key in (
     Key("uptake.payback_years", Number(0.1, 100), 7.0, "Responsive uptake: the payback that halves that chance."),
     Key("uptake.pv_price_per_kw", _DOLLARS, 1530.0, "Responsive uptake: the installed price of PV."),
     Key("weather.files", Several(File()), None, "EPW files, one for each site. Left out: generated weather."),
+    Key("weather.latitude", Number(-90, 90), None, "For weather files that do not give their place: degrees north."),
+    Key("weather.longitude", Number(-180, 180), None, "The same: degrees east."),
+    Key("weather.stamps", Choice(STAMPS), None, "What a plain weather table's times mark. Left out: detected."),
+    Key("weather.clock", Choice(CLOCKS), None, "The clock of those times. Left out: detected."),
     Key("calendar.timezone", TimeZone(), "Australia/Sydney", "The clock that tariff windows follow."),
     Key("calendar.holidays", Holidays(), "AU-NSW", "Public holidays, which are not working days."),
     Key("market.mechanism", Code(MECHANISMS), "double-auction", "The rule that clears each interval."),
@@ -97,6 +105,9 @@ KEYS = {key.name: key for key in (
     Key("tariffs.plans", File(), None, "Retail plans. Left out: the study's twenty."),
     Key("tariffs.networks", File(), None, "Network tariffs. Left out: the study's two."),
     Key("tariffs.windows", File(), None, "Time-of-use and demand windows. Left out: Ausgrid's."),
+    Key("tariffs.price_series", File(), None, "A year of wholesale prices, which plans may follow."),
+    Key("tariffs.export_limit_kw", _LIMIT, None, "The most that any home may export. Left out: as its tariff says."),
+    Key("tariffs.import_limit_kw", _LIMIT, None, "The same for imports."),
     Key("tariffs.feed_in_factor", _FACTOR, 1.0, "Multiplies every feed-in tariff."),
     Key("tariffs.tax_rate", _SHARE, 0.1, "The tax that retail prices include."),
     Key("tariffs.network_energy_factor", _FACTOR, 1.0, "Multiplies the distribution network's energy rates (DUoS)."),
@@ -109,6 +120,7 @@ KEYS = {key.name: key for key in (
     Key("batteries.lop_kw", Number(0, 1000), 2.0, "The import that peak-lopping batteries try to stay under."),
     Key("batteries.catalogue", File(), None, "Battery products. Left out: the study's nine."),
     Key("batteries.cost_factor", _FACTOR, 1.0, "Multiplies every battery's cost."),
+    Key("finance.currency", Currency(), "AUD", "The currency of all prices. It changes labels, and converts nothing."),
     Key("finance.price_growth", _RATE, 0.045, "Nominal yearly growth of electricity prices, for present values."),
     Key("finance.inflation", _RATE, 0.025, "Yearly inflation, which makes the other two rates real."),
     Key("finance.discount_rate", _RATE, 0.06, "Nominal yearly discount rate, for present values."),

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import re
 import zoneinfo
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -178,6 +179,15 @@ class Shares(Kind):
         if sum(shares.values()) > 1 + 1e-6:
             raise ValueError("the shares add up to more than 1")
         return tuple(sorted(shares.items())) or None
+
+
+class Currency(Kind):
+    accepts = "a three-letter currency code"
+
+    def read(self, value: Any, folder: Path) -> str:
+        if not re.fullmatch("[A-Z]{3}", code := str(value).strip().upper()):
+            raise ValueError(f"give {self.accepts}, such as EUR")
+        return code
 
 
 class TimeZone(Kind):

@@ -1,7 +1,7 @@
 """Tariffs laid over the data year, as the arrays that a run looks rates up in."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,10 @@ from peerwatt.environment.plans import Plans, read_plans
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.windows import DEFAULT_SCHEDULE, Schedule, read_windows
 
+TARIFF_SOURCES = (
+    *("tariffs.plans", "tariffs.networks", "tariffs.windows", "tariffs.price_series"),
+    *("calendar.holidays", "finance.currency"),
+)
 _OFFPEAK = ("offpeak", "off_peak")
 
 
@@ -28,6 +32,7 @@ class Tariffs:
     per_kw_day: dict[str, NDArray[np.float64]]  # demand, duos_demand: demand windows by plans
     in_demand_window: NDArray[np.bool_]  # periods by demand windows
     offpeak: NDArray[np.bool_]  # periods by plans
+    notes: list[str] = field(default_factory=list)
 
 
 def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:

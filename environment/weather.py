@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year, standard_zone
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.gaps import fill_gaps
+from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.sunlight import Light, Place, split_global, sun_at
 from peerwatt.environment.text_files import read_text
 
+WEATHER_OPTIONS = ("weather.latitude", "weather.longitude", "weather.stamps", "weather.clock")
 _HEADER_LINES = 8
 _FIELDS = 35
 # Each quantity's plausible range, and EPW's code for a missing value.
@@ -29,6 +31,16 @@ class Weather:
     place: Place
     light: Light
     air_c: NDArray[np.float64]
+
+
+def read_sites(scenario: Scenario, year: DataYear, notes: list[str]) -> dict[str, Weather]:
+    """The given sites, each named after its file."""
+    weather = {}
+    for file in scenario["weather.files"] or ():
+        if (site := Path(file).stem) in weather:
+            raise InputError(f"weather.files has two files named {site}; sites take their files' names, so rename one")
+        weather[site] = read_epw(file, year, notes)
+    return weather
 
 
 def read_epw(file: str, year: DataYear, notes: list[str]) -> Weather:

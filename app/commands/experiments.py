@@ -3,12 +3,44 @@
 import contextlib
 from argparse import Namespace
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import peerwatt
-from peerwatt import text
+from peerwatt.commands.options import Declare, add_scenario, setting
 from peerwatt.environment.scenario import Scenario
 from peerwatt.terminal import Answer, records, working
+
+
+def declare(command: Declare) -> None:
+    several: dict[str, Any] = {"action": "append", "type": setting, "default": []}
+    sweep = command("sweep", "run a grid of scenarios, with intervals over seeds", _sweep)
+    sweep.add_argument("--vary", metavar="KEY=V1,V2,...", help="a key and its values; may be repeated", **several)
+    sweep.add_argument("--study", choices=["margin", "local-charge", "mechanisms"], help="a ready-made grid")
+    sweep.add_argument("--seeds", type=int, default=1, metavar="N", help="seeds for each point (default: 1)")
+    sweep.add_argument(
+        "--baseline", metavar="KEY=VALUE", help="the point compared with (default: the first)", **several
+    )
+    sweep.add_argument("--bootstrap", action="store_true", help="let each seed draw the meters again")
+    sweep.add_argument("--measure", metavar="NAME", action="append", help="a figure to show; may be repeated")
+
+    ranking = command("sensitivity", "rank keys by how much they matter", _sensitivity)
+    ranking.add_argument("--range", metavar="KEY=LOW,HIGH", help="a key and its ends; give two or more", **several)
+    ranking.add_argument("--measure", metavar="NAME", default="household_gain", help="(default: household_gain)")
+    ranking.add_argument("--method", choices=["morris", "sobol"], default="morris", help="(default: morris)")
+    ranking.add_argument("--samples", type=int, default=8, metavar="N", help="runs for each key (default: 8)")
+
+    search = command(
+        "search", "find the best margin, the charge that keeps the network whole, or where trade takes off", _search
+    )
+    search.add_argument("question", choices=["margin", "local-charge", "fixed-charge", "feed-in"])
+
+    for each in (sweep, ranking, search):
+        add_scenario(each)
+        keeps = "keep finished runs and the results here, and resume from them"
+        each.add_argument("--out", metavar="DIR", type=Path, required=each is sweep, help=keeps)
+        each.add_argument("--workers", type=int, metavar="N", help="processes to use (default: one for each core)")
+        each.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 @contextlib.contextmanager
@@ -29,8 +61,9 @@ def _lists(pairs: list[tuple[str, str]]) -> dict[str, Any]:
     return lists
 
 
-def sweep(options: Namespace) -> Answer:
+def _sweep(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
+    from peerwatt import text
     from peerwatt.experiments.sweep_figure import USUAL_MEASURES
     from peerwatt.experiments.sweeps import check_measures
     from peerwatt.experiments.worked import WORKED, Worked
@@ -54,16 +87,20 @@ def sweep(options: Namespace) -> Answer:
     return data | {"failed": records(found.failed)}, words
 
 
-def sensitivity(options: Namespace) -> Answer:
+def _sensitivity(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
+    from peerwatt import text
+
     chosen = {name: getattr(options, name) for name in ("measure", "method", "samples")}
     with _running(options) as how:
         table = peerwatt.sensitivity(scenario, _lists(options.range), **chosen, **how)
     return chosen | {"ranking": records(table)}, text.ranking(table, options.measure, options.method)
 
 
-def search(options: Namespace) -> Answer:
+def _search(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
+    from peerwatt import text
+
     with _running(options) as how:
         found = peerwatt.search(options.question, scenario, **how)
     return found.answer, text.search(found)

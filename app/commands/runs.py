@@ -1,36 +1,50 @@
-"""What each command does. Each checks its input before its slow imports, so that mistakes are reported at once."""
+"""The commands that make a run and show it. Each checks its input before its slow imports."""
 
-import contextlib
-import json
 import os
-import sys
 import threading
 import webbrowser
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import peerwatt
+from peerwatt.commands.options import Declare, add_out, add_scenario
 from peerwatt.environment.scenario import CASES, Scenario
 from peerwatt.terminal import Answer, compiling_notice, records, working
 
 
-def carry_out(options: Namespace) -> None:
-    output = sys.stdout
+def declare(command: Declare) -> None:
+    run = command("run", "run a market and print its summary", _run)
+    add_scenario(run)
+    add_out(run, "DIR", "store the run in this folder")
 
-    def answer(data: Any, words: str) -> None:
-        print(json.dumps(data, indent=1, allow_nan=False) if options.json else words, file=output, flush=True)
+    summary = command("summary", "print the summary of a stored run", _summary)
+    summary.add_argument("run", metavar="RUN", help="a folder made by run --out")
+    summary.add_argument("--by", metavar="COLUMN", help="add gains by equipment, plan or a column of the homes")
 
-    with contextlib.redirect_stdout(sys.stderr):  # a user's class may print
-        if options.command == "ui":
-            _ui(options, answer)
-        elif options.command not in _COMMANDS:
-            from peerwatt import experiment_commands
+    compare = command("compare", "set stored runs side by side, and show which homes lose", _compare)
+    compare.add_argument("base", metavar="BASE", help="the run that changes are measured from")
+    compare.add_argument("runs", metavar="RUN", nargs="+")
+    compare.add_argument("--by", metavar="COLUMN", help="group homes by a column of their table, or by equipment")
+    add_out(compare, "FILE", "write each home's changes to this .csv or .parquet file")
 
-            answer(*getattr(experiment_commands, options.command)(options))
-        else:
-            answer(*_COMMANDS[options.command](options))
+    study = command("study", "run cases A to H, and print them beside the published figures", _study)
+    add_scenario(study)
+    add_out(study, "DIR", "store the runs in DIR/A to DIR/H")
+
+    report = command("report", "write the figures of stored runs into one HTML page", _report)
+    report.add_argument("runs", metavar="RUN", nargs="+", help="the first is the baseline of the others")
+    add_out(report, "FILE.html", "the page to write", required=True)
+    report.add_argument("--figures", metavar="DIR", type=Path, help="also write each figure into this folder")
+    report.add_argument("--format", choices=["png", "svg", "pdf"], help="of those figures (default: png)")
+    report.add_argument("--year", type=int, help="the year of the interval shown")
+    report.add_argument("--time", help='its time, such as "2013-01-15 12:00" (default: when most was traded)')
+    report.add_argument("--years", type=int, nargs=2, metavar="N", help="to set side by side (default: first and last)")
+    report.add_argument("--home", metavar="NAME", help="the home shown (default: one with a battery)")
+
+    ui = command("ui", "serve the browser UI on 127.0.0.1", _ui)
+    add_scenario(ui, "a TOML file, a case letter or a stored run (default: B)")
+    ui.add_argument("--port", type=int, default=8765, metavar="N", help="0 takes any free port (default: 8765)")
+    ui.add_argument("--no-browser", action="store_true", help="do not open the page")
 
 
 def _run(options: Namespace) -> Answer:
@@ -110,7 +124,7 @@ def _report(options: Namespace) -> Answer:
     return {"files": list(map(str, files))}, f"Wrote {files[0]}{others}"
 
 
-def _ui(options: Namespace, answer: Callable[[Any, str], None]) -> None:
+def _ui(options: Namespace) -> None:
     from peerwatt.results.store import is_run
     from peerwatt.ui import server
 
@@ -122,7 +136,7 @@ def _ui(options: Namespace, answer: Callable[[Any, str], None]) -> None:
         start = Scenario(options.scenario, dict(options.set))
 
     def ready(url: str) -> None:
-        answer({"url": url}, f"peerwatt is at {url}  (Ctrl-C stops it)")
+        options.answer({"url": url}, f"peerwatt is at {url}  (Ctrl-C stops it)")
         if not options.no_browser:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
@@ -130,12 +144,3 @@ def _ui(options: Namespace, answer: Callable[[Any, str], None]) -> None:
         with compiling_notice(print):
             server.prepare(start)
         server.serve(listener, ready)
-
-
-_COMMANDS: dict[str, Callable[[Namespace], Answer]] = {
-    "run": _run,
-    "summary": _summary,
-    "compare": _compare,
-    "study": _study,
-    "report": _report,
-}

@@ -1,0 +1,35 @@
+"""The arguments that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from peerwatt.terminal import Answer
+
+# Declares a command by its name, what it does, and the function that does it.
+Declare = Callable[[str, str, Callable[[argparse.Namespace], Answer | None]], argparse.ArgumentParser]
+
+
+def add_scenario(
+    parser: argparse.ArgumentParser, where: str = "a TOML file or a case letter, A to H (default: B)"
+) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", nargs="?", default="B", help=where)
+    add_set(parser)
+
+
+def add_set(parser: argparse.ArgumentParser, such_as: str = "market.trader_margin=0.1") -> None:
+    example = f"change a scenario key, such as {such_as}; may be repeated"
+    parser.add_argument("--set", metavar="KEY=VALUE", action="append", type=setting, default=[], help=example)
+
+
+def add_out(parser: argparse.ArgumentParser, kind: str, does: str, *, required: bool = False) -> None:
+    parser.add_argument("--out", metavar=kind, type=Path, help=does, required=required)
+    parser.add_argument("--overwrite", action="store_true", help="replace what an earlier --out wrote there")
+
+
+def setting(text: str) -> tuple[str, str]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE, such as years=5")
+    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+    return key, value[1:-1] if quoted else value
