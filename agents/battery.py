@@ -3,14 +3,16 @@
 Flows are at the cells unless they say otherwise. `efficiency` is one way. A home with no battery has one of size zero.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-import pandas as pd
 
 from peerwatt.environment.compiled import Flags, Floats, Integers, compiled
 from peerwatt.environment.keys import BATTERY_MODES
+from peerwatt.environment.tariffs import OFFPEAK, PEAK, SHOULDER
 
 PEAK_LOPPING, FORECAST = BATTERY_MODES.index("peak-lopping"), BATTERY_MODES.index("forecast")
+MODE_1, MODE_2, MODE_3, MODE_4 = (BATTERY_MODES.index(mode) for mode in "1234")
 LIFE_YEARS = 10
 _SPENT_KWH = 1e-9
 
@@ -28,7 +30,7 @@ class Batteries(NamedTuple):
     wear_price: Floats  # dollars for each kWh taken out
     charged_kwh: Floats  # at the terminals, since new
     charged_cost: Floats
-    charges_offpeak: Floats  # 1 in mode A
+    charges_offpeak: Floats  # 1 in modes A, 3 and 4
     mode: Floats  # its place in BATTERY_MODES
     bought_in_year: Floats
 
@@ -38,15 +40,23 @@ def aged_arrays(batteries: Batteries) -> tuple[Floats, ...]:
     return batteries.stored_kwh, batteries.capacity_kwh, batteries.charged_kwh, batteries.charged_cost
 
 
+def set_modes(batteries: Batteries, modes: Sequence[str | None]) -> None:
+    batteries.mode[:] = [BATTERY_MODES.index(mode) if mode in BATTERY_MODES else -1 for mode in modes]
+    batteries.charges_offpeak[:] = [mode in ("A", "3", "4") for mode in modes]
+
+
 def is_due(first_year: Floats, year: int) -> Flags:
     """Which homes buy a battery in `year`: their first, or one to replace the last."""
     return (year >= first_year) & ((year - first_year) % LIFE_YEARS == 0)
 
 
 def install(
-    batteries: Batteries, homes: Integers, products: pd.DataFrame, wear_price: pd.Series, year: int, interval_h: float
+    batteries: Batteries, homes: Integers, products: Any, wear_price: Any, year: int, interval_h: float
 ) -> None:
-    """Give each of `homes` a new battery, holding only the charge that it may not use."""
+    """Give each of `homes` a new battery, holding only the charge that it may not use.
+
+    `products` are rows of the catalogue, or one row.
+    """
     batteries.capacity_kwh[homes] = batteries.new_capacity_kwh[homes] = products.capacity_kwh
     batteries.stored_kwh[homes] = products.capacity_kwh * (1 - products.depth_of_discharge)
     batteries.limit_kwh[homes] = products.power_kw * interval_h
@@ -70,6 +80,16 @@ def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -
 
 
 @compiled
+def dispatch_by_band(batteries: Batteries, i: int, deficit_kwh: float, band: int) -> tuple[float, float, float, float]:
+    """The same in modes 1 to 4 of section 6.1, which never sell. 1 and 3 discharge in the peak alone."""
+    mode = batteries.mode[i]
+    discharges = band >= (PEAK if mode == MODE_1 or mode == MODE_3 else SHOULDER)
+    wanted = deficit_kwh if discharges else min(deficit_kwh, 0.0)
+    from_pv, from_grid, to_home, _ = dispatch(batteries, i, wanted, 1.0 * (band == OFFPEAK))
+    return from_pv, from_grid, to_home, 0.0
+
+
+@compiled
 def steer(batteries: Batteries, i: int, deficit_kwh: float, wanted_kwh: float, keep_kwh: float) -> tuple[float, ...]:
     """The same four flows for `wanted_kwh` into the terminals, or out if negative, never using the last `keep_kwh`."""
     efficiency, (room, usable) = batteries.efficiency[i], _room_and_usable(batteries, i, keep_kwh)
@@ -77,8 +97,14 @@ def steer(batteries: Batteries, i: int, deficit_kwh: float, wanted_kwh: float, k
     from_pv = max(min(stored, -deficit_kwh * efficiency), 0.0)
     to_home = max(min(usable, min(-wanted_kwh, deficit_kwh) / efficiency), 0.0)
     # A home that buys does not sell from its battery at the same time.
-    buying = deficit_kwh + stored / efficiency - to_home * efficiency >= _SPENT_KWH
+    buying = net_kwh(batteries, i, deficit_kwh, stored, to_home) >= _SPENT_KWH
     return from_pv, stored - from_pv, to_home, 0.0 if buying else (usable - to_home) * efficiency
+
+
+@compiled
+def net_kwh(batteries: Batteries, i: int, deficit_kwh: float, stored_kwh: float, to_home_kwh: float) -> float:
+    """What the home then needs from outside; negative for a surplus."""
+    return deficit_kwh + stored_kwh / batteries.efficiency[i] - to_home_kwh * batteries.efficiency[i]
 
 
 @compiled
@@ -86,7 +112,13 @@ def _room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[flo
     """The most that can go in, and come out, in one interval."""
     stored, capacity, limit = batteries.stored_kwh[i], batteries.capacity_kwh[i], batteries.limit_kwh[i]
     room = max(min(capacity - stored, limit * batteries.efficiency[i]), 0.0)
-    return room, max(min(stored - capacity * (1 - batteries.depth[i]) - keep_kwh, limit), 0.0)
+    return room, max(min(above_floor_kwh(batteries, i) - keep_kwh, limit), 0.0)
+
+
+@compiled
+def above_floor_kwh(batteries: Batteries, i: Any) -> Any:
+    """The charge beyond what the depth of discharge holds back. From Python, `py_func` takes an array of homes."""
+    return batteries.stored_kwh[i] - batteries.capacity_kwh[i] * (1 - batteries.depth[i])
 
 
 @compiled

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peerwatt.agents.battery import above_floor_kwh
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.reservation import covering_price
 from peerwatt.environment.compiled import Floats, Integers
@@ -46,8 +47,8 @@ class Homes:
     def spare_kwh(self) -> Floats:
         """All that the battery could still deliver after serving the home, whatever its power."""
         batteries, flows = self._all.state.batteries, self._all.state.flows
-        usable = batteries.stored_kwh - batteries.capacity_kwh * (1 - batteries.depth) - flows.to_home_kwh
-        return np.maximum(usable * batteries.efficiency, 0).take(self.rows)
+        usable = above_floor_kwh.py_func(batteries, self.rows) - flows.to_home_kwh[self.rows]  # type: ignore[attr-defined]
+        return np.maximum(usable * batteries.efficiency[self.rows], 0)
 
     @property
     def covering_price(self) -> Floats:

@@ -24,21 +24,17 @@ _MONTHLY = (
 _TO_DISTRIBUTION = ("duos_access", "duos_demand", "local_charge", "export_charge")
 
 
-def draw_up_bills(homes: Neighbourhood, days: int) -> Bills:
-    """The month's tally, with the charges by the day and by the kW added."""
+def draw_up_bills(homes: Neighbourhood, month: int) -> Bills:
+    """The tally of a month of the data year (from 0), with the charges by the day and by the kW added."""
     state, tariffs, hours = homes.state, homes.policy.tariffs, homes.inputs.year.interval_hours
+    days = np.diff(homes.inputs.year.month_starts)[month] // homes.inputs.year.per_day
     plan, demand_kw = state.homes.plan, state.demand_peak_kwh / hours
     bills = {name: values.copy() for name, values in state.tally._asdict().items()}
     bills["peak_import_kw"] = bills.pop("peak_import_kwh") / hours
     bills["peak_export_kw"] = bills.pop("peak_export_kwh") / hours
     bills["demand_kw"] = demand_kw.max(axis=0, initial=0)
     bills["battery_capacity_kwh"] = state.batteries.capacity_kwh.copy()
-    for name, component in (("supply_charge", "supply"), ("duos_access",) * 2, ("tuos_access",) * 2):
-        bills[name] = days * tariffs.per_day[component][plan]
-    for name, component in (("demand_charge", "demand"), ("duos_demand",) * 2):
-        bills[name] = days * (tariffs.per_kw_day[component][:, plan] * demand_kw).sum(axis=0)
-    bills["export_charge"] = homes.terms.export_charge * bills["feed_in_kwh"]
-    bills["feed_in_credit"] += bills["export_charge"]  # the tally was net of it
+    bills |= tariffs.monthly.due(month, plan, demand_kw, homes.past_demand_kw)
     bills["membership_fee"] = homes.policy.scenario["trader.membership_fee"] * days / DAYS * homes.trading
     bills["adjustment"] = share_bills(bills, homes.trading) if homes.terms.rule == BILL_SHARING else np.zeros(len(plan))
     return bills

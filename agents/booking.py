@@ -100,7 +100,7 @@ def _ordered_kwh(state: State, i: int) -> float:
 
 @compiled
 def _pool_of(state: State, i: int) -> np.uint64:
-    return np.uint64(2 * state.homes.plan[i] + (state.flows.net_kwh[i] < 0))  # unsigned: no test for a negative index
+    return np.uint64(2 * state.homes.column[i] + (state.flows.net_kwh[i] < 0))  # unsigned: no test for a negative index
 
 
 @compiled

@@ -31,6 +31,7 @@ def flows(homes: Neighbourhood) -> Columns:
         "battery_sold_kwh": trades.battery_sold_kwh,
         "retail_import_kwh": now.retail_import_kwh,
         "feed_in_kwh": now.feed_in_kwh,
+        "curtailed_kwh": now.clipped_kwh + now.unwanted_kwh,
         "stored_kwh": batteries.stored_kwh,
         "capacity_kwh": batteries.capacity_kwh,
     }

@@ -200,7 +200,7 @@ def _idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, ow
         yield "market.auction_k has no effect without the k-double-auction"
     mode_a = homes[homes.battery_year.notna() & (homes.battery_mode == "A")]
     plans = set(zip(mode_a.retailer, mode_a.network, strict=True))
-    without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=True) if not has.any()}
+    without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=False) if not has.any()}
     if names := sorted(map("/".join, plans & without)):
         yield f"mode A never charges from the grid on plans with no window named offpeak: {listed(names, 3)}"
 

@@ -19,7 +19,7 @@ from peerwatt.agents.bidder import Bidder
 from peerwatt.agents.detail import Detail
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
-from peerwatt.agents.inputs import prepare
+from peerwatt.agents.inputs import Inputs, prepare
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.proposing import propose
 from peerwatt.agents.prosumer import Prosumer
@@ -61,6 +61,7 @@ class MarketModel(mesa.Model):
 
     def __init__(self, scenario: ScenarioLike = "B", *, seed: int | None = None, **kwargs: Any) -> None:
         reuse: Reuse | None = kwargs.pop("_reuse", None)  # SolaraViz accepts only the name `kwargs`
+        prepared: tuple[Inputs, Profiles] | None = kwargs.pop("_prepared", None)
         self.settings = _scenario(scenario, seed, kwargs)  # not `scenario`, a name that Mesa 3.5 uses itself
         super().__init__(rng=self.settings["seed"])
         mechanisms, bidders = _mechanisms(self.settings), _bidders(self.settings)
@@ -69,7 +70,7 @@ class MarketModel(mesa.Model):
             gc.collect()  # a dropped model and its agents refer to each other, and would keep their arrays till then
         _MODELS.add(self)
 
-        self._inputs, profiles = prepare(self.settings, reuse)
+        self._inputs, profiles = prepared or prepare(self.settings, reuse)
         self._profiles: Profiles | None = profiles
         if own_class is not Prosumer and own_class.orders is Prosumer.orders:
             self._inputs.provenance.notes.append(f"{own_class.__name__} does not override orders, so it bids as usual")
@@ -214,8 +215,7 @@ class MarketModel(mesa.Model):
 
     def _close_month(self, month: int) -> None:
         first, both = self._months[month], self._both()
-        days = (self._months[month + 1] - first) // self._inputs.year.per_day
-        bills = [billing.draw_up_bills(homes, days) for homes in both]
+        bills = [billing.draw_up_bills(homes, month % 12) for homes in both]
         self.auctioneer._end_month(bills[0])
         accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
         self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])

@@ -11,6 +11,7 @@ from peerwatt.agents.pv import ageing
 from peerwatt.agents.state import (
     CURSOR,
     LOG,
+    Connection,
     Flows,
     Homes,
     Outlook,
@@ -26,6 +27,7 @@ from peerwatt.agents.terms import terms_of
 from peerwatt.environment.batteries import wear_price
 from peerwatt.environment.compiled import Flags, Floats
 from peerwatt.environment.keys import BATTERY_MODES
+from peerwatt.environment.plans import LONGEST_RATCHET_MONTHS
 from peerwatt.environment.policy import Policy
 
 
@@ -35,37 +37,43 @@ class Neighbourhood:
     def __init__(self, inputs: Inputs, *, market: bool) -> None:
         self.inputs, self._market = inputs, market
         homes, plans, count = inputs.homes, inputs.policies[0].tariffs.plans, len(inputs.homes)
-        self.places_needed = 2 * len(plans) + 3 * count + 1  # for every order that compiled code may write
+        columns = max(len(policy.tariffs.blocks.end_kwh) for policy in inputs.policies)
+        self.places_needed = 2 * columns + 3 * count + 1  # for every order that compiled code may write
         places = {plan: place for place, plan in enumerate(plans)}
         plan = np.array([places[plan] for plan in zip(homes.retailer, homes.network, strict=True)], dtype=np.uint32)
         self.state = State(
             cursor=np.zeros(1, CURSOR),
-            homes=zeros(Homes, count)._replace(plan=plan),
+            homes=zeros(Homes, count)._replace(plan=plan, column=plan.copy()),
             batteries=zeros(battery.Batteries, count),
             prices=zeros(Prices, count),
+            connection=zeros(Connection, count),
             flows=zeros(Flows, count),
             trades=zeros(Trades, count),
             tally=zeros(Tally, count),
             demand_peak_kwh=np.zeros((0, count)),
             neighbourhood_peak_kwh=np.zeros(0),
-            recalled_prices=np.zeros((inputs.year.per_day, 2 * len(plans))),
+            recalled_prices=np.zeros((inputs.year.per_day, 2 * columns)),
             outlook=zeros(Outlook, count),
             spare_desk=empty_desk(self.places_needed),
         )
         self.state.batteries.efficiency[:] = 1.0
-        self.state.batteries.charges_offpeak[:] = homes.battery_mode == "A"
+        battery.set_modes(self.state.batteries, list(homes.battery_mode))
         self.trading: Flags = np.zeros(count, dtype=bool)
-        self.state.batteries.mode[:] = pd.Index(BATTERY_MODES).get_indexer(homes.battery_mode)
         self.desk = empty_desk(self.places_needed)
         self.own_orders = 0  # how many on the desk came from Python
         self.log = np.zeros(len(inputs.policies) * len(inputs.year), LOG)
+        self.policy, self.past_demand_kw = inputs.policies[0], list[Floats]()
         self._enact(inputs.policies[0])
 
     def _enact(self, policy: Policy) -> None:
         inputs, windows = self.inputs, policy.tariffs.in_demand_window.shape[1]
         truthful = not (inputs.uses_own_class | inputs.has_bidder).any()
         plans_ahead = bool((self.state.batteries.mode >= battery.PEAK_LOPPING).any())
+        if policy.tariffs.monthly.windows != self.policy.tariffs.monthly.windows:
+            self.past_demand_kw.clear()
         self.policy = policy
+        self.state.homes.column[:] = self.state.homes.plan
+        self.state.flows.clipped_kwh[:] = self.state.flows.unwanted_kwh[:] = 0.0
         self.terms = terms_of(
             policy, inputs.year.interval_hours, market=self._market, truthful=truthful, plans_ahead=plans_ahead
         )
@@ -75,6 +83,9 @@ class Neighbourhood:
 
     def clear_tally(self) -> None:
         """Begin a new month."""
+        if any(policy.tariffs.monthly.ratchets for policy in self.inputs.policies):
+            self.past_demand_kw.append(self.state.demand_peak_kwh / self.inputs.year.interval_hours)
+            del self.past_demand_kw[:-LONGEST_RATCHET_MONTHS]
         for values in (*self.state.tally, self.state.demand_peak_kwh):
             values.fill(0.0)
         self.state.neighbourhood_peak_kwh.fill(-np.inf)
@@ -95,7 +106,10 @@ class Neighbourhood:
 
     def checkpoint(self) -> Floats:
         """All that one month hands on to the next."""
-        return np.array(battery.aged_arrays(self.state.batteries))
+        return np.array(self._handed_on())
+
+    def _handed_on(self) -> tuple[Floats, ...]:
+        return *battery.aged_arrays(self.state.batteries), self.state.homes.block_kwh
 
     def restore(self, done: int, checkpoint: Floats) -> None:
         """Put new homes in the state they had when the month that ends after `done` intervals was closed."""
@@ -103,7 +117,7 @@ class Neighbourhood:
         self.start_year(last_year)
         for year in range(max(last_year - battery.LIFE_YEARS, 0) + 1, last_year + 1):
             self.fit_batteries(year)
-        for values, kept in zip(battery.aged_arrays(self.state.batteries), checkpoint, strict=True):
+        for values, kept in zip(self._handed_on(), checkpoint, strict=True):
             values[:] = kept
         self.state.cursor["done"] = done
 

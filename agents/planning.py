@@ -1,10 +1,10 @@
-"""The battery modes beyond the study's A and B: peak lopping, and charging by a forecast."""
+"""The battery modes beyond the study's A and B: by the tariff's bands, peak lopping, and charging by a forecast."""
 
 from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.battery import FORECAST, PEAK_LOPPING, Batteries, steer
+from peerwatt.agents.battery import FORECAST, MODE_1, PEAK_LOPPING, Batteries, above_floor_kwh, dispatch_by_band, net_kwh, steer
 from peerwatt.agents.state import Flows, Outlook, Profiles, State, Terms
 from peerwatt.environment.compiled import Floats, Integers, compiled
 from peerwatt.market.fees import buyer_fee
@@ -30,9 +30,12 @@ def plan_batteries(state: State, terms: Terms, profiles: Profiles, log: Any) -> 
             wanted = terms.lop_kwh - deficit if deficit > terms.lop_kwh else max(headroom, -deficit, 0.0)
             set_flows(flows, batteries, i, wanted, 0.0)
             flows.offer_kwh[i] = 0.0
+        elif batteries.mode[i] >= MODE_1:
+            band = terms.band[state.cursor[0].period, state.homes.column[i]]
+            record_dispatch(flows, batteries, i, deficit, dispatch_by_band(batteries, i, deficit, band))
         elif batteries.mode[i] == FORECAST:
             keep = state.outlook.needed_kwh[i]
-            spare = batteries.stored_kwh[i] - batteries.capacity_kwh[i] * (1 - batteries.depth[i]) - keep
+            spare = above_floor_kwh(batteries, i) - keep
             topping_up = spare < 0 and not demand_counts
             set_flows(
                 flows, batteries, i, max(-deficit, -spare / batteries.efficiency[i]) if topping_up else -deficit, keep
@@ -48,10 +51,9 @@ def set_flows(flows: Flows, batteries: Batteries, i: int, wanted_kwh: float, kee
 @compiled
 def record_dispatch(flows: Flows, batteries: Batteries, i: int, deficit: float, plan: tuple[float, ...]) -> None:
     from_pv, from_grid, to_home, offer = plan
-    efficiency = batteries.efficiency[i]
     flows.from_pv_kwh[i], flows.from_grid_kwh[i], flows.to_home_kwh[i] = from_pv, from_grid, to_home
     flows.offer_kwh[i] = offer
-    flows.net_kwh[i] = deficit + (from_pv + from_grid) / efficiency - to_home * efficiency
+    flows.net_kwh[i] = net_kwh(batteries, i, deficit, from_pv + from_grid, to_home)
 
 
 @compiled
@@ -78,6 +80,7 @@ def _recall_prices(state: State, terms: Terms, log: Any) -> None:
         then = state.cursor[0].done - len(recalled) + ahead
         period = terms.period[then % len(terms.period)]
         price = log[then]["price"] if then >= 0 else np.nan
+        recalled[ahead].fill(0.0)  # another year may have more columns
         for plan in range(table.bid.shape[1]):
             recalled[ahead, 2 * plan] = recalled[ahead, 2 * plan + 1] = table.retail[period, plan]
             if price <= table.bid[period, plan]:
@@ -99,7 +102,7 @@ def _forecast_needs(state: State, profiles: Profiles) -> None:
         prices, loads = recalled[ahead], profiles.load_kwh[then]
         found = outlook.price if ahead else outlook.price_now
         for i in range(len(found)):
-            found[i] = prices[np.uint64(2 * state.homes.plan[i] + (state.homes.trading[i] > 0))]
+            found[i] = prices[np.uint64(2 * state.homes.column[i] + (state.homes.trading[i] > 0))]
             outlook.load_kwh[i] = loads[profiles.load_column[i]]
         if ahead:
             _look_ahead(outlook, profiles.pv_kwh[then], state.homes.pv_share, state.batteries.efficiency)

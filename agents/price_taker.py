@@ -1,17 +1,19 @@
 """Homes valued against a past year's prices, which they are too small to move."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from peerwatt.agents import billing
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.state import Prices, Profiles, Terms
+from peerwatt.agents.state import Connection, Prices, Profiles, Terms
 from peerwatt.environment.compiled import Floats, Integers
-from peerwatt.market.built_in import BILL_SHARING, NO_MARKET, PAY_AS_BID, SUPPLY_DEMAND_RATIO
+from peerwatt.environment.tariffs import Blocks
+from peerwatt.market.built_in import BILL_SHARING, K_DOUBLE_AUCTION, NO_MARKET, PAY_AS_BID, SUPPLY_DEMAND_RATIO
 from peerwatt.market.fees import buyer_fee, seller_fee
+from peerwatt.market.orders import TICKS_PER_DOLLAR
 
 
 def yearly_bills(past: Neighbourhood, homes: pd.DataFrame, profiles: Profiles) -> Floats:
@@ -26,33 +28,55 @@ def yearly_bills(past: Neighbourhood, homes: pd.DataFrame, profiles: Profiles) -
     taker.terms = _blended(past.terms, past.log[past.done - length : past.done], inputs.year.month_starts)
     plan = taker.state.homes.plan.copy()
     total = np.zeros(len(homes))
-    for start, end in zip(inputs.year.month_starts[:-1], inputs.year.month_starts[1:], strict=True):
-        taker.state.homes.plan[:] = plan + len(past.policy.tariffs.plans) * past.trading
+    for month, end in enumerate(inputs.year.month_starts[1:]):
+        taker.state.homes.plan[:] = taker.state.homes.column[:] = plan + past.terms.table.bid.shape[1] * past.trading
         taker.run_until(int(end), profiles)
         taker.state.homes.plan[:] = plan
-        total += billing.statement(billing.draw_up_bills(taker, (end - start) // inputs.year.per_day))["bill"]
+        total += billing.statement(billing.draw_up_bills(taker, month))["bill"]
         taker.clear_tally()
     return total
+
+
+class PeerTrades(NamedTuple):
+    """What becomes of a small order at its reservation price: the share filled, and a kWh's price after fees."""
+
+    bought: Floats
+    cost: Floats
+    sold: Floats
+    income: Floats
+
+
+def last_ask(terms: Terms, log: Any) -> Floats:
+    """The highest ask that traded in each interval, or that would have."""
+    if terms.rule == K_DOUBLE_AUCTION and terms.auction_k < 1:
+        return (log["price"] - terms.auction_k * log["last_bid"]) / (1 - terms.auction_k)
+    return log["price"]
+
+
+def peer_trades(terms: Terms, prices: Prices, log: Any) -> PeerTrades:
+    """For `prices` laid out as intervals by columns, and the `log` of those intervals."""
+    price, last_bid = log["price"][:, None], log["last_bid"][:, None]
+    bid_share, ask_share = log["bid_share"][:, None], log["ask_share"][:, None]
+    if terms.rule in (SUPPLY_DEMAND_RATIO, BILL_SHARING):  # all take part, whatever their prices
+        bought, sold = np.nan_to_num(bid_share), np.nan_to_num(ask_share)
+    else:
+        pro_rata, ask = np.isnan(last_bid), last_ask(terms, log)[:, None]  # with no last bid, all fare alike
+        tie = 0.51 / TICKS_PER_DOLLAR / (1 - terms.auction_k * (terms.rule == K_DOUBLE_AUCTION) or 1)
+        # While asks are left over at the last price, any bid that meets it is filled.
+        bid = np.where(pro_rata | (ask_share < 1 - 1e-9), np.fmin(ask, last_bid), last_bid)
+        bought = (prices.bid >= bid - tie) * np.where(pro_rata | (prices.bid == last_bid), np.nan_to_num(bid_share), 1)
+        is_last = pro_rata | (prices.pv_ask >= ask - tie)
+        sold = (prices.pv_ask <= ask + tie) * np.where(is_last, np.nan_to_num(ask_share), 1)
+    buying, selling = (prices.bid, prices.pv_ask) if terms.rule == PAY_AS_BID else [np.nan_to_num(price)] * 2
+    cost = buying + buyer_fee.py_func(buying, 1.0, terms.fees) + prices.local_buying  # type: ignore[attr-defined]
+    income = selling - seller_fee.py_func(selling, 1.0, terms.fees) - prices.local_selling  # type: ignore[attr-defined]
+    return PeerTrades(bought, cost, sold, income)
 
 
 def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
     """A tariff with a period for each interval and every plan twice: as it is, and with peer trades mixed in."""
     plain = Prices._make(rates[terms.period] for rates in terms.table)
-    price, last_bid, bid_share, ask_share = (
-        log[name][:, None] for name in ("price", "last_bid", "bid_share", "ask_share")
-    )
-    pro_rata = np.isnan(last_bid)  # a rule with no last bid treats all that take part alike
-
-    def filled(takes_part: Any, is_last: Any, share: Floats) -> Floats:
-        return takes_part * np.where(is_last | pro_rata, np.nan_to_num(share, nan=1), 1)
-
-    bought = filled(plain.bid >= np.where(pro_rata, price, last_bid), plain.bid == last_bid, bid_share)
-    sold = filled(plain.pv_ask <= price, plain.pv_ask == price, ask_share)
-    if terms.rule in (SUPPLY_DEMAND_RATIO, BILL_SHARING):  # all take part, whatever their prices
-        bought, sold = np.nan_to_num(bid_share), np.nan_to_num(ask_share)
-    buying, selling = (plain.bid, plain.pv_ask) if terms.rule == PAY_AS_BID else [np.nan_to_num(price)] * 2
-    cost = buying + buyer_fee.py_func(buying, 1.0, terms.fees) + plain.local_buying  # type: ignore[attr-defined]
-    income = selling - seller_fee.py_func(selling, 1.0, terms.fees) - plain.local_selling  # type: ignore[attr-defined]
+    bought, cost, sold, income = peer_trades(terms, plain, log)
     retail, feed_in = (1 - bought) * plain.retail, (1 - sold) * plain.feed_in
     if terms.rule == BILL_SHARING:
 
@@ -66,4 +90,9 @@ def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
     table = Prices._make(np.hstack(pair) for pair in zip(plain, member, strict=True))
     in_window = terms.in_demand_window[terms.period]
     every = np.arange(len(log))
-    return terms._replace(period=every, table=table, in_demand_window=in_window, rule=NO_MARKET, always_best=True)
+    connection = Connection._make(np.tile(rates[terms.period], 2) for rates in terms.connection)
+    connection.export_charge[:] = connection.curtails[:] = 0.0  # the blended price allows for both
+    end_kwh, following, restart = terms.blocks
+    blocks = Blocks(np.tile(end_kwh, 2), np.append(following, following + len(following)), np.tile(restart, 2))
+    tables = {"table": table, "connection": connection, "blocks": blocks, "in_demand_window": in_window}
+    return terms._replace(period=every, rule=NO_MARKET, always_best=True, **tables)  # type: ignore[arg-type]

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries, charge_price, dispatch
+from peerwatt.agents.blocks import find_blocks
+from peerwatt.agents.connection import keep_to_limits
 from peerwatt.agents.planning import plan_batteries, record_dispatch
 from peerwatt.agents.reservation import ask_price
 from peerwatt.agents.state import Flows, Homes, Prices, Profiles, State, Terms
@@ -20,21 +22,26 @@ def propose(state: State, terms: Terms, profiles: Profiles, log: Any) -> None:
     cursor: Any = state.cursor[0]
     cursor.proposed = cursor.done
     interval = cursor.done % len(terms.period)
-    if cursor.period != terms.period[interval]:
+    changed_block = terms.has_blocks and find_blocks(state.homes, terms, interval)
+    if changed_block or cursor.period != terms.period[interval]:
         cursor.period = terms.period[interval]
-        _look_up_prices(state.prices, terms.table, cursor.period, state.homes)
+        _look_up(state.prices, terms.table, cursor.period, state.homes)
+        if terms.restricted:
+            _look_up(state.connection, terms.connection, cursor.period, state.homes)
     _read_profiles(state.flows, profiles, interval, state.homes)
     _dispatch_batteries(state.flows, state.batteries, state.prices.offpeak)
     if terms.plans_ahead:
         plan_batteries(state, terms, profiles, log)
+    if terms.restricted:
+        keep_to_limits(state.flows, state.batteries, state.connection)
     if terms.rule != NO_MARKET:
         _price_batteries(state.flows, state.batteries, state.prices, terms.fees, terms.sell_margin)
 
 
 @compiled
-def _look_up_prices(prices: Prices, table: Prices, period: int, homes: Homes) -> None:
+def _look_up(prices: Any, table: Any, period: int, homes: Homes) -> None:
     for field in range(len(prices)):
-        _gather(prices[field], table[field][period], homes.plan)
+        _gather(prices[field], table[field][period], homes.column)
 
 
 @compiled

@@ -6,6 +6,7 @@ import numpy as np
 
 from peerwatt.agents.bidder import Bidder, Homes
 from peerwatt.agents.booking import write_order
+from peerwatt.agents.connection import keep_to_limits
 from peerwatt.agents.planning import steer_batteries
 from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk
 from peerwatt.environment.compiled import Floats, Integers, compiled
@@ -21,6 +22,8 @@ def ask_to_dispatch(bidder: Bidder, homes: Homes) -> None:
         state = homes._all.state
         wanted_kwh = np.where(state.homes.quoting[homes.rows] > 0, one_each(wanted, len(homes), "home"), np.nan)
         steer_batteries(state.flows, state.batteries, homes.rows, wanted_kwh)
+        if homes._all.terms.restricted:
+            keep_to_limits(state.flows, state.batteries, state.connection)
 
 
 def ask_to_bid(bidder: Bidder, homes: Homes, first_place: int) -> int:

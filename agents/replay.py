@@ -25,6 +25,8 @@ class CheckpointReplay:
         self.inputs, self._profiles, self._checkpoints = inputs, profiles, checkpoints
         self._months = month_boundaries(inputs)
         self._start_at(0)
+        if any(kept.shape != self._homes.checkpoint().shape for kept in checkpoints.values()):
+            checkpoints.clear()  # of another version
 
     def settled(self, interval: int) -> Neighbourhood:
         """The homes just after `interval` is settled."""

@@ -6,7 +6,9 @@ The loops are short because each must touch few arrays for the compiler to give 
 from typing import Any
 
 from peerwatt.agents.battery import Batteries, cycle
+from peerwatt.agents.blocks import count_blocks
 from peerwatt.agents.booking import hand_back_fills, in_use
+from peerwatt.agents.connection import curtail_and_charge
 from peerwatt.agents.efficiency import measure_gain
 from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades
 from peerwatt.environment.compiled import Floats, add, compiled
@@ -31,8 +33,10 @@ def settle(state: State, terms: Terms, desk: Desk, outcome: Outcome, log: Any) -
     measure_gain(state, terms, state.spare_desk, row)
     _meter(flows, trades, tally, row)
     _charge_retail(flows, trades, prices, tally, row)
-    row.export_charge = terms.export_charge * row.feed_in_kwh
-    row.feed_in_credit += row.export_charge  # the homes' price was net of it
+    if terms.has_blocks:
+        count_blocks(state, terms, row)
+    if terms.restricted:
+        curtail_and_charge(flows, state.connection, tally, row)
     _track_peaks(flows, trades, tally)
     for window in range(len(state.demand_peak_kwh)):
         if not terms.in_demand_window[cursor.period, window]:
@@ -117,7 +121,7 @@ def _charge_retail(flows: Flows, trades: Trades, prices: Prices, tally: Tally, r
 @compiled
 def _through_meter(flows: Flows, trades: Trades, i: int) -> float:
     """kWh into the home from peers and retailer together; negative when it exports."""
-    return flows.net_kwh[i] - trades.battery_sold_kwh[i]
+    return flows.net_kwh[i] + flows.unwanted_kwh[i] - trades.battery_sold_kwh[i]
 
 
 @compiled

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries
 from peerwatt.environment.compiled import Flags, Floats, Integers, constant
+from peerwatt.environment.tariffs import Blocks
 from peerwatt.market.fees import Fees
 from peerwatt.market.orders import Book, Fills
 
@@ -23,10 +24,10 @@ class Profiles(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """Dollars a kWh. In the tariff's table they are periods by plans; for the present interval, by home."""
+    """Dollars a kWh. In the tariff's table they are periods by columns; for the present interval, by home."""
 
     retail: Floats
-    feed_in: Floats  # less any export charge
+    feed_in: Floats  # less any export charge, and never below zero, since PV can be curtailed
     duos: Floats
     tuos: Floats
     local_buying: Floats  # to the distribution network, on a trade with a peer
@@ -36,14 +37,27 @@ class Prices(NamedTuple):
     offpeak: Floats  # 1 or 0
 
 
+class Connection(NamedTuple):
+    """What restricts a home's flows to and from the network, laid out like `Prices`."""
+
+    export_charge: Floats
+    curtails: Floats  # 1 where feeding in would cost money
+    export_limit_kwh: Floats
+    import_limit_kwh: Floats
+
+
 class Terms(NamedTuple):
     """The rules in force."""
 
     period: Integers  # of each interval of the data year
     table: Prices
+    band: Integers  # periods by columns
+    connection: Connection
+    restricted: bool  # whether `connection` holds any charge or limit
+    blocks: Blocks
+    has_blocks: bool
     in_demand_window: Flags  # periods by demand windows
     coincident_demand: bool
-    export_charge: float
     fees: Fees
     sell_margin: float
     rule: int
@@ -56,6 +70,8 @@ class Terms(NamedTuple):
 
 class Homes(NamedTuple):
     plan: NDArray[np.uint32]
+    column: NDArray[np.uint32]  # in the table of prices: its plan's, or that of a later block
+    block_kwh: Floats  # bought from its retailer since the blocks last started
     pv_share: Floats  # of the output when new
     trading: Floats  # 1 or 0, like the next two
     automatic: Floats  # trading, with its orders written by the compiled code
@@ -76,6 +92,8 @@ class Flows(NamedTuple):
     battery_ask: Floats
     retail_import_kwh: Floats
     feed_in_kwh: Floats
+    clipped_kwh: Floats  # PV over the export limit, which `net_kwh` leaves out
+    unwanted_kwh: Floats  # surplus that no peer bought, and that it would cost money to feed in
 
 
 class Trades(NamedTuple):
@@ -101,11 +119,14 @@ class Tally(NamedTuple):
     p2p_sold_kwh: Floats
     retail_import_kwh: Floats
     feed_in_kwh: Floats
+    curtailed_kwh: Floats
+    over_limit_kwh: Floats  # imported, since load is never shed
     battery_lost_kwh: Floats  # held by a battery when it was replaced
     peak_import_kwh: Floats  # in one interval
     peak_export_kwh: Floats
     retail_cost: Floats
     feed_in_credit: Floats
+    export_charge: Floats
     p2p_cost: Floats
     p2p_income: Floats
     trader_fee: Floats
@@ -149,7 +170,7 @@ CURSOR = np.dtype(
 LOG = np.dtype([(name, np.float64) for name in (
     "price", "last_bid", "bid_share", "ask_share",
     "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh",
-    "pv_sold_kwh", "battery_sold_kwh", "retail_import_kwh", "feed_in_kwh",
+    "pv_sold_kwh", "battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "curtailed_kwh",
     "p2p_cost", "p2p_income", "household_cost",
     "trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge",
     "gain_from_trade", "best_gain_from_trade",
@@ -164,12 +185,13 @@ class State(NamedTuple):
     homes: Homes
     batteries: Batteries
     prices: Prices
+    connection: Connection
     flows: Flows
     trades: Trades
     tally: Tally
     demand_peak_kwh: Floats  # demand windows by homes, the month so far
     neighbourhood_peak_kwh: Floats  # in each demand window
-    recalled_prices: Floats  # the intervals of a day, by each plan outside and inside the market
+    recalled_prices: Floats  # the intervals of a day, by each column outside and inside the market
     outlook: Outlook
     spare_desk: Desk  # for the best gain from trade
 

@@ -1,7 +1,7 @@
 """Compiling with numba, into a cache that cannot go stale.
 
 numba does not notice when a function that a cached one calls changes in another file. The cache therefore lives in a
-folder named after a hash of all the sources that may be compiled.
+folder named after a hash of all the sources that it may call.
 """
 
 import contextlib
@@ -22,13 +22,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+_PACKAGES = ("environment", "market", "agents", "design", "grid")  # each may call those before it
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
+def _cache_folder(packages: tuple[str, ...]) -> Path | None:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    for package in ("environment", "market", "agents"):
+    for package in packages:
         for source in sorted(importlib.resources.files(f"peerwatt.{package}").iterdir(), key=lambda item: item.name):
             if source.name.endswith(".py"):
                 digest.update(source.read_bytes())
@@ -42,7 +43,8 @@ def _cache_folder() -> Path | None:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    folder, before = _cache_folder(), numba.config.CACHE_DIR
+    can_call = _PACKAGES[: _PACKAGES.index(function.__module__.split(".")[1]) + 1]
+    folder, before = _cache_folder(can_call), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)  # read as the decorator runs; the user's own functions keep their cache
     try:
         options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -27,7 +27,7 @@ MECHANISMS = (
     *("double-auction", "k-double-auction", "pay-as-bid", "trade-reduction"),
     *("mid-market-rate", "supply-demand-ratio", "bill-sharing", "none"),
 )
-BATTERY_MODES = ("A", "B", "peak-lopping", "forecast")
+BATTERY_MODES = ("A", "B", "peak-lopping", "forecast", "1", "2", "3", "4")
 BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
 STAMPS = ("start", "end")

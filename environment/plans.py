@@ -1,25 +1,32 @@
 """Retail plans and network tariffs, read from their two tables into rows of plan, component, window, block and rate."""
 
-from dataclasses import dataclass
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from peerwatt.environment.errors import InputError
+from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.tables import Table, read_table
 from peerwatt.environment.windows import DEFAULT_SCHEDULE, Schedule
 
-_MOST_CENTS = 100_000
+NO_NETWORK = "none"
+BLOCK_PERIODS = ("day", "month", "quarter", "year")
+LONGEST_RATCHET_MONTHS = 36
+_MOST = 1_000_000
+_RATE_NAME = re.compile(r".*_(c|kw|kwh|c_per_(kw_)?(day|month))")
+_Figure = tuple[str, tuple[str, str] | None, float]  # component, window and rate
 
 
 class Rate(NamedTuple):
-    """One charge of one plan, in dollars: per kWh, per day, or per kW and day, according to its component."""
+    """One figure of one plan. Money is in whole units of the currency, and the component says for what."""
 
     plan: int
     component: str
     window: tuple[str, str] | None  # schedule and window; None applies at all times
-    block_from_kwh: float  # the two tables have only the block that starts at zero
+    block_from_kwh: float
     rate: float
 
 
@@ -29,52 +36,141 @@ class Plans:
 
     names: list[tuple[str, str]]  # retailer, network
     schedules: list[str]
-    rates: list[Rate]
+    block_periods: list[str | None]
+    rates: list[Rate] = field(default_factory=list)
 
 
-def read_plans(plans_file: str | Path, networks_file: str | Path, schedules: dict[str, Schedule]) -> Plans:
-    """Read both tables. Network charges follow the default schedule, and a retail plan may name its own."""
-    plans, networks = read_table(plans_file, ["retailer", "network"]), read_table(networks_file, ["network"])
-    network_names = networks.names("network", unique=True)
-    names = list(zip(plans.names("retailer"), map(str, plans.choices("network", network_names)), strict=True))
-    plans.check("retailer", [name not in names[:row] for row, name in enumerate(names)], "that plan is listed twice")
-    owners = [owner or DEFAULT_SCHEDULE for owner in plans.choices("schedule", schedules, needed=False)]
+class _Sheet:
+    """A table of tariffs, which remembers the columns that were asked for."""
 
-    rates, used = [], set()
-    for plan, ((_, network), owner) in enumerate(zip(names, owners, strict=True)):
-        for table, row, columns in (
-            (plans, plan, _retail_columns(owner, schedules[owner])),
-            (networks, network_names.index(network), _network_columns(schedules[DEFAULT_SCHEDULE])),
-        ):
-            for column, (component, window) in columns.items():
-                rates.append(Rate(plan, component, window, 0.0, _cents(table, row, column) / 100))
-                used.add(column)
-    for table in (plans, networks):
-        for column in table.columns:
-            if column.endswith(("_c", "_c_per_day", "_c_per_kw_day")) and column not in used:
-                cure = "add its window to tariffs.windows, or remove the column"
-                raise InputError(f"{table.path}: the rate {table.headings[column]} would never be charged; {cure}")
-    return Plans(names, owners, rates)
+    def __init__(self, table: Table, schedules: dict[str, Schedule]) -> None:
+        self.table, self.used = table, {"retailer", "network", "schedule", "block_period"}
+        self.owners = [owner or DEFAULT_SCHEDULE for owner in table.choices("schedule", schedules, needed=False)]
+        self._schedules, self._read = schedules, dict[str, list[float]]()
+
+    def number(self, row: int, column: str, least: float = 0, most: float = _MOST) -> float | None:
+        self.used.add(column)
+        if column not in self._read:
+            self._read[column] = self.table.numbers(column, least, most, needed=False).tolist()
+        return None if math.isnan(value := self._read[column][row]) else value
+
+    def missing(self, row: int, column: str, cure: str) -> None:
+        if column in self.table:
+            self.table.refuse(row, column, cure)
+        raise InputError(f"{self.table.path}: has no column {column}; {cure}")
+
+    def by_window(
+        self, row: int, component: str, pattern: str, general: str, *, needed: bool = False, gaps: bool = False
+    ) -> Iterator[_Figure]:
+        """A figure for each energy window: its own column's, or else the general one's."""
+        owner, is_money = self.owners[row], general.endswith("_c")
+        least, unit = (-_MOST, 100) if is_money else (0, 1)
+        usual = self.number(row, general, least)
+        own = {name: self.number(row, pattern.format(name), least) for name in self._schedules[owner].energy}
+        needed |= not gaps and any(value is not None for value in own.values())
+        for name, value in own.items():
+            if (value := usual if value is None else value) is not None:
+                yield component, (owner, name), value / unit
+            elif needed:
+                self.missing(
+                    row, pattern.format(name), f"give a rate for every window, or one for the rest in {general}"
+                )
+
+    def standing(self, row: int, component: str) -> Iterator[_Figure]:
+        for span in ("day", "month"):
+            yield f"{component}_per_{span}", None, (self.number(row, f"{component}_c_per_{span}") or 0) / 100
+
+    def demand(self, row: int, component: str) -> Iterator[_Figure]:
+        owner = self.owners[row]
+        for name, span in itertools.product(self._schedules[owner].demand, ("day", "month")):
+            if cents := self.number(row, f"{name}_c_per_kw_{span}"):
+                yield f"{component}_per_{span}", (owner, name), cents / 100
+        months = self.number(row, "ratchet_months", 1, LONGEST_RATCHET_MONTHS)
+        if (share := self.number(row, "ratchet_share", 0, 1)) is None and months:
+            self.missing(row, "ratchet_share", "a ratchet needs the share of the past peak, such as 0.8")
+        if months and not months.is_integer():
+            self.table.refuse(row, "ratchet_months", "give a whole number")
+        yield f"{component}_ratchet_share", None, share or 0
+        yield f"{component}_ratchet_months", None, months or 11
+
+    def limits(self, row: int) -> Iterator[_Figure]:
+        for limit in ("export_limit", "import_limit"):
+            yield from self.by_window(row, limit, limit + "_{}_kw", f"{limit}_kw", gaps=True)
+
+    def blocks(self, row: int) -> list[tuple[float, float]]:
+        """The kWh at which each block starts, and its rate."""
+        count = sum(bool(re.fullmatch(r"block\d+_c", column)) for column in self.table.columns)
+        cents = [self.number(row, f"block{number}_c", -_MOST) for number in range(1, count + 1)]
+        widths = [self.number(row, f"block{number}_kwh", 0.001, 1e9) for number in range(1, count + 1)]
+        last = max((place for place, rate in enumerate(cents) if rate is not None), default=-1)
+        found, start = [], 0.0
+        for number, (rate, width) in enumerate(zip(cents[: last + 1], widths, strict=False), 1):
+            if rate is None:
+                self.missing(row, f"block{number}_c", "give a rate for every block up to the last")
+            if width is None and number <= last:
+                self.missing(row, f"block{number}_kwh", "give the width of every block but the last")
+            if width is not None and number > last:
+                self.table.refuse(row, f"block{number}_kwh", f"give block{number + 1}_c, the rate beyond it")
+            found.append((start, (rate or 0) / 100))
+            start += width or 0
+        return found
+
+    def report_unused(self, notes: list[str]) -> None:
+        unused = [column for column in self.table.columns if column not in self.used]
+        for column in filter(_RATE_NAME.fullmatch, unused):
+            cure = "correct its name, add its window to tariffs.windows, or remove the column"
+            raise InputError(f"{self.table.path}: {self.table.headings[column]} would never be applied; {cure}")
+        if unused:
+            notes.append(f"{self.table.path.name}: not used: {listed(self.table.headings[name] for name in unused)}")
 
 
-_Columns = dict[str, tuple[str, tuple[str, str] | None]]
+def read_plans(
+    plans_file: str | Path, networks_file: str | Path, schedules: dict[str, Schedule], notes: list[str]
+) -> Plans:
+    """Read both tables. Plans with no `network` column bear no network charges."""
+    retail = _Sheet(read_table(plans_file, ["retailer"]), schedules)
+    table, networks, network_names = retail.table, None, []
+    on_network = [NO_NETWORK] * len(table)
+    if "network" in table and set(table.text("network")) != {NO_NETWORK}:
+        networks = _Sheet(read_table(networks_file, ["network"]), schedules)
+        network_names = networks.table.names("network", unique=True)
+        on_network = list(map(str, table.choices("network", network_names)))
+    else:
+        notes.append(f"{table.path.name}: names no network, so there are no network charges, on peer trades either")
+    names = list(zip(table.names("retailer"), on_network, strict=True))
+    table.check("retailer", [name not in names[:row] for row, name in enumerate(names)], "that plan is listed twice")
+
+    blocks = [retail.blocks(row) for row in range(len(table))]
+    if any(stepped := [len(each) > 1 for each in blocks]) and "block_period" not in table:
+        retail.missing(0, "block_period", f"say how often the blocks start again: {listed(BLOCK_PERIODS)}")
+    plans = Plans(names, retail.owners, table.choices("block_period", BLOCK_PERIODS, needed=stepped))
+    for plan, (_, network) in enumerate(names):
+        figures = list(_retail_figures(retail, plan, has_blocks=bool(blocks[plan])))
+        figures += _network_figures(networks, network_names.index(network)) if networks else []
+        plans.rates += [Rate(plan, component, window, 0.0, rate) for component, window, rate in figures]
+        plans.rates += [Rate(plan, "block", None, start_kwh, rate) for start_kwh, rate in blocks[plan]]
+    for row in range(len(network_names)):  # those that no plan is on are checked too
+        list(_network_figures(networks, row))  # type: ignore[arg-type]
+    for sheet in filter(None, (retail, networks)):
+        sheet.report_unused(notes)
+    return plans
 
 
-def _retail_columns(owner: str, schedule: Schedule) -> _Columns:
-    columns: _Columns = {"supply_c_per_day": ("supply", None), "feed_in_c": ("feed_in", None)}
-    columns |= {f"{window}_c": ("retail", (owner, window)) for window in schedule.energy}
-    return columns | {f"{window}_c_per_kw_day": ("demand", (owner, window)) for window in schedule.demand}
+def _retail_figures(sheet: _Sheet, row: int, *, has_blocks: bool) -> Iterator[_Figure]:
+    series = sheet.number(row, "series_factor", 0, 10)
+    yield from sheet.by_window(row, "retail", "{}_c", "energy_c", needed=not (has_blocks or series))
+    yield from sheet.by_window(row, "feed_in", "feed_in_{}_c", "feed_in_c")
+    yield "retail_series", None, series or 0
+    yield "feed_in_series", None, sheet.number(row, "feed_in_series_factor", 0, 10) or 0
+    yield from sheet.standing(row, "supply")
+    yield from sheet.demand(row, "demand")
+    yield from sheet.limits(row)
 
 
-def _network_columns(schedule: Schedule) -> _Columns:
-    columns: _Columns = {}
+def _network_figures(sheet: _Sheet, row: int) -> Iterator[_Figure]:
     for charge in ("duos", "tuos"):
-        columns |= {f"{charge}_{window}_c": (charge, (DEFAULT_SCHEDULE, window)) for window in schedule.energy}
-        columns[f"{charge}_access_c_per_day"] = (f"{charge}_access", None)
-    return columns | {f"{name}_c_per_kw_day": ("duos_demand", (DEFAULT_SCHEDULE, name)) for name in schedule.demand}
-
-
-def _cents(table: Table, row: int, column: str) -> float:
-    if column not in table:
-        raise InputError(f"{table.path}: has no column {column}; add it, with 0 where there is no such charge")
-    return float(table.numbers(column, 0, _MOST_CENTS, needed=np.arange(len(table)) == row)[row])
+        yield from sheet.by_window(row, charge, charge + "_{}_c", f"{charge}_c")
+        yield from sheet.standing(row, f"{charge}_access")
+    yield from sheet.by_window(row, "export_charge", "export_{}_c", "export_c", gaps=True)
+    yield from sheet.demand(row, "duos_demand")
+    yield from sheet.limits(row)

@@ -30,15 +30,18 @@ def policies(scenario: Scenario, listed_tariffs: Callable[[Scenario], Tariffs]) 
 
 
 def with_levers(listed: Tariffs, scenario: Scenario) -> Tariffs:
-    """Scale the feed-in tariff and the distribution network's charges, and pass the latter on to retail rates."""
+    """Apply the scenario's factors, export charge and limits. A change to network charges reaches the retail rates."""
     passed_on = scenario["tariffs.pass_through"] * (1 + scenario["tariffs.tax_rate"])
-    per_kwh, per_day, per_kw_day = dict(listed.per_kwh), dict(listed.per_day), dict(listed.per_kw_day)
+    per_kwh, standing, per_kw = dict(listed.per_kwh), dict(listed.monthly.standing), dict(listed.monthly.per_kw)
     per_kwh["feed_in"] = per_kwh["feed_in"] * scenario["tariffs.feed_in_factor"]
+    per_kwh["export_charge"] = per_kwh["export_charge"] + scenario["tariffs.export_charge"]
     for rates, network, retail, lever in (
         (per_kwh, "duos", "retail", "energy"),
-        (per_day, "duos_access", "supply", "access"),
-        (per_kw_day, "duos_demand", "demand", "demand"),
+        (standing, "duos_access", "supply", "access"),
+        (per_kw, "duos_demand", "demand", "demand"),
     ):
         change = rates[network] * (scenario[f"tariffs.network_{lever}_factor"] - 1)
         rates[network], rates[retail] = rates[network] + change, rates[retail] + passed_on * change
-    return replace(listed, per_kwh=per_kwh, per_day=per_day, per_kw_day=per_kw_day)
+    limit_kw = {name: kw.clip(0, scenario[f"tariffs.{name}_kw"]) for name, kw in listed.limit_kw.items()}
+    monthly = replace(listed.monthly, standing=standing, per_kw=per_kw)
+    return replace(listed, per_kwh=per_kwh, limit_kw=limit_kw, monthly=monthly)

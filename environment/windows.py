@@ -28,7 +28,7 @@ def read_windows(file: str | Path, year: DataYear, holidays: pd.DatetimeIndex) -
     """The schedules in a windows file, by name. Windows follow the local clock, and the first matching row wins."""
     table = read_table(file, ["window", "months", "days", "from", "to"])
     clock = year.clock_times
-    minute, month = (clock.hour * 60 + clock.minute).to_numpy(), clock.month.to_numpy()
+    minute = (clock.hour * 60 + clock.minute).to_numpy()
     weekday = clock.day_of_week < 5
     working = weekday & ~clock.normalize().isin(holidays)
     days = {"all": True, "working": working, "non-working": ~working, "weekdays": weekday, "weekends": ~weekday}
@@ -39,8 +39,10 @@ def read_windows(file: str | Path, year: DataYear, holidays: pd.DatetimeIndex) -
     for row, (owner, window, day_kind) in enumerate(rows):
         start, end = _minutes(table, row, "from"), _minutes(table, row, "to")
         hours = (minute >= start) & (minute < end) if start < end else (minute >= start) | (minute < end)
-        inside = hours & np.isin(month, _months(table, row)) & days[str(day_kind)]
         owner, window = plain(owner) or DEFAULT_SCHEDULE, plain(window)
+        # A demand window keeps to whole bills: an hour of daylight saving must not bring in another month's charge.
+        month = (year.times if window.startswith("demand") else clock).month
+        inside = hours & np.isin(month, _months(table, row)) & days[str(day_kind)]
         schedule = schedules.setdefault(owner, Schedule({}, {}))
         if window.startswith("demand"):
             schedule.demand[window] = schedule.demand.get(window, False) | inside

@@ -26,6 +26,8 @@ def supply_demand_ratio(book: Book, fills: Fills) -> Outcome:
     """All firm orders take part. The price falls from the retail rate to the feed-in tariff as supply meets demand."""
     _enter_firm_orders(book, fills)
     (demand, retail), (supply, feed_in) = _side(book, fills, BUY), _side(book, fills, SELL)
+    if retail < 0:  # buyers are paid to take their retailer's energy
+        return no_trade(fills)
     ratio = supply / demand
     price = feed_in * retail / ((retail - feed_in) * ratio + feed_in) if ratio < 1 and feed_in > 0 else feed_in
     return _pro_rata(book, fills, round_price(price))

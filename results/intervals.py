@@ -129,8 +129,6 @@ class Intervals:
             return ModelReplay(run.scenario, reuse)
         for column in ("pv_year", "battery_year", "leave_year"):  # homes may have decided these during the run
             inputs.homes[column] = run.homes[column].astype(float)
-        if any(kept.shape != (4, len(run.homes)) for kept in run._checkpoints.values()):
-            run._checkpoints.clear()
         return CheckpointReplay(inputs, profiles, run._checkpoints)
 
 

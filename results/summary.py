@@ -117,10 +117,13 @@ def _trader(run: "Run") -> dict[str, float]:
 def _neighbourhood(run: "Run") -> dict[str, float | None]:
     rows = run.settlements
     net_kw = (rows.retail_import_kwh - rows.feed_in_kwh) * 60 / run.scenario["interval_minutes"]
+    pv_kwh = float(rows.pv_kwh.sum())
     load_kwh, best = float(rows.load_kwh.sum() + rows.charge_kwh.sum()), float(rows.best_gain_from_trade.sum())
     return {
         "self_sufficiency_pct": 100 * (1 - float(rows.retail_import_kwh.sum()) / load_kwh) if load_kwh else None,
         "peak_import_kw": max(float(net_kw.max()), 0.0),
         "peak_export_kw": max(float(-net_kw.min()), 0.0),
+        "pv_curtailed_pct": 100 * float(rows.curtailed_kwh.sum()) / pv_kwh if pv_kwh else None,
+        "over_limit_kwh": float(run.bills.over_limit_kwh.sum()),
         "gain_captured_pct": 100 * float(rows.gain_from_trade.sum()) / best if best > 0 else None,
     }

@@ -13,8 +13,8 @@ from peerwatt.market import ledger
 
 _LOGGED = (
     *("price", "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh", "pv_sold_kwh"),
-    *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "last_bid", "bid_share", "ask_share", "household_cost"),
-    *("gain_from_trade", "best_gain_from_trade"),
+    *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "curtailed_kwh", "last_bid", "bid_share", "ask_share"),
+    *("household_cost", "gain_from_trade", "best_gain_from_trade"),
 )
 
 
@@ -39,7 +39,7 @@ def settlements(model: MarketModel) -> pd.DataFrame:
             "local_charge": log["local_charge"],
             "price_paid": log["p2p_cost"] / traded_kwh,
             "price_received": log["p2p_income"] / traded_kwh,
-            **{f"no_market_{name}": no_market[name] for name in ("retail_import_kwh", "feed_in_kwh")},
+            **{f"no_market_{name}": no_market[name] for name in ("retail_import_kwh", "feed_in_kwh", "curtailed_kwh")},
         }
     )
 

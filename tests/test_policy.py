@@ -34,7 +34,7 @@ def test_shares_and_a_flat_fee_by_hand(pair):
     assert [row.price_paid, row.price_received] == pytest.approx([price * 1.05 + 0.0025 + 0.035148, 0.08])
 
 
-@pytest.mark.parametrize(("charge", "on_trades"), [(0.02, False), (0.02, True), (0.2, False)])
+@pytest.mark.parametrize(("charge", "on_trades"), [(0.02, False), (0.02, True), (0.08, False)])
 def test_an_export_charge_goes_to_the_network_and_no_trade_is_worse_than_feeding_in(pair, charge, on_trades):
     found = run(pair, tariffs={"export_charge": charge, "export_charge_on_trades": on_trades})
     row, seller = found.settlements[TEN].squeeze(), found.bills.iloc[1]

@@ -1,0 +1,1 @@
+"""What one home should install."""
