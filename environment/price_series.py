@@ -121,6 +121,11 @@ def _starts(
     zone = stamps.zone or (zoneinfo.ZoneInfo(timezone) if stamps.seem_local(timezone, has_price) else standard)
     marks = stamps.marks or ("end" if stamps.seem_ends() else "start")
     if marks == "end":
+        if not stamps.marks and (first := stamps.starts(timezone, "start", zone)[0].min()) == first.normalize():
+            raise InputError(
+                f"{stamps.table.path}: its times could mark the start or the end of each interval; "
+                f"rename {stamps.table.headings[stamps.column]} to start or end"
+            )
         found.append("its times were taken to mark the end of each interval")
     starts, minutes = stamps.starts(timezone, marks, zone)
     stamps.table.check(stamps.column, starts.notna() | ~has_price, f"the clock of {zone} skipped that time")

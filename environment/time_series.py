@@ -19,6 +19,7 @@ from peerwatt.environment.text_files import read_text
 
 MINUTE = pd.Timedelta(minutes=1)
 DAY_MINUTES = 1440
+PAST_START = {"start": 0, "middle": 0.5, "end": 1}  # how far into its interval a time lies
 _TIME_WORDS = {"timestamp", "datetime", "time", "date", "settlementdate", "mtu", "start", "end", "ending", "from"}
 _END_WORDS = {"end", "ending", "settlementdate", "to"}
 _START_WORDS = {"start", "starting", "beginning", "from", "mtu"}
@@ -27,6 +28,7 @@ _ZONES = (
     *(("cest", "Europe/Brussels"), ("eest", "Europe/Athens"), ("west", "Europe/Lisbon")),
     *(("utc", "UTC"), ("gmt", "UTC"), ("settlementdate", "Etc/GMT-10"), ("aest", "Etc/GMT-10")),
 )
+_OFFSET = r"([-+])([01]?\d)(?::?([0-5]\d))?"
 _RANGE_END = re.compile(r"(?<=:\d\d)(?: ?\(\w+\))? [-\u2013] \d.*:\d\d.*$")
 
 
@@ -53,7 +55,7 @@ class Stamps:
         """Each row's start in standard time, NaT if the clock of `zone` skipped it, and its length in minutes."""
         standard = standard_zone(timezone, self.times.max().year)
         minutes = self.minutes(marks)
-        back = pd.to_timedelta(minutes * {"start": 0, "middle": 0.5, "end": 1}[marks], unit="min")
+        back = pd.to_timedelta(np.floor(minutes * PAST_START[marks]), unit="min")
         starts = _moved(self.times, zone, standard) - back
         if marks == "end" and starts.hasnans:  # some call the hour before the clocks go forward 02:00, some 03:00
             starts = _moved(self.times - back, zone, standard)
@@ -71,8 +73,12 @@ class Stamps:
 
     def seem_ends(self) -> bool:
         """Whether the times run from one step after a midnight up to a midnight."""
-        first, last = self.times.min(), self.times.max()
+        first, last = (self._as_written(int(row)) for row in (self.times.argmin(), self.times.argmax()))
         return last == last.normalize() and first - first.normalize() == self.minutes()[self.times.argmin()] * MINUTE
+
+    def _as_written(self, row: int) -> pd.Timestamp:
+        offset = _offset(re.search(r":\d\d(?:\.\d+)? ?" + _OFFSET + "$", str(self.table.columns[self.column][row])))
+        return self.times[row] + (offset or datetime.timedelta())
 
     def seem_local(self, timezone: str, has_value: NDArray[np.bool_]) -> bool:
         """Whether the rows skip an hour when the clocks go forward, or repeat one when they go back."""
@@ -131,10 +137,15 @@ def _time_heading(path: Path) -> list[str]:
     return found
 
 
+def _offset(found: re.Match[str] | None) -> datetime.timedelta | None:
+    if not found:
+        return None
+    return datetime.timedelta(hours=int(found[2]), minutes=int(found[3] or 0)) * (1 if found[1] == "+" else -1)
+
+
 def _zone_named(heading: str) -> datetime.tzinfo | None:
-    if offset := re.search(r"(?:utc|gmt) ?([-+])(\d\d?)(?::?(\d\d))?", heading.casefold()):
-        minutes = (int(offset[2]) % 24 * 60 + int(offset[3] or 0) % 60) * (1 if offset[1] == "+" else -1)
-        return datetime.timezone(datetime.timedelta(minutes=minutes))
+    if offset := _offset(re.search("(?:utc|gmt) ?" + _OFFSET, heading.casefold())):
+        return datetime.timezone(offset)
     return next((zoneinfo.ZoneInfo(zone) for word, zone in _ZONES if word in words(heading)), None)
 
 

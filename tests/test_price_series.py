@@ -57,9 +57,16 @@ def test_entsoe_ranges_on_the_central_european_clock(tmp_path):
 
 @pytest.mark.parametrize("times", [SYDNEY.clock_times, HOURS.tz_localize("Etc/GMT-10").tz_convert("UTC")])
 def test_other_clocks_are_moved_to_standard_time(tmp_path, times):
-    prices, notes = read(tmp_path, {"Time": times, "AUD/MWh": PER_MWH}, sep=";", decimal=",")
+    prices, notes = read(tmp_path, {"Start time": times, "AUD/MWh": PER_MWH}, sep=";", decimal=",")
     np.testing.assert_allclose(prices, PER_MWH / 1000)
     assert "moved" in notes
+
+
+def test_times_that_run_up_to_midnight_mark_ends(tmp_path):
+    ends = (HOURS + pd.Timedelta(hours=1)).strftime("%Y-%m-%dT%H:%M+01:00")
+    prices, notes = read(tmp_path, {"timestamp": ends, "€/MWh": PER_MWH}, BERLIN, "EUR")
+    np.testing.assert_allclose(prices, PER_MWH / 1000)
+    assert "mark the end" in notes
 
 
 @pytest.mark.parametrize("start", [dt.date(2012, 7, 1), dt.date(2020, 1, 1)])
@@ -85,6 +92,7 @@ def test_a_gap_takes_the_mean_of_the_weeks_either_side(tmp_path):
         ({"timestamp": HOURS, "price": 50}, "name it price_aud_per_mwh"),
         ({"timestamp": HOURS, "Price (EUR/MWh)": 50}, "is in EUR, but finance.currency is AUD"),
         ({"timestamp": HOURS, "nsw $/MWh": 50, "vic $/MWh": 40}, "more than one column of prices"),
+        ({"timestamp": SYDNEY.clock_times, "$/MWh": 50}, "rename timestamp to start or end"),
         ({"timestamp": HOURS[:2000], "$/MWh": 50}, "give a whole year"),
         ({"timestamp": HOURS[::24], "$/MWh": 50}, "1440 minutes apart"),
         ({"timestamp": HOURS[:4].repeat(2), "$/MWh": range(8)}, "line 3.*one region"),
