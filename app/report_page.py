@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from peerwatt import figures as draw
 from peerwatt.environment.errors import InputError
 from peerwatt.results.comparison import run_names
+from peerwatt.results.currency import shared_currency
 from peerwatt.results.export import write_file
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.figures.subjects import Time, interval_of, row_of, telling_home, years_of
@@ -60,6 +61,7 @@ def report(
     opened = {
         name: run if isinstance(run, Run) else load_run(run) for name, run in zip(run_names(runs), runs, strict=True)
     }
+    currency = shared_currency({name: run.scenario for name, run in opened.items()})
     for run in opened.values():  # refuse a wrong choice before anything is drawn
         interval_of(run, run, year, time)
         years_of(run, years)
@@ -67,7 +69,7 @@ def report(
 
     summaries = pd.DataFrame([run.summary for run in opened.values()], index=list(opened))
     parts = [_OPENING, _HEAD, "<h1>peerwatt report</h1>", _table(side_by_side(summaries))]
-    parts.append("<p>Money is in year-1 dollars over the whole run. Times are in standard time.</p>")
+    parts.append(f"<p>Money is in year-1 {currency.several} over the whole run. Times are in standard time.</p>")
     files: dict[Path, bytes] = {}
     for place, (name, run) in enumerate(opened.items(), 1):
         parts.append(_introduction(name, run))

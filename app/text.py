@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.results.wording import ACCOUNTS, FIGURES, MEASURES, dollars, inputs_line, number, plural, side_by_side
+from peerwatt.results.currency import Currency
+from peerwatt.results.wording import ACCOUNTS, FIGURES, MEASURES, inputs_line, number, plural, side_by_side
 
 if TYPE_CHECKING:
     from peerwatt.experiments.searches import Search
@@ -25,18 +26,21 @@ def summary(figures: Mapping[str, Any]) -> str:
         return f": {', '.join(known)}" if known else ""
 
     price, gain = figures["mean_price"], figures["household_gain"]
-    money = [["Year-1 dollars, whole run", "with market", "no market", "gain"]]
+    currency = Currency.named(figures["currency"])
+    money = [[f"Year-1 {currency.several}, whole run", "with market", "no market", "gain"]]
     for account, (total, label) in ACCOUNTS.items():
         change = figures[f"{account}_gain"]
         without = figures[total] + (change if account == "household" else -change)
-        money.append([label, dollars(figures[total]), dollars(without), dollars(change, signed=True)])
+        money.append(
+            [label, currency.amount(figures[total]), currency.amount(without), currency.amount(change, signed=True)]
+        )
     each = gain / figures["homes"] / figures["years"]
     verb = "loses" if each < 0 else "gains"
     lines = [
         f"{plural(figures['homes'], 'home')}, {plural(figures['years'], 'year')}, mechanism {figures['mechanism']}",
         inputs_line(figures),
         "",
-        "Mean price     " + ("none: nothing traded" if price is None else f"{100 * price:.1f} c/kWh"),
+        "Mean price     " + ("none: nothing traded" if price is None else currency.price(price, 1)),
         f"Traded         {energy('traded_gwh')}",
         f"Load           {energy('total_load_gwh')}"
         + shares(load_p2p_pct="from peers", load_retail_pct="from retailers"),
@@ -45,10 +49,10 @@ def summary(figures: Mapping[str, Any]) -> str:
         "",
         _columns(money),
         "",
-        f"Against the same homes with no market, the mean home {verb} ${abs(each):,.2f} a year,"
+        f"Against the same homes with no market, the mean home {verb} {currency.amount(abs(each), 2)} a year,"
         f" and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
-        f"Households' gain is {dollars(figures['household_gain_net_of_wear'])} net of battery wear."
-        f" In cash, its present value is {dollars(figures['household_gain_present_value'])}.",
+        f"Households' gain is {currency.amount(figures['household_gain_net_of_wear'])} net of battery wear."
+        f" In cash, its present value is {currency.amount(figures['household_gain_present_value'])}.",
         f"The neighbourhood is {number(figures['self_sufficiency_pct'], 1)} % self-sufficient, with peaks of"
         f" {figures['peak_import_kw']:,.0f} kW in and {figures['peak_export_kw']:,.0f} kW out.",
     ]
@@ -58,9 +62,9 @@ def summary(figures: Mapping[str, Any]) -> str:
         )
     if figures["trader_cost"]:
         lines.append(
-            f"After costs of {dollars(figures['trader_cost'])}, the trader's discounted profit is"
-            f" {dollars(figures['trader_profit_present_value'])}."
-            f" Its deepest cash hole is {dollars(figures['trader_cash_hole'])}."
+            f"After costs of {currency.amount(figures['trader_cost'])}, the trader's discounted profit is"
+            f" {currency.amount(figures['trader_profit_present_value'])}."
+            f" Its deepest cash hole is {currency.amount(figures['trader_cash_hole'])}."
         )
     return _with_notes(lines, figures["notes"])
 
@@ -68,6 +72,7 @@ def summary(figures: Mapping[str, Any]) -> str:
 def comparison(found: "Comparison", by: str | None) -> str:
     """Runs side by side, then the changes of bill."""
     runs = found.summaries
+    money = f"year-1 {Currency.among(runs.currency).several}"
     lines = [
         _columns(side_by_side(runs)),
         "",
@@ -80,16 +85,17 @@ def comparison(found: "Comparison", by: str | None) -> str:
         for group in groups.to_dict("records"):
             changes = (f"{round(group[f'{component}_change'], 2) + 0.0:+,.2f}" for component in shown)
             rows.append([group["group"], f"{group['homes']:,}", *changes, f"{group['losing_pct']:.1f} %"])
-        title = f"{name} against {found.baseline}: change in the mean home's costs, year-1 dollars over the whole run"
+        title = f"{name} against {found.baseline}: change in the mean home's costs, {money} over the whole run"
         lines += ["", title, _columns(rows)]
     return _with_notes(lines, found.notes)
 
 
 def study(table: pd.DataFrame) -> str:
     """Each case above its published figures."""
+    price_unit = Currency.among(table.currency).label("$/kWh")
     rows = [
         ["case", "price", "load", "from", "from", "PV", "to", "fed", "discharge", "to"],
-        ["", "$/kWh", "GWh", "peers %", "retail %", "GWh", "peers %", "in %", "GWh", "peers %"],
+        ["", price_unit, "GWh", "peers %", "retail %", "GWh", "peers %", "in %", "GWh", "peers %"],
     ]
     for case, figures in table.iterrows():
         for label, prefix in ((case, ""), ("  published", "published_")):
@@ -104,11 +110,11 @@ def study(table: pd.DataFrame) -> str:
     return _with_notes(lines, first.notes)
 
 
-def gains(groups: pd.DataFrame, by: str) -> str:
+def gains(groups: pd.DataFrame, by: str, code: str) -> str:
     rows = [[by, "homes", "gain", "net of wear", "pay more"]]
     for group, homes, cash, net, losing in groups.itertuples(index=False):
         rows.append([group, f"{homes:,}", f"{cash:+,.2f}", f"{net:+,.2f}", f"{losing:.1f} %"])
-    return f"The mean home's gain against no market, in dollars a year\n{_columns(rows)}"
+    return f"The mean home's gain against no market, in {Currency.named(code).several} a year\n{_columns(rows)}"
 
 
 def sweep(found: "Sweep", measures: Sequence[str]) -> str:
@@ -122,7 +128,7 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
             rows.append(
                 [*(str(point[key]) for key in found.keys), mean, difference, "-" if low == "-" else f"{low} to {high}"]
             )
-        lines += ["", MEASURES[measure], _columns(rows)]
+        lines += ["", Currency.among(found.table.get("currency", ())).label(MEASURES[measure]), _columns(rows)]
     failed = [
         f"failed, and is left out: {', '.join(f'{key} = {row[key]}' for key in [*found.keys, 'seed'])}: {row['error']}"
         for row in found.failed.to_dict("records")
@@ -130,7 +136,7 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
     return _with_notes(lines, [*failed, *dict.fromkeys(note for notes in found.table.notes.dropna() for note in notes)])
 
 
-def ranking(table: pd.DataFrame, measure: str, method: str) -> str:
+def ranking(table: pd.DataFrame, measure: str, method: str, code: str) -> str:
     meaning = (
         "the mean size of a key's effect across its range" if method == "morris" else "a key's share of the variance"
     )
@@ -138,7 +144,8 @@ def ranking(table: pd.DataFrame, measure: str, method: str) -> str:
         list(table),
         *([key, *(number(value, 3) for value in values)] for key, *values in table.itertuples(index=False)),
     ]
-    return f"{MEASURES[measure]}: importance is {meaning}, and plus_minus its 95 % interval\n{_columns(rows)}"
+    title = Currency.named(code).label(MEASURES[measure])
+    return f"{title}: importance is {meaning}, and plus_minus its 95 % interval\n{_columns(rows)}"
 
 
 def search(found: "Search") -> str:

@@ -18,8 +18,8 @@ from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome
+from peerwatt.results.currency import Currency
 from peerwatt.results.export import write_table
-from peerwatt.results.wording import dollars
 
 _PRECISION = 0.005
 _FACTORS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)
@@ -88,9 +88,10 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
     best = trials.best(worth)
     ends = [trials.edge(lambda found: found[worth] >= -1e-6, lowest=lowest) for lowest in (True, False)]
     found, cost = trials.found[best], trials.found[best]["household_cost"] - trials.found[0]["household_cost"]
+    money = Currency.of(scenario).amount
     words = (
-        f"A margin of {best:.3f} earns most: a discounted profit of {dollars(found[worth])}, with a deepest cash "
-        f"hole of {dollars(found['trader_cash_hole'])}. It costs households {dollars(cost)} more than no margin.\n"
+        f"A margin of {best:.3f} earns most: a discounted profit of {money(found[worth])}, with a deepest cash "
+        f"hole of {money(found['trader_cash_hole'])}. It costs households {money(cost)} more than no margin.\n"
     )
     words += "No margin breaks even." if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} break even."
     return trials.result(best, words, cost_to_households=cost, break_even=None if ends[0] is None else ends)
@@ -111,9 +112,9 @@ def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
             f"No {name} up to {_FACTORS[-1]} times the listed rate keeps the network whole with trade still going on."
         )
         return trials.result(None, words, revenue_with_no_market=target)
-    traded_gwh = trials.found[value]["traded_gwh"]
+    traded_gwh, money = trials.found[value]["traded_gwh"], Currency.of(scenario).amount
     words = (
-        f"The smallest {name} that keeps the distribution network's {dollars(target)} is {value:.3f} times the listed "
+        f"The smallest {name} that keeps the distribution network's {money(target)} is {value:.3f} times the listed "
         f"rate ({key}). {traded_gwh:.4g} GWh are then traded, against {own['traded_gwh']:.4g} in the scenario.\n"
         "That revenue is the network's with no market, at its listed rates."
     )

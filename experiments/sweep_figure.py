@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from peerwatt.environment.errors import InputError
 from peerwatt.experiments.sweeps import Sweep, check_measures
+from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.wording import MEASURES
 
@@ -35,6 +36,7 @@ def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
     figure.text(0.012, 0.945, words, va="top", fontsize=8, color="#555", parse_math=False)
     is_map = len(keys) == 2 and rows[keys[1]].nunique() > _MOST_LINES
     sideways = not is_map and not _is_scale(rows[keys[0]])
+    currency = Currency.among(sweep.table.get("currency", ()))
     columns, tiers = min(len(measures), 2), (len(measures) + 1) // 2
     for place, measure in enumerate(measures):
         (tier, column), margin = divmod(place, columns), 0.17 if sideways else 0.09
@@ -45,7 +47,7 @@ def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
             1 / columns - margin - 0.025,
             height - 0.14,
         )
-        axes = style.new_axes(figure, box, title=MEASURES[measure])
+        axes = style.new_axes(figure, box, title=currency.label(MEASURES[measure]))
         (_draw_map if is_map else _draw_lines)(axes, rows[rows.measure == measure], keys)
     if len(keys) == 2 and not is_map:
         style.legend(figure, figure.axes[0].get_legend_handles_labels()[0], (0.012, 0.875), _MOST_LINES)

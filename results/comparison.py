@@ -10,6 +10,7 @@ import pandas as pd
 
 from peerwatt.agents.equipment import equipment, owners
 from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.results.currency import shared_currency
 from peerwatt.results.gains import other_homes
 from peerwatt.results.run import Run, load_run
 from peerwatt.results.summary import A_CENT
@@ -26,7 +27,7 @@ _MOST_GROUPS = 12
 
 @dataclass(eq=False, kw_only=True)
 class Comparison:
-    """Changes are from the run named `baseline`, in year-1 dollars over the whole run. A rise is a loss."""
+    """Changes are from the run named `baseline`, in year-1 money over the whole run. A rise is a loss."""
 
     baseline: str
     summaries: pd.DataFrame  # a row for each run
@@ -43,6 +44,7 @@ def compare(
         raise InputError("compare needs a baseline and at least one other run")
     names = run_names([base, *runs])
     first, *others = (each if isinstance(each, Run) else load_run(each) for each in (base, *runs))
+    shared_currency({name: run.scenario for name, run in zip(names, (first, *others), strict=True)})
     group = "all" if by is None else _labels(first, by)
 
     before, notes, changes = _totals(first), [], []

@@ -26,6 +26,7 @@ def summarise(run: "Run") -> dict[str, Any]:
         **_neighbourhood(run),
         "homes": len(run.homes),
         "years": run.scenario["years"],
+        "currency": run.scenario["finance.currency"],
         "mechanism": ", then ".join(
             dict.fromkeys(each.to_dict()["market"]["mechanism"] for each in by_year(run.scenario))
         ),

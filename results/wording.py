@@ -1,9 +1,11 @@
-"""How a summary's figures are named and written, wherever they are shown."""
+"""How a summary's figures are named and written, wherever they are shown. In a label, $ stands for the currency."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+
+from peerwatt.results.currency import Currency
 
 # The study's nine figures: a label, and the digits after the point.
 FIGURES = {
@@ -64,16 +66,6 @@ def number(value: float | None, digits: int) -> str:
     return f"{value:.3g}" if digits > 1 and 0 < abs(value) < 0.1 else f"{value:,.{0 if abs(value) >= 100 else digits}f}"
 
 
-def dollars(amount: float, *, signed: bool = False) -> str:
-    """Whole dollars.
-
-    >>> dollars(-1234.4), dollars(5, signed=True), dollars(-0.1, signed=True)
-    ('-$1,234', '+$5', '$0')
-    """
-    whole = round(amount)
-    return f"{'-' if whole < 0 else '+' if signed and whole else ''}${abs(whole):,}"
-
-
 def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
@@ -86,22 +78,27 @@ def inputs_line(summary: Mapping[str, Any]) -> str:
     return " ".join(measured + generated)
 
 
-def outcome_line(settlement: pd.Series, orders: pd.DataFrame | None = None) -> str:
+def outcome_line(settlement: pd.Series, currency: Currency, orders: pd.DataFrame | None = None) -> str:
     """What traded in an interval or, given its orders, why nothing did."""
     if settlement["traded_kwh"] > 0:
-        return f"{settlement['traded_kwh']:,.1f} kWh traded at {100 * settlement['price']:.2f} c/kWh"
+        return f"{settlement['traded_kwh']:,.1f} kWh traded at {currency.price(settlement['price'])}"
     if orders is None or orders.empty:
         return "No trade"
     bids, asks = orders.price[orders.kind == "bid"], orders.price[orders.kind != "bid"]
     if bids.empty or asks.empty:
         return f"No trade: nobody wants to {'buy' if bids.empty else 'sell'}"
-    return f"No trade: the best bid is {100 * bids.max():.2f} c/kWh, and the best ask {100 * asks.min():.2f}"
+    ask = currency.price(asks.min()).removesuffix(f" {currency.price_unit}")
+    return f"No trade: the best bid is {currency.price(bids.max())}, and the best ask {ask}"
 
 
 def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
     """The cells of a table of summaries, with a column for each run."""
+    currency = Currency.among(runs.currency)
     rows = [["", *runs.index], ["homes", *map("{:,}".format, runs.homes)], ["years", *map(str, runs.years)]]
-    rows += [[label, *(number(value, digits) for value in runs[name])] for name, (label, digits) in FIGURES.items()]
-    rows += [[label, *map(dollars, runs[total])] for total, label in ACCOUNTS.values()]
-    rows.append(["households' gain over no market", *map(dollars, runs.household_gain)])
+    rows += [
+        [currency.label(label), *(number(value, digits) for value in runs[name])]
+        for name, (label, digits) in FIGURES.items()
+    ]
+    rows += [[label, *map(currency.amount, runs[total])] for total, label in ACCOUNTS.values()]
+    rows.append(["households' gain over no market", *map(currency.amount, runs.household_gain)])
     return rows

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import peerwatt
-from peerwatt import figures
+from peerwatt import figures, text
 from peerwatt.results.figures import style
 from peerwatt.results.figures.homes import row_at
 from peerwatt.results.gains import home_gains
@@ -193,3 +193,20 @@ def test_a_wrong_report_is_refused_and_writes_nothing(cli, small_run, tmp_path, 
     code, _, errors = cli("report", "run", "--out", "r.html", *options)
     assert (code, cause in errors) == (2, True)
     assert ((tmp_path / "r.html").exists(), (tmp_path / "mine.html").read_text()) == (False, "mine")
+
+
+@pytest.mark.parametrize(("code", "sign", "unit"), [("GBP", "£", "p/kWh"), ("JPY", "JPY", "JPY/kWh")])
+def test_all_money_is_in_the_scenarios_currency(small, small_run, tmp_path, code, sign, unit):
+    run = peerwatt.run(peerwatt.Scenario(small, finance={"currency": code}))
+    drawn = [figures.settlement(run), figures.home(run, run.homes.home[0]), figures.price_and_volume(run)]
+    shown = [*map(words, [*drawn, figures.heat_maps(run), figures.gains(run)]), text.summary(run.summary)]
+    shown.append(text.comparison(peerwatt.compare(run, run), None))
+    for each in shown:
+        assert sign in each or unit in each
+        assert not re.search(r"\$|dollar|cents|c/kWh", each)
+    price = small_run.summary["mean_price"]
+    assert (f"{100 * price:.1f} p/kWh" if code == "GBP" else f"{price:.3f} JPY/kWh") in text.summary(run.summary)
+    for mix in (peerwatt.compare, lambda *runs: peerwatt.report(*runs, out=tmp_path / "r.html")):
+        with pytest.raises(peerwatt.InputError, match=f"is in AUD.*is in {code}"):
+            mix(small_run, run)
+    assert "different currencies" in words(figures.gains(run, small_run))

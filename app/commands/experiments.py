@@ -94,7 +94,8 @@ def _sensitivity(options: Namespace) -> Answer:
     chosen = {name: getattr(options, name) for name in ("measure", "method", "samples")}
     with _running(options) as how:
         table = peerwatt.sensitivity(scenario, _lists(options.range), **chosen, **how)
-    return chosen | {"ranking": records(table)}, text.ranking(table, options.measure, options.method)
+    words = text.ranking(table, options.measure, options.method, scenario["finance.currency"])
+    return chosen | {"ranking": records(table)}, words
 
 
 def _search(options: Namespace) -> Answer:

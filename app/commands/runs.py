@@ -71,7 +71,9 @@ def _summary(options: Namespace) -> Answer:
     if options.by is None:
         return run.summary, text.summary(run.summary)
     gains = run.gains(options.by)
-    return run.summary | {"groups": records(gains)}, f"{text.summary(run.summary)}\n\n{text.gains(gains, options.by)}"
+    return run.summary | {
+        "groups": records(gains)
+    }, f"{text.summary(run.summary)}\n\n{text.gains(gains, options.by, run.summary['currency'])}"
 
 
 def _compare(options: Namespace) -> Answer:

@@ -11,6 +11,7 @@ from peerwatt.environment.keys import KEYS
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.user_code import class_reference
 from peerwatt.experiments.worked import WORKED
+from peerwatt.results.currency import Currency
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.figures.subjects import when, years_of
 from peerwatt.results.intervals import CannotReplay
@@ -56,7 +57,7 @@ def draw(session: Session, last: Screen | None = None) -> Screen:
         settings={key: class_reference(value) if isinstance(value, type) else value for key, value in settings.items()},
         inputs=(f"Stored run {session.folder}. " if session.folder else "") + inputs_line(provenance(run)),
         notes=tuple(run.notes),
-        status=f"{when(row).replace('y', 'Y', 1)} · {outcome_line(row)}",
+        status=f"{when(row).replace('y', 'Y', 1)} · {outcome_line(row, Currency.of(run.scenario))}",
         year=session.goal // len(session.year) + 1,  # what was asked for; the status says how far the run has got
         time=f"{session.year.times[session.goal % len(session.year)]:%Y-%m-%d %H:%M}",
         at_end=session.number == session.total - 1,

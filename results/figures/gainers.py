@@ -6,11 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import Subject, as_run
 from peerwatt.results.gains import account_gains, home_gains, months_of, other_homes
 from peerwatt.results.summary import A_CENT
-from peerwatt.results.wording import dollars, plural
+from peerwatt.results.wording import plural
 
 _KINDS = {"none": "nothing", "pv": "PV", "battery": "a battery alone", "pv+battery": "PV and a battery"}
 _ACCOUNTS = {
@@ -39,12 +40,19 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     if other and (reason := other_homes(run, other)):
         style.say(figure, f"The two runs have {reason}, so the differences between them are not gains.")
         return figure
-    _draw_homes(style.new_axes(figure, (0.15, 0.42, 0.72, 0.46), "gain of a home ($ a year)"), home_gains(run, other))
+    currency = Currency.of(run.scenario)
+    if other and Currency.of(other.scenario) != currency:
+        style.say(figure, "The two runs are in different currencies, so the differences between them are not gains.")
+        return figure
+    homes = style.new_axes(figure, (0.15, 0.42, 0.72, 0.46), f"gain of a home ({currency.symbol} a year)")
+    _draw_homes(homes, home_gains(run, other))
     handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
     style.legend(figure, handles, (0.15, 0.93), 2)
     figure.text(0.87, 0.902, "median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555")
-    accounts = style.new_axes(figure, (0.15, 0.08, 0.72, 0.235), f"gain of each account over {span} (year-1 $)")
-    _draw_accounts(accounts, account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0))
+    accounts = style.new_axes(
+        figure, (0.15, 0.08, 0.72, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
+    )
+    _draw_accounts(accounts, account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0), currency)
     return figure
 
 
@@ -79,11 +87,11 @@ def _draw_homes(axes: Axes, yearly: pd.DataFrame) -> None:
     _span(axes, yearly[list(_MEASURES)].to_numpy())
 
 
-def _draw_accounts(axes: Axes, totals: pd.Series) -> None:
+def _draw_accounts(axes: Axes, totals: pd.Series, currency: Currency) -> None:
     labels, colours = zip(*_ACCOUNTS.values(), strict=True)
     axes.barh(range(len(totals)), totals, 0.7, color=colours)
     for place, total in enumerate(totals):
-        _beside(axes, place, dollars(total, signed=True))
+        _beside(axes, place, currency.amount(total, signed=True))
     _sideways(axes, list(labels))
     _span(axes, totals.to_numpy())
 

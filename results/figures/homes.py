@@ -11,12 +11,13 @@ from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
 from peerwatt.agents.equipment import owners, state_of_charge
+from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, row_of, when
 from peerwatt.results.gains import by_month, months_of
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
-from peerwatt.results.wording import dollars, plural
+from peerwatt.results.wording import plural
 
 # A home shows the first of these flows that it has.
 _DOING = {
@@ -85,7 +86,8 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
     number = interval_of(run, whole, year, time)
     interval = whole._intervals.at(whole, number)
     day = whole._intervals.day(whole, number).iloc[row :: len(whole.homes)]
-    lines = [_owns(whole.homes, row, interval.settlement["year"]), *_orders(interval.orders, home)]
+    orders = _orders(interval.orders, home, Currency.of(whole.scenario))
+    lines = [_owns(whole.homes, row, interval.settlement["year"]), *orders]
     figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)
 
     hours = 24 / intervals_per_day(whole)
@@ -126,10 +128,10 @@ def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
     return f"{_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}"
 
 
-def _orders(orders: pd.DataFrame, home: str) -> list[str]:
+def _orders(orders: pd.DataFrame, home: str, currency: Currency) -> list[str]:
     names = {"bid": "Bids for", "pv ask": "Offers PV,", "battery ask": "Offers from its battery"}
     lines = [
-        f"{names[order.kind]} {order.kwh:.2f} kWh at {100 * order.price:.2f} c/kWh: {order.filled_kwh:.2f} traded"
+        f"{names[order.kind]} {order.kwh:.2f} kWh at {currency.price(order.price)}: {order.filled_kwh:.2f} traded"
         for order in orders[orders.home == home].itertuples()
     ]
     return [*lines[:2], f"and {len(lines) - 2} more orders"] if len(lines) > 3 else lines or ["No orders"]
@@ -147,7 +149,10 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
     def summed(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return values[: months // per * per].reshape(-1, per).sum(axis=1)
 
-    bills = style.new_axes(figure, (0.14, 0.075, 0.34, 0.26), f"{unit}s from the start", f"bill ($ a {unit})")
+    currency = Currency.of(run.scenario)
+    bills = style.new_axes(
+        figure, (0.14, 0.075, 0.34, 0.26), f"{unit}s from the start", f"bill ({currency.symbol} a {unit})"
+    )
     shown = [
         bills.stairs(
             summed(values),
@@ -155,7 +160,7 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
             color=colour,
             lw=width,
             baseline=None,
-            label=f"{name}: {dollars(summed(values).sum())}",
+            label=f"{name}: {currency.amount(summed(values).sum())}",
         )
         for name, values, colour, width in (
             ("no market", without, style.RETAILER, 3),

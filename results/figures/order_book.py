@@ -1,4 +1,4 @@
-"""One settlement: the curves of bids and asks, and where a traded dollar goes."""
+"""One settlement: the curves of bids and asks, and where the money goes."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, when
 from peerwatt.results.wording import outcome_line
@@ -27,28 +28,32 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
         style.say(figure := style.new_figure("The settlement"), NOTHING_YET)
         return figure
     interval = whole._intervals.at(whole, interval_of(run, whole, year, time))
-    row = interval.settlement
+    row, currency = interval.settlement, Currency.of(whole.scenario)
     figure = style.new_figure(f"The settlement of {when(row)} ({row['period']})")
     if interval.orders.empty:
         style.say(
             figure, "There is no market." if whole.scenario["market.mechanism"] == "none" else "There are no orders."
         )
     else:
-        _draw_book(figure, interval.orders, row)
-    figure.text(0.012, 0.91, outcome_line(row, interval.orders), fontsize=10, color=style.INK)
-    dollar = style.new_axes(figure, (0.07, 0.085, 0.91, 0.07), "cents of each dollar that buyers paid")
+        _draw_book(figure, interval.orders, row, currency)
+    figure.text(0.012, 0.91, outcome_line(row, currency, interval.orders), fontsize=10, color=style.INK)
+    parts = f"{currency.minor_name} of each {currency.one} that" if currency.minor_name else "per cent of what"
+    shares = style.new_axes(figure, (0.07, 0.085, 0.91, 0.07), f"{parts} buyers paid")
     if row["traded_kwh"] > 0 and row["price_paid"] > 0:
-        _draw_dollar(dollar, row)
+        _draw_shares(shares, row, currency)
     else:
-        style.say(dollar, "Buyers paid nothing to peers.")
+        style.say(shares, "Buyers paid nothing to peers.")
     return figure
 
 
-def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series) -> None:
+def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series, currency: Currency) -> None:
     """The whole book and, where one side is so long that the crossing would sit in a corner, a closer look."""
+    words = f"traded at {currency.price(row['price'])}"
+    orders, row = orders.assign(price=currency.price_scale * orders.price), row.copy()
+    row["price"] *= currency.price_scale
     curves = [_curve(orders[orders.kind == "bid"], rising=False), _curve(orders[orders.kind != "bid"], rising=True)]
     shorter, longer = sorted(steps[:, -1, 0].max(initial=0) for steps, _ in curves)
-    labels = "energy offered, in order of price (kWh)", "price (c/kWh)"
+    labels = "energy offered, in order of price (kWh)", f"price ({currency.price_unit})"
     closer = 0 < _REACH * shorter < longer
     main = style.new_axes(figure, (0.07, 0.30, 0.6 if closer else 0.91, 0.56), *labels)
     _draw_curves(main, curves, min(_REACH * shorter, longer) or longer, row)
@@ -58,9 +63,8 @@ def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series) -> None:
         whole.locator_params(axis="x", nbins=3)
     if row["traded_kwh"] > 0:
         kwh, floor = row["traded_kwh"], main.get_ylim()[0]
-        main.plot([0, kwh, kwh], [100 * row["price"]] * 2 + [floor], color=style.INK, lw=0.9, ls=":")
+        main.plot([0, kwh, kwh], [row["price"]] * 2 + [floor], color=style.INK, lw=0.9, ls=":")
         side = {"xytext": (-8, 6), "ha": "right"} if kwh > 0.7 * main.get_xlim()[1] else {"xytext": (8, 6)}
-        words = f"traded at {100 * row['price']:.2f} c/kWh"
         main.annotate(words, (kwh, floor), fontsize=9.5, textcoords="offset points", **side)
     handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in _KINDS.values()]
     style.legend(figure, handles, (0.67, 0.94), 3)
@@ -69,9 +73,9 @@ def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series) -> None:
 def _curve(orders: pd.DataFrame, *, rising: bool) -> _Curve:
     """For each price level, three points (a riser from the price before, and a tread of its energy) and a colour."""
     levels = orders.groupby(["price", "kind"], observed=True).kwh.sum().sort_index(ascending=rising).reset_index()
-    edges, cents = np.append(0, levels.kwh.cumsum()), 100 * levels.price.to_numpy()
+    edges, prices = np.append(0, levels.kwh.cumsum()), levels.price.to_numpy()
     x = np.column_stack([edges[:-1], edges[:-1], edges[1:]])
-    y = np.column_stack([np.append(cents[:1], cents[:-1]), cents, cents])
+    y = np.column_stack([np.append(prices[:1], prices[:-1]), prices, prices])
     return np.dstack([x, y]), np.array([_KINDS[kind][1] for kind in levels.kind], dtype=str)
 
 
@@ -81,14 +85,14 @@ def _draw_curves(axes: Axes, curves: list[_Curve], up_to_kwh: float, row: pd.Ser
     for colour in dict.fromkeys(colours[seen]):  # one line of each colour, broken by NaN: thousands would be slow
         pieces = np.pad(steps[seen & (colours == colour)], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
         axes.plot(*pieces.reshape(-1, 2).T, color=colour, lw=2.2)
-    cents = steps[seen, -1, 1]
-    axes.set(xlim=(0, 1.01 * up_to_kwh), ylim=(1.1 * cents.min(initial=0), 1.1 * cents.max(initial=0) or 1))
+    prices = steps[seen, -1, 1]
+    axes.set(xlim=(0, 1.01 * up_to_kwh), ylim=(1.1 * prices.min(initial=0), 1.1 * prices.max(initial=0) or 1))
     axes.xaxis.set_major_formatter("{x:,.6g}")
     if row["traded_kwh"] > 0:
-        axes.plot(row["traded_kwh"], 100 * row["price"], "o", ms=9, mfc="none", mec=style.INK, mew=1.8, clip_on=False)
+        axes.plot(row["traded_kwh"], row["price"], "o", ms=9, mfc="none", mec=style.INK, mew=1.8, clip_on=False)
 
 
-def _draw_dollar(axes: Axes, row: pd.Series) -> None:
+def _draw_shares(axes: Axes, row: pd.Series, currency: Currency) -> None:
     paid = row["price_paid"] * row["traded_kwh"]
     parts = {
         "seller": (row["price_received"] * row["traded_kwh"], style.HOUSEHOLDS),
@@ -96,11 +100,13 @@ def _draw_dollar(axes: Axes, row: pd.Series) -> None:
         "network": (row["local_charge"], style.NETWORK),
     }
     right = left = 0.0
-    for name, (dollars, colour) in parts.items():
-        cents = 100 * dollars / paid
-        axes.barh(0, cents, left=right if cents >= 0 else left, color=colour, label=f"{name} {cents:.1f} c")
+    for name, (amount, colour) in parts.items():
+        cents = 100 * amount / paid
+        label = f"{name} {cents:.1f} {currency.minor_symbol or '%'}"
+        axes.barh(0, cents, left=right if cents >= 0 else left, color=colour, label=label)
         right, left = right + max(cents, 0), left + min(cents, 0)
     axes.set(xlim=(left, right), yticks=[], ylim=(-0.5, 0.4))
     axes.spines["left"].set_visible(False)
-    axes.set_title("Where a traded dollar goes", loc="left", fontsize=10, y=1)
+    title = f"Where a traded {currency.one} goes" if currency.minor_name else "Where the money goes"
+    axes.set_title(title, loc="left", fontsize=10, y=1)
     style.legend(axes.figure, axes.containers, (0.55, 0.2), 3)  # type: ignore[arg-type]

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from peerwatt.agents.equipment import members, owners
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import by_year
+from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, as_run, years_of
 from peerwatt.results.intervals import intervals_per_day
@@ -36,14 +37,15 @@ def price_and_volume(run: Subject) -> Figure:
     else:
         month_starts = np.diff(rows.time.dt.month, prepend=0) != 0
         each, group, unit, per_unit = "month", np.cumsum(month_starts), "years", DAYS * per_day
-    cents = (100 * rows.price).groupby(group).agg(["min", "mean", "max", "size"])
-    edges = np.append(0, cents["size"].cumsum()) / per_unit
+    currency = Currency.of(run.scenario)
+    prices = (currency.price_scale * rows.price).groupby(group).agg(["min", "mean", "max", "size"])
+    edges = np.append(0, prices["size"].cumsum()) / per_unit
 
-    price = style.new_axes(figure, (0.08, 0.54, 0.9, 0.35), y="price (c/kWh)")
+    price = style.new_axes(figure, (0.08, 0.54, 0.9, 0.35), y=f"price ({currency.price_unit})")
     if rows.price.notna().any():
-        middles, low, high = (edges[:-1] + edges[1:]) / 2, cents["min"], cents["max"]
+        middles, low, high = (edges[:-1] + edges[1:]) / 2, prices["min"], prices["max"]
         shown = price.plot(
-            middles, cents["mean"], ".-" if len(cents) < 99 else "-", color=style.INK, label="mean price"
+            middles, prices["mean"], ".-" if len(prices) < 99 else "-", color=style.INK, label="mean price"
         )
         if each != "interval":
             band = price.fill_between(middles, low, high, color=style.FAINT, label=f"lowest to highest in the {each}")
@@ -115,10 +117,11 @@ def _columns(
 def heat_maps(run: Subject, years: Sequence[int] | None = None) -> Figure:
     """How often each price and volume occurs at each hour, as in figures 8.9 to 8.14 of Every (2020)."""
     run, figure = as_run(run), style.new_figure("Price and energy traded, by hour of the day")
-    columns = _columns(figure, run, years, 0.89, "price (c/kWh)", "traded (kWh per interval)")
-    trades = [rows[rows.traded_kwh > 0].assign(cents=100 * rows.price) for rows, *_ in columns]
+    currency = Currency.of(run.scenario)
+    columns = _columns(figure, run, years, 0.89, f"price ({currency.price_unit})", "traded (kWh per interval)")
+    trades = [rows[rows.traded_kwh > 0].assign(price=currency.price_scale * rows.price) for rows, *_ in columns]
     meshes = []
-    for panel, name in enumerate(("cents", "traded_kwh"), 1):
+    for panel, name in enumerate(("price", "traded_kwh"), 1):
         values = np.concatenate([[0.0], *(rows[name].dropna() for rows in trades)])
         bins = np.arange(25), np.linspace(values.min(), 1.05 * values.max() or 1, _BINS + 1)
         for rows, column in zip(trades, columns, strict=True):
