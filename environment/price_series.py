@@ -121,6 +121,11 @@ def _starts(
     zone = stamps.zone or (zoneinfo.ZoneInfo(timezone) if stamps.seem_local(timezone, has_price) else standard)
     marks = stamps.marks or ("end" if stamps.seem_ends() else "start")
     if marks == "end":
+        if not stamps.marks and (first := stamps.starts(timezone, "start", zone)[0].min()) == first.normalize():
+            raise InputError(
+                f"{stamps.table.path}: its times could mark the start or the end of each interval; "
+                f"rename {stamps.table.headings[stamps.column]} to start or end"
+            )
         found.append("its times were taken to mark the end of each interval")
     starts, minutes = stamps.starts(timezone, marks, zone)
     stamps.table.check(stamps.column, starts.notna() | ~has_price, f"the clock of {zone} skipped that time")
@@ -133,5 +138,5 @@ def _starts(
 def _like_days(have: pd.DatetimeIndex, wanted: pd.DatetimeIndex) -> NDArray[np.intp]:
     """For each wanted day, the place in `have` of that very day, or of the nearest in season with its weekday."""
     apart = np.abs(day_of_year(wanted)[:, None] - day_of_year(have))
-    other_weekday = wanted.weekday.to_numpy()[:, None] != have.weekday.to_numpy()
+    other_weekday = wanted.day_of_week.to_numpy()[:, None] != have.day_of_week.to_numpy()
     return (np.minimum(apart, DAYS - apart) + DAYS * other_weekday).argmin(axis=1)
