@@ -14,6 +14,12 @@ def within_limit(from_grid_kwh: float, efficiency: float, net: float, import_lim
 
 
 @compiled
+def offer_within_limit(offer_kwh: float, net: float, export_limit_kwh: float) -> float:
+    """A battery may offer the room that surplus PV leaves."""
+    return min(offer_kwh, max(export_limit_kwh + min(net, 0.0), 0.0))
+
+
+@compiled
 def keep_to_limits(flows: Flows, batteries: Batteries, connection: Connection) -> None:
     """Before the market: cut grid charging to the import limit, and PV and then battery offers to the export limit."""
     for i in range(len(flows.net_kwh)):
@@ -26,7 +32,7 @@ def keep_to_limits(flows: Flows, batteries: Batteries, connection: Connection) -
             max(-net - limit, 0.0),
             max(net, -limit),
         )
-        flows.offer_kwh[i] = min(flows.offer_kwh[i], max(limit + min(net, 0.0), 0.0))
+        flows.offer_kwh[i] = offer_within_limit(flows.offer_kwh[i], net, limit)
 
 
 @compiled

@@ -44,19 +44,27 @@ def modelled_kwh(roofs: pd.DataFrame, weather: dict[str, Weather], year: DataYea
     return kwh
 
 
+def lit_intervals(weather: Weather, year: DataYear) -> Integers:
+    return np.flatnonzero(np.repeat(weather.light.ghi, year.per_day // 24) > 0)
+
+
+def kwh_per_kw(weather: Weather, year: DataYear, intervals: Integers, tilt: Floats, azimuth: Floats) -> Floats:
+    """The yield when new, `intervals` by orientations."""
+    hours = intervals * year.interval_minutes // 60
+    sun = Sun._make(column[intervals] for column in sun_at(weather.place, year))
+    irradiance = plane_irradiance(sun, Light._make(column[hours] for column in weather.light), tilt, azimuth)
+    return output_per_kw(irradiance, weather.air_c[hours, None]) * year.interval_hours
+
+
 def _fill_site(
     kwh: Floats, columns: Integers, roofs: pd.DataFrame, weather: Weather, year: DataYear, pool: ThreadPoolExecutor
 ) -> None:
-    sun, hour = sun_at(weather.place, year), np.arange(len(year)) * year.interval_minutes // 60
     size_kw, tilt, azimuth = (roofs[name].to_numpy(dtype=float) for name in ("pv_kw", "tilt", "azimuth"))
 
     def fill(rows: Integers) -> None:
-        light = Light._make(column[hour[rows]] for column in weather.light)
-        irradiance = plane_irradiance(Sun._make(column[rows] for column in sun), light, tilt, azimuth)
-        power_kw = output_per_kw(irradiance, weather.air_c[hour[rows], None]) * size_kw
-        kwh[rows[:, None], columns] = power_kw * year.interval_hours
+        kwh[rows[:, None], columns] = kwh_per_kw(weather, year, rows, tilt, azimuth) * size_kw
 
-    lit = np.flatnonzero(weather.light.ghi[hour] > 0)
+    lit = lit_intervals(weather, year)
     first, *others = np.array_split(lit, len(lit) * len(columns) // _CELLS_AT_ONCE + 1)
     fill(first)  # alone, so that the tables of reflection are made once
     list(pool.map(fill, others))

@@ -34,7 +34,12 @@ def read_catalogue(file: str | None = None) -> pd.DataFrame:
     return products
 
 
-def battery_price_factor(year: int) -> float:
+def bank(product: pd.Series, count: int) -> pd.Series:
+    """So many of one product, as one battery."""
+    return product.where(product.index.isin(["cycle_life", "depth_of_discharge", "round_trip_efficiency"]), product * count)
+
+
+def battery_price_factor(year: float) -> float:
     """Battery prices in `year` (from 1) as a share of year 1's: down 53 % a decade, after Every (2020).
 
     >>> battery_price_factor(11)

@@ -8,6 +8,7 @@ from typing import Any
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import (
     Choice,
+    ChoiceOrFile,
     Code,
     Currency,
     File,
@@ -20,7 +21,6 @@ from peerwatt.environment.kinds import (
     Several,
     Shares,
     TimeZone,
-    Uptake,
 )
 
 MECHANISMS = (
@@ -28,6 +28,7 @@ MECHANISMS = (
     *("mid-market-rate", "supply-demand-ratio", "bill-sharing", "none"),
 )
 BATTERY_MODES = ("A", "B", "peak-lopping", "forecast", "1", "2", "3", "4")
+DESIGN_MODES = ("1", "2", "3", "4", "A", "B")
 BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
 STAMPS = ("start", "end")
@@ -47,6 +48,7 @@ _SHARE = Number(0, 1, share=True)
 _FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
 _DOLLARS = Number(0, 1_000_000_000)
+_PV_KW = Number(0, 100_000)
 _LIMIT = Number(0, 100_000)
 _YEAR = Number(1, LAST_YEAR, whole=True)
 
@@ -60,7 +62,8 @@ KEYS = {key.name: key for key in (
     Key("population.participation", _SHARE, 1.0, "Share of homes that trade."),
     Key("population.members", Several(Choice(EQUIPMENT)), None,
         "The kinds of home that may trade, by what they have in each year. Left out: all."),
-    Key("population.uptake", Uptake(), 2, "How drawn homes take up PV and batteries; path 1 is the fastest."),
+    Key("population.uptake", ChoiceOrFile((1, 2, 3, "bass", "responsive")), 2,
+        "How drawn homes take up PV and batteries; path 1 is the fastest."),
     Key("population.networks", Shares(), None, "Share of homes on each network tariff. Left out: as drawn or given."),
     Key("population.battery_modes", Shares(), None, "Share of homes in each mode. Left out: as drawn or given."),
     Key("population.bidders", Shares(), None, "Share of homes with each behaviour. The rest bid as in the study."),
@@ -125,6 +128,30 @@ KEYS = {key.name: key for key in (
     Key("finance.inflation", _RATE, 0.025, "Yearly inflation, which makes the other two rates real."),
     Key("finance.discount_rate", _RATE, 0.06, "Nominal yearly discount rate, for present values."),
     Key("output.detail_years", Several(_YEAR), None, "Years in which to keep every order and each home's flows."),
+    Key("design.years", Number(1, 50, whole=True), 20, "Years over which a system is valued."),
+    Key("design.pv_kw", _PV_KW, None, "A fixed size of PV. Left out: the best."),
+    Key("design.most_pv_kw", _PV_KW, 10.2, "The largest PV that may be installed."),
+    Key("design.module_kw", Number(0.01, 1000), 0.3, "The step between sizes."),
+    Key("design.tilt", Number(0, 90), None, "The roof's tilt. Left out: the best."),
+    Key("design.azimuth", Number(-180, 360), None, "Its compass bearing, with east at 90. Left out: the best."),
+    Key("design.site", Name(), None, "The weather site. Left out: the first file's, or central Sydney."),
+    Key("design.plans", Several(Name()), None, "Retailers, networks or RETAILER/NETWORK to choose from. Left out: all."),
+    Key("design.batteries", Several(Name()), None, "Battery products to choose from. Left out: all."),
+    Key("design.most_batteries", Number(0, 100, whole=True), 2, "How many of one product may be installed."),
+    Key("design.battery_modes", Several(Choice(DESIGN_MODES)), None, "Modes to choose from. Left out: all."),
+    Key("design.search", Choice(("climb", "grid", "pso", "qpso", "clqpso")), "climb", "How the best system is found."),
+    Key("design.pv_prices", ChoiceOrFile(("2019", "2019-high", "2016")), "2019", "Installed prices of PV by size."),
+    Key("design.pv_price_per_kw", _DOLLARS, None, "One price for every size, in place of that list."),
+    Key("design.pv_price_change", _RATE, 0.0, "The real yearly change in that price, for a later start."),
+    Key("design.certificate_price", Number(0, 10_000), 0.0, "What a certificate for one deemed MWh takes off the cost."),
+    Key("design.certificate_years", Number(0, 50), 15.0, "The years deemed in year 1; each later start has one fewer."),
+    Key("design.certificate_rating", Number(0, 5), 1.382, "The MWh deemed for a kW in a year."),
+    Key("design.small_system_kw", _PV_KW, 100.0, "A larger system earns no certificates."),
+    Key("design.large_feed_in", _SHARE, None, "What a larger system earns for a kWh exported. Left out: the plan's."),
+    Key("design.service_cost", _DOLLARS, 200.0, "A service after 5 years, 15 and so on. A replacement visit is twice it."),
+    Key("design.inverter_price_per_kw", _DOLLARS, 282.9, "A new PV inverter, every ten years."),
+    Key("design.last_start_year", Number(1, 30, whole=True), 1, "The last year in which to consider investing."),
+    Key("design.price_spread", _SHARE, 0.05, "The standard deviation of a year's change in electricity prices."),
 )}
 # fmt: on
 

@@ -68,7 +68,7 @@ class Choice(Kind):
 
     def read(self, value: Any, folder: Path) -> int | str:
         for option in self.options:
-            if str(value).strip().casefold() in (str(option), f"{option}.0"):
+            if str(value).strip().casefold() in (str(option).casefold(), f"{option}.0"):
                 return option
         raise ValueError(f"give {self.accepts}")
 
@@ -154,14 +154,19 @@ class Flag(Kind):
         return text == "true"
 
 
-class Uptake(Kind):
-    accepts = "1, 2, 3, bass, responsive, or a table of shares"
+@dataclass(frozen=True)
+class ChoiceOrFile(Kind):
+    options: tuple[int | str, ...]
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return f"{', '.join(map(str, self.options))}, or a table"
 
     def read(self, value: Any, folder: Path) -> int | str:
         if isinstance(value, str | os.PathLike) and Path(value).suffix[1:].isalpha():
             return File().read(value, folder)
         try:
-            return Choice((1, 2, 3, "bass", "responsive")).read(value, folder)
+            return Choice(self.options).read(value, folder)
         except ValueError:
             raise ValueError(f"give {self.accepts}") from None
 

@@ -36,12 +36,20 @@ class MonthlyCharges:
         `demand_kw` is demand windows by homes, and `past_kw` the same for earlier months, the latest last.
         """
         charges = {name: self.standing[component][month, plan] for name, component in STANDING.items()}
-        for name, component in DEMAND.items():
-            billed_kw = demand_kw
-            if len(past_kw) and self.ratchet_share[component].any():
-                billed_kw = np.maximum(demand_kw, self._floor_kw(component, plan, np.array(past_kw)))
-            charges[name] = (self.per_kw[component][month][:, plan] * billed_kw).sum(axis=0)
-        return charges
+        return charges | {name: self.demand_due(part, month, plan, demand_kw, past_kw) for name, part in DEMAND.items()}
+
+    def demand_due(
+        self,
+        component: str,
+        month: int,
+        plan: NDArray[np.uint32],
+        demand_kw: NDArray[np.float64],
+        past_kw: Sequence[NDArray[np.float64]],
+    ) -> NDArray[np.float64]:
+        if len(past_kw) and self.ratchet_share[component][plan].any():
+            recent_kw = np.array(past_kw[-int(self.ratchet_months[component].max()) :])
+            demand_kw = np.maximum(demand_kw, self._floor_kw(component, plan, recent_kw))
+        return (self.per_kw[component][month][:, plan] * demand_kw).sum(axis=0)
 
     def _floor_kw(self, component: str, plan: NDArray[np.uint32], past_kw: NDArray[np.float64]) -> NDArray[np.float64]:
         """A share of the highest past demand. Windows that never share a month are seasons of one charge."""

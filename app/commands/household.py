@@ -1,7 +1,80 @@
 """The command that designs a home's system."""
 
-from peerwatt.commands.options import Declare
+from argparse import Namespace
+from pathlib import Path
+
+import peerwatt
+from peerwatt.commands.options import Declare, add_out, add_set
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario
+from peerwatt.terminal import Answer, counting, records
+
+_TABLES = ("homes", "cohort", "runners_up", "curves", "start_years")
 
 
 def declare(command: Declare) -> None:
-    pass
+    design = command("design", "find the PV, battery and plan that pay best for a metered home", _design)
+    design.add_argument("meters", metavar="METERS", nargs="+", help="meter files or folders, of one home or many")
+    design.add_argument("--market", metavar="RUN", type=Path, help="trade as a price taker in this stored run")
+    design.add_argument("--scenario", metavar="SCENARIO", help="a TOML file or a case letter (default: the run's, or B)")
+    add_set(design, "design.tilt=20")
+    design.add_argument("--seeds", type=int, default=1, metavar="N", help="draws of weather and market for the range")
+    design.add_argument("--check", action="store_true", help="put the homes into the market to see what they earn")
+    design.add_argument("--study", action="store_true", help="run the published scenarios on the first 100 meters")
+    add_out(design, "DIR", "write the figure and the tables into this folder")
+
+
+def _design(options: Namespace) -> Answer:
+    from peerwatt import text
+    from peerwatt.design import wording
+    from peerwatt.results import export
+    from peerwatt.results.figures.style import to_bytes
+
+    if options.study:
+        return _study(options)
+    export.check_free(options.out, ["design.png", *(f"{name}.csv" for name in _TABLES)], overwrite=options.overwrite)
+    how = {name: getattr(options, name) for name in ("market", "seeds", "check")}
+    with counting("home") as progress:
+        found = peerwatt.recommend(options.meters, options.scenario, dict(options.set), **how, progress=progress)
+    tables = {name: getattr(found, name) for name in _TABLES}
+    lines = wording.sentences(found)
+    if len(rows := wording.table(found)) > 1:
+        lines += ["", text.columns(rows)]
+    if (found.cohort.p_value < 0.05).any():
+        lines.append("* differs from the third below at the 5 % level, by a t-test")
+    if options.out:
+        export.write_file(options.out / "design.png", to_bytes(found.figure(), dpi=120))
+        for name, table in tables.items():
+            export.write_table(options.out / f"{name}.csv", table) if len(table) else (options.out / f"{name}.csv").unlink(missing_ok=True)
+        lines += ["", f"Wrote design.png and the tables in {options.out}"]
+    if len(found.homes) == 1:
+        data = records(found.homes)[0] | {name: records(tables[name]) for name in ("runners_up", "start_years")}
+    else:
+        data = {name: records(tables[name]) for name in ("homes", "cohort")}
+    about = {"currency": found.scenario["finance.currency"], "generated": found.generated, "notes": found.notes}
+    return data | about, text.with_notes(lines, found.notes)
+
+
+def _study(options: Namespace) -> Answer:
+    from peerwatt import text
+    from peerwatt.results import export
+    from peerwatt.results.wording import number
+
+    if options.market or options.check or options.seeds != 1:
+        raise InputError("--study runs its own markets, once; leave out --market, --check and --seeds")
+    export.check_free(options.out, ["study.csv"], overwrite=options.overwrite)
+    with counting("scenario") as progress:
+        table = peerwatt.design_study(options.meters, Scenario(options.scenario or "B", dict(options.set)), progress=progress)
+    rows = [["scenario", "mean kW", "at limit %", "battery %", "mean NPV", "on base %", "published"]]
+    for row in table.itertuples():
+        figures = (number(row.pv_kw, 1), *(number(value, 0) for value in (row.at_limit_pct, row.battery_pct, row.npv)))
+        rows.append([f"{row.scenario:4} {row.what}", *figures, f"{row.npv_change_pct:+.1f}", row.published])
+    if options.out:
+        export.write_table(options.out / "study.csv", table)
+    lines = [
+        f"{table.homes[0]:,} metered homes. Generated for the markets: {', '.join(table.attrs['generated']) or 'nothing'}.",
+        "Published: Every (2020), section 8.6.2, for 100 homes.",
+        "",
+        text.columns(rows),
+    ]
+    return {"scenarios": records(table), **table.attrs}, text.with_notes(lines, table.attrs["notes"])

@@ -1,0 +1,55 @@
+"""Testing the price-taker assumption: the designed homes join the market, and move its prices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.inputs import prepare
+from peerwatt.agents.model import MarketModel
+from peerwatt.agents.state import Profiles
+from peerwatt.design.setting import Setting
+from peerwatt.design.system import System
+from peerwatt.design.uncertainty import rerunnable
+from peerwatt.environment.batteries import bank
+from peerwatt.environment.compiled import Floats
+from peerwatt.environment.errors import InputError
+
+
+def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequence[Floats]) -> Floats:
+    """Months by homes: their bills once all of them are added to the market at its start, for as long as it runs."""
+    scenario = rerunnable(setting)
+    own, theirs = setting.scenario.to_dict(), scenario.to_dict()
+    for section in ("tariffs", "batteries", "calendar", "trader"):
+        if own.get(section) != theirs.get(section):
+            raise InputError(f"--check puts the homes on the market's own terms; set no key of {section} beside it")
+    inputs, profiles = prepare(scenario)
+    banks = {f"{each.batteries} of {each.battery}": each for each in systems if each.batteries}
+    catalogue = inputs.batteries.copy()
+    for name, each in banks.items():
+        catalogue.loc[name] = bank(catalogue.loc[each.battery], each.batteries)
+    added = pd.DataFrame(
+        {
+            "home": f"designed home {number}",
+            **dict(zip(("retailer", "network"), setting.plans[each.plan], strict=True)),
+            "pv_year": 1.0 if each.pv_kw else np.nan,
+            "pv_kw": each.pv_kw,
+            "battery_year": 1.0 if each.batteries else np.nan,
+            "battery": f"{each.batteries} of {each.battery}" if each.batteries else catalogue.index[0],
+            "battery_mode": each.mode or "B",
+            "join_year": 1.0,
+        }
+        for number, each in enumerate(systems, 1)
+    )
+    flags = {name: np.append(getattr(inputs, name), [False] * len(added)) for name in ("uses_own_class", "has_bidder", "net_metered")}
+    inputs = replace(inputs, homes=pd.concat([inputs.homes, added], ignore_index=True), batteries=catalogue, **flags)
+    pv_kwh = [setting.pv_per_kw(each.tilt, each.azimuth) * each.pv_kw for each in systems]
+    profiles = Profiles(
+        np.column_stack([profiles.load_kwh, *loads_kwh]).astype(profiles.load_kwh.dtype),
+        np.append(profiles.load_column, profiles.load_kwh.shape[1] + np.arange(len(added))).astype(np.uint32),
+        np.column_stack([profiles.pv_kwh, *pv_kwh]).astype(profiles.pv_kwh.dtype),
+    )
+    model = MarketModel(scenario, _prepared=(inputs, profiles))
+    model.advance(min(setting.years, scenario["years"]) * len(setting.year))
+    return model._history.bills["bill"][:, -len(added) :]

@@ -1,0 +1,58 @@
+"""What a system costs to buy and to keep: Every (2020), sections 5.3 and 6.1."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.battery import LIFE_YEARS
+from peerwatt.design.system import System
+from peerwatt.environment.batteries import battery_cost, battery_price_factor
+from peerwatt.environment.compiled import Floats
+from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.tables import read_table
+
+
+def read_pv_prices(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Sizes in kW, rising, and the installed price of a kW at each."""
+    if (flat := scenario["design.pv_price_per_kw"]) is not None:
+        return np.zeros(1), np.array([flat])
+    bundled = pd.read_csv(Path(__file__).parent / "data" / "pv-prices.csv", dtype={"list": str})
+    if len(rows := bundled[bundled.list == scenario["design.pv_prices"]]):
+        return rows.size_kw.to_numpy(dtype=float), rows.price_per_kw.to_numpy(dtype=float)
+    table = read_table(scenario["design.pv_prices"], ["size_kw", "price_per_kw"])
+    sizes, prices = table.numbers("size_kw", 0, 100_000), table.numbers("price_per_kw", 0, 1_000_000_000)
+    table.check("size_kw", ~pd.Index(sizes).duplicated(), "an earlier row has that size too")
+    return np.sort(sizes), prices[np.argsort(sizes)]
+
+
+class Costs:
+    """Real outlays on a system installed at the start of `start_year`: one now, and one for each period of its life."""
+
+    def __init__(self, scenario: Scenario, catalogue: pd.DataFrame, start_year: int = 1, per_year: int = 12) -> None:
+        self._scenario, self.start_year = scenario, start_year
+        self.sizes_kw, self._prices = read_pv_prices(scenario)
+        self._unit_costs = battery_cost(catalogue, 1, scenario["batteries.cost_factor"]).to_dict()
+        # Work is paid for with the first bill of the year after it falls due.
+        years_past = np.append(0, np.arange(scenario["design.years"] * per_year) / per_year)
+        self._replaced = (years_past > 0) & (years_past % LIFE_YEARS == 0)
+        self._visits = scenario["design.service_cost"] * (2 * self._replaced + (years_past % LIFE_YEARS == LIFE_YEARS / 2))
+        self._battery_prices = self._replaced * np.array([battery_price_factor(start_year + age) for age in years_past])
+        self._battery_prices[0] = battery_price_factor(start_year)
+
+    def pv_capital(self, pv_kw: float) -> float:
+        """The installed price, less certificates."""
+        scenario, waited = self._scenario, self.start_year - 1
+        price = np.interp(pv_kw, self.sizes_kw, self._prices) * (1 + scenario["design.pv_price_change"]) ** waited
+        deemed_mwh = max(scenario["design.certificate_years"] - waited, 0) * scenario["design.certificate_rating"]
+        earns = pv_kw <= scenario["design.small_system_kw"]
+        return float(pv_kw * (price - earns * deemed_mwh * scenario["design.certificate_price"]))
+
+    def of_batteries(self, system: System) -> Floats:
+        return self._battery_prices * (system.batteries * self._unit_costs[system.battery] if system.batteries else 0)
+
+    def outlays(self, system: System) -> Floats:
+        outlays = self.of_batteries(system) + self._visits * bool(system.pv_kw or system.batteries)
+        outlays += self._replaced * (self._scenario["design.inverter_price_per_kw"] * system.pv_kw)
+        outlays[0] += self.pv_capital(system.pv_kw)
+        return outlays

@@ -1,0 +1,79 @@
+"""The pictures of a recommendation."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from peerwatt.design.wording import system_words
+from peerwatt.results.currency import Currency
+from peerwatt.results.figures import style
+
+if TYPE_CHECKING:
+    from peerwatt.design.recommendation import Recommendation
+
+
+def draw(found: "Recommendation") -> Figure:
+    money = Currency.of(found.scenario)
+    value = f"net present value ({money.symbol})"
+    if len(found.homes) > 1:
+        return _cohort(found.homes, value)
+    best, curves, later = found.homes.iloc[0], found.curves, len(found.start_years) > 1
+    figure = style.new_figure(f"{system_words(best)}: worth {money.amount(best.npv)}", (9.8, 7.0 if later else 4.0))
+    bottom, height = (0.57, 0.33) if later else (0.15, 0.67)
+
+    size = style.new_axes(figure, (0.085, bottom, 0.235, height), "PV (kW)", value, "Size")
+    rows = curves[curves.curve == "size"]
+    size.plot(rows.pv_kw, rows.npv, color=style.PV)
+    size.plot(best.pv_kw, best.npv, "o", color=style.INK)
+    size.axhline(0, color=style.RETAILER, linewidth=0.8)
+    turned = style.new_axes(figure, (0.39, bottom, 0.26, height), "panels face", "tilt (°)", "Orientation: value lost")
+    _orientation(turned, curves[curves.curve == "orientation"], best, money)
+    stored = style.new_axes(figure, (0.745, bottom, 0.24, height), "battery price (% of today's)", value, "Storage")
+    _storage(stored, curves[curves.curve == "battery price"], best)
+    if later:
+        years = found.start_years
+        axes = style.new_axes(figure, (0.085, 0.085, 0.9, 0.33), "year of investment", value, "When to invest")
+        bars = axes.bar(years.start_year, years.npv, color=[style.PV if year == best.start_year else style.RETAILER for year in years.start_year])
+        axes.bar_label(bars, [f"{kw:g} kW" for kw in years.pv_kw], fontsize=8)
+        axes.set_xticks(years.start_year)
+    return figure
+
+
+def _orientation(axes: Axes, rows: pd.DataFrame, best: pd.Series, money: Currency) -> None:
+    if rows.empty:
+        style.say(axes, "With no PV, there is nothing to turn.", 24)
+        return
+    first = rows.azimuth.iloc[0]
+    lost = best.npv - rows.assign(turn=(rows.azimuth - first) % 360).pivot(index="tilt", columns="turn", values="npv")
+    axes.contourf(lost.columns, lost.index, lost, levels=7, cmap="YlOrBr_r", alpha=0.55)
+    lines = axes.contour(lost.columns, lost.index, lost, levels=7, colors=style.INK, linewidths=0.5)
+    axes.clabel(lines, fmt=lambda level: money.amount(level).replace("$", r"\$"), fontsize=7.5)
+    axes.plot((best.azimuth - first) % 360, best.tilt, "o", color=style.INK)
+    points = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
+    axes.set_xticks(range(0, 181, 45), [points[int((first + turn) % 360 // 45)] for turn in range(0, 181, 45)])
+    axes.grid(False)
+
+
+def _storage(axes: Axes, rows: pd.DataFrame, best: pd.Series) -> None:
+    if rows.empty:
+        style.say(axes, "No battery was considered.", 24)
+        return
+    axes.plot(rows.battery_price_pct, rows.npv, color=style.BATTERY, label="best with a battery")
+    axes.plot(rows.battery_price_pct, rows.no_battery_npv, color=style.RETAILER, label="best without")
+    if pd.notna(pct := best.battery_pays_at_pct) and pct <= rows.battery_price_pct.max():
+        axes.plot(pct, rows.no_battery_npv.iloc[0], "o", color=style.INK, label=f"pays below {pct:.0f} %")
+    axes.legend(frameon=False, fontsize=8.5, loc="upper right")
+
+
+def _cohort(homes: pd.DataFrame, value: str) -> Figure:
+    figure = style.new_figure(f"The best system for each of {len(homes):,} homes", (9.8, 4.0))
+    panels = (("pv_kw", "PV (kW)"), ("npv", value), ("battery_pays_at_pct", "battery pays below (% of its price)"))
+    for place, (column, label) in enumerate(panels):
+        axes = style.new_axes(figure, (0.07 + 0.33 * place, 0.15, 0.25, 0.68), "use (MWh a year)", label)
+        colours = [style.BATTERY if count else style.PV for count in homes.batteries]
+        axes.scatter(homes.load_kwh / 1000, homes[column].astype(float), s=16, c=colours)
+        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0), top=axes.get_ylim()[1] * 1.05)
+    figure.text(0.012, 0.88, "Green homes buy a battery, and orange ones do not.", fontsize=9, color=style.INK)
+    return figure
