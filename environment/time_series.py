@@ -134,7 +134,7 @@ def _time_heading(path: Path) -> list[str]:
             break
         if sum(map(bool, cells)) > 1:
             found = [plain(cell) for cell in cells if _is_time(cell)][:1] or found
-    return found
+    return found or ["timestamp"]
 
 
 def _offset(found: re.Match[str] | None) -> datetime.timedelta | None:

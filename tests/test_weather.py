@@ -81,7 +81,7 @@ FORMATS = {
     "pvgis hourly json": lambda _: pvgis("json", typical=False),
     "nsrdb in utc": lambda _: sam(HOURS + 5 * HOUR, 0, ("GHI", "DNI", "DHI", "Temperature"), Minute=30),
     "sam": lambda _: sam(HOURS, -5, ("gh", "beam", "diffuse", "Tdry")),
-    "sam from a spreadsheet": lambda path: FORMATS["sam"](path).replace(",", ";").replace(".", ","),
+    "sam from a spreadsheet": lambda path: FORMATS["sam"](path).replace(",", ";").replace(".", ",").replace(";1013", ";1.013"),
 }
 
 
@@ -175,6 +175,8 @@ def test_weather_and_loads_from_different_places_are_reported():
     ("text", "cause"),
     [
         (lambda: pvgis("csv", typical=False, slope=30), "fixed at slope 0"),
+        (lambda: FORMATS["sam"](None) + "2014,1,1,0,0,0,0,warm", "line 8764: has 'warm'"),
+        (lambda: "", ""),
         (lambda: '{"a": 1}', "cannot be read as PVGIS"),
         (lambda: GREENSBORO.read_text()[:200_000].rpartition("\n")[0], "give a whole year"),
         (lambda: "timestamp,ghi,temp\n2013-01-01 00:00,0,5\n", "set weather.latitude and weather.longitude"),

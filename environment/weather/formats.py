@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.tables import plain
 from peerwatt.environment.time_series import MINUTE, PAST_START
@@ -19,6 +20,7 @@ from peerwatt.environment.weather.rows import MISSING_CODES, RANGES, Rows, Timin
 
 _EPW_HEADER_LINES, _EPW_FIELDS, _EPW_NO_TEMPERATURE = 8, 35, 99.9
 _OPENING_LINES = 20
+_THOUSANDS_POINT = re.compile(r"^([1-9])\.(?=\d{3}(?:,|$))")
 _SAM_NAMES = {
     **{name.casefold(): name for name in ("Year", "Month", "Day", "Hour", "Minute")},
     **dict.fromkeys(("ghi", "gh", "global", "global_horizontal", "global_horizontal_irradiance"), "ghi"),
@@ -68,21 +70,29 @@ def read_format(path: Path, text: str, name: str, above: int, standard: datetime
     lines = {number: line for number, line in enumerate(text.split("\n"), 1) if number > above and line.strip(",; \t")}
     typical = list(lines.values())[len(lines) // 2]
     delimiter = max(",;\t", key=lambda mark: typical.count(mark) * (1 if mark == "," else 2))
+    mark = "," if delimiter != "," and "," in typical else "."
+    rows: list[list[str]] = []
     try:
-        rows = [] if text.lstrip().startswith("{") else [_cells(line, delimiter) for line in lines.values()]
+        rows = [] if text.lstrip().startswith("{") else [_cells(line, delimiter, mark) for line in lines.values()]
         return _READERS[name](_File(path, text, list(lines), rows, standard.utcoffset(None) / MINUTE / 60))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error) as error:
+        if cell := re.search(r"(?:to float|base 10): b?'(.+?)(?:\\n)?'$", str(error)):
+            for number, row in zip(lines, rows, strict=False):
+                if cell[1] in row:
+                    raise InputError(f"{path}, line {number}: has {cell[1][:60]!r}; give a number") from None
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         raise InputError(f"{path}: cannot be read as {name}: {cause}; give the file as it was downloaded") from None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def _cells(line: str, delimiter: str, decimal_mark: str) -> list[str]:
     """A line's cells with decimal points and no other commas, less any empty ones at its end."""
-    line = line.rstrip(f"{delimiter} ")
+    line = line.rstrip(f"{delimiter} ").replace("\u2212", "-")
     cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
-    return [cell.strip().replace(",", "." if delimiter != "," else " ") for cell in cells]
+    if decimal_mark == ",":
+        return [_THOUSANDS_POINT.sub(r"\1", cell.strip()).replace(",", ".") for cell in cells]
+    return [cell.strip().replace(",", "") for cell in cells]
 
 
 def _text(rows: Sequence[Sequence[str]]) -> str:
@@ -180,7 +190,10 @@ def _sam(file: _File) -> Rows:
 
 def _pvgis(file: _File) -> Rows:
     kind, text = ("csv", _text(file.rows)) if file.rows else ("json", file.text)
+    lines = [number for number, row in zip(file.lines, file.rows, strict=False) if re.match(r"\d{8}:", row[0])]
     if is_typical := "time(UTC)" in text:
+        if file.rows and len(lines) != DAYS * 24:
+            raise ValueError(f"it has {len(lines):,} hours, and a typical year has {DAYS * 24:,}")
         data, meta = pvlib.iotools.read_pvgis_tmy(io.BytesIO(text.encode()), kind, map_variables=True)
     else:
         # pvlib knows the end of the rows by the blank line before the legend.
@@ -189,7 +202,6 @@ def _pvgis(file: _File) -> Rows:
         data = _horizontal(file.path, data, meta["inputs"])
     site = meta["inputs"].get("location", meta["inputs"])
     offset = site.get("irradiance_time_offset", site.get("irradiance time offset")) if is_typical else 0
-    lines = [number for number, row in zip(file.lines, file.rows, strict=False) if re.match(r"\d{8}:", row[0])]
     place = site["latitude"], site["longitude"], site["elevation"], 0
     return _rows(file, data, lines, place, _pvgis_moments(offset))
 
