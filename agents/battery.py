@@ -6,7 +6,6 @@ Flows are at the cells unless they say otherwise. `efficiency` is one way. A hom
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-
 from peerwatt.environment.compiled import Flags, Floats, Integers, compiled
 from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.tariffs import OFFPEAK, PEAK, SHOULDER

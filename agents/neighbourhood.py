@@ -1,7 +1,6 @@
 """The homes as arrays under one clearing rule, and the slow changes made to them."""
 
 import numpy as np
-import pandas as pd
 
 from peerwatt.agents import battery
 from peerwatt.agents.equipment import members
@@ -26,7 +25,6 @@ from peerwatt.agents.state import (
 from peerwatt.agents.terms import terms_of
 from peerwatt.environment.batteries import wear_price
 from peerwatt.environment.compiled import Flags, Floats
-from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.plans import LONGEST_RATCHET_MONTHS
 from peerwatt.environment.policy import Policy
 

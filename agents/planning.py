@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.battery import FORECAST, MODE_1, PEAK_LOPPING, Batteries, above_floor_kwh, dispatch_by_band, net_kwh, steer
+from peerwatt.agents.battery import (
+    FORECAST,
+    MODE_1,
+    PEAK_LOPPING,
+    Batteries,
+    above_floor_kwh,
+    dispatch_by_band,
+    net_kwh,
+    steer,
+)
 from peerwatt.agents.state import Flows, Outlook, Profiles, State, Terms
 from peerwatt.environment.compiled import Floats, Integers, compiled
 from peerwatt.market.fees import buyer_fee

@@ -81,7 +81,9 @@ FORMATS = {
     "pvgis hourly json": lambda _: pvgis("json", typical=False),
     "nsrdb in utc": lambda _: sam(HOURS + 5 * HOUR, 0, ("GHI", "DNI", "DHI", "Temperature"), Minute=30),
     "sam": lambda _: sam(HOURS, -5, ("gh", "beam", "diffuse", "Tdry")),
-    "sam from a spreadsheet": lambda path: FORMATS["sam"](path).replace(",", ";").replace(".", ",").replace(";1013", ";1.013"),
+    "sam from a spreadsheet": lambda path: (
+        FORMATS["sam"](path).replace(",", ";").replace(".", ",").replace(";1013", ";1.013")
+    ),
 }
 
 
