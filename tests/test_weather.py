@@ -171,6 +171,8 @@ def test_weather_and_loads_from_different_places_are_reported():
     for zone, count in (("Europe/Berlin", 1), ("Australia/Perth", 0)):
         read_sites(Scenario(), DataYear(YEAR.start, 60, zone), notes := [])
         assert sum("generated weather is Sydney's" in note for note in notes) == count
+    read_sites(Scenario(weather=PLACE), YEAR, notes := [])
+    assert not notes
 
 
 @pytest.mark.parametrize(

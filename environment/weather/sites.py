@@ -29,7 +29,7 @@ def read_sites(scenario: Scenario, year: DataYear, notes: list[str]) -> dict[str
             raise InputError(f"weather.files has two files named {site}; sites take their files' names, so rename one")
         weather[site] = _read(path, scenario, year, notes)
         notes.extend(f"{path.name}: {doubt}" for doubt in _doubts(weather[site], year))
-    if not weather and not year.timezone.startswith("Australia/"):
+    if not weather and scenario["weather.latitude"] is None and not year.timezone.startswith("Australia/"):
         notes.append(
             f"calendar.timezone is {year.timezone}, but generated weather is Sydney's, with summer in January; "
             "set weather.files to model PV anywhere else"
