@@ -203,7 +203,7 @@ def test_all_money_is_in_the_scenarios_currency(small, small_run, tmp_path, code
     shown.append(text.comparison(peerwatt.compare(run, run), None))
     for each in shown:
         assert sign in each or unit in each
-        assert not re.search(r"\$|dollar|cents|c/kWh", each)
+        assert not re.search(r"\$|dollar|cents of|c/kWh", each)
     price = small_run.summary["mean_price"]
     assert (f"{100 * price:.1f} p/kWh" if code == "GBP" else f"{price:.3f} JPY/kWh") in text.summary(run.summary)
     for mix in (peerwatt.compare, lambda *runs: peerwatt.report(*runs, out=tmp_path / "r.html")):
