@@ -82,7 +82,7 @@ def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -
 def dispatch_by_band(batteries: Batteries, i: int, deficit_kwh: float, band: int) -> tuple[float, float, float, float]:
     """The same in modes 1 to 4 of section 6.1, which never sell. 1 and 3 discharge in the peak alone."""
     mode = batteries.mode[i]
-    discharges = band >= (PEAK if mode == MODE_1 or mode == MODE_3 else SHOULDER)
+    discharges = band >= (PEAK if (mode == MODE_1) | (mode == MODE_3) else SHOULDER)
     wanted = deficit_kwh if discharges else min(deficit_kwh, 0.0)
     from_pv, from_grid, to_home, _ = dispatch(batteries, i, wanted, 1.0 * (band == OFFPEAK))
     return from_pv, from_grid, to_home, 0.0

@@ -55,6 +55,8 @@ __all__ = [
 _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
     "agents.bidder": ["Bidder"],
+    "design.recommendation": ["Recommendation", "recommend"],
+    "experiments.design_study": ["design_study"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "environment.errors": ["InputError"],

@@ -26,5 +26,17 @@ def working(unit: str) -> Iterator["tqdm[Any]"]:
         yield bar
 
 
+@contextlib.contextmanager
+def counting(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """The same, as a function of how many are done and how many there are."""
+    with working(unit) as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield progress
+
+
 def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")

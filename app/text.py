@@ -47,7 +47,7 @@ def summary(figures: Mapping[str, Any]) -> str:
         f"PV             {energy('pv_gwh')}" + shares(pv_p2p_pct="to peers", pv_feed_in_pct="fed in"),
         f"From batteries {energy('discharge_gwh')}" + shares(discharge_p2p_pct="to peers"),
         "",
-        _columns(money),
+        columns(money),
         "",
         f"Against the same homes with no market, the mean home {verb} {currency.amount(abs(each), 2)} a year,"
         f" and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
@@ -56,6 +56,12 @@ def summary(figures: Mapping[str, Any]) -> str:
         f"The neighbourhood is {number(figures['self_sufficiency_pct'], 1)} % self-sufficient, with peaks of"
         f" {figures['peak_import_kw']:,.0f} kW in and {figures['peak_export_kw']:,.0f} kW out.",
     ]
+    if figures["pv_curtailed_pct"]:
+        lines.append(
+            f"{number(figures['pv_curtailed_pct'], 2)} % of PV was curtailed, over a limit or to avoid a loss."
+        )
+    if figures["over_limit_kwh"]:
+        lines.append(f"Homes' loads drew {figures['over_limit_kwh']:,.0f} kWh above their import limits.")
     if figures["gain_captured_pct"] is not None:
         lines.append(
             f"The mechanism captured {figures['gain_captured_pct']:.1f} % of the best possible gain from trade."
@@ -66,7 +72,7 @@ def summary(figures: Mapping[str, Any]) -> str:
             f" {currency.amount(figures['trader_profit_present_value'])}."
             f" Its deepest cash hole is {currency.amount(figures['trader_cash_hole'])}."
         )
-    return _with_notes(lines, figures["notes"])
+    return with_notes(lines, figures["notes"])
 
 
 def comparison(found: "Comparison", by: str | None) -> str:
@@ -74,7 +80,7 @@ def comparison(found: "Comparison", by: str | None) -> str:
     runs = found.summaries
     money = f"year-1 {Currency.among(runs.currency).several}"
     lines = [
-        _columns(side_by_side(runs)),
+        columns(side_by_side(runs)),
         "",
         *(f"{name}: {inputs_line(figures)}" for name, figures in runs.iterrows()),
     ]
@@ -86,8 +92,8 @@ def comparison(found: "Comparison", by: str | None) -> str:
             changes = (f"{round(group[f'{component}_change'], 2) + 0.0:+,.2f}" for component in shown)
             rows.append([group["group"], f"{group['homes']:,}", *changes, f"{group['losing_pct']:.1f} %"])
         title = f"{name} against {found.baseline}: change in the mean home's costs, {money} over the whole run"
-        lines += ["", title, _columns(rows)]
-    return _with_notes(lines, found.notes)
+        lines += ["", title, columns(rows)]
+    return with_notes(lines, found.notes)
 
 
 def study(table: pd.DataFrame) -> str:
@@ -105,16 +111,16 @@ def study(table: pd.DataFrame) -> str:
         f"{plural(first.homes, 'home')}, {plural(first.years, 'year')}. {inputs_line(first)}",
         "Published: Every (2020), tables 8.7 to 8.9, for 2,205 homes and 20 years.",
         "",
-        _columns(rows),
+        columns(rows),
     ]
-    return _with_notes(lines, first.notes)
+    return with_notes(lines, first.notes)
 
 
 def gains(groups: pd.DataFrame, by: str, code: str) -> str:
     rows = [[by, "homes", "gain", "net of wear", "pay more"]]
     for group, homes, cash, net, losing in groups.itertuples(index=False):
         rows.append([group, f"{homes:,}", f"{cash:+,.2f}", f"{net:+,.2f}", f"{losing:.1f} %"])
-    return f"The mean home's gain against no market, in {Currency.named(code).several} a year\n{_columns(rows)}"
+    return f"The mean home's gain against no market, in {Currency.named(code).several} a year\n{columns(rows)}"
 
 
 def sweep(found: "Sweep", measures: Sequence[str]) -> str:
@@ -128,12 +134,12 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
             rows.append(
                 [*(str(point[key]) for key in found.keys), mean, difference, "-" if low == "-" else f"{low} to {high}"]
             )
-        lines += ["", Currency.among(found.table.get("currency", ())).label(MEASURES[measure]), _columns(rows)]
+        lines += ["", Currency.among(found.table.get("currency", ())).label(MEASURES[measure]), columns(rows)]
     failed = [
         f"failed, and is left out: {', '.join(f'{key} = {row[key]}' for key in [*found.keys, 'seed'])}: {row['error']}"
         for row in found.failed.to_dict("records")
     ]
-    return _with_notes(lines, [*failed, *dict.fromkeys(note for notes in found.table.notes.dropna() for note in notes)])
+    return with_notes(lines, [*failed, *dict.fromkeys(note for notes in found.table.notes.dropna() for note in notes)])
 
 
 def ranking(table: pd.DataFrame, measure: str, method: str, code: str) -> str:
@@ -145,7 +151,7 @@ def ranking(table: pd.DataFrame, measure: str, method: str, code: str) -> str:
         *([key, *(number(value, 3) for value in values)] for key, *values in table.itertuples(index=False)),
     ]
     title = Currency.named(code).label(MEASURES[measure])
-    return f"{title}: importance is {meaning}, and plus_minus its 95 % interval\n{_columns(rows)}"
+    return f"{title}: importance is {meaning}, and plus_minus its 95 % interval\n{columns(rows)}"
 
 
 def search(found: "Search") -> str:
@@ -155,17 +161,17 @@ def search(found: "Search") -> str:
         "",
         found.words,
     ]
-    return _with_notes(lines, first.notes)
+    return with_notes(lines, first.notes)
 
 
-def _columns(rows: Sequence[Sequence[str]]) -> str:
+def columns(rows: Sequence[Sequence[str]]) -> str:
     """The first column to the left, and the others to the right."""
     rows = [[_printable(cell) for cell in row] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
 
 
-def _with_notes(lines: list[str], notes: Sequence[str]) -> str:
+def with_notes(lines: list[str], notes: Sequence[str]) -> str:
     return "\n".join([*lines, *([""] if notes else []), *(f"Note: {_printable(note)}" for note in notes)])
 
 

@@ -106,7 +106,9 @@ class Advice:
         for tilt in range(0, 61, 10) if system.pv_kw else ():
             for turn in range(-90, 91, 15):
                 turned = system._replace(tilt=float(tilt), azimuth=(space.equator + turn) % 360)
-                rows.append({"curve": "orientation", "tilt": tilt, "azimuth": turned.azimuth, "npv": valuer.npv(turned)})
+                rows.append(
+                    {"curve": "orientation", "tilt": tilt, "azimuth": turned.azimuth, "npv": valuer.npv(turned)}
+                )
         if stored := self._tried(battery=True):
             npv = np.array([valuer.npv(each) for each in stored])
             outlay = np.array([valuer.worth(valuer.costs.of_batteries(each)) for each in stored])

@@ -42,7 +42,10 @@ def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequenc
         }
         for number, each in enumerate(systems, 1)
     )
-    flags = {name: np.append(getattr(inputs, name), [False] * len(added)) for name in ("uses_own_class", "has_bidder", "net_metered")}
+    flags = {
+        name: np.append(getattr(inputs, name), [False] * len(added))
+        for name in ("uses_own_class", "has_bidder", "net_metered")
+    }
     inputs = replace(inputs, homes=pd.concat([inputs.homes, added], ignore_index=True), batteries=catalogue, **flags)
     pv_kwh = [setting.pv_per_kw(each.tilt, each.azimuth) * each.pv_kw for each in systems]
     profiles = Profiles(

@@ -36,7 +36,9 @@ class Costs:
         # Work is paid for with the first bill of the year after it falls due.
         years_past = np.append(0, np.arange(scenario["design.years"] * per_year) / per_year)
         self._replaced = (years_past > 0) & (years_past % LIFE_YEARS == 0)
-        self._visits = scenario["design.service_cost"] * (2 * self._replaced + (years_past % LIFE_YEARS == LIFE_YEARS / 2))
+        self._visits = scenario["design.service_cost"] * (
+            2 * self._replaced + (years_past % LIFE_YEARS == LIFE_YEARS / 2)
+        )
         self._battery_prices = self._replaced * np.array([battery_price_factor(start_year + age) for age in years_past])
         self._battery_prices[0] = battery_price_factor(start_year)
 

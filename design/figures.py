@@ -35,7 +35,11 @@ def draw(found: "Recommendation") -> Figure:
     if later:
         years = found.start_years
         axes = style.new_axes(figure, (0.085, 0.085, 0.9, 0.33), "year of investment", value, "When to invest")
-        bars = axes.bar(years.start_year, years.npv, color=[style.PV if year == best.start_year else style.RETAILER for year in years.start_year])
+        bars = axes.bar(
+            years.start_year,
+            years.npv,
+            color=[style.PV if year == best.start_year else style.RETAILER for year in years.start_year],
+        )
         axes.bar_label(bars, [f"{kw:g} kW" for kw in years.pv_kw], fontsize=8)
         axes.set_xticks(years.start_year)
     return figure

@@ -13,5 +13,7 @@ def household_loads(
 ) -> tuple[DataYear, dict[str, Floats]]:
     """Days by intervals for each meter, in its own year or laid on the one given."""
     scenario = Scenario(scenario, {"population.loads": files})
-    meters = read_meters(scenario["population.loads"], scenario["interval_minutes"], scenario["calendar.timezone"], notes)
+    meters = read_meters(
+        scenario["population.loads"], scenario["interval_minutes"], scenario["calendar.timezone"], notes
+    )
     return meters.year, meters.kwh

@@ -1,4 +1,4 @@
-"""A year of one plan's prices, interval by interval, with a market's trades mixed in for a home too small to move them."""
+"""A year of one plan's prices, interval by interval, with a price taker's trades mixed in."""
 
 from typing import Any, NamedTuple
 

@@ -36,14 +36,20 @@ def best_system(valuer: Valuer, space: Space) -> System:
 def break_even(valuer: Valuer, system: System, rival_npv: float) -> float:
     """The share of today's battery price at which `system` would be worth as much as its rival."""
     outlay = valuer.worth(valuer.costs.of_batteries(system))
-    return 1 - (rival_npv - valuer.npv(system)) / outlay if outlay else math.copysign(math.inf, valuer.npv(system) - rival_npv)
+    return (
+        1 - (rival_npv - valuer.npv(system)) / outlay
+        if outlay
+        else math.copysign(math.inf, valuer.npv(system) - rival_npv)
+    )
 
 
 def facing(valuer: Valuer, space: Space, system: System) -> System:
     """A system with no PV has no orientation: give it the roof's, or a likely one, ready for panels to be added."""
     if system.pv_kw:
         return system
-    tilt = min(round(abs(valuer.home.setting.weather.place.latitude) * 0.85), 45.0) if space.tilt is None else space.tilt
+    tilt = (
+        min(round(abs(valuer.home.setting.weather.place.latitude) * 0.85), 45.0) if space.tilt is None else space.tilt
+    )
     return system._replace(tilt=float(tilt), azimuth=space.equator if space.azimuth is None else space.azimuth)
 
 
@@ -58,7 +64,9 @@ def _shortlist(valuer: Valuer, space: Space) -> list[System]:
 
     def tried(plans: Iterable[int], products: Iterable[str]) -> list[System]:
         starts = [(solar[plan], product) for plan, product in itertools.product(plans, products)]
-        groups = [_with_battery(valuer, space, start, product, mode) for start, product in starts for mode in space.modes]
+        groups = [
+            _with_battery(valuer, space, start, product, mode) for start, product in starts for mode in space.modes
+        ]
         valuer.best(itertools.chain(*groups))
         return [_best_count(valuer, space, valuer.best(group), valuer.npv(solar[group[0].plan])) for group in groups]
 
@@ -82,7 +90,11 @@ def _slack(npv: float) -> float:
 def _with_battery(valuer: Valuer, space: Space, solar: System, product: str, mode: str) -> list[System]:
     """Beside the PV that is best alone, and beside enough more to fill the battery."""
     more_kw = solar.pv_kw + valuer.home.setting.capacities_kwh[product] / 3
-    sizes = {solar.pv_kw, _nearest(space, more_kw), _nearest(space, 0.0) if mode in "34A" and valuer.npv(solar) < 0 else solar.pv_kw}
+    sizes = {
+        solar.pv_kw,
+        _nearest(space, more_kw),
+        _nearest(space, 0.0) if mode in "34A" and valuer.npv(solar) < 0 else solar.pv_kw,
+    }
     return [solar._replace(pv_kw=size, battery=product, batteries=1, mode=mode) for size in sorted(sizes)]
 
 
@@ -130,7 +142,10 @@ def climb(valuer: Valuer, space: Space, system: System) -> System:
 
 def _turned(space: Space, system: System, step: int) -> list[System]:
     tilts = [system._replace(tilt=min(max(system.tilt + turn, 0.0), 90.0)) for turn in (-step, step)]
-    turns = [system._replace(azimuth=system.azimuth + turn) for turn in ((-step, step) if step == 1 else (-2 * step, 2 * step))]
+    turns = [
+        system._replace(azimuth=system.azimuth + turn)
+        for turn in ((-step, step) if step == 1 else (-2 * step, 2 * step))
+    ]
     return tilts * (space.tilt is None) + turns * (space.azimuth is None)
 
 
@@ -141,8 +156,13 @@ def _swarm(valuer: Valuer, space: Space, start: System, method: str) -> System:
 
     def system(position: np.ndarray) -> System:
         size, tilt, turn, count = position.clip(low, high).round().tolist()
-        tilt, azimuth = tilt if space.tilt is None else space.tilt, space.equator + turn if space.azimuth is None else space.azimuth
-        return start._replace(pv_kw=space.sizes_kw[int(size)], tilt=tilt, azimuth=azimuth, batteries=int(count)).levelled()
+        tilt, azimuth = (
+            tilt if space.tilt is None else space.tilt,
+            space.equator + turn if space.azimuth is None else space.azimuth,
+        )
+        return start._replace(
+            pv_kw=space.sizes_kw[int(size)], tilt=tilt, azimuth=azimuth, batteries=int(count)
+        ).levelled()
 
     random = stream(valuer.home.setting.scenario["seed"], "swarm")
     wraps = np.array([False, False, True, False])

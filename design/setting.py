@@ -13,7 +13,7 @@ from peerwatt.environment.batteries import read_catalogue
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError, suggestion
-from peerwatt.environment.generated_weather import generate_weather
+from peerwatt.environment.generated_weather import generate_weather, generated_sites
 from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario, by_year
@@ -40,6 +40,7 @@ class Setting:
         self.scenario, self.year, self.market, self.provenance = scenario, year, market, Provenance()
         self.years: int = scenario["design.years"]
         self.catalogue = read_catalogue(scenario["batteries.catalogue"])
+        self.capacities_kwh = self.catalogue.capacity_kwh.to_dict()
         over_life = Scenario(scenario, {"years": self.years, "output.detail_years": None})
         self.policies = policies(over_life, lambda settings: load_tariffs(settings, year))
         self.plans = self.policies[0].tariffs.plans
@@ -72,7 +73,7 @@ class Setting:
 
     def _site(self) -> Weather:
         if not (sites := read_sites(self.scenario, self.year, self.provenance.notes)):
-            sites = generate_weather(self.scenario, self.year)
+            sites = generate_weather(self.year, self.scenario["seed"], sites=generated_sites(self.scenario))
             self.provenance.generated.append("weather")
         self.site = self.scenario["design.site"] or (_CENTRAL if _CENTRAL in sites else next(iter(sites)))
         if self.site not in sites:

@@ -35,12 +35,17 @@ def space_of(setting: Setting) -> Space:
         modes.remove("A")  # with nobody to sell to, it is mode 4
     batteries = list(scenario["design.batteries"] or products) if scenario["design.most_batteries"] else []
     roof = scenario["design.tilt"], scenario["design.azimuth"]
-    return Space(_plans(setting), _sizes(setting), *roof, batteries, scenario["design.most_batteries"], modes, setting.equator)
+    return Space(
+        _plans(setting), _sizes(setting), *roof, batteries, scenario["design.most_batteries"], modes, setting.equator
+    )
 
 
 def _plans(setting: Setting) -> list[int]:
     names = [{retailer, network, f"{retailer}/{network}"} for retailer, network in setting.plans]
-    wanted, known = set(setting.scenario["design.plans"] or ()), sorted(set.union(*names), key=lambda name: ("/" in name, name))
+    wanted, known = (
+        set(setting.scenario["design.plans"] or ()),
+        sorted(set.union(*names), key=lambda name: ("/" in name, name)),
+    )
     if unknown := sorted(wanted - set(known)):
         raise InputError(f"design.plans names {unknown[0]!r}; {suggestion(unknown[0], known)}")
     return [plan for plan, own in enumerate(names) if not wanted or own & wanted]
@@ -54,6 +59,7 @@ def _sizes(setting: Setting) -> list[float]:
         return [fixed]
     if 0 < most < step or most / step > _MOST_SIZES:
         raise InputError(
-            f"design.most_pv_kw is {most:g} and design.module_kw is {step:g}; leave room for 1 to {_MOST_SIZES:,} modules"
+            f"design.most_pv_kw is {most:g} and design.module_kw is {step:g}; "
+            f"leave room for 1 to {_MOST_SIZES:,} modules"
         )
     return (np.arange(int(most / step + 1e-9) + 1) * step).round(6).tolist()

@@ -63,7 +63,9 @@ def _quantum(
         exemplar = np.take_along_axis(best, teachers, axis=0)
         share, sign = random.random(position.shape), random.choice([-1, 1], position.shape)
         reach = (1 - 0.5 * iteration / _ITERATIONS) * np.abs(position - exemplar.mean(axis=0))
-        position = share * exemplar + (1 - share) * best[scores.argmax()] + sign * reach * random.exponential(size=share.shape)
+        position = (
+            share * exemplar + (1 - share) * best[scores.argmax()] + sign * reach * random.exponential(size=share.shape)
+        )
         position = np.where(wraps, low + (position - low) % np.where(wraps, high - low, 1), position.clip(low, high))
         now = np.array(list(map(score, position)))
         idle = np.where(now > scores, 0, idle + 1)

@@ -48,7 +48,9 @@ def rerunnable(setting: Setting) -> Scenario:
     scenario = Scenario(setting.market.scenario, {"output.detail_years": None})
     if keys := own_code(scenario):
         raise InputError(f"the market cannot be run again from here, since that would run the class in {keys[0][0]}")
-    if changed := [file for file, now in input_hashes(scenario).items() if setting.market.input_hashes.get(file) != now]:
+    if changed := [
+        file for file, now in input_hashes(scenario).items() if setting.market.input_hashes.get(file) != now
+    ]:
         raise InputError(f"the market cannot be run again, since its input {changed[0]} has changed")
     return scenario
 

@@ -36,7 +36,9 @@ def read_catalogue(file: str | None = None) -> pd.DataFrame:
 
 def bank(product: pd.Series, count: int) -> pd.Series:
     """So many of one product, as one battery."""
-    return product.where(product.index.isin(["cycle_life", "depth_of_discharge", "round_trip_efficiency"]), product * count)
+    return product.where(
+        product.index.isin(["cycle_life", "depth_of_discharge", "round_trip_efficiency"]), product * count
+    )
 
 
 def battery_price_factor(year: float) -> float:

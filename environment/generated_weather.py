@@ -1,4 +1,4 @@
-"""Weather made from a seed, at the study's ten sites: runs of cloudy days that neighbouring sites share."""
+"""Weather made from a seed, with Sydney's statistics: runs of cloudy days that neighbouring sites share."""
 
 from typing import Any
 
@@ -9,7 +9,9 @@ import scipy.special
 from numpy.typing import NDArray
 
 from peerwatt.environment.bundled import DATA, figures
-from peerwatt.environment.calendar import DAYS, DataYear, day_of_year
+from peerwatt.environment.calendar import DAYS, GENERATED_START, DataYear, day_of_year, standard_zone
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.seeds import persistent_noise, stream
 from peerwatt.environment.sunlight import Place, Sun, split_global, sun_at
 from peerwatt.environment.weather import Weather
@@ -29,9 +31,24 @@ def study_sites() -> dict[str, Place]:
     }
 
 
-def temperature_terms(year: DataYear) -> NDArray[np.float64]:
+def generated_sites(scenario: Scenario) -> dict[str, Place]:
+    """The place that the scenario gives, or else the study's sites."""
+    latitude, longitude = scenario["weather.latitude"], scenario["weather.longitude"]
+    if latitude is None and longitude is None:
+        return study_sites()
+    if latitude is None or longitude is None:
+        raise InputError("weather.latitude and weather.longitude go together; give both")
+    hours = standard_zone(scenario["calendar.timezone"], GENERATED_START.year).utcoffset(None).total_seconds() / 3600
+    if abs((longitude / 15 - hours + 12) % 24 - 12) > 3.5:
+        raise InputError(
+            f"weather.longitude is {longitude:g}, far from {scenario['calendar.timezone']}; set calendar.timezone"
+        )
+    return {"here": Place(latitude, longitude, 0, hours)}
+
+
+def temperature_terms(year: DataYear, *, north: bool = False) -> NDArray[np.float64]:
     """Hours by terms: a constant, and the waves of the year and of the day."""
-    angles = 2 * np.pi * np.column_stack([day_of_year(year.times) / DAYS, year.times.hour / 24])
+    angles = 2 * np.pi * np.column_stack([day_of_year(year.times) / DAYS + north / 2, year.times.hour / 24])
     return np.hstack([np.ones((len(year), 1)), np.cos(angles), np.sin(angles)])
 
 
@@ -39,10 +56,13 @@ def clear_sky_ghi(sun: Sun) -> NDArray[np.float64]:
     return pvlib.clearsky.haurwitz(pd.Series(sun.zenith_deg))["ghi"].to_numpy()
 
 
-def generate_weather(year: DataYear, seed: int, fitted: dict[str, Any] | None = None) -> dict[str, Weather]:
-    """A year of hours at each site."""
+def generate_weather(
+    year: DataYear, seed: int, fitted: dict[str, Any] | None = None, sites: dict[str, Place] | None = None
+) -> dict[str, Weather]:
+    """A year of hours at each site, all on one side of the equator."""
     fitted = fitted or figures("generators")["weather"]
-    sites, year = study_sites(), DataYear(year.start, 60, year.timezone)
+    sites, year = sites or study_sites(), DataYear(year.start, 60, year.timezone)
+    north = next(iter(sites.values())).latitude > 0
     mixing, random = _site_mixing(list(sites.values())), stream(seed, "weather")
 
     def noise(length: int, persistence: float) -> NDArray[np.float64]:
@@ -52,11 +72,11 @@ def generate_weather(year: DataYear, seed: int, fitted: dict[str, Any] | None = 
 
     hour_day = day_of_year(year.times)
     days, hours = noise(DAYS, fitted["day_persistence"])[hour_day], noise(len(year), fitted["hour_persistence"])
-    winter = -np.cos(2 * np.pi * hour_day / DAYS)[:, None]
+    winter = -np.cos(2 * np.pi * (hour_day / DAYS + north / 2))[:, None]
     clearness = fitted["clearness"] + fitted["winter_clearness"] * winter
     clear_share = scipy.special.expit(clearness + fitted["day_spread"] * days + fitted["hour_spread"] * hours)
     spells_c = fitted["temperature_spread_c"] * noise(len(year), fitted["temperature_persistence"])
-    air_c = (temperature_terms(year) @ fitted["temperature"])[:, None] + spells_c
+    air_c = (temperature_terms(year, north=north) @ fitted["temperature"])[:, None] + spells_c
 
     weather = {}
     for column, (name, place) in enumerate(sites.items()):

@@ -67,7 +67,9 @@ def design_study(
         if not rows:
             loads = household_loads(meters, scenario, year_of(market), notes)
         year, by_meter = loads
-        setting = Setting(Scenario(market.scenario, _USUAL | dict(trial.settings)), year, market if trial.trading else None)
+        setting = Setting(
+            Scenario(market.scenario, _USUAL | dict(trial.settings)), year, market if trial.trading else None
+        )
         homes = pd.DataFrame(_designed(setting, load_kwh, trial) for load_kwh in list(by_meter.values())[:HOMES])
         totals = homes.filter(regex="_kwh$").sum() * setting.years / 1e6
         rows[trial.name] = {

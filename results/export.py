@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -52,6 +53,15 @@ def check_table_file(path: Path, *, overwrite: bool) -> None:
         raise InputError(f"{path}: give a file name that ends in .csv or .parquet")
     if path.exists() and not overwrite:
         raise InputError(f"{path}: exists already; choose another name, or replace it with --overwrite")
+
+
+def check_free(folder: Path | None, names: Sequence[str], *, overwrite: bool) -> None:
+    """Refuse, before the work, a folder in which one of these files would be lost."""
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; name a folder")
+    for name in names if folder and not overwrite else ():
+        if folder and (folder / name).exists():
+            raise InputError(f"{folder / name}: exists already; choose another folder, or replace it with --overwrite")
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

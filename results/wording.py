@@ -54,6 +54,7 @@ MEASURES = {
     "self_sufficiency_pct": "self-sufficiency (%)",
     "peak_import_kw": "peak import (kW)",
     "peak_export_kw": "peak export (kW)",
+    "pv_curtailed_pct": "PV curtailed (%)",
     "gain_captured_pct": "best gain from trade captured (%)",
 }
 

@@ -9,7 +9,7 @@ from typing import Any
 import peerwatt
 from peerwatt.commands.options import Declare, add_scenario, setting
 from peerwatt.environment.scenario import Scenario
-from peerwatt.terminal import Answer, records, working
+from peerwatt.terminal import Answer, counting, records
 
 
 def declare(command: Declare) -> None:
@@ -46,12 +46,7 @@ def declare(command: Declare) -> None:
 @contextlib.contextmanager
 def _running(options: Namespace) -> Iterator[dict[str, Any]]:
     """The arguments that say where the runs are made and kept."""
-    with working("run") as bar:
-
-        def progress(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
+    with counting("run") as progress:
         yield {"out": options.out, "workers": options.workers, "scheduler": options.scheduler, "progress": progress}
 
 

@@ -16,7 +16,9 @@ def declare(command: Declare) -> None:
     design = command("design", "find the PV, battery and plan that pay best for a metered home", _design)
     design.add_argument("meters", metavar="METERS", nargs="+", help="meter files or folders, of one home or many")
     design.add_argument("--market", metavar="RUN", type=Path, help="trade as a price taker in this stored run")
-    design.add_argument("--scenario", metavar="SCENARIO", help="a TOML file or a case letter (default: the run's, or B)")
+    design.add_argument(
+        "--scenario", metavar="SCENARIO", help="a TOML file or a case letter (default: the run's, or B)"
+    )
     add_set(design, "design.tilt=20")
     design.add_argument("--seeds", type=int, default=1, metavar="N", help="draws of weather and market for the range")
     design.add_argument("--check", action="store_true", help="put the homes into the market to see what they earn")
@@ -45,7 +47,9 @@ def _design(options: Namespace) -> Answer:
     if options.out:
         export.write_file(options.out / "design.png", to_bytes(found.figure(), dpi=120))
         for name, table in tables.items():
-            export.write_table(options.out / f"{name}.csv", table) if len(table) else (options.out / f"{name}.csv").unlink(missing_ok=True)
+            export.write_table(options.out / f"{name}.csv", table) if len(table) else (
+                options.out / f"{name}.csv"
+            ).unlink(missing_ok=True)
         lines += ["", f"Wrote design.png and the tables in {options.out}"]
     if len(found.homes) == 1:
         data = records(found.homes)[0] | {name: records(tables[name]) for name in ("runners_up", "start_years")}
@@ -64,7 +68,9 @@ def _study(options: Namespace) -> Answer:
         raise InputError("--study runs its own markets, once; leave out --market, --check and --seeds")
     export.check_free(options.out, ["study.csv"], overwrite=options.overwrite)
     with counting("scenario") as progress:
-        table = peerwatt.design_study(options.meters, Scenario(options.scenario or "B", dict(options.set)), progress=progress)
+        table = peerwatt.design_study(
+            options.meters, Scenario(options.scenario or "B", dict(options.set)), progress=progress
+        )
     rows = [["scenario", "mean kW", "at limit %", "battery %", "mean NPV", "on base %", "published"]]
     for row in table.itertuples():
         figures = (number(row.pv_kw, 1), *(number(value, 0) for value in (row.at_limit_pct, row.battery_pct, row.npv)))
@@ -72,7 +78,7 @@ def _study(options: Namespace) -> Answer:
     if options.out:
         export.write_table(options.out / "study.csv", table)
     lines = [
-        f"{table.homes[0]:,} metered homes. Generated for the markets: {', '.join(table.attrs['generated']) or 'nothing'}.",
+        f"{table.homes[0]:,} metered homes. Generated: {', '.join(table.attrs['generated']) or 'nothing'}.",
         "Published: Every (2020), section 8.6.2, for 100 homes.",
         "",
         text.columns(rows),

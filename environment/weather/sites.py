@@ -32,7 +32,7 @@ def read_sites(scenario: Scenario, year: DataYear, notes: list[str]) -> dict[str
     if not weather and scenario["weather.latitude"] is None and not year.timezone.startswith("Australia/"):
         notes.append(
             f"calendar.timezone is {year.timezone}, but generated weather is Sydney's, with summer in January; "
-            "set weather.files to model PV anywhere else"
+            "set weather.files, or weather.latitude and longitude, to model PV anywhere else"
         )
     return weather
 
