@@ -103,7 +103,7 @@ class Advice:
         sizes = np.linspace(0, space.sizes_kw[-1], 35).round(6).tolist() if len(space.sizes_kw) == 1 else space.sizes_kw
         for size in sorted({*sizes[:: len(sizes) // _MOST_POINTS + 1], sizes[-1], system.pv_kw}):
             rows.append({"curve": "size", "pv_kw": size, "npv": valuer.npv(system._replace(pv_kw=size))})
-        for tilt in range(0, 61, 10) if system.pv_kw else ():
+        for tilt in range(0, 61, 5) if system.pv_kw else ():
             for turn in range(-90, 91, 15):
                 turned = system._replace(tilt=float(tilt), azimuth=(space.equator + turn) % 360)
                 rows.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequenc
         }
         for number, each in enumerate(systems, 1)
     )
-    flags = {
+    flags: dict[str, Any] = {
         name: np.append(getattr(inputs, name), [False] * len(added))
         for name in ("uses_own_class", "has_bidder", "net_metered")
     }

@@ -23,7 +23,7 @@ def draw(found: "Recommendation") -> Figure:
     figure = style.new_figure(f"{system_words(best)}: worth {money.amount(best.npv)}", (9.8, 7.0 if later else 4.0))
     bottom, height = (0.57, 0.33) if later else (0.15, 0.67)
 
-    size = style.new_axes(figure, (0.085, bottom, 0.235, height), "PV (kW)", value, "Size")
+    size = style.new_axes(figure, (0.085, bottom, 0.235, height), "PV (kW)", value, "Size, on that plan")
     rows = curves[curves.curve == "size"]
     size.plot(rows.pv_kw, rows.npv, color=style.PV)
     size.plot(best.pv_kw, best.npv, "o", color=style.INK)

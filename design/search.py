@@ -173,7 +173,7 @@ def _grid(valuer: Valuer, space: Space) -> list[System]:
     tilts = list(map(float, _GRID_TILTS)) if space.tilt is None else [space.tilt]
     azimuths = [space.equator + turn for turn in _GRID_TURNS] if space.azimuth is None else [space.azimuth]
     storage = [(None, 0, None), *itertools.product(space.batteries, range(1, space.most_batteries + 1), space.modes)]
-    if (count := math.prod(map(len, (space.plans, tilts, azimuths, space.sizes_kw, storage)))) > _MOST_ON_GRID:
+    if (count := len(space.plans) * len(tilts) * len(azimuths) * len(space.sizes_kw) * len(storage)) > _MOST_ON_GRID:
         raise InputError(
             f"design.search=grid would value {count:,} systems, and {_MOST_ON_GRID:,} is the most; "
             "narrow design.plans, design.batteries or design.battery_modes"

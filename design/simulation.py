@@ -24,7 +24,7 @@ def without_battery(load_kwh: Floats, pv_per_kw: Floats, pv_kw: float, flows: Fl
 @compiled
 def with_battery(battery: Batteries, terms: Running, flows: Floats) -> None:
     """Turn a home's load less PV, in `flows[NET]`, into what passes its meter with the battery."""
-    i, efficiency, by_band = np.uint64(_ONLY), battery.efficiency[_ONLY], battery.mode[_ONLY] >= MODE_1
+    i, efficiency, by_band = _ONLY, battery.efficiency[_ONLY], battery.mode[_ONLY] >= MODE_1
     per_stored = 1 / efficiency
     for t in range(flows.shape[1]):
         deficit, sold = flows[NET, t], 0.0

@@ -58,7 +58,7 @@ def _quantum(
     best, scores = position.copy(), np.array(list(map(score, position)))
     teachers, idle = np.indices(position.shape)[0], np.full(_PARTICLES, _REFRESH_AFTER)
     for iteration in range(1, _ITERATIONS + 1):
-        for particle in np.flatnonzero(idle >= _REFRESH_AFTER) if learning else ():
+        for particle in np.flatnonzero(idle >= _REFRESH_AFTER).tolist() if learning else ():
             teachers[particle], idle[particle] = _teachers(particle, scores, len(low), random), 0
         exemplar = np.take_along_axis(best, teachers, axis=0)
         share, sign = random.random(position.shape), random.choice([-1, 1], position.shape)

@@ -47,7 +47,7 @@ class Key:
 _SHARE = Number(0, 1, share=True)
 _FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
-_DOLLARS = Number(0, 1_000_000_000)
+_MONEY = Number(0, 1_000_000_000)
 _PV_KW = Number(0, 100_000)
 _LIMIT = Number(0, 100_000)
 _YEAR = Number(1, LAST_YEAR, whole=True)
@@ -83,7 +83,7 @@ KEYS = {key.name: key for key in (
     Key("uptake.imitation", _SHARE, 0.38, "Bass uptake: the rate added once all others have adopted."),
     Key("uptake.top_rate", _SHARE, 0.3, "Responsive uptake: the highest yearly chance of adopting."),
     Key("uptake.payback_years", Number(0.1, 100), 7.0, "Responsive uptake: the payback that halves that chance."),
-    Key("uptake.pv_price_per_kw", _DOLLARS, 1530.0, "Responsive uptake: the installed price of PV."),
+    Key("uptake.pv_price_per_kw", _MONEY, 1530.0, "Responsive uptake: the installed price of PV."),
     Key("weather.files", Several(File()), None, "Weather files, one for each site. Left out: generated weather."),
     Key("weather.latitude", Number(-90, 90), None, "Degrees north, for generated weather and files with no place."),
     Key("weather.longitude", Number(-180, 180), None, "The same: degrees east."),
@@ -99,10 +99,10 @@ KEYS = {key.name: key for key in (
     Key("market.auction_k", _SHARE, 0.5, "The k-double auction's price, from the last ask (0) to the last bid (1)."),
     Key("market.sell_margin", _SHARE, 0.1, "What sellers add to their cost when they ask."),
     Key("market.local_charge_factor", _FACTOR, 1.0, "Network charge on peer trades, as a multiple of the DUoS rate."),
-    Key("trader.setup_cost", _DOLLARS, 0.0, "The trader's cost of starting."),
-    Key("trader.fixed_cost", _DOLLARS, 0.0, "Its cost of a year."),
-    Key("trader.member_cost", _DOLLARS, 0.0, "Its cost of a member for a year."),
-    Key("trader.membership_fee", _DOLLARS, 0.0, "What it charges a member for a year."),
+    Key("trader.setup_cost", _MONEY, 0.0, "The trader's cost of starting."),
+    Key("trader.fixed_cost", _MONEY, 0.0, "Its cost of a year."),
+    Key("trader.member_cost", _MONEY, 0.0, "Its cost of a member for a year."),
+    Key("trader.membership_fee", _MONEY, 0.0, "What it charges a member for a year."),
     Key("trader.leave_below", Number(-100_000, 100_000), None,
         "Members leave for good after a year in which they gain less. Left out: they stay."),
     Key("tariffs.plans", File(), None, "Retail plans. Left out: the study's twenty."),
@@ -141,15 +141,15 @@ KEYS = {key.name: key for key in (
     Key("design.battery_modes", Several(Choice(DESIGN_MODES)), None, "Modes to choose from. Left out: all."),
     Key("design.search", Choice(("climb", "grid", "pso", "qpso", "clqpso")), "climb", "How the best system is found."),
     Key("design.pv_prices", ChoiceOrFile(("2019", "2019-high", "2016")), "2019", "Installed prices of PV by size."),
-    Key("design.pv_price_per_kw", _DOLLARS, None, "One price for every size, in place of that list."),
+    Key("design.pv_price_per_kw", _MONEY, None, "One price for every size, in place of that list."),
     Key("design.pv_price_change", _RATE, 0.0, "The real yearly change in that price, for a later start."),
     Key("design.certificate_price", Number(0, 10_000), 0.0, "What a certificate, for a deemed MWh, is worth."),
     Key("design.certificate_years", Number(0, 50), 15.0, "The years deemed in year 1; each later start has one fewer."),
     Key("design.certificate_rating", Number(0, 5), 1.382, "The MWh deemed for a kW in a year."),
     Key("design.small_system_kw", _PV_KW, 100.0, "A larger system earns no certificates."),
     Key("design.large_feed_in", _SHARE, None, "What a larger system earns for a kWh exported. Left out: the plan's."),
-    Key("design.service_cost", _DOLLARS, 200.0, "A service after 5 and 15 years. A replacement visit is twice it."),
-    Key("design.inverter_price_per_kw", _DOLLARS, 282.9, "A new PV inverter, every ten years."),
+    Key("design.service_cost", _MONEY, 200.0, "A service after 5 and 15 years. A replacement visit is twice it."),
+    Key("design.inverter_price_per_kw", _MONEY, 282.9, "A new PV inverter, every ten years."),
     Key("design.last_start_year", Number(1, 30, whole=True), 1, "The last year in which to consider investing."),
     Key("design.price_spread", _SHARE, 0.05, "The standard deviation of a year's change in electricity prices."),
 )}

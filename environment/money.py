@@ -18,7 +18,7 @@ class Rates(NamedTuple):
 
     def grown(self, periods: int) -> NDArray[np.float64]:
         """Electricity prices in each period, as a multiple of the first's."""
-        return (1 + self.growth) ** np.arange(periods)
+        return (1 + self.growth) ** np.arange(periods, dtype=np.float64)
 
     def discounted(self, periods: int) -> NDArray[np.float64]:
         """What one unit at the end of each period is worth at the start of the first."""

@@ -56,14 +56,14 @@ def design_study(
     meters: Files, scenario: ScenarioLike = "B", *, progress: Callable[[int, int], object] | None = None
 ) -> pd.DataFrame:
     """A row for each scenario, with means over the first 100 meters. `scenario` describes the markets."""
-    scenario, reuse, rows, notes = Scenario(scenario), Reuse(), {}, list[str]()
+    scenario, reuse, rows, notes = Scenario(scenario), Reuse(), dict[str, dict[str, Any]](), list[str]()
     if changed := changed_case_keys(scenario):
         raise InputError(f"{changed[0]} is what tells the study's cases apart; leave it out")
     loads = household_loads(meters, scenario, None, [])  # refused before any market is run
     market = None
     for trial in sorted(_TRIALS, key=lambda trial: trial.case):
         if market is None or market.scenario["base"] != trial.case:
-            market = run(MarketModel(Scenario(scenario, base=trial.case), _reuse=reuse))
+            market = run(MarketModel(Scenario(scenario, {"base": trial.case}), _reuse=reuse))
         if not rows:
             loads = household_loads(meters, scenario, year_of(market), notes)
         year, by_meter = loads

@@ -1,0 +1,137 @@
+"""Time a valuation and a whole design beside NREL's PySAM, and check the default search against a whole grid.
+
+    python benchmarks/design.py METERS EPW [HOMES_TO_SEARCH]
+
+Needs `pip install nrel-pysam`. Runs on one core, and exits 1 if a target is missed.
+"""
+
+import os
+
+os.environ["NUMBA_NUM_THREADS"] = "1"
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import PySAM.Battery
+import PySAM.BatteryTools
+import PySAM.Pvwattsv8
+import PySAM.Utilityrate5
+
+import peerwatt
+from peerwatt.design.advice import Advice
+from peerwatt.design.costs import Costs
+from peerwatt.design.loads import household_loads
+from peerwatt.design.setting import Setting
+from peerwatt.design.space import space_of
+from peerwatt.design.system import System
+from peerwatt.design.valuation import Home, Valuer
+
+SYSTEM = System(0, 6.0, 30.0, 0.0, "powerwall-2", 1, "B")
+RETAIL, FEED_IN, SUPPLY_A_MONTH = 0.28, 0.08, 30
+ONE_PLAN = {"design.plans": "origin/tou-demand", "design.batteries": "solax-6.3"}
+
+
+def pysam(epw, load_kwh, *, battery=True):
+    """First-year PV output and every year's bill, from PVWatts, the detailed battery and the bill calculator."""
+    pv = PySAM.Pvwattsv8.default("PVWattsResidential")
+    pv.SolarResource.solar_resource_file = epw
+    pv.SystemDesign.assign({"system_capacity": SYSTEM.pv_kw, "tilt": SYSTEM.tilt, "azimuth": SYSTEM.azimuth})
+    pv.execute()
+    power_kw = np.outer(0.97 - 0.007 * np.arange(20), pv.Outputs.gen).ravel().tolist()
+    lifetime = {"system_use_lifetime_output": 1, "analysis_period": 20}
+    if battery:
+        cells = PySAM.Battery.default("CustomGenerationBatteryResidential")
+        cells.Lifetime.assign(lifetime)
+        cells.SystemOutput.gen, cells.Load.load, cells.Load.crit_load = power_kw, load_kwh, [0] * len(load_kwh)
+        cells.BatteryCell.assign({"batt_minimum_SOC": 0, "batt_maximum_SOC": 100, "batt_initial_SOC": 0})
+        PySAM.BatteryTools.battery_model_sizing(cells, 5, 13.5, 500)
+        schedule = {"batt_replacement_option": 2, "batt_replacement_schedule_percent": [0] * 10 + [100] + [0] * 9}
+        cells.BatterySystem.assign(schedule)
+        self_consumption = {"batt_dispatch_choice": 5, "batt_dispatch_auto_can_gridcharge": 0}
+        cells.BatteryDispatch.assign(self_consumption | {"batt_dispatch_charge_only_system_exceeds_load": 1})
+        cells.execute()
+        power_kw = cells.SystemOutput.gen
+    rates = PySAM.Utilityrate5.default("PVWattsResidential")
+    rates.Lifetime.assign(lifetime | {"inflation_rate": 0})
+    rates.SystemOutput.assign({"gen": power_kw, "degradation": [0]})
+    rates.Load.load, always = load_kwh, [[1] * 24] * 12
+    net_billing = {"ur_metering_option": 2, "ur_monthly_fixed_charge": SUPPLY_A_MONTH, "ur_dc_enable": 0}
+    rates.ElectricityRates.assign(net_billing | {"ur_ec_tou_mat": [[1, 1, 1e38, 0, RETAIL, FEED_IN]]})
+    rates.ElectricityRates.assign({"ur_ec_sched_weekday": always, "ur_ec_sched_weekend": always})
+    rates.execute()
+    return pv.Outputs.ac_annual, np.array(rates.Outputs.utility_bill_w_sys[1:])
+
+
+def timed(work, rounds):
+    seconds = []
+    for _ in range(rounds):
+        started = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds)
+
+
+def designed(scenario, year, load_kwh, setting=None):
+    setting = setting or Setting(scenario, year)
+    advice = Advice(Home(setting, load_kwh), space_of(setting), [Costs(scenario, setting.catalogue)])
+    return advice.valuer.npv(advice.system), advice.system
+
+
+def against_pysam(scenario, year, load_kwh, epw):
+    with tempfile.TemporaryDirectory() as folder:
+        plans = Path(folder, "plans.csv")
+        plans.write_text(
+            "retailer,energy_c,feed_in_c,supply_c_per_month\n"
+            f"flat,{100 * RETAIL},{100 * FEED_IN},{100 * SUPPLY_A_MONTH}"
+        )
+        setting = Setting(peerwatt.Scenario(scenario, tariffs={"plans": plans}), year)
+    home, listed = Home(setting, load_kwh), load_kwh.ravel().tolist()
+    costs = Costs(scenario, setting.catalogue)
+    valuers = [Valuer(home, [0], costs) for _ in range(30)]  # each is used once, since it remembers its bills
+    ours, theirs = timed(lambda: valuers.pop().npv(SYSTEM), 30), timed(lambda: pysam(epw, listed), 3)
+    whole = timed(lambda: designed(peerwatt.Scenario(scenario, ONE_PLAN), year, load_kwh), 3)
+    print(f"One valuation: {1000 * ours:.2f} ms, and PySAM {theirs:.2f} s: {theirs / ours:.0f} times (target 500)")
+    print(
+        f"A whole design of one plan and product: {whole:.2f} s, {whole / theirs:.2f} of a PySAM valuation (target 1)"
+    )
+    for system in (SYSTEM._replace(batteries=0), SYSTEM):
+        pv_kwh, bills = pysam(epw, listed, battery=bool(system.batteries))
+        own_kwh = setting.pv_per_kw(system.tilt, system.azimuth).sum() * system.pv_kw
+        print(
+            f"{system.batteries} batteries: PV when new {own_kwh:,.0f} kWh, PySAM {pv_kwh:,.0f}; mean yearly bill "
+            f"{home.bills(system).sum() / 20:,.0f}, PySAM {bills.mean():,.0f}, "
+            f"with no system {home.bills(System(0)).sum() / 20:,.0f}"
+        )
+    return theirs / ours < 500 or whole > theirs
+
+
+def against_grid(scenario, year, loads):
+    """Batteries at 40 % of their price, so that some homes buy one; modules of 0.6 kW keep the grid within minutes."""
+    cheap = ONE_PLAN | {"batteries.cost_factor": 0.4, "design.battery_modes": "2", "design.most_batteries": 1}
+    found = {}
+    for search in ("grid", "climb", "pso", "qpso", "clqpso"):
+        chosen = peerwatt.Scenario(scenario, cheap | {"design.search": search, "design.module_kw": 0.6})
+        setting, started = Setting(chosen, year), time.perf_counter()
+        values, systems = zip(*(designed(chosen, year, load_kwh, setting) for load_kwh in loads), strict=True)
+        found[search] = np.array(values)
+        change = 100 * (found[search] - found["grid"]) / np.maximum(found["grid"], 0.01)
+        print(
+            f"{search}: {(time.perf_counter() - started) / len(loads):.2f} s a home, {change.min():+.2f} to "
+            f"{change.max():+.2f} % on the grid's value; {sum(each.batteries for each in systems)} buy a battery",
+            flush=True,
+        )
+    return (found["climb"] < 0.999 * found["grid"]).any()
+
+
+def main(meters, epw, homes=20):
+    scenario = peerwatt.Scenario(weather={"files": epw})
+    year, loads = household_loads(meters, scenario, None, [])
+    missed = against_pysam(scenario, year, next(iter(loads.values())), epw)
+    return bool(int(homes) and against_grid(scenario, year, list(loads.values())[: int(homes)])) or missed
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
