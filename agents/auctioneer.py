@@ -108,7 +108,7 @@ class Auctioneer(mesa.Agent):
             if isinstance(error, RuleBroken) and row is None:
                 row = error.home if error.order is None or book is None else book.owner[error.order]
             year, within = divmod(self._homes.done if interval is None else interval, len(inputs.year))
-            home = "" if row is None else f"home {inputs.homes.home.iloc[row]}, "
+            home = "" if row is None or row < 0 else f"home {inputs.homes.home.iloc[row]}, "
             cause = error if isinstance(error, RuleBroken) else f"raised {_described(error)}"
             when = f"year {year + 1}, {inputs.year.times[within]:%Y-%m-%d %H:%M}"
             raise InputError(f"{home}{when}: {type(user).__name__}.{method} {cause}") from error

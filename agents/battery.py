@@ -6,13 +6,12 @@ Flows are at the cells unless they say otherwise. `efficiency` is one way. A hom
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from peerwatt.environment.compiled import Flags, Floats, Integers, compiled
+from peerwatt.environment.compiled import Floats, Integers, compiled
 from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.tariffs import OFFPEAK, PEAK, SHOULDER
 
 PEAK_LOPPING, FORECAST = BATTERY_MODES.index("peak-lopping"), BATTERY_MODES.index("forecast")
 MODE_1, MODE_2, MODE_3, MODE_4 = (BATTERY_MODES.index(mode) for mode in "1234")
-LIFE_YEARS = 10
 _SPENT_KWH = 1e-9
 
 
@@ -44,11 +43,6 @@ def set_modes(batteries: Batteries, modes: Sequence[str | None]) -> None:
     batteries.charges_offpeak[:] = [mode in ("A", "3", "4") for mode in modes]
 
 
-def is_due(first_year: Floats, year: int) -> Flags:
-    """Which homes buy a battery in `year`: their first, or one to replace the last."""
-    return (year >= first_year) & ((year - first_year) % LIFE_YEARS == 0)
-
-
 def install(
     batteries: Batteries, homes: Integers, products: Any, wear_price: Any, year: int, interval_h: float
 ) -> None:
@@ -70,7 +64,7 @@ def install(
 @compiled
 def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -> tuple[float, float, float, float]:
     """Given load less PV: kWh in from PV, in from the grid and out to the home, and the kWh left to offer for sale."""
-    efficiency, (room, usable) = batteries.efficiency[i], _room_and_usable(batteries, i, 0.0)
+    efficiency, (room, usable) = batteries.efficiency[i], room_and_usable(batteries, i, 0.0)
     charging = batteries.charges_offpeak[i] * offpeak  # 1 or 0: arithmetic, since a branch would stop vector code
     from_pv = max(min(room, -deficit_kwh * efficiency), 0.0)
     usable *= 1 - charging
@@ -91,7 +85,7 @@ def dispatch_by_band(batteries: Batteries, i: int, deficit_kwh: float, band: int
 @compiled
 def steer(batteries: Batteries, i: int, deficit_kwh: float, wanted_kwh: float, keep_kwh: float) -> tuple[float, ...]:
     """The same four flows for `wanted_kwh` into the terminals, or out if negative, never using the last `keep_kwh`."""
-    efficiency, (room, usable) = batteries.efficiency[i], _room_and_usable(batteries, i, keep_kwh)
+    efficiency, (room, usable) = batteries.efficiency[i], room_and_usable(batteries, i, keep_kwh)
     stored = max(min(room, wanted_kwh * efficiency), 0.0)
     from_pv = max(min(stored, -deficit_kwh * efficiency), 0.0)
     to_home = max(min(usable, min(-wanted_kwh, deficit_kwh) / efficiency), 0.0)
@@ -107,7 +101,7 @@ def net_kwh(batteries: Batteries, i: int, deficit_kwh: float, stored_kwh: float,
 
 
 @compiled
-def _room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[float, float]:
+def room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[float, float]:
     """The most that can go in, and come out, in one interval."""
     stored, capacity, limit = batteries.stored_kwh[i], batteries.capacity_kwh[i], batteries.limit_kwh[i]
     room = max(min(capacity - stored, limit * batteries.efficiency[i]), 0.0)

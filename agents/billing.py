@@ -11,7 +11,10 @@ from peerwatt.market.built_in import BILL_SHARING
 from peerwatt.market.sharing import share_bills
 
 Bills = dict[str, Floats]  # by column, a value for each home
-_FROM_LOG = ("trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge")
+_FROM_LOG = (
+    *("trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge"),
+    *("community_cost", "community_income"),
+)
 _MONTHLY = (
     "supply_charge",
     "demand_charge",

@@ -12,7 +12,7 @@ from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Tr
 from peerwatt.environment.compiled import Floats, compiled, constant
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
-_POOL = constant(-1)  # the owner of a pooled order
+_NO_HOME = constant(-1)  # the owner of a pooled order, and of the community battery's
 
 
 @compiled
@@ -21,6 +21,7 @@ def write_orders(state: State, terms: Terms, desk: Desk, own_orders: int) -> Non
     cursor: Any = state.cursor[0]
     count = first_own_place(terms) + own_orders
     highest_bid = np.inf
+    _write_community(state, terms, desk, community_place(terms))
     if terms.pooled:
         _write_pools(state, terms, desk, state.homes.automatic)
         highest_bid = _highest_bid(desk.book, count)
@@ -33,14 +34,30 @@ def write_orders(state: State, terms: Terms, desk: Desk, own_orders: int) -> Non
 def write_true_orders(state: State, terms: Terms, desk: Desk) -> int:
     """Write what all trading homes would order at their reservation prices, pooled, and count the orders."""
     _write_pools(state, terms, desk, state.homes.trading)
-    count = 2 * terms.table.bid.shape[1]
+    _write_community(state, terms, desk, 2 * terms.table.bid.shape[1])
+    count = 2 * terms.table.bid.shape[1] + 2 * terms.community.trades
     return _write_battery_asks(state, desk, count, _highest_bid(desk.book, count), state.homes.trading)
 
 
 @compiled
-def first_own_place(terms: Terms) -> int:
-    """The pools come first: a bid and an ask for each plan."""
+def community_place(terms: Terms) -> int:
+    """The pools come first, with a bid and an ask for each plan. The community battery's two orders follow."""
     return 2 * terms.table.bid.shape[1] if terms.pooled else 0
+
+
+@compiled
+def first_own_place(terms: Terms) -> int:
+    return community_place(terms) + 2 * terms.community.trades
+
+
+@compiled
+def _write_community(state: State, terms: Terms, desk: Desk, place: int) -> None:
+    if terms.community.trades:
+        interval = state.cursor[0].proposed % len(terms.period)
+        bid, ask = terms.community.bid[interval], terms.community.ask[interval]
+        write_order(desk, place, _NO_HOME, NEED, state.community.bid_kwh[0], bid, bid)
+        write_order(desk, place + 1, _NO_HOME, BATTERY, state.community.offer_kwh[0], ask, ask)
+        desk.book.firm[place] = False
 
 
 @compiled
@@ -86,8 +103,8 @@ def _write_each(state: State, desk: Desk, count: int) -> int:
 def _write_pools(state: State, terms: Terms, desk: Desk, included: Floats) -> None:
     table, period = terms.table, state.cursor[0].period
     for plan in range(table.bid.shape[1]):
-        write_order(desk, 2 * plan, _POOL, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
-        write_order(desk, 2 * plan + 1, _POOL, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
+        write_order(desk, 2 * plan, _NO_HOME, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
+        write_order(desk, 2 * plan + 1, _NO_HOME, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
     for i in range(len(state.homes.plan)):
         desk.book.kwh[_pool_of(state, i)] += order_kwh(abs(state.flows.net_kwh[i]) * included[i])
 
@@ -136,7 +153,7 @@ def hand_back_fills(state: State, terms: Terms, desk: Desk) -> None:
     cursor.any_trades = any_trades
     if any_trades:
         if terms.pooled:
-            _share_pools(state, desk, first_own_place(terms))
+            _share_pools(state, desk, community_place(terms))
         _hand_back_each(trades, desk, first_own_place(terms), cursor.orders)
 
 

@@ -44,17 +44,19 @@ def orders(homes: Neighbourhood) -> Columns:
     book, fills = desk.book, desk.fills
     columns = {"owner": book.owner, "source": desk.source, "kwh": book.kwh, "price": book.price}
     columns |= {"retail_price": book.retail_price, "filled_kwh": fills.kwh, "payment": fills.payment}
-    return {name: values[:count].copy() for name, values in columns.items()}
+    placed = np.flatnonzero(book.kwh[:count] > 0)  # a full or empty community battery leaves an order of nothing
+    return {name: values[placed] for name, values in columns.items()}
 
 
 def _unpooled(homes: Neighbourhood) -> tuple[Desk, int]:
     """The same interval cleared again by the general path, on a desk of its own."""
     desk, own = empty_desk(len(homes.desk.source)), homes.own_orders
-    first = first_own_place(homes.terms)
+    terms = homes.terms._replace(pooled=False)
+    first, to = first_own_place(homes.terms), first_own_place(terms)
     for copy, original in zip((*desk.book, desk.source), (*homes.desk.book, homes.desk.source), strict=True):
-        copy[:own] = original[first : first + own]
+        copy[to : to + own] = original[first : first + own]
     state = homes.state._replace(cursor=homes.state.cursor.copy())
-    write_orders(state, homes.terms._replace(pooled=False), desk, own)
+    write_orders(state, terms, desk, own)
     count = int(state.cursor["orders"][0])
     clear(homes.terms.rule, homes.terms.auction_k, *in_use_from_python(desk, count))
     return desk, count

@@ -15,7 +15,8 @@ def measure_gain(state: State, terms: Terms, desk: Desk, row: Any) -> None:
     for i in range(len(trades.paid) if state.cursor[0].any_trades else 0):
         asked = trades.pv_sold_kwh[i] * state.prices.pv_ask[i] + trades.battery_sold_kwh[i] * state.flows.battery_ask[i]
         captured = add(captured, trades.bought_kwh[i] * state.prices.bid[i] - asked)
-    row.gain_from_trade = row.best_gain_from_trade = captured
+    row.gain_from_trade += captured
+    row.best_gain_from_trade = row.gain_from_trade
     if not terms.always_best:
         book, fills = in_use(desk, write_true_orders(state, terms, desk))
         double_auction(book, fills, 0.0)

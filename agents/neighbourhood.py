@@ -3,6 +3,7 @@
 import numpy as np
 
 from peerwatt.agents import battery
+from peerwatt.agents.community import community_terms
 from peerwatt.agents.equipment import members
 from peerwatt.agents.inputs import Inputs
 from peerwatt.agents.loop import run_until
@@ -10,6 +11,8 @@ from peerwatt.agents.pv import ageing
 from peerwatt.agents.state import (
     CURSOR,
     LOG,
+    NO_COMMUNITY,
+    Community,
     Connection,
     Flows,
     Homes,
@@ -23,7 +26,7 @@ from peerwatt.agents.state import (
     zeros,
 )
 from peerwatt.agents.terms import terms_of
-from peerwatt.environment.batteries import wear_price
+from peerwatt.environment.batteries import LIFE_YEARS, community_battery, is_due, wear_price
 from peerwatt.environment.compiled import Flags, Floats
 from peerwatt.environment.plans import LONGEST_RATCHET_MONTHS
 from peerwatt.environment.policy import Policy
@@ -36,7 +39,7 @@ class Neighbourhood:
         self.inputs, self._market = inputs, market
         homes, plans, count = inputs.homes, inputs.policies[0].tariffs.plans, len(inputs.homes)
         columns = max(len(policy.tariffs.blocks.end_kwh) for policy in inputs.policies)
-        self.places_needed = 2 * columns + 3 * count + 1  # for every order that compiled code may write
+        self.places_needed = 2 * columns + 3 * count + 3  # for every order that compiled code may write
         places = {plan: place for place, plan in enumerate(plans)}
         plan = np.array([places[plan] for plan in zip(homes.retailer, homes.network, strict=True)], dtype=np.uint32)
         self.state = State(
@@ -52,6 +55,8 @@ class Neighbourhood:
             neighbourhood_peak_kwh=np.zeros(0),
             recalled_prices=np.zeros((inputs.year.per_day, 2 * columns)),
             outlook=zeros(Outlook, count),
+            community=Community(zeros(battery.Batteries, 1), np.zeros(1), np.zeros(1)),
+            recorded_kwh=np.zeros((0, count)),
             spare_desk=empty_desk(self.places_needed),
         )
         self.state.batteries.efficiency[:] = 1.0
@@ -104,19 +109,21 @@ class Neighbourhood:
 
     def checkpoint(self) -> Floats:
         """All that one month hands on to the next."""
-        return np.array(self._handed_on())
+        return np.array([np.append(*pair) for pair in self._handed_on()])
 
-    def _handed_on(self) -> tuple[Floats, ...]:
-        return *battery.aged_arrays(self.state.batteries), self.state.homes.block_kwh
+    def _handed_on(self) -> list[tuple[Floats, Floats]]:
+        """The homes' arrays, each with the community battery's."""
+        aged = map(battery.aged_arrays, (self.state.batteries, self.state.community.battery))
+        return [*zip(*aged, strict=True), (self.state.homes.block_kwh, np.zeros(1))]
 
     def restore(self, done: int, checkpoint: Floats) -> None:
         """Put new homes in the state they had when the month that ends after `done` intervals was closed."""
         last_year = (done - 1) // len(self.inputs.year) + 1
         self.start_year(last_year)
-        for year in range(max(last_year - battery.LIFE_YEARS, 0) + 1, last_year + 1):
+        for year in range(max(last_year - LIFE_YEARS, 0) + 1, last_year + 1):
             self.fit_batteries(year)
-        for values, kept in zip(self._handed_on(), checkpoint, strict=True):
-            values[:] = kept
+        for (homes, community), kept in zip(self._handed_on(), checkpoint, strict=True):
+            homes[:], community[:] = kept[:-1], kept[-1]
         self.state.cursor["done"] = done
 
     def start_year(self, year: int) -> None:
@@ -133,11 +140,25 @@ class Neighbourhood:
     def fit_batteries(self, year: int) -> None:
         """Install and replace the batteries due in `year`. What an old one held is lost."""
         inputs, batteries = self.inputs, self.state.batteries
-        due = np.flatnonzero(battery.is_due(inputs.homes.battery_year.to_numpy(), year))
+        due = np.flatnonzero(is_due(inputs.homes.battery_year.to_numpy(), year))
         due = due[batteries.bought_in_year[due] != year]  # a rebuilt calendar may ask twice
+        if self._market and inputs.scenario["community.capacity_kwh"]:
+            self._fit_community_battery(year)
         if not len(due):
             return
         products = inputs.batteries.loc[inputs.homes.battery.iloc[due]]
         self.state.tally.battery_lost_kwh[due] += batteries.stored_kwh[due]
         wear = wear_price(products, year, inputs.scenario["batteries.cost_factor"])
         battery.install(batteries, due, products, wear, year, inputs.year.interval_hours)
+
+    def _fit_community_battery(self, year: int) -> None:
+        """Install or replace it if that is due, and set its prices for the year's members."""
+        scenario, cells, calendar = self.inputs.scenario, self.state.community.battery, self.inputs.year
+        if is_due(scenario["community.year"], year) and cells.bought_in_year[0] != year:
+            product = community_battery(scenario)
+            wear = wear_price(product, year, scenario["batteries.cost_factor"])
+            battery.install(cells, np.zeros(1, dtype=int), product, wear, year, calendar.interval_hours)
+        terms, plans = NO_COMMUNITY, self.state.homes.plan[self.trading].astype(int)
+        if cells.bought_in_year[0] and len(plans):
+            terms = community_terms(scenario, self.terms, plans, cells, calendar.per_day)
+        self.terms = self.terms._replace(community=terms)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from peerwatt.agents import billing
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.state import Connection, Prices, Profiles, Terms
+from peerwatt.agents.state import NO_COMMUNITY, Connection, Prices, Profiles, Terms
 from peerwatt.environment.compiled import Floats, Integers
 from peerwatt.environment.tariffs import Blocks
 from peerwatt.market.built_in import BILL_SHARING, K_DOUBLE_AUCTION, NO_MARKET, PAY_AS_BID, SUPPLY_DEMAND_RATIO
@@ -95,4 +95,5 @@ def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
     end_kwh, following, restart = terms.blocks
     blocks = Blocks(np.tile(end_kwh, 2), np.append(following, following + len(following)), np.tile(restart, 2))
     tables = {"table": table, "connection": connection, "blocks": blocks, "in_demand_window": in_window}
+    tables |= {"community": NO_COMMUNITY, "band": np.tile(terms.band[terms.period], 2)}
     return terms._replace(period=every, rule=NO_MARKET, always_best=True, **tables)  # type: ignore[arg-type]

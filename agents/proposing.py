@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries, charge_price, dispatch
 from peerwatt.agents.blocks import find_blocks
+from peerwatt.agents.community import propose_community
 from peerwatt.agents.connection import keep_to_limits
 from peerwatt.agents.planning import plan_batteries, record_dispatch
 from peerwatt.agents.reservation import ask_price
@@ -34,6 +35,8 @@ def propose(state: State, terms: Terms, profiles: Profiles, log: Any) -> None:
         plan_batteries(state, terms, profiles, log)
     if terms.restricted:
         keep_to_limits(state.flows, state.batteries, state.connection)
+    if terms.community.trades:
+        propose_community(state.community)
     if terms.rule != NO_MARKET:
         _price_batteries(state.flows, state.batteries, state.prices, terms.fees, terms.sell_margin)
 

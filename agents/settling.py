@@ -7,7 +7,8 @@ from typing import Any
 
 from peerwatt.agents.battery import Batteries, cycle
 from peerwatt.agents.blocks import count_blocks
-from peerwatt.agents.booking import hand_back_fills, in_use
+from peerwatt.agents.booking import community_place, hand_back_fills, in_use
+from peerwatt.agents.community import settle_community
 from peerwatt.agents.connection import curtail_and_charge
 from peerwatt.agents.efficiency import measure_gain
 from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades
@@ -30,6 +31,8 @@ def settle(state: State, terms: Terms, desk: Desk, outcome: Outcome, log: Any) -
         row.trader_revenue = trader_revenue(book, fills, terms.fees)
         _count_trades(trades, tally, row)
         _charge_fees(trades, prices, terms.fees, tally, row)
+        if terms.community.trades:
+            settle_community(state.community, terms, desk, community_place(terms), cursor.done % len(terms.period), row)
     measure_gain(state, terms, state.spare_desk, row)
     _meter(flows, trades, tally, row)
     _charge_retail(flows, trades, prices, tally, row)
@@ -38,6 +41,8 @@ def settle(state: State, terms: Terms, desk: Desk, outcome: Outcome, log: Any) -
     if terms.restricted:
         curtail_and_charge(flows, state.connection, tally, row)
     _track_peaks(flows, trades, tally)
+    if len(state.recorded_kwh):
+        _record(flows, trades, state.recorded_kwh[cursor.done % len(terms.period)])
     for window in range(len(state.demand_peak_kwh)):
         if not terms.in_demand_window[cursor.period, window]:
             continue
@@ -122,6 +127,12 @@ def _charge_retail(flows: Flows, trades: Trades, prices: Prices, tally: Tally, r
 def _through_meter(flows: Flows, trades: Trades, i: int) -> float:
     """kWh into the home from peers and retailer together; negative when it exports."""
     return flows.net_kwh[i] + flows.unwanted_kwh[i] - trades.battery_sold_kwh[i]
+
+
+@compiled
+def _record(flows: Flows, trades: Trades, kwh: Floats) -> None:
+    for i in range(len(kwh)):
+        kwh[i] = _through_meter(flows, trades, i)
 
 
 @compiled

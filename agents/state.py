@@ -46,6 +46,19 @@ class Connection(NamedTuple):
     import_limit_kwh: Floats
 
 
+class CommunityTerms(NamedTuple):
+    """A community battery's prices, by interval of the data year."""
+
+    trades: bool
+    bid: Floats
+    ask: Floats
+    local_buying: Floats
+    local_selling: Floats
+
+
+NO_COMMUNITY = CommunityTerms(False, *np.zeros((4, 0)))
+
+
 class Terms(NamedTuple):
     """The rules in force."""
 
@@ -66,6 +79,7 @@ class Terms(NamedTuple):
     always_best: bool  # whether the rule is sure to capture the whole gain from trade
     plans_ahead: bool  # whether any battery is in a mode beyond A and B
     lop_kwh: float
+    community: CommunityTerms = NO_COMMUNITY
 
 
 class Homes(NamedTuple):
@@ -136,6 +150,14 @@ class Tally(NamedTuple):
     wear_cost: Floats
 
 
+class Community(NamedTuple):
+    """The community battery, with its orders in the latest interval. Each array has one value."""
+
+    battery: Batteries
+    bid_kwh: Floats
+    offer_kwh: Floats
+
+
 class Outlook(NamedTuple):
     """Working space for batteries that look a day ahead."""
 
@@ -174,6 +196,7 @@ LOG = np.dtype([(name, np.float64) for name in (
     "p2p_cost", "p2p_income", "household_cost",
     "trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge",
     "gain_from_trade", "best_gain_from_trade",
+    "community_bought_kwh", "community_sold_kwh", "community_cost", "community_income", "community_wear_cost",
 )])
 # fmt: on
 
@@ -193,6 +216,8 @@ class State(NamedTuple):
     neighbourhood_peak_kwh: Floats  # in each demand window
     recalled_prices: Floats  # the intervals of a day, by each column outside and inside the market
     outlook: Outlook
+    community: Community
+    recorded_kwh: Floats  # intervals of a year by homes, through each meter; no rows unless asked for
     spare_desk: Desk  # for the best gain from trade
 
 

@@ -29,6 +29,8 @@ def summary(figures: Mapping[str, Any]) -> str:
     currency = Currency.named(figures["currency"])
     money = [[f"Year-1 {currency.several}, whole run", "with market", "no market", "gain"]]
     for account, (total, label) in ACCOUNTS.items():
+        if account == "community" and not (figures["community_cost"] or figures[total]):
+            continue
         change = figures[f"{account}_gain"]
         without = figures[total] + (change if account == "household" else -change)
         money.append(
@@ -65,6 +67,13 @@ def summary(figures: Mapping[str, Any]) -> str:
     if figures["gain_captured_pct"] is not None:
         lines.append(
             f"The mechanism captured {figures['gain_captured_pct']:.1f} % of the best possible gain from trade."
+        )
+    if figures["community_cost"] or figures["community_sold_kwh"]:
+        profit = figures["community_profit_present_value"]
+        lines.append(
+            f"The community battery {'pays' if profit > 0 else 'does not pay'}: it sells"
+            f" {figures['community_sold_kwh']:,.0f} kWh, wears by {currency.amount(figures['community_wear_cost'])} and costs"
+            f" {currency.amount(figures['community_cost'])}, for a discounted profit of {currency.amount(profit)}."
         )
     if figures["trader_cost"]:
         lines.append(

@@ -12,15 +12,16 @@ from peerwatt.agents.model import MarketModel
 from peerwatt.agents.state import Profiles
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
-from peerwatt.design.uncertainty import rerunnable
 from peerwatt.environment.batteries import bank
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError
+from peerwatt.results.again import rerunnable
 
 
 def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequence[Floats]) -> Floats:
     """Months by homes: their bills once all of them are added to the market at its start, for as long as it runs."""
-    scenario = rerunnable(setting)
+    assert setting.market is not None
+    scenario = rerunnable(setting.market)
     own, theirs = setting.scenario.to_dict(), scenario.to_dict()
     for section in ("tariffs", "batteries", "calendar", "trader"):
         if own.get(section) != theirs.get(section):

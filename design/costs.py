@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.battery import LIFE_YEARS
 from peerwatt.design.system import System
-from peerwatt.environment.batteries import battery_cost, battery_price_factor
+from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, battery_price_factor
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.tables import read_table

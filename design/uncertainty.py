@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peerwatt.agents.inputs import input_hashes
 from peerwatt.design.advice import Advice
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Home, Valuer
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.scenario import Scenario, own_code
+from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.seeds import stream
+from peerwatt.results.again import rerunnable
 from peerwatt.results.run import run
 
 PATHS = 400
@@ -37,22 +37,10 @@ def other_seeds(setting: Setting, seeds: int) -> Iterator[Setting]:
     if seeds > 1 and not (setting.market or "weather" in setting.provenance.generated):
         raise InputError("with a weather file and no market, every seed gives the same value; leave --seeds out")
     for step in range(1, seeds):
-        market = setting.market and run(Scenario(rerunnable(setting), seed=setting.market.scenario["seed"] + step))
+        market = setting.market and run(
+            Scenario(rerunnable(setting.market), seed=setting.market.scenario["seed"] + step)
+        )
         yield Setting(Scenario(setting.scenario, seed=setting.scenario["seed"] + step), setting.year, market)
-
-
-def rerunnable(setting: Setting) -> Scenario:
-    """The market's scenario, if running it again is safe and would give the same market."""
-
-    assert setting.market is not None
-    scenario = Scenario(setting.market.scenario, {"output.detail_years": None})
-    if keys := own_code(scenario):
-        raise InputError(f"the market cannot be run again from here, since that would run the class in {keys[0][0]}")
-    if changed := [
-        file for file, now in input_hashes(scenario).items() if setting.market.input_hashes.get(file) != now
-    ]:
-        raise InputError(f"the market cannot be run again, since its input {changed[0]} has changed")
-    return scenario
 
 
 def revalued(advice: Advice, setting: Setting) -> Valuer:

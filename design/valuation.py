@@ -16,7 +16,7 @@ from peerwatt.design.offers import Offer
 from peerwatt.design.setting import Setting
 from peerwatt.design.simulation import NET, SOLD, TO_HOME
 from peerwatt.design.system import System
-from peerwatt.environment.batteries import bank, wear_price
+from peerwatt.environment.batteries import LIFE_YEARS, bank, wear_price
 from peerwatt.environment.compiled import Floats, threads
 from peerwatt.environment.money import rates_of
 
@@ -87,7 +87,7 @@ class Home:
         for year, offer in enumerate(setting.offers(system.plan, trading, large)):
             simulation.without_battery(self.load_kwh, pv_per_kw, system.pv_kw * self._pv_shares[year], flows)
             if system.batteries:
-                if year % battery.LIFE_YEARS == 0:
+                if year % LIFE_YEARS == 0:
                     product = self._product(system)
                     wear = wear_price(product, year + 1, scenario["batteries.cost_factor"])
                     battery.install(cells, np.zeros(1, dtype=int), product, wear, year + 1, setting.year.interval_hours)

@@ -1,10 +1,14 @@
 """Battery products and their prices."""
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from peerwatt.environment.bundled import DATA
+from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.tables import read_table
 
+LIFE_YEARS = 10
 _RANGES = {
     "capacity_kwh": (0.001, 100_000),
     "power_kw": (0.001, 100_000),
@@ -25,13 +29,37 @@ def read_catalogue(file: str | None = None) -> pd.DataFrame:
         {column: table.numbers(column, least, most) for column, (least, most) in _RANGES.items()},
         index=table.names("name", unique=True),
     )
-    capacity, cycles = products.capacity_kwh, products.cycle_life
-    table.check("end_capacity_kwh", products.end_capacity_kwh <= capacity, "it cannot exceed capacity_kwh")
-    products["fade_kwh_per_cycle"] = fade = (capacity - products.end_capacity_kwh) / cycles
-    # The sum of an arithmetic series of cycles; eq. 8.29 of Every (2020) misplaces the bracket.
-    products["lifetime_kwh"] = cycles / 2 * (2 * capacity * products.depth_of_discharge - (cycles - 1) * fade)
+    table.check("end_capacity_kwh", products.end_capacity_kwh <= products.capacity_kwh, "it cannot exceed capacity_kwh")
+    products = _with_ageing(products)
     table.check("depth_of_discharge", products.lifetime_kwh > 0, "with so much fade the battery would store nothing")
     return products
+
+
+def _with_ageing(products: pd.DataFrame) -> pd.DataFrame:
+    capacity, cycles = products.capacity_kwh, products.cycle_life
+    fade = (capacity - products.end_capacity_kwh) / cycles
+    # The sum of an arithmetic series of cycles; eq. 8.29 of Every (2020) misplaces the bracket.
+    lifetime_kwh = cycles / 2 * (2 * capacity * products.depth_of_discharge - (cycles - 1) * fade)
+    return products.assign(fade_kwh_per_cycle=fade, lifetime_kwh=lifetime_kwh)
+
+
+def community_battery(scenario: Scenario) -> pd.Series:
+    """The scenario's community battery, as a row of a catalogue."""
+    kwh = scenario["community.capacity_kwh"]
+    product = dict.fromkeys(_RANGES, 0.0) | {
+        name: scenario[f"community.{name}"] for name in ("cycle_life", "round_trip_efficiency")
+    }
+    product |= {"capacity_kwh": kwh, "end_capacity_kwh": 0.8 * kwh, "depth_of_discharge": 1.0}
+    product |= {
+        "power_kw": scenario["community.power_kw"] or kwh / 2,
+        "battery_cost": kwh * scenario["community.price_per_kwh"],
+    }
+    return _with_ageing(pd.DataFrame([product])).iloc[0]
+
+
+def is_due(first_year: NDArray[np.float64] | float, year: int) -> NDArray[np.bool_]:
+    """Which owners buy a battery in `year`: their first, or one to replace the last."""
+    return np.greater_equal(year, first_year) & ((year - first_year) % LIFE_YEARS == 0)
 
 
 def bank(product: pd.Series, count: int) -> pd.Series:

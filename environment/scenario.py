@@ -138,6 +138,9 @@ class Scenario:
             raise InputError(f"output.detail_years has year {last}, but years is {self['years']}; give an earlier one")
         if "own" in dict(self["population.bidders"] or ()) and self["population.bidder"] is None:
             raise InputError("population.bidders.own is set without a class; name one in population.bidder")
+        bid, ask = self["community.bid_price"], self["community.ask_price"]
+        if None not in (bid, ask) and bid >= ask:
+            raise InputError(f"community.bid_price is {bid:g} and its ask_price {ask:g}; bid less than the ask")
         if len(chosen) == 2:
             raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
 

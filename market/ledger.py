@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 HOUSEHOLDS = "households"
-RECEIVERS = ("trader", "distribution", "transmission", "retailer", "tax")
+RECEIVERS = ("trader", "distribution", "transmission", "retailer", "tax", "community")
 Postings = dict[tuple[str, str], Any]  # by account and component: dollars, or an array of them
 
 # What the retailer owes to others for the homes that it supplies.
@@ -37,6 +37,8 @@ def receiver_postings(dollars: Mapping[str, Any], tax_rate: Any) -> Postings:
         ("retailer", "feed_in_credit"): -dollars["feed_in_credit"],
         ("retailer", "tax"): -tax,
         ("tax", "tax"): tax,
+        ("community", "p2p_cost"): -dollars["community_cost"],
+        ("community", "p2p_income"): dollars["community_income"],
     }
     for name in _TAXED:
         postings["retailer", name] = dollars.get(name, 0.0)

@@ -30,7 +30,7 @@ class Order:
 class Book(NamedTuple):
     """The orders of one interval, as arrays of equal length. Prices are dollars a kWh."""
 
-    owner: Integers  # the home's row in the table of homes
+    owner: Integers  # the home's row in the table of homes; -1 for a community battery
     side: Integers  # 1 buys, -1 sells
     kwh: Floats
     price: Floats  # the reservation price, before fees

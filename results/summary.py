@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peerwatt.agents.equipment import members
+from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, community_battery, is_due
 from peerwatt.environment.money import present_value
 from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
@@ -23,6 +24,7 @@ def summarise(run: "Run") -> dict[str, Any]:
         **_study_figures(run),
         **_money(run),
         **_trader(run),
+        **_community(run),
         **_neighbourhood(run),
         "homes": len(run.homes),
         "years": run.scenario["years"],
@@ -47,13 +49,15 @@ def _study_figures(run: "Run") -> dict[str, float | None]:
     kwh = run.settlements.filter(regex="_kwh$").sum().to_dict()
     load_kwh, price = kwh["load_kwh"] + kwh["charge_kwh"], float(run.settlements.price.mean())
 
+    kwh["p2p_bought_kwh"] = kwh["traded_kwh"] - kwh["community_bought_kwh"]
+
     def per_cent(part: str, whole: float) -> float | None:
         return 100 * kwh[part] / whole if whole else None
 
     return {
         "mean_price": None if math.isnan(price) else price,
         "total_load_gwh": load_kwh / 1e6,
-        "load_p2p_pct": per_cent("traded_kwh", load_kwh),
+        "load_p2p_pct": per_cent("p2p_bought_kwh", load_kwh),
         "load_retail_pct": per_cent("retail_import_kwh", load_kwh),
         "pv_gwh": kwh["pv_kwh"] / 1e6,
         "pv_p2p_pct": per_cent("pv_sold_kwh", kwh["pv_kwh"]),
@@ -112,6 +116,24 @@ def _trader(run: "Run") -> dict[str, float]:
         "trader_profit_present_value": float(worth),
         "trader_cash_hole": float(max(-cash.min(), 0)) + 0.0,
         "members_at_end_pct": 100 * count / len(run.homes),
+    }
+
+
+def _community(run: "Run") -> dict[str, float]:
+    """The community battery's business. Like the trader's, its costs are outside the accounts."""
+    scenario, accounts, outlay = run.scenario, run.accounts, np.zeros(12 * run.scenario["years"] + 1)
+    for year in range(1, scenario["years"] + 1) if scenario["community.capacity_kwh"] else ():
+        if is_due(scenario["community.year"], year):
+            cost = battery_cost(community_battery(scenario), year, scenario["batteries.cost_factor"])
+            outlay[12 * (year - 1)] = cost
+            outlay[-1] = -cost * max(1 - (scenario["years"] - year + 1) / LIFE_YEARS, 0)  # the life that is left
+    revenue = accounts[accounts.account == "community"].groupby(["year", "month"], sort=False).amount.sum().to_numpy()
+    worth = present_value(revenue, scenario) - outlay[0] - present_value(outlay[1:], scenario, grows=False)
+    return {
+        "community_sold_kwh": float(run.settlements.community_sold_kwh.sum()),
+        "community_wear_cost": float(run.settlements.community_wear_cost.sum()),
+        "community_cost": float(outlay.sum()),
+        "community_profit_present_value": float(worth) + 0.0,
     }
 
 

@@ -15,6 +15,7 @@ _LOGGED = (
     *("price", "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh", "pv_sold_kwh"),
     *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "curtailed_kwh", "last_bid", "bid_share", "ask_share"),
     *("household_cost", "gain_from_trade", "best_gain_from_trade"),
+    *("community_bought_kwh", "community_sold_kwh", "community_wear_cost"),
 )
 
 
@@ -37,8 +38,8 @@ def settlements(model: MarketModel) -> pd.DataFrame:
             **{name: log[name] for name in _LOGGED},
             **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
             "local_charge": log["local_charge"],
-            "price_paid": log["p2p_cost"] / traded_kwh,
-            "price_received": log["p2p_income"] / traded_kwh,
+            "price_paid": (log["p2p_cost"] + log["community_cost"]) / traded_kwh,
+            "price_received": (log["p2p_income"] + log["community_income"]) / traded_kwh,
             **{f"no_market_{name}": no_market[name] for name in ("retail_import_kwh", "feed_in_kwh", "curtailed_kwh")},
         }
     )

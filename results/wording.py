@@ -27,6 +27,7 @@ ACCOUNTS = {
     "transmission": ("transmission_revenue", "transmission network"),
     "retailer": ("retailer_revenue", "retailers, before wholesale"),
     "tax": ("tax_revenue", "tax"),
+    "community": ("community_revenue", "community battery"),
 }
 # The figures that a sweep can show, with their units.
 MEASURES = {
@@ -50,6 +51,8 @@ MEASURES = {
     "trader_profit": "trader's profit ($)",
     "trader_profit_present_value": "trader's profit, discounted ($)",
     "trader_cash_hole": "trader's deepest cash hole ($)",
+    "community_sold_kwh": "sold by the community battery (kWh)",
+    "community_profit_present_value": "community battery's profit, discounted ($)",
     "members_at_end_pct": "members in the last year (%)",
     "self_sufficiency_pct": "self-sufficiency (%)",
     "peak_import_kw": "peak import (kW)",
@@ -100,6 +103,7 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
         [currency.label(label), *(number(value, digits) for value in runs[name])]
         for name, (label, digits) in FIGURES.items()
     ]
-    rows += [[label, *map(currency.amount, runs[total])] for total, label in ACCOUNTS.values()]
+    shown = [pair for account, pair in ACCOUNTS.items() if account != "community" or runs.community_cost.any()]
+    rows += [[label, *map(currency.amount, runs[total])] for total, label in shown]
     rows.append(["households' gain over no market", *map(currency.amount, runs.household_gain)])
     return rows

@@ -21,6 +21,7 @@ _ACCOUNTS = {
     "transmission": ("transmission", style.NETWORK),
     "retailer": ("retailers", style.RETAILER),
     "tax": ("tax", style.INK),
+    "community": ("community battery", style.BATTERY),
 }
 _MEASURES = {"cash": ("in cash", style.HOUSEHOLDS), "net_of_wear": ("net of battery wear", "white")}
 
@@ -52,7 +53,8 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     accounts = style.new_axes(
         figure, (0.15, 0.08, 0.72, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
     )
-    _draw_accounts(accounts, account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0), currency)
+    totals = account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0)
+    _draw_accounts(accounts, totals if totals["community"] else totals.drop("community"), currency)
     return figure
 
 
@@ -88,7 +90,7 @@ def _draw_homes(axes: Axes, yearly: pd.DataFrame) -> None:
 
 
 def _draw_accounts(axes: Axes, totals: pd.Series, currency: Currency) -> None:
-    labels, colours = zip(*_ACCOUNTS.values(), strict=True)
+    labels, colours = zip(*(_ACCOUNTS[account] for account in totals.index), strict=True)
     axes.barh(range(len(totals)), totals, 0.7, color=colours)
     for place, total in enumerate(totals):
         _beside(axes, place, currency.amount(total, signed=True))
