@@ -13,6 +13,7 @@ _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 _POINT = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % ','})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?")
 _COMMA = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % '[.]'})(?:,\d*)?|,\d+)(?:e[-+]?\d+)?")
 _SIGNS = re.compile(r"^(?:aud|a\$)|aud$|[$€£\s'\u2019]")
+_TIME_OF_DAY = re.compile(r"(\d{1,2})[:h]([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?")
 _NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b")
 
 
@@ -62,10 +63,16 @@ def to_numbers(cells: pa.ChunkedArray, decimal_mark: str | None) -> NDArray[np.f
     return np.array(values, dtype=float)[codes]
 
 
-def to_times(cells: list[str]) -> pd.DatetimeIndex:
+def to_times(cells: list[str], day_first: bool | None = None, option: str | None = None) -> pd.DatetimeIndex:
     """A column of text as times: naive, or in UTC where the cells carry offsets."""
     text = pd.Series(cells, dtype=object).str.replace(r"\s+", " ", regex=True)
-    text = _year_first(text)
+    if text.str.fullmatch(r"[2-7]\d{4}(?:[.,]\d+)?").all():  # a spreadsheet's days, 1954 to 2119
+        days = text.str.replace(",", ".").astype(float).to_numpy()
+        return pd.DatetimeIndex(np.datetime64("1899-12-30", "s") + np.round(days * 1440).astype("m8[m]"))
+    if text.str.fullmatch(r"1\d{9}(?:000)?(?:\.0)?").all():  # seconds or milliseconds since 1970
+        return pd.DatetimeIndex(text.str[:10].astype("int64").to_numpy().astype("M8[s]"), tz="UTC")
+    text = text.str.replace(r"^(\d{8})(\d\d)(\d\d)(?:00)?$", r"\1 \2:\3", regex=True)
+    text = _year_first(text, day_first, option)
     if not (has_year := text.str.contains(r"\d{4}|[A-Za-z]{3}.\d{2}")).all():
         raise CellError(int(has_year.argmin()), "give a date with its year, such as 2013-01-31 14:30")
     midnight = text.str.contains(r"[ T]24:00")
@@ -84,14 +91,30 @@ def to_times(cells: list[str]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times + pd.to_timedelta(midnight.astype(int), unit="D"))
 
 
-def _year_first(text: pd.Series) -> pd.Series:
+def seconds_of_day(cell: str) -> int | None:
+    """A time of day, up to 24:00, or None if the cell is not one.
+
+    >>> seconds_of_day("0:30"), seconds_of_day("12:30 AM"), seconds_of_day("24:00:00"), seconds_of_day("noon")
+    (1800, 1800, 86400, None)
+    """
+    if not (found := _TIME_OF_DAY.fullmatch(cell.strip().casefold())):
+        return None
+    hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
+    seconds = hour * 3600 + int(found[2]) * 60 + int(found[3] or 0)
+    return seconds if seconds <= 86400 else None
+
+
+def _year_first(text: pd.Series, if_in_doubt: bool | None, option: str | None) -> pd.Series:
     """Rewrite dates such as 31/1/2013, once the column as a whole has shown whether the day comes first."""
     parts = text.str.extract(_NUMERIC_DATE).dropna().astype(int)
     if parts.empty:
         return text
     day_first, month_first = (parts[0] > 12).any(), (parts[1] > 12).any()
     if day_first == month_first and (parts[0] != parts[1]).any():
-        raise CellError(int(parts.index[0]), "cannot tell whether the day or the month comes first; write 2013-01-31")
+        if day_first or if_in_doubt is None:
+            cure = f"set {option} to day-first or month-first" if option and not day_first else "write 2013-01-31"
+            raise CellError(int(parts.index[0]), f"cannot tell whether the day or the month comes first; {cure}")
+        month_first = not if_in_doubt
 
     def rewrite(date: re.Match[str]) -> str:
         day, month = (date[2], date[1]) if month_first else (date[1], date[2])

@@ -11,6 +11,8 @@ from peerwatt.environment.kinds import (
     Code,
     Currency,
     File,
+    FilesOrFolders,
+    FirstMonth,
     Flag,
     Holidays,
     Kind,
@@ -22,6 +24,7 @@ from peerwatt.environment.kinds import (
     TimeZone,
     Uptake,
 )
+from peerwatt.environment.limits import LAST_YEAR, MOST_HOMES
 
 MECHANISMS = (
     *("double-auction", "k-double-auction", "pay-as-bid", "trade-reduction"),
@@ -32,7 +35,6 @@ BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
 STAMPS = ("start", "end")
 CLOCKS = ("standard", "local", "utc")
-LAST_YEAR = 100
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ KEYS = {key.name: key for key in (
     Key("years", _YEAR, 20, "Years to simulate."),
     Key("seed", Seed(), 0, "Seeds everything that is drawn or generated."),
     Key("interval_minutes", Choice((60, 30, 15, 5)), 60, "Length of a trading interval."),
-    Key("population.homes", Number(1, 1_000_000, whole=True), None,
+    Key("population.homes", Number(1, MOST_HOMES, whole=True), None,
         "Number of homes. Left out: 2,205, or one for each meter or table row."),
     Key("population.participation", _SHARE, 1.0, "Share of homes that trade."),
     Key("population.members", Several(Choice(EQUIPMENT)), None,
@@ -66,7 +68,7 @@ KEYS = {key.name: key for key in (
     Key("population.bidders", Shares(), None, "Share of homes with each behaviour. The rest bid as in the study."),
     Key("population.bidder", Code(), None, "Your subclass of Bidder, which population.bidders calls own."),
     Key("population.bootstrap", Flag(), False, "Whether to resample the meters, each with its homes."),
-    Key("population.loads", Several(File()), None, "Meter tables. Left out: generated loads."),
+    Key("population.loads", FilesOrFolders(), None, "Meter files. Left out: generated loads."),
     Key("population.mean_load_kwh", Number(1, 10_000_000), None,
         "Scales all loads to this yearly mean. Left out: meters as they are, generated loads 5,260."),
     Key("population.table", File(), None, "Homes given one by one. Left out: drawn."),
@@ -74,6 +76,15 @@ KEYS = {key.name: key for key in (
     Key("population.prosumer", Code(), None, "Your subclass of Prosumer."),
     Key("population.prosumer_share", _SHARE, None, "Share of homes that use that class. Left out: all."),
     Key("population.prosumer_homes", Several(Name()), None, "The homes that use that class, in place of a share."),
+    Key("meters.unit", Choice(("kWh", "Wh", "kW", "W")), None, "The unit of readings, where a file names none."),
+    Key("meters.date_order", Choice(("day-first", "month-first")), None, "For dates that could be read either way."),
+    Key("meters.stamps", Choice(STAMPS), None, "What a meter table's times mark. Left out: detected."),
+    Key("meters.clock", Choice(CLOCKS), None, "The clock of times that have no offset. Left out: detected."),
+    Key("meters.export", Choice(("net", "gross")), None,
+        "With net, negative readings are exports; with gross, export channels hold all the PV's output."),
+    Key("meters.year", FirstMonth(), None, "The twelve months to use. Left out: the first of the best covered."),
+    Key("meters.min_days", Number(7, 365, whole=True), None,
+        "Meters with fewer days of readings are left out. Left out: 180, or 3/4 of the best meter's if more."),
     Key("uptake.pv_start", _SHARE, 0.5, "Bass and responsive uptake: the share with PV in year 1."),
     Key("uptake.battery_start", _SHARE, 0.1, "The same for batteries."),
     Key("uptake.innovation", _SHARE, 0.03, "Bass uptake: the yearly rate at which homes adopt of their own accord."),

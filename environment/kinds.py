@@ -1,5 +1,6 @@
 """The kinds of value that scenario keys take."""
 
+import itertools
 import math
 import numbers
 import os
@@ -7,10 +8,13 @@ import re
 import zoneinfo
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from peerwatt.environment.errors import suggestion
+from peerwatt.environment.limits import MOST_FILES
+
+_METER_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".nem12", ".xml", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 class Kind:
@@ -68,7 +72,7 @@ class Choice(Kind):
 
     def read(self, value: Any, folder: Path) -> int | str:
         for option in self.options:
-            if str(value).strip().casefold() in (str(option), f"{option}.0"):
+            if str(value).strip().casefold() in (str(option).casefold(), f"{option}.0"):
                 return option
         raise ValueError(f"give {self.accepts}")
 
@@ -83,6 +87,45 @@ class File(Kind):
 
     def files(self, value: str) -> list[str]:
         return [value]
+
+
+class FilesOrFolders(Kind):
+    """A folder stands for the meter files in it now, so that hashes, replay and a cluster's copies see only files."""
+
+    accepts = "a file or folder, or a list of them"
+
+    def read(self, value: Any, folder: Path) -> tuple[str, ...] | None:
+        return tuple(file for path in Several(File()).read(value, folder) or () for file in _within(path)) or None
+
+    def files(self, value: tuple[str, ...]) -> list[str]:
+        return list(value)
+
+
+def is_meter_file(name: PurePath) -> bool:
+    """Whether a file of a folder or an archive, by its path within that, is to be read as meter data."""
+    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts)
+    about_them = name.stem.casefold() in ("readme", "license", "licence", "homes")
+    return name.suffix.casefold() in _METER_SUFFIXES and not hidden and not about_them
+
+
+def _within(path: str) -> list[str]:
+    if not os.path.isdir(path):
+        return [path]
+    entries = list(itertools.islice(Path(path).rglob("*"), MOST_FILES + 1))
+    if len(entries) > MOST_FILES:
+        raise ValueError(f"that folder has over the limit of {MOST_FILES:,} files; give a smaller one")
+    if not (files := sorted(str(file) for file in entries if is_meter_file(file.relative_to(path)) and file.is_file())):
+        raise ValueError(f"that folder has no meter file; their names end in {', '.join(_METER_SUFFIXES)}")
+    return files
+
+
+class FirstMonth(Kind):
+    accepts = "a year such as 2019, or a first month such as 2019-07"
+
+    def read(self, value: Any, folder: Path) -> str:
+        if not (found := re.fullmatch(r"((?:19|20)\d\d)(?:-(0[1-9]|1[0-2])(?:-01)?)?", str(value).strip())):
+            raise ValueError(f"give {self.accepts}")
+        return f"{found[1]}-{found[2] or '01'}"
 
 
 class Name(Kind):

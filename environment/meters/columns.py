@@ -1,0 +1,138 @@
+"""Which columns of a meter table label its rows, and which hold readings."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.limits import MOST_HOMES, check_count
+from peerwatt.environment.meters import headings
+from peerwatt.environment.meters.stamps import Stamps
+from peerwatt.environment.tables import Table
+
+
+@dataclass
+class Labels:
+    meter: str | None
+    channels: list[str]
+    serials: list[str]  # the devices at one connection point
+    unit: str | None
+
+    @property
+    def registers(self) -> list[str]:
+        return [*self.channels, *self.serials]
+
+    @property
+    def all(self) -> list[str]:
+        return [name for name in (self.meter, *self.registers, self.unit) if name]
+
+
+@dataclass
+class Column:
+    name: str
+    meter: str  # empty unless the heading names one
+    role: str | None
+    unit: str | None
+    register: str = ""
+    may_be_power: bool = False
+
+
+def label_columns(table: Table, stamps: Stamps, readings: list[str]) -> Labels:
+    free = {name: heading for name, heading in table.headings.items() if name not in {*stamps.columns, *readings}}
+    times = stamps.seconds[:200_000]
+    repeats = len(np.unique(times)) < 0.75 * len(times)
+    several = len(free) > 1 or bool(readings)
+
+    def is_label(name: str) -> bool:
+        """Not a meter that happens to be called home or type."""
+        cells = table.sample(name)
+        if not several or any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells):
+            return False
+        return bool(cells) and (repeats or len(set(cells)) == 1) and not re.fullmatch(r"[0.,]+", "".join(cells))
+
+    meters = sorted((name for name in free if headings.names_meter(free[name]) and is_label(name)), key=_rank)
+    channels = [name for name in free if headings.names_channel(free[name]) and is_label(name)]
+    channels = [name for name in channels if name != "reading_type" or any(map(headings.role_of, table.sample(name)))]
+    serials = [name for name in free if headings.names_serial(free[name])]
+    serials += [name for name in meters[1:] if meters[0] == "nmi" and name.startswith("meter")]
+    unit = next((name for name in free if headings.names_unit(free[name]) and table.is_words(name)), None)
+    if not meters and not channels and (repeats or len(stamps.seconds) > 600_000):
+        # Times come round again, so some column must tell the meters apart.
+        others = [name for name in list(free)[:2] if name != unit and not headings.is_channel(free[name])]
+        meters = [name for name in others if len(free) < 6 and is_label(name) and len(table.distinct(name)[1]) > 1]
+    meters = meters or serials
+    return Labels(meters[0] if meters else None, channels, [name for name in serials if name not in meters[:1]], unit)
+
+
+def _rank(column: str) -> tuple[bool, bool]:
+    """A connection point before anything else, and what several meters may share last."""
+    return column not in ("nmi", "mpan", "icp", "lclid"), column.startswith(("name", "site", "building", "account"))
+
+
+def value_columns(table: Table, labels: Labels, about_time: list[str], is_plain: bool) -> list[Column]:
+    """The columns of readings. What is left out is noted in `table`."""
+    free = {name: heading for name, heading in table.headings.items() if name not in {*about_time, *labels.all}}
+    check_count(table.path, len(free), MOST_HOMES, "columns")
+    for name in [name for name in free if table.is_words(name)]:
+        heading = free.pop(name)
+        table.notes += [] if labels.all else [f"left out {heading}, a column of text"]
+
+    def described(name: str) -> str:
+        return f"{free[name]} ({table.units[name]})" if table.units.get(name) else free[name]
+
+    energy = [name for name in free if not headings.is_not_energy(described(name))]
+    channels = [name for name in energy if headings.is_channel(free[name])]
+    roles = {headings.role_of(free[name]) for name in channels}
+    has_unit = any(headings.unit_of(described(name)) for name in channels)
+    is_one_meter = len(channels) == len([name for name in energy if table.sample(name) or name in channels])
+    if labels.all or (channels and (has_unit or (is_one_meter and (not is_plain or len(roles - {None}) > 1)))):
+        named = [name for name in energy if headings.role_of(free[name]) and headings.unit_of(described(name))]
+        if labels.all or is_one_meter or len(energy) - len(channels) < 2 or channels != ["total_kwh"]:
+            chosen = list(dict.fromkeys([*channels, *named])) or [name for name in energy if headings.unit_of(described(name))]
+            columns = _of_one_meter(table, {name: described(name) for name in chosen or energy})
+        else:
+            columns = _of_many_meters(table, {name: described(name) for name in free})
+    else:
+        columns = _of_many_meters(table, {name: described(name) for name in free})
+    if not columns:
+        raise InputError(f"{table.path}: has no meter; add a column of kWh for each one beside timestamp")
+    used = {column.name for column in columns}
+    if unused := [free[name] for name in free if name not in used and table.sample(name)]:
+        table.notes.append(f"left out the columns {listed(unused, 6)}")
+    return columns
+
+
+def _of_one_meter(table: Table, described: dict[str, str]) -> list[Column]:
+    columns = [
+        Column(name, "", headings.role_of(text), headings.unit_of(text), name if headings.is_part(text) else "", headings.may_be_power(text))
+        for name, text in described.items()
+    ]
+    kept = []
+    for role in dict.fromkeys(column.role or headings.LOAD for column in columns):
+        same = [column for column in columns if (column.role or headings.LOAD) == role]
+        same = [column for column in same if (column.unit or "").endswith("h")] or same  # not its power as well
+        wholes = [column for column in same if not column.register]
+        if any("controlled" in column.name for column in same) and not any("total" in each.name for each in wholes):
+            kept += same
+            continue
+        wholes = [column for column in wholes if "net" not in column.name] or wholes
+        if len(wholes) > 1:
+            found = listed(table.headings[column.name] for column in wholes)
+            raise InputError(f"{table.path}: cannot tell which of {found} holds the readings; name them import_kwh, export_kwh or generation_kwh")
+        kept += wholes or same
+    return kept
+
+
+def _of_many_meters(table: Table, described: dict[str, str]) -> list[Column]:
+    splits = {name: headings.split_role(table.headings[name]) for name in described}
+    shared = Counter(split[0] for split in splits.values() if split)
+    columns = []
+    for name, text in described.items():
+        heading, split = table.headings[name], splits[name]
+        is_extra = re.fullmatch(r"(total|sum|cost|price|temperature)(_k?wh?|_c)?", name) and len(described) > 1
+        if not is_extra and not headings.is_reactive(text):
+            meter, role = split if split and shared[split[0]] > 1 else (re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None)
+            columns.append(Column(name, meter, role, headings.unit_of(text), may_be_power=name in ("power", "demand")))
+    return columns
