@@ -1,11 +1,14 @@
 """Reading homes that are given one by one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from peerwatt.agents.population import COLUMNS, Options
 from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.keys import BATTERY_MODES, LAST_YEAR
+from peerwatt.environment.keys import BATTERY_MODES
+from peerwatt.environment.limits import LAST_YEAR, MOST_HOMES, check_count
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.seeds import stream
@@ -14,8 +17,13 @@ from peerwatt.environment.tables import Table, read_table
 
 def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.DataFrame:
     """The homes of `population.table`. Columns that the model does not use are kept, for grouping."""
-    table = read_table(scenario["population.table"], ["home", "retailer", "network"])
-    homes = pd.DataFrame({"home": table.names("home", unique=True)})
+    table = read_table(scenario["population.table"], ["home"])
+    check_count(table.path, len(table), MOST_HOMES, "homes")
+    provenance.notes.extend(f"{table.path.name}: {note}" for note in table.notes)
+    # In the tables that we write, an apostrophe keeps a name such as =1+1 from being a formula.
+    names = table.names("home", unique=True)
+    homes = pd.DataFrame({"home": [re.sub(r"^'(?=[=+@-])", "", name) for name in names]})
+    table.check("home", ~homes.home.duplicated(), "an earlier row has that name too")
     _read_plans(table, homes, options)
     _read_meters(table, homes, options)
     _read_pv(table, homes, options)
@@ -54,7 +62,10 @@ def _years(table: Table, column: str) -> np.ndarray:
 
 def _read_plans(table: Table, homes: pd.DataFrame, options: Options) -> None:
     retailers, networks = (dict.fromkeys(names) for names in zip(*options.plans, strict=True))
-    homes["retailer"], homes["network"] = table.choices("retailer", retailers), table.choices("network", networks)
+    for column, known in (("retailer", retailers), ("network", networks)):
+        if column not in table and len(known) > 1:
+            raise InputError(f"{table.path}: has no column {column}; add it, and choose from {listed(known)}")
+        homes[column] = [name or next(iter(known)) for name in table.choices(column, known, needed=len(known) > 1)]
     offered = [plan in options.plans for plan in zip(homes.retailer, homes.network, strict=True)]
     table.check("network", offered, "that retailer has no plan on it; choose a pair from tariffs.plans")
 

@@ -1,6 +1,7 @@
 """Turning a scenario into everything that a run needs. All that can be refused is read before anything slow is made."""
 
 import hashlib
+import re
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.homes_table import read_homes
+from peerwatt.agents.metered_pv import notes_on_metered_pv, with_metered_pv
 from peerwatt.agents.mixes import deal_out, resampled
 from peerwatt.agents.population import Options, draw_homes
-from peerwatt.agents.profiles import load_profiles, pv_profiles
+from peerwatt.agents.profiles import load_profiles, load_scale, pv_profiles
 from peerwatt.agents.reuse import Reuse
 from peerwatt.agents.state import Profiles
 from peerwatt.environment.batteries import read_catalogue
@@ -23,7 +25,8 @@ from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.generated_loads import generate_meters
 from peerwatt.environment.generated_weather import generate_weather, study_sites
 from peerwatt.environment.keys import KEYS
-from peerwatt.environment.meters import Meters, read_meters
+from peerwatt.environment.limits import MOST_VALUES, check_count, check_size
+from peerwatt.environment.meters import METER_OPTIONS, Meters, load_meters, read_meters
 from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario, by_year, input_files, own_code
@@ -53,6 +56,12 @@ class Inputs:
 
 def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Profiles]:
     """Read, draw and generate the inputs of a run."""
+    inputs, make_profiles = read_inputs(scenario, reuse)
+    return inputs, make_profiles()
+
+
+def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Callable[[], Profiles]]:
+    """All that can be refused, and a function that does the slow rest."""
     reuse, provenance, seed = reuse or Reuse(), Provenance(), scenario["seed"]
     hashes = input_hashes(scenario)
     batteries = read_catalogue(scenario["batteries.catalogue"])
@@ -69,7 +78,8 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
         return found
 
     loads = scenario["population.loads"]
-    meters = read("population.loads", lambda notes: loads and read_meters(loads, *clock, notes), clock)
+    meter_options = tuple(scenario[key] for key in METER_OPTIONS)
+    meters = read("population.loads", lambda notes: loads and load_meters(scenario, notes), clock, meter_options)
     year = meters.year if meters else DataYear(GENERATED_START, *clock)
 
     def listed_tariffs(settings: Scenario) -> Tariffs:
@@ -86,13 +96,17 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
         year,
         *(scenario[key] for key in WEATHER_OPTIONS),
     )
-    measured_pv = _read_measured_pv(scenario, year, provenance)
+    measured_pv = with_metered_pv(_read_measured_pv(scenario, year, provenance), meters)
 
     places = {name: site.place for name, site in weather.items()} or study_sites()
     latitudes = {name: place.latitude for name, place in places.items()}
     meter_names = list(meters.kwh) if meters else None
-    options = Options(tariffs.plans, list(batteries.index), latitudes, meter_names, set(measured_pv.kwh))
+    net_meters = set(meters.export_kwh) if meters else set()
+    options = Options(tariffs.plans, list(batteries.index), latitudes, meter_names, set(measured_pv.kwh), net_meters)
     homes = _homes(scenario, options, provenance)
+    check_count("the scenario", len(homes) * len(year), MOST_VALUES, "intervals a year over all its homes")
+    if meters:
+        provenance.notes.extend(notes_on_metered_pv(homes, meters, options))
     uses_own_class = _own_class_homes(scenario, homes)
     provenance.notes.extend(_idle_settings(scenario, homes, tariffs, uses_own_class))
     pv_columns = _match_measured_pv(scenario, homes, options, provenance)
@@ -117,27 +131,37 @@ def prepare(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs, Pro
         contents = tuple(hashes[file] for file in ([files] if isinstance(files, str) else files)) or seed
         return year, contents, *(pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames)
 
-    load_kwh, load_column, scale = reuse.get(
-        "loads",
-        (mean_kwh, key("population.loads", homes[["meter", "shift_weeks"]])),
-        lambda: load_profiles(homes, meters or generate_meters(homes.meter.unique(), year, seed), mean_kwh),
-    )
+    net_metered = homes.meter.isin(net_meters).to_numpy()
     if meters and mean_kwh:
-        provenance.notes.append(f"loads were multiplied by {scale:.4g}, for a mean of {mean_kwh:,.0f} kWh a year")
-    pv_kwh = reuse.get(
-        "pv",
-        (
-            key("weather.files", roofs),
-            *(scenario[key] for key in WEATHER_OPTIONS),
-            key("population.pv_profiles", pv_columns),
-        ),
-        lambda: pv_profiles(roofs, weather or generate_weather(year, seed), pv_columns, measured_pv),
-    )
-    net_metered = np.zeros(len(homes), dtype=bool)
+        which = "loads other than net meters'" if net_metered.any() else "loads"
+        scale = load_scale(homes, meters, mean_kwh)
+        provenance.notes.append(f"{which} were multiplied by {scale:.4g}, for a mean of {mean_kwh:,.0f} kWh a year")
+
+    def make_profiles() -> Profiles:
+        loads_key = meter_options, key("population.loads", homes[["meter", "shift_weeks"]])
+        load_kwh, load_column = reuse.get(
+            "loads",
+            (mean_kwh, loads_key),
+            lambda: load_profiles(homes, meters or generate_meters(homes.meter.unique(), year, seed), mean_kwh),
+        )
+        # Exports are shifted with the imports that they belong to; all other PV is under the same sun.
+        shifts = homes.shift_weeks.where(net_metered, 0)
+        pv_kwh = reuse.get(
+            "pv",
+            (
+                key("weather.files", roofs),
+                *(scenario[key] for key in WEATHER_OPTIONS),
+                key("population.pv_profiles", pv_columns),
+                loads_key if meters and (meters.export_kwh or meters.generation_kwh) else None,
+            ),
+            lambda: pv_profiles(roofs, weather or generate_weather(year, seed), pv_columns, measured_pv, shifts),
+        )
+        return Profiles(load_kwh, load_column, pv_kwh)
+
     inputs = Inputs(
         scenario, year, homes, yearly, batteries, uses_own_class, has_bidder, net_metered, provenance, hashes
     )
-    return inputs, Profiles(load_kwh, load_column, pv_kwh)
+    return inputs, make_profiles
 
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:
@@ -147,6 +171,7 @@ def input_hashes(scenario: Scenario) -> dict[str, str]:
 
 
 def file_hash(file: str) -> str:
+    check_size(file)
     try:
         with open(file, "rb") as opened:
             return "sha256:" + hashlib.file_digest(opened, "sha256").hexdigest()
@@ -157,7 +182,14 @@ def file_hash(file: str) -> str:
 def _read_measured_pv(scenario: Scenario, year: DataYear, provenance: Provenance) -> Meters:
     if (file := scenario["population.pv_profiles"]) is None:
         return Meters(year, {})
-    measured = read_meters([file], year.interval_minutes, year.timezone, provenance.notes, stride_days=1)
+    try:
+        measured = read_meters([file], year.interval_minutes, year.timezone, provenance.notes, stride_days=1)
+    except InputError as error:
+        if not re.search(r"(set|lower|with) meters\.", str(error)):
+            raise
+        cause = str(error).rpartition("; ")[0]
+        raise InputError(f"{cause}; give a year of kWh, with times such as 2013-01-31 14:30") from None
+    measured.kwh |= measured.generation_kwh
     if measured.year != year:
         provenance.notes.append(f"{Path(file).name}: is of another year than the loads, and was matched by date")
     return measured.matched_to(year)
@@ -171,6 +203,10 @@ def _homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.D
         provenance.generated.append("homes")
     if options.meters and (unused := len(options.meters) - homes.meter.nunique()):
         provenance.notes.append(f"{unused:,} of the {len(options.meters):,} meters belong to no home")
+    is_net = homes.meter.isin(options.net_meters)
+    if scenario["population.table"] and len(overruled := homes.home[is_net & (homes.pv_year != 1)]):
+        provenance.notes.append(f"pv_year was set to 1 for {listed(overruled, 3)}, whose meters show exports")
+    homes["pv_year"] = homes.pv_year.mask(is_net, 1.0)
     deal_out(scenario, homes, options, provenance)
     return homes
 

@@ -1,7 +1,7 @@
 """Drawing the homes of a neighbourhood, and the years in which they take up PV and batteries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,17 @@ class Options:
     latitudes: dict[str, float]  # by weather site
     meters: list[str] | None  # None where loads are generated
     measured_pv: set[str]
+    net_meters: set[str] = field(default_factory=set)
 
     def pv_profile(self, home: str, meter: str) -> str | None:
         """The column of measured PV that a home uses, if any: its own, or else its meter's."""
-        return home if home in self.measured_pv else meter if meter in self.measured_pv else None
+        names = (own_pv(meter),) if meter in self.net_meters else (home, meter, own_pv(meter))
+        return next((name for name in names if name in self.measured_pv), None)
+
+
+def own_pv(meter: str) -> str:
+    """The name of a meter's own generation or exports among the measured PV. No heading starts with a space."""
+    return f" {meter}"
 
 
 def draw_homes(scenario: Scenario, options: Options) -> pd.DataFrame:

@@ -11,13 +11,16 @@ if TYPE_CHECKING:
     from peerwatt import figures
     from peerwatt.agents.auctioneer import Auctioneer
     from peerwatt.agents.bidder import Bidder
+    from peerwatt.agents.checking import check
     from peerwatt.agents.model import MarketModel
     from peerwatt.agents.prosumer import Prosumer
     from peerwatt.environment.errors import InputError
+    from peerwatt.environment.meters.data import MeterData, read_meters
     from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.cases import study
     from peerwatt.experiments.ranking import sensitivity
     from peerwatt.experiments.searches import Search, search
+    from peerwatt.experiments.starter import init
     from peerwatt.experiments.sweeps import Sweep, sweep
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
@@ -35,15 +38,19 @@ __all__ = [
     "Interval",
     "MarketModel",
     "Mechanism",
+    "MeterData",
     "Order",
     "Prosumer",
     "Run",
     "Scenario",
     "Search",
     "Sweep",
+    "check",
     "compare",
     "figures",
+    "init",
     "load_run",
+    "read_meters",
     "report",
     "run",
     "search",
@@ -55,13 +62,16 @@ __all__ = [
 _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
     "agents.bidder": ["Bidder"],
+    "agents.checking": ["check"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "environment.errors": ["InputError"],
+    "environment.meters.data": ["MeterData", "read_meters"],
     "environment.scenario": ["Scenario"],
     "experiments.cases": ["study"],
     "experiments.ranking": ["sensitivity"],
     "experiments.searches": ["Search", "search"],
+    "experiments.starter": ["init"],
     "experiments.sweeps": ["Sweep", "sweep"],
     "market.mechanism": ["Mechanism"],
     "market.orders": ["Book", "Order"],

@@ -14,7 +14,20 @@ from typing import Any
 from peerwatt.environment.errors import suggestion
 from peerwatt.environment.limits import MOST_FILES
 
-_METER_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".nem12", ".xml", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
+_METER_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".nem12",
+    ".xml",
+    ".zip",
+    ".parquet",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+)
 
 
 class Kind:

@@ -28,7 +28,9 @@ def read_body(
     text = dict.fromkeys(map(str, range(len(header))), _LABELS if typed else pa.string())
     attempts = [text]
     if typed:
-        attempts.insert(0, text | {place: _type(sample, name) for place, name in zip(named, sample.columns, strict=True)})
+        attempts.insert(
+            0, text | {place: _type(sample, name) for place, name in zip(named, sample.columns, strict=True)}
+        )
     for types in attempts:
         try:
             data = _parse(sample, types, delimiter)

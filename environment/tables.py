@@ -28,7 +28,9 @@ LARGE_BYTES = 2**18  # smaller files gain nothing from Arrow's parser
 _LINES_TO_SEARCH = 200
 _LINES_PAST_A_HEADER = 30
 _CELLS_AT_ONCE = 500_000
-_UNIT = re.compile(r"[\[(]?(?:[km]?(?:w|va|var)h?|kwp|w/m\^?[2²]|m/s|°c?|deg\w*|%|[$€£]|cents|\S+/(?:[km]wh?|day)\S*)[\])]?")
+_UNIT = re.compile(
+    r"[\[(]?(?:[km]?(?:w|va|var)h?|kwp|w/m\^?[2²]|m/s|°c?|deg\w*|%|[$€£]|cents|\S+/(?:[km]wh?|day)\S*)[\])]?"
+)
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|mean)(?: .*)?:?")
 _Row = tuple[int, list[str]]  # with its line number
 _Hint = Callable[[str], bool] | None
@@ -175,7 +177,7 @@ def _data_rows(table: Table, rows: Iterable[_Row], header: Sequence[str], named:
     width, is_first, header = named[-1] + 1, True, [cell.strip() for cell in header]
     for line, row in rows:
         is_comment = row and row[0].startswith("#") and not "".join(row[1:]).strip()
-        if is_comment or not "".join(row).strip(" \t\xa0\x1a"):
+        if is_comment or not "".join(row).strip(" -\t\xa0\x1a"):
             continue
         if row[0].strip(" \ufeff") == header[0] and [cell.strip() for cell in row[1:]] == header[1:]:
             continue
@@ -195,7 +197,9 @@ def _data_rows(table: Table, rows: Iterable[_Row], header: Sequence[str], named:
 
 def _is_units(row: list[str]) -> bool:
     cells = [cell.strip().casefold() for cell in row]
-    return any(map(_UNIT.fullmatch, cells[1:])) and not any(re.match(r"[-+.]?\d", cell) for cell in cells)
+    in_brackets = len(cells) > 1 and all(re.fullmatch(r"(?:[\[(].*[\])])?", cell) for cell in cells)
+    has_number = any(re.match(r"[-+.]?\d", cell) for cell in cells)
+    return (in_brackets or any(map(_UNIT.fullmatch, cells[1:]))) and not has_number
 
 
 def _is_total(row: list[str]) -> bool:

@@ -45,9 +45,9 @@ def encoding_of(path: Path) -> str:
             continue
         if "\0" in text:
             break
-        if len(raw) == _OPENING_BYTES and "\n" not in text and "\r" not in text:
-            if text.lstrip()[:1] not in "<{[":
-                raise InputError(f"{path}: has no line break in its first {_OPENING_BYTES:,} bytes; give a table")
+        is_one_line = len(raw) == _OPENING_BYTES and "\n" not in text and "\r" not in text
+        if is_one_line and text.lstrip()[:1] not in "<{[":
+            raise InputError(f"{path}: has no line break in its first {_OPENING_BYTES:,} bytes; give a table")
         return encoding
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252")
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.environment.errors import InputError
+from peerwatt.environment.limits import MOST_RUNS
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.experiments.journal import Journal
-from peerwatt.experiments.sweeps import MOST_RUNS, check_measures, value_of
+from peerwatt.experiments.sweeps import check_measures, value_of
 from peerwatt.results.export import write_table
 
 

@@ -14,14 +14,13 @@ import scipy.stats
 
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.keys import KEYS
+from peerwatt.environment.limits import MOST_RUNS
 from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys, own_code
 from peerwatt.environment.user_code import class_hash, class_reference, load_class
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome
 from peerwatt.results.export import write_table
 from peerwatt.results.wording import MEASURES
-
-MOST_RUNS = 100_000
 
 
 @dataclass(eq=False, kw_only=True)
@@ -108,13 +107,17 @@ class Grid:
 
 def grid(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int, baseline: Mapping[str, Any] | None) -> Grid:
     values = {
-        key: [each] if isinstance(each, str) or not isinstance(each, Iterable) else list(each)
+        key: [each]
+        if isinstance(each, str) or not isinstance(each, Iterable)
+        else list(itertools.islice(each, MOST_RUNS + 1))
         for key, each in vary.items()
     }
     if not values or not all(values.values()) or "seed" in values:
         raise InputError(
             "give at least one key to vary, with at least one value; for the seed, give the number of seeds"
         )
+    if math.prod(map(len, values.values())) > MOST_RUNS:
+        raise InputError(f"the values to vary make more than the limit of {MOST_RUNS:,} runs; give fewer")
     if not (isinstance(seeds, int) and 1 <= seeds * math.prod(map(len, values.values())) <= MOST_RUNS):
         raise InputError(f"seeds is {seeds!r}; give a whole number that makes from 1 to {MOST_RUNS:,} runs in all")
 

@@ -88,7 +88,10 @@ def test_a_column_of_remarks_is_left_out_and_reported(tmp_path):
 def test_rows_may_be_shuffled_or_repeated(tmp_path):
     order = np.r_[np.random.default_rng(0).permutation(8760), 5, 6]
     found, notes = read(write_meters(tmp_path / "m.parquet", TIMES[order], a=KWH[order]))
-    assert (list(found.a), notes) == (list(KWH), ["m.parquet: 2 rows repeat earlier ones, and were counted once"])
+    assert (list(found.a), notes) == (
+        list(KWH),
+        ["m.parquet: 2 readings repeat earlier ones, and were counted once (a 2)"],
+    )
 
 
 @pytest.mark.parametrize("minutes", [5, 15, 30, 60])
@@ -120,13 +123,11 @@ def test_a_leap_year_keeps_its_weekdays(tmp_path):
 @pytest.mark.parametrize(
     ("times", "kwh", "cause"),
     [
-        (TIMES, np.where(TIMES.month == 5, np.nan, KWH), "a lacks 8.5% of the year, with a longest gap of 31.0 days"),
-        (TIMES, np.where(np.arange(8760) == 9, -1, KWH), "line 11: a is '-1.0'; give a number from 0"),
-        (TIMES[:4000], KWH[:4000], "give twelve whole months"),
-        (TIMES + pd.Timedelta(hours=1), KWH, "mark the end of each interval"),
+        (TIMES, KWH - 1, "negative readings, from 2013-01-01T"),
+        (TIMES[:4000], KWH[:4000], "more than 166 days of the year, and 180 are needed"),
         (TIMES[::24], KWH[::24], "1440 minutes apart"),
-        (TIMES.insert(1, TIMES[0]), np.r_[7, KWH], "line 3: .* another reading for a"),
-        (TIMES.insert(1, pd.Timestamp("2013-01-01 00:07")), np.r_[7, KWH], "line 3: .* whole steps of 60"),
+        (TIMES.append(TIMES), np.r_[KWH, KWH + 1], "a has different readings for the same time"),
+        (TIMES.insert(1, pd.Timestamp("2013-01-01 00:07")), np.r_[7, KWH], "00:07 .* whole steps of 60"),
         (["soon", *TIMES[1:].astype(str)], KWH, "line 2: timestamp is 'soon'"),
         (["01/02/2013 00:00", "01/02/2013 01:00"], [1, 1], "whether the day or the month comes first"),
     ],
@@ -139,10 +140,15 @@ def test_meters_that_cannot_be_trusted_are_refused(tmp_path, times, kwh, cause):
 def test_several_files_are_one_population(tmp_path):
     first, second = (write_meters(tmp_path / f"{name}.csv", TIMES, **{name: KWH}) for name in "ab")
     assert list(read(first, second)[0]) == ["a", "b"]
-    with pytest.raises(InputError, match="also has the meter a"):
-        read(first, first)
-    with pytest.raises(InputError, match="cover the same year"):
-        read(first, write_meters(second, year_of("2014-01-01"), b=KWH))
+    assert list(read(first, first)[0].a) == list(KWH)
+    with pytest.raises(InputError, match="a has different readings for the same time"):
+        read(first, write_meters(second, TIMES, a=KWH + 1))
+
+
+def test_times_that_run_to_midnight_mark_ends(tmp_path):
+    found, notes = read(write_meters(tmp_path / "m.csv", TIMES + pd.Timedelta(hours=1), a=KWH))
+    assert list(found.a) == list(KWH)
+    assert "the end of each interval" in notes[0]
 
 
 def test_the_public_meters_keep_their_readings(data):

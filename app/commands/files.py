@@ -52,14 +52,20 @@ def _meters(options: Namespace) -> Answer:
     else:
         found |= {"usable_meters": year["import"].shape[1], "cannot_run": None}
         found["notes"] = list(dict.fromkeys([*found["notes"], *year.attrs["notes"]]))
-        lines += ["", f"A run would use {_count(found['usable_meters'], 'meter')}, for the year from {year.index[0]:%Y-%m-%d}"]
+        lines += [
+            "",
+            f"A run would use {_count(found['usable_meters'], 'meter')}, for the year from {year.index[0]:%Y-%m-%d}",
+        ]
     return found, _with_notes(lines, found["notes"])
 
 
 def _init(options: Namespace) -> Answer:
     found = peerwatt.init(options.path, options.meters, dict(options.set), overwrite=options.overwrite)
     scenario = found["files"][0]
-    lines = [f"Wrote {' and '.join(found['files'])}", f"Next: edit, then peerwatt check {scenario}, then peerwatt run {scenario}"]
+    lines = [
+        f"Wrote {' and '.join(found['files'])}",
+        f"Next: edit, then peerwatt check {scenario}, then peerwatt run {scenario}",
+    ]
     return found, _with_notes(lines, found["notes"])
 
 

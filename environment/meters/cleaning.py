@@ -101,7 +101,7 @@ def _signs(file: str, channel: Channel, options: Options, tally: Tally) -> Itera
     elif channel.role == GENERATION and kwh.min() > -_STANDBY_KW * channel.minutes / 60:
         tally.add("{} slightly negative readings of generation were taken as zero", meter, (kwh < 0).sum())
         yield dataclasses.replace(channel, kwh=np.maximum(kwh, 0))
-    elif _too_many(kwh < 0) and len(np.unique(kwh[kwh < 0])) > 1 or (kwh < 0).mean() > 0.1 and _too_many(kwh < 0):
+    elif (_too_many(kwh < 0) and len(np.unique(kwh[kwh < 0])) > 1) or ((kwh < 0).mean() > 0.1 and _too_many(kwh < 0)):
         cure = "if they are exports, set meters.export to net" if channel.role == IMPORT else "correct them"
         first = moment(channel.starts[np.argmax(kwh < 0)])
         raise InputError(f"{file}: {meter} has {(kwh < 0).sum():,} negative readings, from {first}; {cure}")

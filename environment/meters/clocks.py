@@ -12,7 +12,7 @@ from peerwatt.environment.calendar import standard_zone
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.meters import nem12
 from peerwatt.environment.meters.layouts import AUSGRID
-from peerwatt.environment.meters.records import DAY_S, HOUR_S, IMPORT, Channel, Options, Seconds, Source, Tally, moment
+from peerwatt.environment.meters.records import HOUR_S, IMPORT, Channel, Options, Seconds, Source, Tally, moment
 
 _BEHIND_MARKET_TIME = ("Australia/Adelaide", "Australia/South", "Australia/Broken_Hill")  # by half an hour
 
@@ -49,7 +49,8 @@ def _moved(source: Source, clock: str, timezone: str, tally: Tally) -> Source:
         zone = source.zone or timezone
         source.channels = [_from_local(source, channel, zone, tally) for channel in source.channels]
         if len(_changes(zone, *_years(np.array([first])))[0]):
-            source.notes.append(f"its times follow the clock of {zone}, and were moved to standard time")
+            whose = zone if source.zone else f"calendar.timezone, {zone}"
+            source.notes.append(f"its times were taken on the clock of {whose}, and moved to standard time")
     elif clock == "utc":
         shift_s = offset_s if own_s is None else own_s
         if shift_s == offset_s:
@@ -120,7 +121,7 @@ def _from_local(source: Source, channel: Channel, zone: str, tally: Tally) -> Ch
     wall = pd.DatetimeIndex(labels.astype("M8[s]"))
     exists = ~_in_hours(labels, skipped)
     utc = wall[exists].tz_localize(zoneinfo.ZoneInfo(zone), ambiguous=~again[exists], nonexistent="shift_forward").asi8
-    lost = np.count_nonzero(kwh[~exists])
+    lost = int(np.count_nonzero(kwh[~exists]))
     tally.add("left out {} readings in the hour that the clocks skip", channel.meter, lost)
     moved, kwh = utc + _offset_s(zone, int(starts[0])) - step * late, kwh[exists]
     if source.layout == AUSGRID.name:  # its doubled hour holds the energy of both

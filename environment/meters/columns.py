@@ -50,7 +50,12 @@ def label_columns(table: Table, stamps: Stamps, readings: list[str]) -> Labels:
         cells = table.sample(name)
         if not several or any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells):
             return False
-        return bool(cells) and (repeats or len(set(cells)) == 1) and not re.fullmatch(r"[0.,]+", "".join(cells))
+        is_words = any(cell[0].isalpha() for cell in cells)
+        return (
+            bool(cells)
+            and (repeats or is_words or len(set(cells)) == 1)
+            and not re.fullmatch(r"[0.,]+", "".join(cells))
+        )
 
     meters = sorted((name for name in free if headings.names_meter(free[name]) and is_label(name)), key=_rank)
     channels = [name for name in free if headings.names_channel(free[name]) and is_label(name)]
@@ -84,16 +89,17 @@ def value_columns(table: Table, labels: Labels, about_time: list[str], is_plain:
 
     energy = [name for name in free if not headings.is_not_energy(described(name))]
     channels = [name for name in energy if headings.is_channel(free[name])]
-    roles = {headings.role_of(free[name]) for name in channels}
-    has_unit = any(headings.unit_of(described(name)) for name in channels)
-    is_one_meter = len(channels) == len([name for name in energy if table.sample(name) or name in channels])
-    if labels.all or (channels and (has_unit or (is_one_meter and (not is_plain or len(roles - {None}) > 1)))):
-        named = [name for name in energy if headings.role_of(free[name]) and headings.unit_of(described(name))]
-        if labels.all or is_one_meter or len(energy) - len(channels) < 2 or channels != ["total_kwh"]:
-            chosen = list(dict.fromkeys([*channels, *named])) or [name for name in energy if headings.unit_of(described(name))]
-            columns = _of_one_meter(table, {name: described(name) for name in chosen or energy})
-        else:
-            columns = _of_many_meters(table, {name: described(name) for name in free})
+    if "e1" in energy and all(re.fullmatch(r"[ebqk]\d", name) for name in energy):  # NEM12's suffixes
+        columns = [
+            Column(name, "", role, headings.unit_of(described(name).partition(" ")[2]), name)
+            for name in energy
+            if (role := headings.role_of(name))
+        ]
+    elif labels.all or _is_one_meter(table, energy, channels, is_plain):
+        with_unit = [name for name in energy if headings.unit_of(described(name))]
+        named = [name for name in with_unit if headings.role_of(free[name])]
+        chosen = dict.fromkeys([*channels, *named]) or with_unit or energy
+        columns = _of_one_meter(table, {name: described(name) for name in chosen})
     else:
         columns = _of_many_meters(table, {name: described(name) for name in free})
     if not columns:
@@ -104,9 +110,26 @@ def value_columns(table: Table, labels: Labels, about_time: list[str], is_plain:
     return columns
 
 
+def _is_one_meter(table: Table, energy: list[str], channels: list[str], is_plain: bool) -> bool:
+    """Whether the headings say what was measured, and not where. A plain table's meter may be called load, or w."""
+    measures = [name for name in channels if name != "w" and not name.startswith("total")]
+    if any(headings.unit_of(table.headings[name]) for name in measures):
+        return True
+    roles = {headings.role_of(table.headings[name]) for name in channels} - {None}
+    others = [name for name in energy if name not in channels and table.sample(name)]
+    return bool(channels) and not others and (not is_plain or len(roles) > 1)
+
+
 def _of_one_meter(table: Table, described: dict[str, str]) -> list[Column]:
     columns = [
-        Column(name, "", headings.role_of(text), headings.unit_of(text), name if headings.is_part(text) else "", headings.may_be_power(text))
+        Column(
+            name,
+            "",
+            headings.role_of(text),
+            headings.unit_of(text),
+            name if headings.is_part(text) else "",
+            headings.may_be_power(text),
+        )
         for name, text in described.items()
     ]
     kept = []
@@ -120,7 +143,10 @@ def _of_one_meter(table: Table, described: dict[str, str]) -> list[Column]:
         wholes = [column for column in wholes if "net" not in column.name] or wholes
         if len(wholes) > 1:
             found = listed(table.headings[column.name] for column in wholes)
-            raise InputError(f"{table.path}: cannot tell which of {found} holds the readings; name them import_kwh, export_kwh or generation_kwh")
+            raise InputError(
+                f"{table.path}: cannot tell which of {found} holds the readings; "
+                "name them import_kwh, export_kwh or generation_kwh"
+            )
         kept += wholes or same
     return kept
 
@@ -133,6 +159,9 @@ def _of_many_meters(table: Table, described: dict[str, str]) -> list[Column]:
         heading, split = table.headings[name], splits[name]
         is_extra = re.fullmatch(r"(total|sum|cost|price|temperature)(_k?wh?|_c)?", name) and len(described) > 1
         if not is_extra and not headings.is_reactive(text):
-            meter, role = split if split and shared[split[0]] > 1 else (re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None)
-            columns.append(Column(name, meter, role, headings.unit_of(text), may_be_power=name in ("power", "demand")))
+            meter, role = (
+                split if split and shared[split[0]] > 1 else (re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None)
+            )
+            unit = None if text.casefold() == "w" and len(described) > 1 else headings.unit_of(text)
+            columns.append(Column(name, meter, role, unit, may_be_power=name in ("power", "demand")))
     return columns

@@ -85,7 +85,9 @@ class MeterData:
         notes: list[str] = []
         meters = self._whole_year(notes)
         flows = zip(_ROLES, (meters.kwh, meters.export_kwh, meters.generation_kwh), strict=True)
-        frame = pd.DataFrame({(role, name): kwh.ravel() for role, flow in flows for name, kwh in flow.items()}, meters.year.times)
+        frame = pd.DataFrame(
+            {(role, name): kwh.ravel() for role, flow in flows for name, kwh in flow.items()}, meters.year.times
+        )
         frame.attrs["notes"] = notes
         return frame.rename_axis("timestamp")
 
@@ -93,7 +95,9 @@ class MeterData:
         tally, found = Tally(), list[str]()
         sources = on_standard_time(self._sources, self._clock[1], self._options, tally)
         channels = _by_meter(sources)
-        spans = ((each.starts[-1] - each.starts[0]) // (60 * each.minutes) for source in sources for each in source.channels)
+        spans = (
+            (each.starts[-1] - each.starts[0]) // (60 * each.minutes) for source in sources for each in source.channels
+        )
         size = max(int(sum(spans)), len(channels) * 365 * 1440 // self._clock[0])
         check_count(self._label, size, MOST_VALUES, "intervals over all its meters")
         grids = {
@@ -132,8 +136,10 @@ def meter_data(scenario: Scenario) -> MeterData:
     return MeterData(scenario["population.loads"], Options.of(scenario), *clock)
 
 
-def read_meter_data(
-    files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], settings: Mapping[str, Any] | None = None, **keys: Any
+def read_meters(
+    files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    settings: Mapping[str, Any] | None = None,
+    **keys: Any,
 ) -> MeterData:
     """Read meter files or folders of any format. `settings` and keywords are scenario keys, such as `meters.unit`."""
     return meter_data(Scenario(Scenario("B", settings, **keys), {"population.loads": files}))
@@ -144,6 +150,8 @@ def load_meters(scenario: Scenario, notes: list[str]) -> Meters:
     return meter_data(scenario)._whole_year(notes)
 
 
-def read_meters(files: Sequence[str], interval_minutes: int, timezone: str, notes: list[str], *, stride_days: int = 7) -> Meters:
+def read_plain_meters(
+    files: Sequence[str], interval_minutes: int, timezone: str, notes: list[str], *, stride_days: int = 7
+) -> Meters:
     """The year of files that need no option. Gaps are filled from days `stride_days` apart."""
     return MeterData(list(map(str, files)), Options(), interval_minutes, timezone)._whole_year(notes, stride_days)

@@ -86,7 +86,9 @@ def _split(channel: Channel, step: int) -> Channel:
     if (parts := channel.minutes * 60 // step) == 1:
         return channel
     starts = (channel.starts[:, None] + np.arange(parts) * step).ravel()
-    return dataclasses.replace(channel, minutes=max(step // 60, 1), starts=starts, kwh=np.repeat(channel.kwh / parts, parts))
+    return dataclasses.replace(
+        channel, minutes=max(step // 60, 1), starts=starts, kwh=np.repeat(channel.kwh / parts, parts)
+    )
 
 
 def _added(registers: list[NDArray[np.float64]], meter: str, tally: Tally) -> NDArray[np.float64]:

@@ -24,8 +24,10 @@ _METER = re.compile(
     r"(?:nmi|mpan|icp|lclid|dataid|id|name|(?:meter|home|house|household|customer|site|building|account|dwelling|user)"
     r"(?:id|name|no|number|key)?)"
 )
-_CHANNEL = re.compile(r"(?:consumption|register|nmi|reading|rate)?(?:category|channel|register|suffix|type|direction)"
-    r"(?:id|code|description)?|congen|flow(?:direction)?")
+_CHANNEL = re.compile(
+    r"(?:consumption|register|nmi|reading|rate)?(?:category|channel|register|suffix|type|direction)"
+    r"(?:id|code|description)?|congen|flow(?:direction)?"
+)
 
 
 def words(heading: str) -> list[str]:
@@ -114,5 +116,7 @@ def role_of(text: str) -> str | None:
 
 def split_role(heading: str) -> tuple[str, str] | None:
     """The meter and the role in a heading such as `north_1 export (kWh)`."""
-    found = re.fullmatch(r"(.+?)[\s_.-]+(import|export|load|consumption|generation|pv)(?:[\W_]+k?wh?\W?)?", heading, re.I)
+    found = re.fullmatch(
+        r"(.+?)[\s_.-]+(import|export|load|consumption|generation|pv)(?:[\W_]+k?wh?\W?)?", heading, re.I
+    )
     return (found[1], role_of(found[2]) or LOAD) if found else None

@@ -22,7 +22,14 @@ AUSGRID = Layout(
 )
 _KNOWN = (
     AUSGRID,
-    Layout("Smart Grid Smart City", ("customer_id", "reading_datetime", "general_supply_kwh"), "kwh", True, "end", "standard"),
+    Layout(
+        "Smart Grid Smart City",
+        ("customer_id", "reading_datetime", "general_supply_kwh"),
+        "kwh",
+        True,
+        "end",
+        "standard",
+    ),
     Layout("Low Carbon London", ("lclid",), "kwh", True, "start", "standard", "Europe/London"),  # GMT all year
     Layout("Green Button CSV", ("type", "date", "start_time", "end_time"), "kwh", False, clock="local"),
     Layout("Australian portal export", ("nmi",), "kwh", True, generation_is_net=True),

@@ -1,6 +1,7 @@
 """NEM12, the Australian market's format: a 200 record opens each channel, and a 300 record holds each day."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.cells import CellError, to_numbers
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.meters.headings import is_reactive
 from peerwatt.environment.meters.records import (
     DAY_S,
     EXPORT,
@@ -25,6 +27,7 @@ from peerwatt.environment.meters.records import (
 LAYOUT = "NEM12"
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}")
 _ROLES = {"E": IMPORT, "B": EXPORT}
+_UNITS = ("wh", "kwh", "mwh", "w", "kw", "mw")
 _Key = tuple[str, str, int]  # NMI, suffix, minutes
 _Day = tuple[str, NDArray[np.float64]]  # when it was updated, and its kWh
 
@@ -32,9 +35,13 @@ _Day = tuple[str, NDArray[np.float64]]  # when it was updated, and its kWh
 def is_nem12(opening: Iterable[list[str]]) -> bool:
     """By a header record, or by a channel's record followed by a day's."""
     rows = [[cell.strip().upper() for cell in row[:2]] for row in opening if len(row) > 1 and row[0].strip()]
-    return ["100", "NEM12"] in rows or ["100", "NEM13"] in rows or any(
-        (first[0], second[0]) == ("200", "300") and len(second[1]) == 8 and first[1] != second[1]
-        for first, second in zip(rows, rows[1:], strict=False)
+    return (
+        ["100", "NEM12"] in rows
+        or ["100", "NEM13"] in rows
+        or any(
+            (first[0], second[0]) == ("200", "300") and len(second[1]) == 8 and first[1] != second[1]
+            for first, second in itertools.pairwise(rows)
+        )
     )
 
 
@@ -43,11 +50,13 @@ def read_nem12(path: Path, rows: Iterable[list[str]]) -> Source:
     key: _Key | None = None
     unit, kwh, left_out, tally = "", np.empty(0), set(), Tally()
     for line, row in enumerate(rows, 1):
-        record = row[0].strip() if row else ""
+        record = row[0].strip().removesuffix(".0") if row else ""
         try:
             if record == "200":
                 key, unit = _channel(row)
-                if key[1][:1] not in _ROLES or unit not in ("wh", "kwh", "mwh", "w", "kw", "mw"):
+                if not (unit in _UNITS or is_reactive(unit)) and key[1][:1] in _ROLES:
+                    raise ValueError(f"the unit of {key[1]} is {row[7][:20]!r}; give kWh, Wh or MWh")
+                if key[1][:1] not in _ROLES or unit not in _UNITS:
                     left_out.add(f"{key[1]} in {row[7].strip()}")
                     unit = ""
             elif record == "250":
@@ -62,7 +71,7 @@ def read_nem12(path: Path, rows: Iterable[list[str]]) -> Source:
                     kept[day] = updated, kwh
             elif record == "400" and unit and len(row) > 3 and row[3].strip().upper() == "N":
                 kwh[int(row[1]) - 1 : int(row[2])] = np.nan
-            elif key and record not in ("", "100", "300", "400", "500", "900") and record[0].isdigit():
+            elif key and record not in ("100", "300", "400", "500", "900") and sum(map(bool, row)) > 8:
                 raise ValueError(f"starts with {record[:20]!r}, which is no NEM12 record; join any broken lines")
         except ValueError as cause:
             raise InputError(f"{path}, line {line}: {cause}") from None

@@ -78,10 +78,11 @@ class Tally:
             self._counts.setdefault(wording, Counter())[meter] += int(count)
 
     def notes(self) -> list[str]:
-        return [
-            f"{wording.format(f'{counts.total():,}')} ({listed([f'{name} {n:,}' for name, n in counts.most_common()], 3)})"
-            for wording, counts in self._counts.items()
-        ]
+        notes = []
+        for wording, counts in self._counts.items():
+            worst = listed([f"{name} {count:,}" for name, count in counts.most_common()], 3)
+            notes.append(f"{wording.format(f'{counts.total():,}')} ({worst})")
+        return notes
 
 
 def in_kwh(values: NDArray[np.float64], unit: str, minutes: int) -> NDArray[np.float64]:

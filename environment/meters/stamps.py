@@ -30,7 +30,11 @@ def read_stamps(table: Table, layout: Layout, options: Options, *, dates_only: b
     about_time = [column for column, heading in table.headings.items() if names_time(heading) and table.sample(column)]
     about_time.sort(key=lambda column: (column != "timestamp", edge_of(table.headings[column]) == "end"))
     of_day = [column for column in about_time if _span(table.sample(column)[0]) is not None]
-    dated = [column for column in about_time if column not in of_day and re.search(r"\d.*\d{2}|\d{5}", table.sample(column)[0])]
+    dated = [
+        column
+        for column in about_time
+        if column not in of_day and re.search(r"\d.*\d{2}|\d{5}", table.sample(column)[0])
+    ]
     dated = dated or [column for column in about_time[:1] if column not in of_day]
     dated = dated or [column for column in list(table.columns)[:5] if _DATE.match("".join(table.sample(column)[:1]))]
     if not dated:
@@ -70,14 +74,16 @@ def read_stamps(table: Table, layout: Layout, options: Options, *, dates_only: b
 
 def _span(text: str) -> int | None:
     """The first time of day in `14:30` or `14:30 - 15:00`."""
-    return seconds_of_day(re.split(r"[-\u2013]| to ", text)[0])
+    return seconds_of_day(re.split(r"[-\u2013]| to |\s+(?=\d)", text.strip())[0])
 
 
 def day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, int] | None:
     """In a table with a row for each day: the columns of readings, their starts within the day, and their minutes."""
     found = {column: time for column, heading in table.headings.items() if (time := _span(heading)) is not None}
     if len(found) < 12:
-        numbered = {c: int(m[1]) for c in table.columns if (m := re.fullmatch(r"(?:hh|h|interval|period|p|kwh)?_?(\d{1,3})", c))}
+        numbered = {
+            c: int(m[1]) for c in table.columns if (m := re.fullmatch(r"(?:hh|h|interval|period|p|kwh)?_?(\d{1,3})", c))
+        }
         times = [column for column, heading in table.headings.items() if names_time(heading)]
         daily = times and all(not re.search(r":(?!00)|[1-9]:|[12]0:", "".join(table.sample(each))) for each in times)
         if not daily or len(numbered) not in (24, 48, 96, 288) or np.ptp(list(numbered.values())) >= len(numbered):
@@ -93,7 +99,9 @@ def day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, int
     return list(found), labels - (step if labels.max() == DAY_S or options.stamps == "end" else 0), step // 60
 
 
-def intervals_of(seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None) -> list[tuple[int, NDArray[np.bool_] | slice]]:
+def intervals_of(
+    seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None
+) -> list[tuple[int, NDArray[np.bool_] | slice]]:
     """The lengths of a register's intervals in minutes, each with its rows: a meter may be changed for a finer one.
 
     Raises ValueError with the cause.
@@ -109,7 +117,9 @@ def intervals_of(seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | N
             raise ValueError(f"its readings are {step / 60:g} minutes apart; give readings every 1 to 60 minutes")
         step = usual_minutes * 60
     if (astray := seconds % (np.gcd(step, 900) if utc else step) != 0).any():
-        raise ValueError(f"{moment(seconds[astray.argmax()])} is not, like the other times, at whole steps of {step // 60} minutes")
+        raise ValueError(
+            f"{moment(seconds[astray.argmax()])} is not, like the other times, at whole steps of {step // 60} minutes"
+        )
     if len(lengths) < 2 or step == 3600:
         return [(step // 60, slice(None))]
     _, day, per_day = np.unique((seconds - ends) // DAY_S, return_inverse=True, return_counts=True)

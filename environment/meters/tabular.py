@@ -1,14 +1,13 @@
 """Meter tables: long (a row for each reading), wide (a column for each meter), or with a row for each day."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.errors import InputError
 from peerwatt.environment.limits import MOST_HOMES, check_count
 from peerwatt.environment.meters import headings
 from peerwatt.environment.meters.columns import Column, Labels, label_columns, value_columns
@@ -59,7 +58,7 @@ class _Reader:
             shape, values = "wide" if columns[0].meter else "long", [table.floats(each.name) for each in columns]
         table.columns = {name: table.columns[name] for name in self.labels.all}  # a large file's memory
         account = next((row[1].strip() for row in table.titles if row[1:] and re.match("(?i)account", row[0])), "")
-        channels = []
+        channels: list[Channel] = []
         for label, rows in _groups(table, self.labels):
             for column, readings in zip(columns, values, strict=True):
                 if role := self._role(label, column):
@@ -74,7 +73,9 @@ class _Reader:
                 self.notes.append("left out consumption, since it also gives what was imported")
         clock = "utc" if self.stamps.utc else self.options.clock or self.layout.clock
         kept = [channel for channel in channels if channel.role != LOAD]
-        return Source(str(table.path), self.layout.name or f"{shape} table", kept, clock, self.layout.zone, notes=self.notes)
+        return Source(
+            str(table.path), self.layout.name or f"{shape} table", kept, clock, self.layout.zone, notes=self.notes
+        )
 
     def _marks_ends(self) -> bool:
         if said := self.stamps.edge or self.options.stamps or self.layout.stamps:
@@ -101,7 +102,9 @@ class _Reader:
         if column.role in (EXPORT, GENERATION) or not kinds:
             return column.role or LOAD
         if said is None and any(kinds):
-            self.notes.append(f"the channel {' '.join(kinds)} was taken as imports; if not, call it export or generation")
+            self.notes.append(
+                f"the channel {' '.join(kinds)} was taken as imports; if not, call it export or generation"
+            )
         return said if said in (EXPORT, GENERATION) else column.role if column.role == IMPORT else said or LOAD
 
     def _channels(
@@ -117,8 +120,10 @@ class _Reader:
         if not len(values):
             self.notes.append(f"left out {meter or self.table.headings[column.name]}, which has an empty channel")
             return
-        if not self.is_plain and len(values) > 48 and values[-1] > 20 * np.ptp(values[:3]) and (np.diff(values) > 0).mean() > 0.9 and (np.diff(values) >= 0).all():
-            raise InputError(f"{self.table.path}: its readings only rise, like a meter's dial; give each interval's energy")
+        if not self.is_plain and _only_rise(values):
+            raise InputError(
+                f"{self.table.path}: its readings only rise, like a meter's dial; give each interval's energy"
+            )
         kinds = [label[name] for name in self.labels.registers]
         register = " ".join([*kinds, column.register]).strip().casefold()
         signed = any(map(headings.is_signed, [*kinds, "" if column.meter else self.table.headings[column.name]]))
@@ -131,8 +136,12 @@ class _Reader:
         for minutes, part, starts in parts:
             if not unit and column.may_be_power and minutes != 60:
                 heading = self.table.headings[column.name]
-                raise InputError(f"{self.table.path}: cannot tell the unit of {heading}; set meters.unit to kWh, Wh, kW or W")
-            channel = Channel(meter, role, register, minutes, starts, in_kwh(values[part], unit or "kwh", minutes), signed)
+                raise InputError(
+                    f"{self.table.path}: cannot tell the unit of {heading}; set meters.unit to kWh, Wh, kW or W"
+                )
+            channel = Channel(
+                meter, role, register, minutes, starts, in_kwh(values[part], unit or "kwh", minutes), signed
+            )
             self._guessed += [] if unit else [channel]
             yield channel
 
@@ -158,6 +167,12 @@ class _Reader:
             )
         if not self.is_plain:
             self.notes.append("names no unit, and was read as kWh; if it is not, set meters.unit")
+
+
+def _only_rise(values: NDArray[np.float64]) -> bool:
+    if len(values) <= 48 or (np.diff(values[:48]) < 0).any():
+        return False
+    return bool((np.diff(values) >= 0).all() and (np.diff(values) > 0).mean() > 0.9)
 
 
 def _groups(table: Table, labels: Labels) -> Iterator[tuple[dict[str, str], _Rows]]:

@@ -19,7 +19,12 @@ _MIDSEASON_DAY = 4  # of January: between the solstice and the extreme of temper
 
 
 def whole_year(
-    grids: dict[str, dict[str, Grid]], label: str, clock: tuple[int, str], options: Options, stride_days: int, notes: list[str]
+    grids: dict[str, dict[str, Grid]],
+    label: str,
+    clock: tuple[int, str],
+    options: Options,
+    stride_days: int,
+    notes: list[str],
 ) -> Meters:
     """`grids` are by meter and role; `clock` is the run's interval and time zone."""
     if no_import := [meter for meter, roles in grids.items() if IMPORT not in roles]:
@@ -50,9 +55,17 @@ def whole_year(
             short.append(f"{meter} {int(covered[meter])}")
             continue
         meters.kwh[meter], roles = load, grids[meter]
-        if EXPORT in roles and (export := filled(meter, _zero_outside(meter, roles[EXPORT], grid, tally))) is not None and export.any():
+        if (
+            EXPORT in roles
+            and (export := filled(meter, _zero_outside(meter, roles[EXPORT], grid, tally))) is not None
+            and export.any()
+        ):
             meters.export_kwh[meter] = export
-            tally.add("left out {} channels of generation, since their meters also give net exports", meter, GENERATION in roles)
+            tally.add(
+                "left out {} channels of generation, since their meters also give net exports",
+                meter,
+                GENERATION in roles,
+            )
         elif GENERATION in roles:
             enough = _days_known(_gathered(roles[GENERATION], span)[0]) >= least
             if enough and (output := filled(meter, roles[GENERATION])) is not None:
@@ -67,9 +80,14 @@ def whole_year(
     if len(span) > DAYS:
         notes.append("left out 29 February")
     if short:
-        notes.append(f"left out {len(short):,} meters with under {least} days of readings, or no whole days (days: {listed(short, 20)})")
+        notes.append(
+            f"left out {len(short):,} of {len(loads):,} meters, with under {least} days of readings or too few whole "
+            f"days; their days are {listed(short, 20)}"
+        )
     notes += tally.notes()
-    if coarse := {1440 // loads[meter].kwh.shape[1] for meter in meters.kwh if loads[meter].kwh.shape[1] % year.per_day}:
+    if coarse := {
+        1440 // loads[meter].kwh.shape[1] for meter in meters.kwh if loads[meter].kwh.shape[1] % year.per_day
+    }:
         notes.append(f"its {max(coarse)}-minute readings were split evenly")
     if large := [name for name, readings in meters.kwh.items() if readings.sum() > _LARGE_HOME_KWH]:
         notes.append(f"over {_LARGE_HOME_KWH:,} kWh a year at {listed(large, 3)}; check the unit")
@@ -87,11 +105,13 @@ def _first_day(grids: list[Grid], label: str, options: Options) -> datetime.date
     for grid in grids:
         known[grid.first_day - first + 1 :][: len(grid.kwh)] += 1 - np.isnan(grid.kwh).mean(axis=1)
     dates = np.array([first, end - 1], "M8[D]")
-    months = np.array([options.year], "M8[M]") if options.year else np.arange(*dates.astype("M8[M]") + [0, 1])
+    months = np.array([options.year], "M8[M]") if options.year else np.arange(*dates.astype("M8[M]") + np.array([0, 1]))
     starts, ends = (np.clip(each.astype("M8[D]").astype(int) - first, 0, end - first) for each in (months, months + 12))
     cover = known.cumsum()[ends] - known.cumsum()[starts]
     if not cover.any():
-        raise InputError(f"meters.year is {options.year}, but {label} runs from {dates[0]} to {dates[1]}; choose within that")
+        raise InputError(
+            f"meters.year is {options.year}, but {label} runs from {dates[0]} to {dates[1]}; choose within that"
+        )
     return months[np.argmax(cover >= cover.max() * (1 - LONGEST_GAP_DAYS / DAYS))].astype("M8[D]").item()
 
 
@@ -103,16 +123,26 @@ def _gathered(grid: Grid, span: range) -> tuple[Days, int]:
     wanted, before = long_gaps(np.isnan(kwh)), np.isnan(kwh).sum()
     if not wanted.any():
         return kwh, 0
-    years = range(int((grid.first_day - span[0]) // _YEAR_DAYS), int((grid.first_day + len(grid.kwh) - span[0]) // _YEAR_DAYS) + 1)
-    others = [grid.days(span[0] + 7 * round(each * _YEAR_DAYS / 7), len(span)) for each in sorted(years, key=abs) if each]
+    years = range(
+        int((grid.first_day - span[0]) // _YEAR_DAYS), int((grid.first_day + len(grid.kwh) - span[0]) // _YEAR_DAYS) + 1
+    )
+    others = [
+        grid.days(span[0] + 7 * round(each * _YEAR_DAYS / 7), len(span)) for each in sorted(years, key=abs) if each
+    ]
     for other in sorted(others, key=lambda other: np.isnan(other[wanted]).sum() // (LONGEST_GAP_DAYS * kwh.shape[1])):
         np.copyto(kwh, other, where=wanted & np.isnan(kwh))
     return kwh, int(before - np.isnan(kwh).sum())
 
 
-def _filled(meter: str, grid: Grid, span: range, rows: NDArray[np.int64] | slice, stride_days: int, tally: Tally) -> Days | None:
+def _filled(
+    meter: str, grid: Grid, span: range, rows: NDArray[np.int64] | slice, stride_days: int, tally: Tally
+) -> Days | None:
     kwh, borrowed = _gathered(grid, span)
-    repairs = {"took {} days from other years, on the same weekday and within 4 days of the date": round(borrowed / kwh.shape[1])}
+    repairs = {
+        "took {} days from other years, on the same weekday and within 4 days of the date": round(
+            borrowed / kwh.shape[1]
+        )
+    }
     if (missing := np.isnan(kwh)).any():
         kwh = kwh.copy()
         from_like_days(kwh, stride_days)
@@ -145,7 +175,9 @@ def _from_like_seasons(kwh: Days, span: range, stride_days: int) -> bool:
 def _zero_outside(meter: str, export: Grid, load: Grid, tally: Tally) -> Grid:
     """On days with imports before the first export or after the last, there was no PV: that is no gap."""
     kwh, days = export.days(load.first_day, len(load.kwh)), np.arange(len(load.kwh)) + load.first_day
-    outside = ((days < export.first_day) | (days >= export.first_day + len(export.kwh))) & ~np.isnan(load.kwh).all(axis=1)
+    outside = ((days < export.first_day) | (days >= export.first_day + len(export.kwh))) & ~np.isnan(load.kwh).all(
+        axis=1
+    )
     kwh[outside] = 0
     tally.add("{} days have imports but no channel of exports, which were taken as zero", meter, outside.sum())
     return Grid(load.first_day, kwh)
