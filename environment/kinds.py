@@ -210,14 +210,19 @@ class Flag(Kind):
         return text == "true"
 
 
-class Uptake(Kind):
-    accepts = "1, 2, 3, bass, responsive, or a table of shares"
+@dataclass(frozen=True)
+class ChoiceOrFile(Kind):
+    options: tuple[int | str, ...]
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return f"{', '.join(map(str, self.options))}, or a table"
 
     def read(self, value: Any, folder: Path) -> int | str:
         if isinstance(value, str | os.PathLike) and Path(value).suffix[1:].isalpha():
             return File().read(value, folder)
         try:
-            return Choice((1, 2, 3, "bass", "responsive")).read(value, folder)
+            return Choice(self.options).read(value, folder)
         except ValueError:
             raise ValueError(f"give {self.accepts}") from None
 
