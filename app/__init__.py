@@ -63,6 +63,8 @@ _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
     "agents.bidder": ["Bidder"],
     "agents.checking": ["check"],
+    "design.recommendation": ["Recommendation", "recommend"],
+    "experiments.design_study": ["design_study"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "environment.errors": ["InputError"],
