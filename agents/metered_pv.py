@@ -20,8 +20,8 @@ def notes_on_metered_pv(homes: pd.DataFrame, meters: Meters, options: Options) -
     net = homes[homes.meter.isin(options.net_meters)]
     if len(net):
         yield (
-            f"{len(net):,} homes ({listed(net.home, 3)}) have net meters behind PV: they run as their measured import "
-            "and export from year 1, with no PV added and no ageing, so their load_kwh is import and pv_kwh is export"
+            f"net meters behind PV, at {listed(net.home, 3)}, run as their measured import and export from year 1, "
+            "with no PV added and no ageing: their load_kwh is import and their pv_kwh is export"
         )
         netted_kwh = sum(
             np.minimum(meters.kwh[meter], meters.export_kwh[meter]).sum() * count
@@ -36,6 +36,6 @@ def notes_on_metered_pv(homes: pd.DataFrame, meters: Meters, options: Options) -
     gross = homes[(homes.meter.map(own_pv) == list(columns)) & ~homes.meter.isin(options.net_meters)]
     if len(gross):
         yield (
-            f"{len(gross):,} homes ({listed(gross.home, 3)}) take their meters' gross generation as PV output when "
-            f"new, from their pv_year; {(gross.pv_year == 1).sum():,} have it in year 1"
+            f"the gross generation metered at {listed(gross.home, 3)} is PV output when new, from each home's pv_year; "
+            f"that is year 1 for {(gross.pv_year == 1).sum():,} of {len(gross):,}"
         )

@@ -13,7 +13,7 @@ from meter_files import WRITERS, green_button_text, long, nem12_text, street
 
 import peerwatt
 from peerwatt import InputError
-from peerwatt.agents.inputs import prepare
+from peerwatt.agents.inputs import prepare, read_inputs
 from peerwatt.environment.tables import read_table
 
 HOURS, HALF_HOURS = year_of(), year_of(minutes=30)
@@ -258,3 +258,15 @@ def test_what_is_too_large_is_refused(tmp_path, read):
         peerwatt.sweep(vary={"years": itertools.count()})
     with pytest.raises(InputError, match="from 1 to 100,000"):
         peerwatt.Scenario(population={"homes": 100_001})
+
+
+def test_homes_need_no_plan_where_there_is_only_one_and_a_retailer_may_be_called_total(tmp_path):
+    (tmp_path / "plans.csv").write_text(
+        "retailer,supply_c_per_day,feed_in_c,peak_c,shoulder_c,offpeak_c\nTotal,90,5,30,20,10\n"
+    )
+    (tmp_path / "homes.csv").write_text("home\nnorth\n")
+    scenario = peerwatt.Scenario(population={"table": tmp_path / "homes.csv"})
+    with pytest.raises(InputError, match="has no column retailer"):
+        peerwatt.check(scenario)
+    homes = read_inputs(peerwatt.Scenario(scenario, tariffs={"plans": tmp_path / "plans.csv"}))[0].homes
+    assert homes[["retailer", "network"]].to_numpy().tolist() == [["Total", "none"]]

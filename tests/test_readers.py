@@ -90,7 +90,7 @@ def test_rows_may_be_shuffled_or_repeated(tmp_path):
     found, notes = read(write_meters(tmp_path / "m.parquet", TIMES[order], a=KWH[order]))
     assert (list(found.a), notes) == (
         list(KWH),
-        ["m.parquet: 2 readings repeat earlier ones, and were counted once (a 2)"],
+        ["m.parquet: 2 repeated readings counted only once (a 2)"],
     )
 
 

@@ -67,7 +67,7 @@ def once_each(file: str, channel: Channel, tally: Tally, *, may_double: bool = F
             f"{file}: {channel.meter} has different readings for the same time, {differs.sum():,} times from "
             f"{moment(channel.starts[differs][0])}; give each meter and channel its own name, or remove one set"
         )
-    tally.add("{} readings repeat earlier ones, and were counted once", channel.meter, (repeat & ~disputed).sum())
+    tally.add("{} repeated readings counted only once", channel.meter, (repeat & ~disputed).sum())
     tally.add("{} readings differ from another for the same time, and became gaps", channel.meter, disputed.sum())
     return channel.only(~repeat & ~disputed)
 

@@ -100,6 +100,6 @@ def _added(registers: list[NDArray[np.float64]], meter: str, tally: Tally) -> ND
     main = known[max(range(len(registers)), key=lambda each: (known[each].sum(), np.nansum(registers[each])))]
     within = slice(main.argmax(), len(main) - main[::-1].argmax())
     total[within][~main[within]] = np.nan
-    wording = "{} intervals lack a second register, such as a controlled load, which was taken as zero"
+    wording = "{} intervals lacked a second register, such as a controlled load, which was taken as zero"
     tally.add(wording, meter, (~known.all(axis=0) & ~np.isnan(total)).sum())
     return total

@@ -66,7 +66,7 @@ def read_nem12(path: Path, rows: Iterable[list[str]]) -> Source:
             elif record == "300" and key and unit:
                 day, updated, values = _day(row, key[2])
                 kwh, kept = in_kwh(values, unit, key[2]), days.setdefault(key, {})
-                tally.add("{} days were given twice, and the later version was used", key[0], day in kept)
+                tally.add("{} days given twice took the later version", key[0], day in kept)
                 if day not in kept or updated >= kept[day][0]:
                     kept[day] = updated, kwh
             elif record == "400" and unit and len(row) > 3 and row[3].strip().upper() == "N":

@@ -1,6 +1,7 @@
 """What every format is read into."""
 
 import dataclasses
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -81,7 +82,9 @@ class Tally:
         notes = []
         for wording, counts in self._counts.items():
             worst = listed([f"{name} {count:,}" for name, count in counts.most_common()], 3)
-            notes.append(f"{wording.format(f'{counts.total():,}')} ({worst})")
+            said = wording.format(f"{counts.total():,}")
+            said = re.sub(r"(reading|day|channel|interval)s", r"\1", said, count=1) if counts.total() == 1 else said
+            notes.append(f"{said} ({worst})")
         return notes
 
 

@@ -46,8 +46,8 @@ def whole_year(
         )
     meters, tally, short = Meters(year, {}), Tally(), []
 
-    def filled(meter: str, grid: Grid) -> Days | None:
-        kwh = _filled(meter, grid, span, rows, stride_days, tally)
+    def filled(meter: str, grid: Grid, role: str = "") -> Days | None:
+        kwh = _filled(f"{meter} {role}".strip(), grid, span, rows, stride_days, tally)
         return None if kwh is None else change_interval(kwh[rows], year.per_day)
 
     for meter, grid in loads.items():
@@ -57,7 +57,7 @@ def whole_year(
         meters.kwh[meter], roles = load, grids[meter]
         if (
             EXPORT in roles
-            and (export := filled(meter, _zero_outside(meter, roles[EXPORT], grid, tally))) is not None
+            and (export := filled(meter, _zero_outside(meter, roles[EXPORT], grid, tally), EXPORT)) is not None
             and export.any()
         ):
             meters.export_kwh[meter] = export
@@ -68,7 +68,7 @@ def whole_year(
             )
         elif GENERATION in roles:
             enough = _days_known(_gathered(roles[GENERATION], span)[0]) >= least
-            if enough and (output := filled(meter, roles[GENERATION])) is not None:
+            if enough and (output := filled(meter, roles[GENERATION], GENERATION)) is not None:
                 meters.generation_kwh[meter] = output
             else:
                 tally.add("left out {} channels of generation with too few days", meter, 1)
@@ -105,7 +105,9 @@ def _first_day(grids: list[Grid], label: str, options: Options) -> datetime.date
     for grid in grids:
         known[grid.first_day - first + 1 :][: len(grid.kwh)] += 1 - np.isnan(grid.kwh).mean(axis=1)
     dates = np.array([first, end - 1], "M8[D]")
-    months = np.array([options.year], "M8[M]") if options.year else np.arange(*dates.astype("M8[M]") + np.array([0, 1]))
+    # A day or two before the turn of a month, as a change of clock may leave, does not start the year.
+    earliest, latest = np.array([min(first + 2, end - 1), end - 1], "M8[D]").astype("M8[M]")
+    months = np.array([options.year], "M8[M]") if options.year else np.arange(earliest, latest + 1)
     starts, ends = (np.clip(each.astype("M8[D]").astype(int) - first, 0, end - first) for each in (months, months + 12))
     cover = known.cumsum()[ends] - known.cumsum()[starts]
     if not cover.any():
@@ -179,5 +181,5 @@ def _zero_outside(meter: str, export: Grid, load: Grid, tally: Tally) -> Grid:
         axis=1
     )
     kwh[outside] = 0
-    tally.add("{} days have imports but no channel of exports, which were taken as zero", meter, outside.sum())
+    tally.add("{} days had imports but no channel of exports, which were taken as zero", meter, outside.sum())
     return Grid(load.first_day, kwh)
