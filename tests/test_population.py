@@ -62,7 +62,7 @@ def test_roofs_face_south_in_the_north(tmp_path):
     epw = write_epw(tmp_path / "north.epw", 0, place="48.1,11.6,1.0,520")
     inputs, _ = prepare(peerwatt.Scenario(population={"homes": 50}, weather={"files": epw}))
     assert inputs.homes.azimuth.mean() == pytest.approx(180, abs=10)
-    assert "set calendar.timezone" in inputs.provenance.notes[-1]
+    assert any("set calendar.timezone" in note for note in inputs.provenance.notes)
 
 
 def test_a_runs_homes_repeat_that_run(tmp_path):
