@@ -23,8 +23,8 @@ from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.compiled import Flags
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.generated_loads import generate_meters
-from peerwatt.environment.generated_weather import generate_weather, study_sites
-from peerwatt.environment.keys import KEYS
+from peerwatt.environment.generated_weather import generate_weather, generated_sites
+from peerwatt.environment.keys import KEYS, keys_of
 from peerwatt.environment.limits import MOST_VALUES, check_count, check_size
 from peerwatt.environment.meters import METER_OPTIONS, Meters, load_meters, read_meters
 from peerwatt.environment.policy import Policy, policies
@@ -98,8 +98,9 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
     )
     measured_pv = with_metered_pv(_read_measured_pv(scenario, year, provenance), meters)
 
-    places = {name: site.place for name, site in weather.items()} or study_sites()
+    places = {name: site.place for name, site in weather.items()} or generated_sites(scenario)
     latitudes = {name: place.latitude for name, place in places.items()}
+    north = min(latitudes.values()) > 0
     meter_names = list(meters.kwh) if meters else None
     net_meters = set(meters.export_kwh) if meters else set()
     options = Options(tariffs.plans, list(batteries.index), latitudes, meter_names, set(measured_pv.kwh), net_meters)
@@ -141,8 +142,10 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
         loads_key = meter_options, key("population.loads", homes[["meter", "shift_weeks"]])
         load_kwh, load_column = reuse.get(
             "loads",
-            (mean_kwh, loads_key),
-            lambda: load_profiles(homes, meters or generate_meters(homes.meter.unique(), year, seed), mean_kwh),
+            (mean_kwh, north, loads_key),
+            lambda: load_profiles(
+                homes, meters or generate_meters(homes.meter.unique(), year, seed, north=north), mean_kwh
+            ),
         )
         # Exports are shifted with the imports that they belong to; all other PV is under the same sun.
         shifts = homes.shift_weeks.where(net_metered, 0)
@@ -154,7 +157,9 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
                 key("population.pv_profiles", pv_columns),
                 loads_key if meters and (meters.export_kwh or meters.generation_kwh) else None,
             ),
-            lambda: pv_profiles(roofs, weather or generate_weather(year, seed), pv_columns, measured_pv, shifts),
+            lambda: pv_profiles(
+                roofs, weather or generate_weather(year, seed, sites=places), pv_columns, measured_pv, shifts
+            ),
         )
         return Profiles(load_kwh, load_column, pv_kwh)
 
@@ -234,6 +239,13 @@ def _idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, ow
     rules = {settings["market.mechanism"] for settings in by_year(scenario)}
     if scenario["market.auction_k"] != KEYS["market.auction_k"].default and "k-double-auction" not in rules:
         yield "market.auction_k has no effect without the k-double-auction"
+    if scenario["community.capacity_kwh"]:
+        if idle := sorted(rules & {"supply-demand-ratio", "bill-sharing", "none"}):
+            yield f"a community battery cannot trade under {listed(idle)}"
+        if scenario["community.year"] > scenario["years"]:
+            yield "community.year comes after the run"
+    elif any(scenario[key] != KEYS[key].default for key in keys_of("community")):
+        yield "there is no community battery, since community.capacity_kwh is 0"
     mode_a = homes[homes.battery_year.notna() & (homes.battery_mode == "A")]
     plans = set(zip(mode_a.retailer, mode_a.network, strict=True))
     without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=False) if not has.any()}

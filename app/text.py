@@ -72,7 +72,8 @@ def summary(figures: Mapping[str, Any]) -> str:
         profit = figures["community_profit_present_value"]
         lines.append(
             f"The community battery {'pays' if profit > 0 else 'does not pay'}: it sells"
-            f" {figures['community_sold_kwh']:,.0f} kWh, wears by {currency.amount(figures['community_wear_cost'])} and costs"
+            f" {figures['community_sold_kwh']:,.0f} kWh, wears by"
+            f" {currency.amount(figures['community_wear_cost'])} and costs"
             f" {currency.amount(figures['community_cost'])}, for a discounted profit of {currency.amount(profit)}."
         )
     if figures["trader_cost"]:

@@ -97,3 +97,10 @@ def public_holidays(setting: str, year: DataYear) -> pd.DatetimeIndex:
         cure = "give a code such as AU-NSW or DE, none, or a CSV file of dates"
         raise InputError(f"calendar.holidays is {setting!r}; {cure}") from None
     return pd.DatetimeIndex(sorted(found))
+
+
+def like_days(have: pd.DatetimeIndex, wanted: pd.DatetimeIndex) -> NDArray[np.intp]:
+    """For each wanted day, the place in `have` of that very day, or of the nearest in season with its weekday."""
+    apart = np.abs(day_of_year(wanted)[:, None] - day_of_year(have))
+    other_weekday = wanted.day_of_week.to_numpy()[:, None] != have.day_of_week.to_numpy()
+    return (np.minimum(apart, DAYS - apart) + DAYS * other_weekday).argmin(axis=1)

@@ -14,11 +14,11 @@ from peerwatt.environment.seeds import persistent_noise, stream
 _PER_DAY = 48  # always made by the half hour, so that a seed gives the same homes at any interval
 
 
-def rhythm_terms(year: DataYear) -> NDArray[np.float64]:
+def rhythm_terms(year: DataYear, *, north: bool = False) -> NDArray[np.float64]:
     """Intervals by terms: daily waves on the local clock, each also varying with the season and at weekends."""
     clock = year.clock_times
     daily = _daily_waves((clock.hour + clock.minute / 60).to_numpy())
-    season = 2 * np.pi * (day_of_year(clock) - 14) / DAYS  # from midsummer in the south
+    season = 2 * np.pi * ((day_of_year(clock) - 14) / DAYS + north / 2)  # from midsummer
     weights = (np.ones(len(year)), np.cos(season), np.cos(2 * season), clock.day_of_week >= 5)
     return np.hstack([daily * weight[:, None] for weight in weights])
 
@@ -28,11 +28,13 @@ def _daily_waves(hour: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.hstack([np.ones((len(hour), 1)), np.cos(angles), np.sin(angles)])
 
 
-def generate_meters(names: Iterable[str], year: DataYear, seed: int, fitted: dict[str, Any] | None = None) -> Meters:
+def generate_meters(
+    names: Iterable[str], year: DataYear, seed: int, fitted: dict[str, Any] | None = None, *, north: bool = False
+) -> Meters:
     """A meter for each name, of about 1 kWh a year until it is scaled. It depends on the seed and its name alone."""
     fitted = fitted or figures("generators")["loads"]
     half_hours = DataYear(year.start, 24 * 60 // _PER_DAY, year.timezone)
-    rhythm = np.exp(rhythm_terms(half_hours) @ fitted["rhythm"]).reshape(DAYS, _PER_DAY)
+    rhythm = np.exp(rhythm_terms(half_hours, north=north) @ fitted["rhythm"]).reshape(DAYS, _PER_DAY)
     shared_days = persistent_noise(stream(seed, "shared load").standard_normal(DAYS), fitted["day_persistence"])
     rhythm *= np.exp(fitted["shared_day_spread"] * shared_days)[:, None]
     # The limit on spikes flattens the rhythm, and the contrast restores it.

@@ -146,7 +146,7 @@ KEYS = {key.name: key for key in (
     Key("community.cycle_life", Number(1, 1_000_000), 6000.0, "The cycles over which it fades to 80 %."),
     Key("community.round_trip_efficiency", Number(0.01, 1, share=True), 0.88, "Inverter included."),
     Key("community.bid_price", Number(-10, 10), None, "A fixed bid for a kWh. Left out: what a sale would pay back."),
-    Key("community.ask_price", Number(-10, 10), None, "A fixed ask. Left out: the median bid of the dearest hour ahead."),
+    Key("community.ask_price", Number(-10, 10), None, "A fixed ask. Left out: by the dearest hour ahead."),
     Key("community.wear_in_prices", Flag(), False, "Whether its bid leaves room for its wear."),
     Key("community.local_charge_factor", _FACTOR, 1.0, "Its local network charge, as a multiple of members' mean."),
     Key("design.years", Number(1, 50, whole=True), 20, "Years over which a system is valued."),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.environment.calendar import DAYS, DataYear, day_of_year, standard_zone
+from peerwatt.environment.calendar import DataYear, like_days, standard_zone
 from peerwatt.environment.cells import MISSING
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import fill_gaps
@@ -68,7 +68,7 @@ def read_price_series(file: str | Path, year: DataYear, currency: str, notes: li
         how = "averaged over" if minutes.min() < year.interval_minutes else "repeated in"
         found.append(f"its {steps}-minute prices were {how} intervals of {year.interval_minutes} minutes")
     notes.extend(f"{table.path.name}: {note}" for note in found)
-    return interval_means(by_day[_like_days(days, year.days)], year.per_day).ravel()
+    return interval_means(by_day[like_days(days, year.days)], year.per_day).ravel()
 
 
 def _terms(heading: str) -> set[str]:
@@ -133,10 +133,3 @@ def _starts(
         source = "its own offsets or UTC" if str(zone) == "UTC" else "UTC+10" if "GMT-10" in str(zone) else None
         found.append(f"its times were moved from {source or f'the clock of {zone}'} to standard time, {standard}")
     return starts, minutes
-
-
-def _like_days(have: pd.DatetimeIndex, wanted: pd.DatetimeIndex) -> NDArray[np.intp]:
-    """For each wanted day, the place in `have` of that very day, or of the nearest in season with its weekday."""
-    apart = np.abs(day_of_year(wanted)[:, None] - day_of_year(have))
-    other_weekday = wanted.day_of_week.to_numpy()[:, None] != have.day_of_week.to_numpy()
-    return (np.minimum(apart, DAYS - apart) + DAYS * other_weekday).argmin(axis=1)

@@ -19,6 +19,7 @@ FIGURES = {
     "discharge_gwh": ("from batteries, GWh", 2),
     "discharge_p2p_pct": ("  to peers, %", 1),
 }
+_PEAKS = {f"peak_{way}_kw": (f"peak {way}, kW", 1) for way in ("import", "export")}
 # By the start of its gain's name in a summary: the name of an account's total, and a label.
 ACCOUNTS = {
     "household": ("household_cost", "households pay"),
@@ -101,7 +102,7 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
     rows = [["", *runs.index], ["homes", *map("{:,}".format, runs.homes)], ["years", *map(str, runs.years)]]
     rows += [
         [currency.label(label), *(number(value, digits) for value in runs[name])]
-        for name, (label, digits) in FIGURES.items()
+        for name, (label, digits) in (FIGURES | _PEAKS).items()
     ]
     shown = [pair for account, pair in ACCOUNTS.items() if account != "community" or runs.community_cost.any()]
     rows += [[label, *map(currency.amount, runs[total])] for total, label in shown]
