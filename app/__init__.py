@@ -14,14 +14,17 @@ if TYPE_CHECKING:
     from peerwatt.agents.checking import check
     from peerwatt.agents.model import MarketModel
     from peerwatt.agents.prosumer import Prosumer
+    from peerwatt.design.recommendation import Recommendation, recommend
     from peerwatt.environment.errors import InputError
     from peerwatt.environment.meters.data import MeterData, read_meters
     from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.cases import study
+    from peerwatt.experiments.design_study import design_study
     from peerwatt.experiments.ranking import sensitivity
     from peerwatt.experiments.searches import Search, search
     from peerwatt.experiments.starter import init
     from peerwatt.experiments.sweeps import Sweep, sweep
+    from peerwatt.grid.net_demand.study import NetDemand, net_demand
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
     from peerwatt.report_page import report
@@ -39,18 +42,23 @@ __all__ = [
     "MarketModel",
     "Mechanism",
     "MeterData",
+    "NetDemand",
     "Order",
     "Prosumer",
+    "Recommendation",
     "Run",
     "Scenario",
     "Search",
     "Sweep",
     "check",
     "compare",
+    "design_study",
     "figures",
     "init",
     "load_run",
+    "net_demand",
     "read_meters",
+    "recommend",
     "report",
     "run",
     "search",
@@ -63,33 +71,34 @@ _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
     "agents.bidder": ["Bidder"],
     "agents.checking": ["check"],
-    "design.recommendation": ["Recommendation", "recommend"],
-    "experiments.design_study": ["design_study"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
+    "design.recommendation": ["Recommendation", "recommend"],
     "environment.errors": ["InputError"],
     "environment.meters.data": ["MeterData", "read_meters"],
     "environment.scenario": ["Scenario"],
     "experiments.cases": ["study"],
+    "experiments.design_study": ["design_study"],
     "experiments.ranking": ["sensitivity"],
     "experiments.searches": ["Search", "search"],
     "experiments.starter": ["init"],
     "experiments.sweeps": ["Sweep", "sweep"],
+    "grid.net_demand.study": ["NetDemand", "net_demand"],
     "market.mechanism": ["Mechanism"],
     "market.orders": ["Book", "Order"],
     "report_page": ["report"],
-    "results.intervals": ["Interval"],
     "results.comparison": ["Comparison", "compare"],
+    "results.intervals": ["Interval"],
     "results.run": ["Run", "load_run", "run"],
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "figures":
-        return importlib.import_module("peerwatt.figures")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"peerwatt.{module}"), name)
+    if name in __all__:
+        return importlib.import_module(f"peerwatt.{name}")
     raise AttributeError(f"module 'peerwatt' has no attribute {name!r}")
 
 

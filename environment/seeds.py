@@ -16,7 +16,7 @@ def stream(seed: int, *purpose: str) -> np.random.Generator:
     return np.random.default_rng(_hash(seed, *purpose))
 
 
-def count_of(share: float, total: int) -> int:
+def count_of(share: float, total: float) -> int:
     """A share of `total`, with halves rounded up.
 
     >>> count_of(0.5, 2205), count_of(0.1, 2205)

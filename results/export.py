@@ -3,14 +3,18 @@
 import codecs
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from peerwatt.environment.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -67,3 +71,15 @@ def check_free(folder: Path | None, names: Sequence[str], *, overwrite: bool) ->
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write CSV or Parquet, according to the file's name."""
     write_file(path, to_csv(table) if path.suffix.casefold() == ".csv" else table.to_parquet(index=False))
+
+
+def write_results(folder: Path, picture: str, figure: "Figure", tables: Mapping[str, pd.DataFrame]) -> None:
+    """A figure, and each table as CSV. An empty table leaves no file, not even an earlier one."""
+    from peerwatt.results.figures.style import to_bytes
+
+    write_file(folder / picture, to_bytes(figure, dpi=120))
+    for name, table in tables.items():
+        if len(table):
+            write_table(folder / f"{name}.csv", table)
+        else:
+            (folder / f"{name}.csv").unlink(missing_ok=True)

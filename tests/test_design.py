@@ -89,9 +89,11 @@ def test_a_price_taker_has_the_bill_that_it_has_inside_the_market(mechanism, mar
         **never
     )
     assert {True, False} == set(homes.pv_year.isna())
+    gained = 0
     for inside, taker, alone in as_taker(run, homes):
         np.testing.assert_allclose(taker, inside.bill, atol=0.005)
-        assert abs(taker - alone).sum() > 0.01
+        gained += abs(taker - alone).sum()
+    assert gained > 10
 
 
 def test_a_price_takers_battery_sells_as_it_would_inside(market):
@@ -163,6 +165,7 @@ def test_a_cohort_is_reported_in_thirds(cli, tmp_path):
 def test_a_commercial_site_waits_while_prices_fall_fast(tmp_path):
     meter = write_meters(tmp_path / "m.parquet", TIMES, campus=150 + 150 * TIMES.hour.isin(range(8, 18)))
     settings = {"design.most_batteries": 0, "design.last_start_year": 5, "design.tilt": 30, "design.azimuth": 0}
+    settings["meters.unit"] = "kWh"
 
     def best(change):
         scenario = peerwatt.Scenario(EXAMPLES / "commercial" / "design.toml", settings)

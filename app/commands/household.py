@@ -30,7 +30,6 @@ def _design(options: Namespace) -> Answer:
     from peerwatt import text
     from peerwatt.design import wording
     from peerwatt.results import export
-    from peerwatt.results.figures.style import to_bytes
 
     if options.study:
         return _study(options)
@@ -45,11 +44,7 @@ def _design(options: Namespace) -> Answer:
     if (found.cohort.p_value < 0.05).any():
         lines.append("* differs from the third below at the 5 % level, by a t-test")
     if options.out:
-        export.write_file(options.out / "design.png", to_bytes(found.figure(), dpi=120))
-        for name, table in tables.items():
-            export.write_table(options.out / f"{name}.csv", table) if len(table) else (
-                options.out / f"{name}.csv"
-            ).unlink(missing_ok=True)
+        export.write_results(options.out, "design.png", found.figure(), tables)
         lines += ["", f"Wrote design.png and the tables in {options.out}"]
     if len(found.homes) == 1:
         data = records(found.homes)[0] | {name: records(tables[name]) for name in ("runners_up", "start_years")}

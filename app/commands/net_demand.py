@@ -1,0 +1,62 @@
+"""The command that compares ways of running home batteries."""
+
+from argparse import Namespace
+
+import peerwatt
+from peerwatt.commands.options import Declare, add_out, add_scenario, setting
+from peerwatt.environment.scenario import Scenario
+from peerwatt.terminal import Answer, counting, records
+
+_TABLES = ("table", "days", "economics")
+
+
+def declare(command: Declare) -> None:
+    study = command("net-demand", "compare home battery modes by net demand and by what they are worth", _net_demand)
+    add_scenario(study)
+    for flag, usual, meaning in (
+        ("--pv-pct", 40, "PV output as a share of all homes' use"),
+        ("--battery-pct", 100, "the share of homes with PV that have a battery"),
+        ("--pv-kw", 4, "the size of each home's PV"),
+        ("--battery-kwh", 6, "the size of each battery"),
+    ):
+        study.add_argument(flag, type=float, default=usual, metavar="N", help=f"{meaning} (default: {usual})")
+    study.add_argument("--wholesale", metavar="FILE", help="a price series to cut into time-of-use bands")
+    changes = "change a price, such as retail=0.3 or grant_share=0.2; may be repeated"
+    study.add_argument("--price", metavar="NAME=VALUE", action="append", type=setting, default=[], help=changes)
+    add_out(study, "DIR", "write the figure and the tables into this folder")
+
+
+def _net_demand(options: Namespace) -> Answer:
+    scenario = Scenario(options.scenario, dict(options.set))
+    from peerwatt import text
+    from peerwatt.results import export
+    from peerwatt.results.wording import number, plural
+
+    export.check_free(
+        options.out, ["net-demand.png", *(f"{name}.csv" for name in _TABLES)], overwrite=options.overwrite
+    )
+    chosen = {name: getattr(options, name) for name in ("pv_pct", "battery_pct", "pv_kw", "battery_kwh", "wholesale")}
+    with counting("mode") as progress:
+        found = peerwatt.net_demand(scenario, **chosen, prices=dict(options.price), progress=progress)
+    measures = ["peak_import_kw", "night_peak_kw", "peak_export_kw", "self_consumption_pct", "self_sufficiency_pct"]
+    flows = [["mode", "peak kW", "at night", "export kW", "self-consumption %", "self-sufficiency %"]]
+    flows += [[row["mode"], *(number(row[name], 1) for name in measures)] for row in records(found.shown)]
+    money = [["exports earn", *found.economics.exports_earn.unique()]]
+    for mode, rows in found.economics.groupby("mode", sort=False):
+        money.append([mode, *(f"{row.first_year_saving:,.0f}; {row.npv:+,.0f}" for row in rows.itertuples())])
+    lines = [
+        f"{plural(found.homes, 'home')}, of which {found.shown.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
+        + (f" Generated, not measured: {', '.join(found.generated)}." if found.generated else ""),
+        "",
+        text.columns(flows),
+        "",
+        "The mean owner's first-year saving and net present value. Prices that --price leaves out are in pounds.",
+        text.columns(money),
+    ]
+    if options.out:
+        export.write_results(
+            options.out, "net-demand.png", found.figure(), {name: getattr(found, name) for name in _TABLES}
+        )
+        lines += ["", f"Wrote net-demand.png and the tables in {options.out}"]
+    data = {"modes": records(found.shown), "economics": records(found.economics)}
+    return data | {"generated": found.generated, "notes": found.notes}, text.with_notes(lines, found.notes)

@@ -1,0 +1,168 @@
+"""Every mode at every uptake of PV and batteries."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.inputs import read_inputs
+from peerwatt.agents.pv import ageing
+from peerwatt.design.setting import Setting
+from peerwatt.environment.calendar import DAYS, DataYear
+from peerwatt.environment.compiled import Floats
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.kinds import Number
+from peerwatt.environment.price_series import read_price_series
+from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.environment.seeds import count_of, queue_of
+from peerwatt.grid.net_demand import economics
+from peerwatt.grid.net_demand.homes import INVERTER_SHARE, with_batteries
+from peerwatt.grid.net_demand.modes import Mode, modes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NO_BATTERY = "no battery"
+_PV_PCTS, _BATTERY_PCTS = range(5, 76, 5), (10, 25, 50, 75, 100)
+_MOST_VALUES = 200_000_000
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class NetDemand:
+    """`days` and `shown` are for the uptake that was asked for, and `table` has every other too."""
+
+    table: pd.DataFrame  # a row for each mode, pv_pct and battery_pct
+    shown: pd.DataFrame
+    days: pd.DataFrame  # the net kW of each mode on the clearest and the dullest day of each quarter
+    economics: pd.DataFrame  # the mean home's, for each mode and pay for exports
+    homes: int
+    generated: list[str]
+    notes: list[str]
+
+    def figure(self) -> "Figure":
+        from peerwatt.grid.net_demand.figure import draw
+
+        return draw(self)
+
+
+def net_demand(
+    scenario: ScenarioLike = "B",
+    *,
+    pv_pct: float = 40,
+    battery_pct: float = 100,
+    pv_kw: float = 4,
+    battery_kwh: float = 6,
+    wholesale: str | Path | None = None,
+    prices: Mapping[str, float] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> NetDemand:
+    """The scenario's loads with one kind of system, in enough homes for PV to make `pv_pct` of what all use.
+
+    `battery_pct` of those homes have a battery. `wholesale` is a price series to cut into time-of-use bands.
+    """
+    pv_pct, battery_pct = _checked("pv_pct", pv_pct, 1, 1000), _checked("battery_pct", battery_pct, 1, 100)
+    pv_kw, battery_kwh = _checked("pv_kw", pv_kw, 0.1, 1000), _checked("battery_kwh", battery_kwh, 0.1, 10_000)
+    scenario, own_prices = Scenario(scenario), economics.read_prices(prices or {})
+    inputs, make_profiles = read_inputs(scenario)
+    year, notes = inputs.year, inputs.provenance.notes
+    if inputs.net_metered.any():
+        raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
+    if len(inputs.homes) * len(year) > _MOST_VALUES:
+        raise InputError(f"net demand takes {_MOST_VALUES // len(year):,} homes at this interval; set population.homes")
+    series = read_price_series(wholesale, year, scenario["finance.currency"], notes) if wholesale else None
+    setting, profiles = Setting(scenario, year), make_profiles()
+    notes += [note for note in setting.provenance.notes if note not in notes]
+
+    # Homes stand in the order in which they get PV, so that any uptake is the first so many.
+    order = np.argsort(queue_of(inputs.homes.home, scenario["seed"], "net demand"))
+    load_kwh = np.ascontiguousarray(profiles.load_kwh.T[profiles.load_column[order]], dtype=float)
+    total_kwh, power_kw = load_kwh.sum(axis=0), pv_kw * INVERTER_SHARE
+    new_kwh = pv_kw * setting.pv_per_kw(min(abs(setting.weather.place.latitude), 40.0), setting.equator)
+    pv_kwh = np.minimum(new_kwh * ageing(np.ones(1)), power_kw * year.interval_hours)
+    if not (total_kwh.any() and pv_kwh.any()):
+        raise InputError("net demand needs some load and some sunshine, and the inputs lack one of them")
+    counts = {pct: max(count_of(pct / 100, total_kwh.sum() / pv_kwh.sum()), 1) for pct in sorted({*_PV_PCTS, pv_pct})}
+    if counts[pv_pct] > len(order):
+        most = 100 * len(order) * pv_kwh.sum() / total_kwh.sum()
+        raise InputError(f"pv_pct is {pv_pct:g}, but {pv_kw:g} kW on every home makes {most:.0f} %; lower it")
+    if series is None:
+        notes.append("with no wholesale prices, the time-of-use bands rank hours by the neighbourhood's own load")
+
+    counts = {pct: count for pct, count in counts.items() if count <= len(order)}
+    load_kwh = load_kwh[: max(counts.values())]
+    deficit_kwh, rows, money, shown_kw = load_kwh - pv_kwh, [], [], {"no PV": total_kwh / year.interval_hours}
+    every: dict[str, Mode | None] = {NO_BATTERY: None, **modes(total_kwh if series is None else series, year)}
+    for done, (name, mode) in enumerate(every.items(), 1):
+        through_kwh = deficit_kwh if mode is None else with_batteries(deficit_kwh, mode, battery_kwh, power_kw, year)
+        change_kwh = np.cumsum(through_kwh - deficit_kwh, axis=0)
+        for pct, count in counts.items():
+            for share in sorted({*_BATTERY_PCTS, battery_pct}) if mode else [0]:
+                stored = count_of(share / 100, count)
+                net_kwh = total_kwh - count * pv_kwh + (change_kwh[stored - 1] if stored else 0)
+                found = _measures(net_kwh, total_kwh.sum(), count * pv_kwh.sum(), year)
+                rows.append({"mode": name, "pv_pct": pct, "battery_pct": share, "pv_homes": count, **found})
+                if pct == pv_pct and share in (0, battery_pct):
+                    shown_kw[name] = net_kwh / year.interval_hours
+        sizes = (pv_kw, battery_kwh, power_kw) if mode else (pv_kw, 0, 0)
+        for paid, share in _savings(load_kwh, through_kwh, mode).items():
+            worth = economics.worth(share * own_prices["retail"], pv_kwh.sum(), *sizes, own_prices)
+            money.append({"mode": name, "exports_earn": paid, **worth})
+        if progress:
+            progress(done, len(every))
+
+    table = pd.DataFrame(rows)
+    return NetDemand(
+        table=table,
+        shown=table[(table.pv_pct == pv_pct) & table.battery_pct.isin([0, battery_pct])].reset_index(drop=True),
+        days=_telling_days(pd.DataFrame(shown_kw), pv_kwh, year),
+        economics=pd.DataFrame(money),
+        homes=len(order),
+        generated=[
+            name for name in ("loads", "weather") if name in inputs.provenance.generated + setting.provenance.generated
+        ],
+        notes=notes,
+    )
+
+
+def _checked(name: str, value: Any, least: float, most: float) -> float:
+    try:
+        return Number(least, most).read(value, Path())
+    except ValueError as cure:
+        raise InputError(f"{name} is {value!r}; {cure}") from None
+
+
+def _measures(net_kwh: Floats, load_kwh: float, pv_kwh: float, year: DataYear) -> dict[str, float]:
+    """At the edge of the network, so that one home's surplus counts as used if a neighbour takes it."""
+    imported, exported, hour = np.maximum(net_kwh, 0).sum(), np.maximum(-net_kwh, 0).sum(), year.clock_times.hour
+    return {
+        "peak_import_kw": net_kwh.max() / year.interval_hours,
+        "night_peak_kw": net_kwh[(hour >= 21) | (hour < 6)].max() / year.interval_hours,
+        "peak_export_kw": max(-net_kwh.min(), 0) / year.interval_hours,
+        "export_kwh": exported,
+        "self_consumption_pct": 100 * (1 - exported / pv_kwh),
+        "self_sufficiency_pct": 100 * (1 - imported / load_kwh),
+    }
+
+
+def _savings(load_kwh: Floats, through_kwh: Floats, mode: Mode | None) -> dict[str, float]:
+    """The mean home's, against itself with no system on the same tariff."""
+    price = mode.price_share if mode else np.ones(load_kwh.shape[1])
+    exported = np.maximum(-through_kwh, 0)
+    sums = load_kwh @ price, np.maximum(through_kwh, 0) @ price, exported.sum(axis=1)
+    return {
+        name: float(economics.saving(*sums, share, exported @ price).mean())
+        for name, share in economics.EXPORT_SHARES.items()
+    }
+
+
+def _telling_days(net_kw: pd.DataFrame, pv_kwh: Floats, year: DataYear) -> pd.DataFrame:
+    daily, quarter = pd.Series(pv_kwh.reshape(DAYS, -1).sum(axis=1)), year.days.month % 12 // 3
+    parts = []
+    for sky, days in (("clear", daily.groupby(quarter).idxmax()), ("overcast", daily.groupby(quarter).idxmin())):
+        for day in days:
+            within = slice(day * year.per_day, (day + 1) * year.per_day)
+            parts.append(net_kw[within].assign(sky=sky, time=year.times[within]))
+    return pd.concat(parts, ignore_index=True)[["sky", "time", *net_kw]]
