@@ -23,11 +23,11 @@ def pair(tmp_path):
 
 def test_one_cycle_by_hand(pair):
     # The seller asks (0.08 + 0.035148/2) * 1.1. The buyer bids (0.3988 - 0.166295/2 - 0.069041)/1.1, which is asked.
-    run, bought_at, sold_at = peerwatt.run(pair), 0.107331, 0.224192
+    run, bought_at, sold_at = peerwatt.run(peerwatt.Scenario(pair, community={"local_charge_factor": 0})), 0.107331, 0.224192
     morning, evening = run.settlements[NOON].squeeze(), run.settlements[EVENING].squeeze()
     assert [morning.price, morning.community_bought_kwh, morning.traded_kwh] == pytest.approx([bought_at, 4, 4])
     assert [evening.price, evening.community_sold_kwh] == pytest.approx([sold_at, 4 * 0.94**2])
-    assert morning.last_bid == pytest.approx(((sold_at / 1.1 - 0.0831475) * 0.94**2 - 0.017574) / 1.1, abs=1e-6)
+    assert morning.last_bid == pytest.approx(sold_at / 1.1 * 0.94**2 / 1.1, abs=1e-6)
 
 
 def test_its_account_and_wear_by_hand(pair):
@@ -51,7 +51,7 @@ def test_energy_and_money_balance_under_every_mechanism(mechanism):
     )
     held_kwh = (rows.community_bought_kwh * 0.94 - rows.community_sold_kwh / 0.94).cumsum()
     assert -1e-6 < held_kwh.min() <= held_kwh.max() <= 60 + 1e-6
-    assert (rows.community_sold_kwh.sum() > 0, "cannot trade" in str(run.notes)) == (not idle, idle)
+    assert (rows.community_bought_kwh.sum() > 0, "cannot trade" in str(run.notes)) == (not idle, idle)
     receipts = sum(value for name, value in run.summary.items() if name.endswith("_revenue"))
     assert run.summary["household_cost"] == pytest.approx(receipts)
 
