@@ -1,7 +1,71 @@
 """The commands that size a system on a flat tariff."""
 
-from peerwatt.commands.options import Declare
+import argparse
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from peerwatt.commands.options import Declare, add_out, add_set
+from peerwatt.design.asking import Form
+from peerwatt.design.sizing.questions import SizeQuestions
+from peerwatt.environment.keys import Key
+from peerwatt.environment.kinds import Flag
+from peerwatt.environment.scenario import Scenario
+from peerwatt.terminal import Answer
+
+if TYPE_CHECKING:
+    from peerwatt.design.sizing.wording import Block
+
+_WIDTH = 100
 
 
 def declare(command: Declare) -> None:
-    pass
+    size = command("size", "compare every battery size for a home, and split a budget", _size)
+    size.add_argument("meters", metavar="METERS", nargs="+", help="a year of the home's load")
+    for parser, form in ((size, SizeQuestions),):
+        for question in form.questions().values():
+            _add_flag(parser, question)
+        add_set(parser, "weather.files=site.epw")
+        add_out(parser, "DIR", "write the tables and figures here")
+
+
+def _add_flag(parser: argparse.ArgumentParser, question: Key) -> None:
+    def read(text: str) -> Any:
+        try:
+            return question.kind.read(text, Path())
+        except ValueError as cure:
+            raise argparse.ArgumentTypeError(f"found {text!r}; {cure}") from None
+
+    flag, meaning = f"--{question.name.replace('_', '-')}", question.meaning.replace("%", "%%")
+    if isinstance(question.kind, Flag):
+        parser.add_argument(flag, action="store_true", default=None, help=meaning)
+    else:
+        usual = "" if question.default is None else f" (default: {question.default})"
+        parser.add_argument(flag, type=read, metavar=question.name.rpartition("_")[2].upper(), help=meaning + usual)
+
+
+def _given(options: argparse.Namespace, form: type[Form]) -> dict[str, Any]:
+    return {name: value for name in form.questions() if (value := getattr(options, name)) is not None}
+
+
+def _size(options: argparse.Namespace) -> Answer:
+    scenario = Scenario("B", dict(options.set))
+    from peerwatt.design.sizing import answer, wording
+
+    found = answer.size(options.meters, scenario, **_given(options, SizeQuestions))
+    return _answer(options, found, wording.blocks(found))
+
+
+def _answer(options: argparse.Namespace, found: Any, blocks: Sequence["Block"]) -> Answer:
+    from peerwatt.text import _columns, _printable, _with_notes
+
+    text = ""
+    for block in blocks:
+        text += "" if not text else "\n" if text.endswith(":") else "\n\n"
+        text += textwrap.fill(_printable(block), _WIDTH) if isinstance(block, str) else _columns(block)
+    text = _with_notes([text], found.notes)
+    if options.out:
+        written = found.save(options.out, overwrite=options.overwrite)
+        text += f"\n\nWrote {len(written)} files in {options.out}"
+    return found.summary, text

@@ -1,0 +1,51 @@
+"""Questions declared once, for keyword arguments, flags and forms alike. It imports nothing heavy."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.environment.keys import KEYS, Key
+from peerwatt.environment.kinds import Kind
+from peerwatt.environment.scenario import Scenario
+
+
+def ask(kind: Kind, default: Any, meaning: str) -> Any:
+    """A field of a `Form`."""
+    return dataclasses.field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+@dataclasses.dataclass(frozen=True)
+class Form:
+    """Answers, each checked as the form is made. Text reads as it does in `--set`, and None is the default."""
+
+    @classmethod
+    def questions(cls) -> dict[str, Key]:
+        return {each.name: Key(each.name, default=each.default, **each.metadata) for each in dataclasses.fields(cls)}
+
+    @classmethod
+    def filled(cls, answers: Mapping[str, Any]) -> Self:
+        if unknown := [name for name in answers if name not in cls.questions()]:
+            raise InputError(f"unknown option {unknown[0]}; {suggestion(unknown[0], cls.questions())}")
+        return cls(**answers)
+
+    def __post_init__(self) -> None:
+        for name, question in self.questions().items():
+            object.__setattr__(self, name, read_answer(question, getattr(self, name)))
+
+
+def read_answer(question: Key, answer: Any) -> Any:
+    if answer is None:
+        return question.default
+    try:
+        return question.kind.read(answer, Path())
+    except ValueError as cure:
+        raise InputError(f"{question.name} is {answer!r}; {cure}") from None
+
+
+def idle_keys(scenario: Scenario, used: tuple[str, ...]) -> Iterator[str]:
+    """A note on the keys that were changed, but whose names start with none of `used`."""
+    usual = Scenario(scenario["base"])
+    if idle := [key for key in (*KEYS, "changes") if scenario[key] != usual[key] and not key.startswith(used)]:
+        yield f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no effect here"

@@ -1,0 +1,86 @@
+"""A sizing in words and cells, wherever it is shown."""
+
+from typing import Any
+
+import pandas as pd
+
+from peerwatt.design.sizing.answer import Sizing
+from peerwatt.results.currency import Currency
+from peerwatt.results.wording import number, plural
+
+Block = str | list[list[str]]  # a paragraph, or the cells of a table
+
+
+def blocks(found: Sizing) -> list[Block]:
+    figures, money, asked = found.summary, Currency.of(found.scenario), found.asked
+    return [
+        f"{found.meter} uses {figures['load_kwh']:,.0f} kWh a year, and a kW of PV yields "
+        f"{figures['pv_kwh_per_kw']:,.0f} kWh. Imports cost {money.price(asked.import_price, 1)} and feed-in earns "
+        f"{money.price(asked.feed_in_price, 1)}. PV costs {money.amount(asked.pv_price)} a kW, and a battery "
+        f"{money.amount(asked.battery_price)} a kWh.",
+        _verdict(found, money),
+        f"A year with {found.pv_kw:,.1f} kW of PV:",
+        [["battery, kWh", "import, kWh", "feed-in, kWh", "full cycles", "saving", "NPV"]]
+        + [
+            [f"{row['battery_kwh']:,g}"]
+            + [f"{row[name]:,.0f}" for name in ("import_kwh", "feed_in_kwh", "full_cycles")]
+            + [money.amount(row["saving"]), money.amount(row["npv"])]
+            for row in figures["batteries"]
+        ],
+        _off_grid(figures, money),
+        *_budgets(figures, money),
+        "When to buy storage rather than more PV, by n-estimation:",
+        [["prices", "from PV of, kW", "until, kW", "battery by then, kWh"]]
+        + [
+            [row["case"], "never" if row["start_pv_kw"] is None else number(row["start_pv_kw"], 1)]
+            + [number(row[name], 1) for name in ("stop_pv_kw", "stop_battery_kwh")]
+            for row in figures["sensitivity"]
+        ],
+    ]
+
+
+def _verdict(found: Sizing, money: Currency) -> str:
+    best = found.summary["best_battery"]
+    span = f"over {plural(found.scenario['years'], 'year')}, even with nothing ageing or replaced"
+    if not found.summary["anything_pays"]:
+        return f"Nothing pays: no PV or battery earns back its cost {span}."
+    beside = f"Beside {found.pv_kw:,.1f} kW of PV"
+    if not best["battery_kwh"]:
+        return f"{beside} no battery earns back its cost {span}."
+    gain = money.amount(best["npv"] - found.summary["batteries"][0]["npv"])
+    return (
+        f"{beside} a battery of {best['battery_kwh']:,.1f} kWh pays best, adding {gain} to the net present value "
+        f"(NPV) {span.replace('even with nothing ageing or', 'if nothing ages or is')}."
+    )
+
+
+def _off_grid(figures: dict[str, Any], money: Currency) -> str:
+    words = []
+    if dip := figures["deepest_dip"]:
+        start, end = (f"{time.day} {time:%B}" for time in map(pd.Timestamp, (dip["start"], dip["end"])))
+        words.append(f"The deepest dip is {number(dip['capacity_kwh'], 1)} kWh, from {start} to {end}.")
+    if not (system := figures["off_grid"]):
+        return " ".join([*words, "No system can leave the grid, since the battery's power is too low."])
+    if (kwh := figures["off_grid_battery_kwh"]) is None:
+        words.append("This is too little PV to leave the grid.")
+    else:
+        words.append(f"With this PV, leaving the grid for good takes a battery of {number(kwh, 1)} kWh.")
+    sizes = f"{system['pv_kw']:,.1f} kW with {system['battery_kwh']:,.1f} kWh"
+    return " ".join([*words, f"The cheapest system that needs no grid is {sizes}, for {money.amount(system['cost'])}."])
+
+
+def _budgets(figures: dict[str, Any], money: Currency) -> list[Block]:
+    def sizes(row: dict[str, float], method: str = "") -> str:
+        return f"{row[f'{method}pv_kw']:,.1f} kW, {row[f'{method}battery_kwh']:,.1f} kWh"
+
+    split = figures["split"]
+    cells = [["budget", "by search", "saving", "payback, years", "NPV", "by n-estimation", "saving"]]
+    for row in [split] if split else figures["budgets"][1::2]:
+        best = [sizes(row), money.amount(row["saving"]), number(row["payback_years"], 1), money.amount(row["npv"])]
+        cells.append(
+            [money.amount(row["budget"]), *best, sizes(row, "estimated_"), money.amount(row["estimated_saving"])]
+        )
+    if not split:
+        return ["The best split of a budget:", cells]
+    band = f"Any battery from {split['least_kwh_99']:,.1f} to {split['most_kwh_99']:,.1f} kWh saves within 1 % of that."
+    return ["The best split of the budget:", cells, band]
