@@ -10,6 +10,8 @@ from peerwatt.environment.keys import KEYS, Key
 from peerwatt.environment.kinds import Kind
 from peerwatt.environment.scenario import Scenario
 
+Block = str | list[list[str]]  # of an answer: a paragraph, or the cells of a table
+
 
 def ask(kind: Kind, default: Any, meaning: str) -> Any:
     """A field of a `Form`."""

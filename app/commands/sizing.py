@@ -1,21 +1,21 @@
 """The commands that size a system on a flat tariff."""
 
 import argparse
+import sys
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from peerwatt.commands.interview import interview
 from peerwatt.commands.options import Declare, add_out, add_set
-from peerwatt.design.asking import Form
+from peerwatt.design.asking import Block, Form
+from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.design.sizing.questions import SizeQuestions
 from peerwatt.environment.keys import Key
-from peerwatt.environment.kinds import Flag
+from peerwatt.environment.kinds import Choice, Flag
 from peerwatt.environment.scenario import Scenario
 from peerwatt.terminal import Answer
-
-if TYPE_CHECKING:
-    from peerwatt.design.sizing.wording import Block
 
 _WIDTH = 100
 
@@ -23,7 +23,9 @@ _WIDTH = 100
 def declare(command: Declare) -> None:
     size = command("size", "compare every battery size for a home, and split a budget", _size)
     size.add_argument("meters", metavar="METERS", nargs="+", help="a year of the home's load")
-    for parser, form in ((size, SizeQuestions),):
+    estimate = command("estimate", "estimate what a system would save a home that has no meter file", _estimate)
+    estimate.epilog = "With neither a city nor a bill, a terminal asks the questions one at a time."
+    for parser, form in ((size, SizeQuestions), (estimate, EstimateQuestions)):
         for question in form.questions().values():
             _add_flag(parser, question)
         add_set(parser, "weather.files=site.epw")
@@ -42,7 +44,10 @@ def _add_flag(parser: argparse.ArgumentParser, question: Key) -> None:
         parser.add_argument(flag, action="store_true", default=None, help=meaning)
     else:
         usual = "" if question.default is None else f" (default: {question.default})"
-        parser.add_argument(flag, type=read, metavar=question.name.rpartition("_")[2].upper(), help=meaning + usual)
+        shown = question.name.rpartition("_")[2].upper()
+        if isinstance(question.kind, Choice):
+            shown = "{" + ",".join(map(str, question.kind.options)) + "}"
+        parser.add_argument(flag, type=read, metavar=shown, help=meaning + usual)
 
 
 def _given(options: argparse.Namespace, form: type[Form]) -> dict[str, Any]:
@@ -57,7 +62,18 @@ def _size(options: argparse.Namespace) -> Answer:
     return _answer(options, found, wording.blocks(found))
 
 
-def _answer(options: argparse.Namespace, found: Any, blocks: Sequence["Block"]) -> Answer:
+def _estimate(options: argparse.Namespace) -> Answer:
+    scenario, answers = Scenario("B", dict(options.set)), _given(options, EstimateQuestions)
+    if not answers.keys() & {"city", "bill"} and sys.stdin and sys.stdin.isatty():
+        answers = interview(answers)
+    EstimateQuestions.filled(answers)  # before the slow imports
+    from peerwatt.design.estimating import answer, wording
+
+    found = answer.estimate(scenario=scenario, **answers)
+    return _answer(options, found, wording.blocks(found))
+
+
+def _answer(options: argparse.Namespace, found: Any, blocks: Sequence[Block]) -> Answer:
     from peerwatt.text import _columns, _printable, _with_notes
 
     text = ""

@@ -44,7 +44,7 @@ def batteries(found: "Sizing") -> Figure:
 
 def pv_sizes(found: "Sizing") -> Figure:
     figure, table = new_figure("The battery for each PV size, by n-estimation", _SIZE), found.pv_sizes
-    left = new_axes(figure, _LEFT, "PV (kW)", "a year", "Storage is worth buying where dips outnumber the cycles needed")
+    left = new_axes(figure, _LEFT, "PV (kW)", "a year", "Buy storage where dips exceed the cycles needed")
     left.plot(table.pv_kw, table.dips, color=INK, label="dips")
     left.plot(table.pv_kw, table.cycles_needed, color=BATTERY, label="full cycles needed to match PV")
     right = new_axes(figure, _RIGHT, "PV (kW)", "kWh a year", "Import")
@@ -91,16 +91,16 @@ def contours(found: "Sizing") -> Figure:
         grid = found.contours.pivot(index="battery_kwh", columns="pv_kw", values=name)
         return grid.columns, grid.index, grid
 
-    filled = axes.contourf(*surface("saving"), levels=14, cmap="YlGn", alpha=0.8)
+    filled = axes.contourf(*surface("saving"), levels=14, cmap="YlGn", alpha=0.55)
     bar = figure.colorbar(filled, figure.add_axes((0.905, 0.09, 0.015, 0.72)), format="{x:,.6g}")
     bar.set_label(money.label("saving ($ a year)"), fontsize=9.5, parse_math=False)
     bar.ax.tick_params(labelsize=9)
-    lines = axes.contour(*surface("cost"), levels=8, colors="#555", linewidths=0.7)
+    lines = axes.contour(*surface("cost"), levels=8, colors="#444", linewidths=0.7)
     axes.clabel(lines, fmt=lambda cost: money.amount(cost).replace("$", r"\$"), fontsize=8)
     axes.autoscale(False)
     path, sizes = found.budgets, found.pv_sizes
     handles = [
-        Line2D([], [], color="#555", linewidth=0.7, label="cost"),
+        Line2D([], [], color="#444", linewidth=0.7, label="cost"),
         *axes.plot(path.pv_kw, path.battery_kwh, ".-", color=INK, label="best split, by search", clip_on=False),
         *axes.plot(sizes.pv_kw, sizes.battery_kwh, "--", color=NETWORK, label="by n-estimation"),
     ]

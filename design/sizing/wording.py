@@ -4,11 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from peerwatt.design.asking import Block
 from peerwatt.design.sizing.answer import Sizing
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import number, plural
-
-Block = str | list[list[str]]  # a paragraph, or the cells of a table
 
 
 def blocks(found: Sizing) -> list[Block]:

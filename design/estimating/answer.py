@@ -1,0 +1,87 @@
+"""`estimate`, and what it finds."""
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from peerwatt.design.asking import idle_keys
+from peerwatt.design.estimating import energy, use, worth
+from peerwatt.design.estimating.cities import cities
+from peerwatt.design.estimating.doubts import doubts
+from peerwatt.design.estimating.questions import EstimateQuestions
+from peerwatt.design.folders import write_folder
+from peerwatt.environment.calendar import DAYS
+from peerwatt.environment.keys import KEYS
+from peerwatt.environment.scenario import Scenario, ScenarioLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEYS_USED = ("design.years", "finance.")
+_SIMULATION_KEYS = ("seed", "interval_minutes", "weather.", "design.site", "tariffs.export_limit_kw")
+_SOURCES = {"solar_pct": "pv_to_home_kwh", "battery_pct": "battery_to_home_kwh", "grid_pct": "import_kwh"}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`summary` is what `--json` prints. `months` has the mean day of each month of the first year."""
+
+    asked: EstimateQuestions = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    summary: dict[str, Any]
+    years: pd.DataFrame = field(repr=False)
+    months: pd.DataFrame = field(repr=False)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.summary["notes"]
+
+    def figures(self) -> dict[str, "Figure"]:
+        from peerwatt.design.estimating import figures
+
+        return {name: getattr(figures, name)(self) for name in ("energy", "bills", "flows")}
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
+        """Write the summary, tables and figures into a folder, and list the files."""
+        tables = {"years": self.years, "months": self.months}
+        return write_folder(folder, {"estimate": self.summary}, tables, self.figures(), overwrite=overwrite)
+
+
+def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answers: Any) -> Estimate:
+    """What a system would save a home that has no meter file. The answers are the flags of `peerwatt estimate`."""
+    asked, scenario = EstimateQuestions.filled({"city": city, **answers}), Scenario(scenario)
+    place = cities()[asked.city] if asked.city else None
+    kwh_a_day = use.daily_kwh(asked, place)
+    notes = list(doubts(asked, place, kwh_a_day))
+    if asked.method == "full-year":
+        used = _KEYS_USED + _SIMULATION_KEYS + (() if place else ("calendar.timezone",))
+        found = energy.by_simulation(asked, place, kwh_a_day, _only(scenario, used), notes)
+    else:
+        used, found = _KEYS_USED, energy.by_average_days(asked, place, kwh_a_day, scenario)
+    notes.extend(idle_keys(scenario, used))
+
+    years, first = worth.with_money(found.years, asked, scenario), found.years.iloc[0]
+    summary = {
+        "city": asked.city,
+        "method": asked.method,
+        "currency": scenario["finance.currency"],
+        "pv_kw": asked.pv_kw,
+        "battery_kwh": asked.battery_kwh,
+        "tilt": found.tilt,
+        "azimuth": found.azimuth,
+        "daily": (first / DAYS).to_dict(),
+        **{name: float(100 * first[flow] / first.load_kwh) for name, flow in _SOURCES.items()},
+        "bill_without": float(years.bill_without[0]),
+        "bill_with": float(years.bill_with[0]),
+        **worth.worth(years, asked, scenario),
+        "notes": notes,
+    }
+    months = found.months.assign(month=range(1, 13))[["month", *energy.FLOWS]]
+    return Estimate(asked, scenario, summary, years, months)
+
+
+def _only(scenario: Scenario, used: tuple[str, ...]) -> Scenario:
+    """With every other key at its default, so that what is said to have no effect has none."""
+    return Scenario("B", {key: scenario[key] for key in KEYS if key.startswith(used)})
