@@ -8,6 +8,7 @@ from typing import Any
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import (
     Choice,
+    ChoiceOrFile,
     Code,
     Currency,
     File,
@@ -20,7 +21,6 @@ from peerwatt.environment.kinds import (
     Several,
     Shares,
     TimeZone,
-    Uptake,
 )
 
 MECHANISMS = (
@@ -28,6 +28,7 @@ MECHANISMS = (
     *("mid-market-rate", "supply-demand-ratio", "bill-sharing", "none"),
 )
 BATTERY_MODES = ("A", "B", "peak-lopping", "forecast", "1", "2", "3", "4")
+DESIGN_MODES = ("1", "2", "3", "4", "A", "B")
 BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
 STAMPS = ("start", "end")
@@ -47,6 +48,7 @@ _SHARE = Number(0, 1, share=True)
 _FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
 _DOLLARS = Number(0, 1_000_000_000)
+_PV_KW = Number(0, 100_000)
 _LIMIT = Number(0, 100_000)
 _YEAR = Number(1, LAST_YEAR, whole=True)
 
@@ -60,7 +62,8 @@ KEYS = {key.name: key for key in (
     Key("population.participation", _SHARE, 1.0, "Share of homes that trade."),
     Key("population.members", Several(Choice(EQUIPMENT)), None,
         "The kinds of home that may trade, by what they have in each year. Left out: all."),
-    Key("population.uptake", Uptake(), 2, "How drawn homes take up PV and batteries; path 1 is the fastest."),
+    Key("population.uptake", ChoiceOrFile((1, 2, 3, "bass", "responsive")), 2,
+        "How drawn homes take up PV and batteries; path 1 is the fastest."),
     Key("population.networks", Shares(), None, "Share of homes on each network tariff. Left out: as drawn or given."),
     Key("population.battery_modes", Shares(), None, "Share of homes in each mode. Left out: as drawn or given."),
     Key("population.bidders", Shares(), None, "Share of homes with each behaviour. The rest bid as in the study."),
@@ -81,8 +84,8 @@ KEYS = {key.name: key for key in (
     Key("uptake.top_rate", _SHARE, 0.3, "Responsive uptake: the highest yearly chance of adopting."),
     Key("uptake.payback_years", Number(0.1, 100), 7.0, "Responsive uptake: the payback that halves that chance."),
     Key("uptake.pv_price_per_kw", _DOLLARS, 1530.0, "Responsive uptake: the installed price of PV."),
-    Key("weather.files", Several(File()), None, "EPW files, one for each site. Left out: generated weather."),
-    Key("weather.latitude", Number(-90, 90), None, "For weather files that do not give their place: degrees north."),
+    Key("weather.files", Several(File()), None, "Weather files, one for each site. Left out: generated weather."),
+    Key("weather.latitude", Number(-90, 90), None, "Degrees north, for generated weather and files with no place."),
     Key("weather.longitude", Number(-180, 180), None, "The same: degrees east."),
     Key("weather.stamps", Choice(STAMPS), None, "What a plain weather table's times mark. Left out: detected."),
     Key("weather.clock", Choice(CLOCKS), None, "The clock of those times. Left out: detected."),
@@ -90,18 +93,18 @@ KEYS = {key.name: key for key in (
     Key("calendar.holidays", Holidays(), "AU-NSW", "Public holidays, which are not working days."),
     Key("market.mechanism", Code(MECHANISMS), "double-auction", "The rule that clears each interval."),
     Key("market.trader_margin", _SHARE, 0.2, "The trader's margin on the price."),
-    Key("market.fee_per_kwh", _SHARE, 0.0, "The trader's flat fee, in dollars a kWh."),
+    Key("market.fee_per_kwh", _SHARE, 0.0, "The trader's flat fee, for a kWh."),
     Key("market.buyer_margin_share", _SHARE, 0.5, "The buyer's share of that margin and fee."),
     Key("market.buyer_local_share", _SHARE, 0.5, "The buyer's share of the local network charge."),
     Key("market.auction_k", _SHARE, 0.5, "The k-double auction's price, from the last ask (0) to the last bid (1)."),
     Key("market.sell_margin", _SHARE, 0.1, "What sellers add to their cost when they ask."),
     Key("market.local_charge_factor", _FACTOR, 1.0, "Network charge on peer trades, as a multiple of the DUoS rate."),
-    Key("trader.setup_cost", _DOLLARS, 0.0, "The trader's cost of starting, in dollars."),
+    Key("trader.setup_cost", _DOLLARS, 0.0, "The trader's cost of starting."),
     Key("trader.fixed_cost", _DOLLARS, 0.0, "Its cost of a year."),
     Key("trader.member_cost", _DOLLARS, 0.0, "Its cost of a member for a year."),
     Key("trader.membership_fee", _DOLLARS, 0.0, "What it charges a member for a year."),
     Key("trader.leave_below", Number(-100_000, 100_000), None,
-        "Members leave for good after a year in which they gain fewer dollars. Left out: they stay."),
+        "Members leave for good after a year in which they gain less. Left out: they stay."),
     Key("tariffs.plans", File(), None, "Retail plans. Left out: the study's twenty."),
     Key("tariffs.networks", File(), None, "Network tariffs. Left out: the study's two."),
     Key("tariffs.windows", File(), None, "Time-of-use and demand windows. Left out: Ausgrid's."),
@@ -114,7 +117,7 @@ KEYS = {key.name: key for key in (
     Key("tariffs.network_demand_factor", _FACTOR, 1.0, "Multiplies its demand charges."),
     Key("tariffs.network_access_factor", _FACTOR, 1.0, "Multiplies its daily access charge."),
     Key("tariffs.pass_through", _SHARE, 1.0, "The share of those changes that reaches retail rates, plus tax."),
-    Key("tariffs.export_charge", _SHARE, 0.0, "Its charge on feed-in, in dollars a kWh."),
+    Key("tariffs.export_charge", _SHARE, 0.0, "Its charge on feed-in, for a kWh."),
     Key("tariffs.export_charge_on_trades", Flag(), False, "Whether sales to peers bear that charge too."),
     Key("tariffs.coincident_demand", Flag(), False, "Whether demand is measured at the neighbourhood's peak."),
     Key("batteries.lop_kw", Number(0, 1000), 2.0, "The import that peak-lopping batteries try to stay under."),
@@ -125,8 +128,36 @@ KEYS = {key.name: key for key in (
     Key("finance.inflation", _RATE, 0.025, "Yearly inflation, which makes the other two rates real."),
     Key("finance.discount_rate", _RATE, 0.06, "Nominal yearly discount rate, for present values."),
     Key("output.detail_years", Several(_YEAR), None, "Years in which to keep every order and each home's flows."),
+    Key("design.years", Number(1, 50, whole=True), 20, "Years over which a system is valued."),
+    Key("design.pv_kw", _PV_KW, None, "A fixed size of PV. Left out: the best."),
+    Key("design.most_pv_kw", _PV_KW, 10.2, "The largest PV that may be installed."),
+    Key("design.module_kw", Number(0.01, 1000), 0.3, "The step between sizes."),
+    Key("design.tilt", Number(0, 90), None, "The roof's tilt. Left out: the best."),
+    Key("design.azimuth", Number(-180, 360), None, "Its compass bearing, with east at 90. Left out: the best."),
+    Key("design.site", Name(), None, "The weather site. Left out: the first file's, or central Sydney."),
+    Key("design.plans", Several(Name()), None, "Retailers, networks or RETAILER/NETWORK pairs. Left out: all."),
+    Key("design.batteries", Several(Name()), None, "Battery products to choose from. Left out: all."),
+    Key("design.most_batteries", Number(0, 100, whole=True), 2, "How many of one product may be installed."),
+    Key("design.battery_modes", Several(Choice(DESIGN_MODES)), None, "Modes to choose from. Left out: all."),
+    Key("design.search", Choice(("climb", "grid", "pso", "qpso", "clqpso")), "climb", "How the best system is found."),
+    Key("design.pv_prices", ChoiceOrFile(("2019", "2019-high", "2016")), "2019", "Installed prices of PV by size."),
+    Key("design.pv_price_per_kw", _DOLLARS, None, "One price for every size, in place of that list."),
+    Key("design.pv_price_change", _RATE, 0.0, "The real yearly change in that price, for a later start."),
+    Key("design.certificate_price", Number(0, 10_000), 0.0, "What a certificate, for a deemed MWh, is worth."),
+    Key("design.certificate_years", Number(0, 50), 15.0, "The years deemed in year 1; each later start has one fewer."),
+    Key("design.certificate_rating", Number(0, 5), 1.382, "The MWh deemed for a kW in a year."),
+    Key("design.small_system_kw", _PV_KW, 100.0, "A larger system earns no certificates."),
+    Key("design.large_feed_in", _SHARE, None, "What a larger system earns for a kWh exported. Left out: the plan's."),
+    Key("design.service_cost", _DOLLARS, 200.0, "A service after 5 and 15 years. A replacement visit is twice it."),
+    Key("design.inverter_price_per_kw", _DOLLARS, 282.9, "A new PV inverter, every ten years."),
+    Key("design.last_start_year", Number(1, 30, whole=True), 1, "The last year in which to consider investing."),
+    Key("design.price_spread", _SHARE, 0.05, "The standard deviation of a year's change in electricity prices."),
 )}
 # fmt: on
+
+
+def keys_of(section: str) -> list[str]:
+    return [name for name in KEYS if name.startswith(f"{section}.")]
 
 
 def read_setting(name: str, value: Any, folder: Path) -> Any:
