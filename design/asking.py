@@ -1,7 +1,7 @@
 """Questions declared once, for keyword arguments, flags and forms alike. It imports nothing heavy."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -46,8 +46,9 @@ def read_answer(question: Key, answer: Any) -> Any:
         raise InputError(f"{question.name} is {answer!r}; {cure}") from None
 
 
-def idle_keys(scenario: Scenario, used: tuple[str, ...]) -> Iterator[str]:
-    """A note on the keys that were changed, but whose names start with none of `used`."""
+def only_keys(scenario: Scenario, used: tuple[str, ...], notes: list[str]) -> Scenario:
+    """With only the keys whose names start with one of `used`. Any other that was changed is noted."""
     usual = Scenario(scenario["base"])
     if idle := [key for key in (*KEYS, "changes") if scenario[key] != usual[key] and not key.startswith(used)]:
-        yield f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no effect here"
+        notes.append(f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no effect here")
+    return Scenario("B", {key: scenario[key] for key in KEYS if key.startswith(used)})

@@ -2,14 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.environment.errors import InputError
-from peerwatt.results.export import to_csv, write_file
+from peerwatt.results.export import check_free, to_csv, write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,17 +28,10 @@ def write_folder(
     files = {f"{name}.json": json.dumps(data, indent=1, allow_nan=False).encode() for name, data in records.items()}
     files |= {f"{name}.csv": to_csv(table) for name, table in tables.items()}
     files |= {f"{name}.png": to_bytes(figure, dpi=120) for name, figure in figures.items()}
-    _check(Path(folder), files, overwrite=overwrite)
+    check_free(Path(folder), files, overwrite=overwrite)
     for name, contents in files.items():
         write_file(Path(folder) / name, contents)
     return list(files)
-
-
-def _check(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file; give a folder")
-    if not overwrite and (there := [name for name in names if (folder / name).exists()]):
-        raise InputError(f"{folder}: holds {there[0]} already; choose another folder, or replace it with --overwrite")
 
 
 def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:

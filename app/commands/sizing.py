@@ -28,6 +28,7 @@ def declare(command: Declare) -> None:
     for parser, form in ((size, SizeQuestions), (estimate, EstimateQuestions)):
         for question in form.questions().values():
             _add_flag(parser, question)
+        parser.add_argument("--scenario", default="B", help="a TOML file with keys of weather, meters and finance")
         add_set(parser, "weather.files=site.epw")
         add_out(parser, "DIR", "write the tables and figures here")
 
@@ -55,7 +56,7 @@ def _given(options: argparse.Namespace, form: type[Form]) -> dict[str, Any]:
 
 
 def _size(options: argparse.Namespace) -> Answer:
-    scenario = Scenario("B", dict(options.set))
+    scenario = Scenario(options.scenario, dict(options.set))
     from peerwatt.design.sizing import answer, wording
 
     found = answer.size(options.meters, scenario, **_given(options, SizeQuestions))
@@ -63,7 +64,7 @@ def _size(options: argparse.Namespace) -> Answer:
 
 
 def _estimate(options: argparse.Namespace) -> Answer:
-    scenario, answers = Scenario("B", dict(options.set)), _given(options, EstimateQuestions)
+    scenario, answers = Scenario(options.scenario, dict(options.set)), _given(options, EstimateQuestions)
     if not answers.keys() & {"city", "bill"} and sys.stdin and sys.stdin.isatty():
         answers = interview(answers)
     EstimateQuestions.filled(answers)  # before the slow imports
@@ -74,13 +75,13 @@ def _estimate(options: argparse.Namespace) -> Answer:
 
 
 def _answer(options: argparse.Namespace, found: Any, blocks: Sequence[Block]) -> Answer:
-    from peerwatt.text import _columns, _printable, _with_notes
+    from peerwatt.text import columns, with_notes
 
     text = ""
     for block in blocks:
         text += "" if not text else "\n" if text.endswith(":") else "\n\n"
-        text += textwrap.fill(_printable(block), _WIDTH) if isinstance(block, str) else _columns(block)
-    text = _with_notes([text], found.notes)
+        text += textwrap.fill(columns([[block]]), _WIDTH) if isinstance(block, str) else columns(block)
+    text = with_notes([text], found.notes)
     if options.out:
         written = found.save(options.out, overwrite=options.overwrite)
         text += f"\n\nWrote {len(written)} files in {options.out}"

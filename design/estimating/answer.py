@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.design.asking import idle_keys
+from peerwatt.design.asking import only_keys
 from peerwatt.design.estimating import energy, use, worth
 from peerwatt.design.estimating.cities import cities
 from peerwatt.design.estimating.doubts import doubts
 from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.design.folders import write_folder
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.keys import KEYS
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEYS_USED = ("design.years", "finance.")
-_SIMULATION_KEYS = ("seed", "interval_minutes", "weather.", "design.site", "tariffs.export_limit_kw")
+_SIMULATION_KEYS = ("seed", "interval_minutes", "tariffs.export_limit_kw")
+_PLACE_KEYS = ("calendar.timezone", "weather.latitude", "weather.longitude")
 _SOURCES = {"solar_pct": "pv_to_home_kwh", "battery_pct": "battery_to_home_kwh", "grid_pct": "import_kwh"}
 
 
@@ -56,11 +56,13 @@ def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answ
     kwh_a_day = use.daily_kwh(asked, place)
     notes = list(doubts(asked, place, kwh_a_day))
     if asked.method == "full-year":
-        used = _KEYS_USED + _SIMULATION_KEYS + (() if place else ("calendar.timezone",))
-        found = energy.by_simulation(asked, place, kwh_a_day, _only(scenario, used), notes)
+        used = _KEYS_USED + _SIMULATION_KEYS + (() if place else _PLACE_KEYS)
+        used += ("weather.", "design.site") if scenario["weather.files"] else ()
+        found = energy.by_simulation(asked, place, kwh_a_day, only_keys(scenario, used, notes), notes)
     else:
-        used, found = _KEYS_USED, energy.by_average_days(asked, place, kwh_a_day, scenario)
-    notes.extend(idle_keys(scenario, used))
+        found = energy.by_average_days(
+            asked, place, kwh_a_day, only_keys(scenario, (*_KEYS_USED, "weather.files"), notes)
+        )
 
     years, first = worth.with_money(found.years, asked, scenario), found.years.iloc[0]
     summary = {
@@ -80,8 +82,3 @@ def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answ
     }
     months = found.months.assign(month=range(1, 13))[["month", *energy.FLOWS]]
     return Estimate(asked, scenario, summary, years, months)
-
-
-def _only(scenario: Scenario, used: tuple[str, ...]) -> Scenario:
-    """With every other key at its default, so that what is said to have no effect has none."""
-    return Scenario("B", {key: scenario[key] for key in KEYS if key.startswith(used)})

@@ -59,12 +59,15 @@ def by_simulation(
     """On the market's own models of PV and battery, which age. The battery serves the home alone."""
     if city:
         scenario = Scenario(scenario, {"calendar.timezone": city.timezone})
-    elif not scenario["weather.files"]:
+    elif not scenario["weather.files"] and scenario["weather.latitude"] is None:
         raise InputError("the home's sunshine is unknown; give a city, or a weather file in weather.files")
-    year, seed = DataYear(GENERATED_START, scenario["interval_minutes"], scenario["calendar.timezone"]), scenario["seed"]
+    year, seed = (
+        DataYear(GENERATED_START, scenario["interval_minutes"], scenario["calendar.timezone"]),
+        scenario["seed"],
+    )
     generated = city_weather(city, year, seed) if city and not scenario["weather.files"] else None
     setting = Setting(scenario, year, weather=generated)
-    notes.extend(setting.provenance.notes)
+    notes.extend(note for note in setting.provenance.notes if note not in setting.policies[0].tariffs.notes)
     latitude = setting.weather.place.latitude
     system = System(0, asked.pv_kw, _tilt(asked, latitude), setting.equator if asked.azimuth is None else asked.azimuth)
     if asked.battery_kwh:

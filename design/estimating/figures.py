@@ -16,7 +16,11 @@ if TYPE_CHECKING:
     from peerwatt.design.estimating.answer import Estimate
 
 _SIZE = (9.8, 4.6)
-_SOURCES = {"pv_to_home_kwh": ("panels", PV), "battery_to_home_kwh": ("battery", BATTERY), "import_kwh": ("grid", RETAILER)}
+_SOURCES = {
+    "pv_to_home_kwh": ("panels", PV),
+    "battery_to_home_kwh": ("battery", BATTERY),
+    "import_kwh": ("grid", RETAILER),
+}
 _BOXES = {
     "panels": (0, 1, PV),
     "inverter": (1, 1, FAINT),
@@ -29,7 +33,11 @@ _BOXES = {
 
 
 def energy(found: "Estimate") -> Figure:
-    figure, months, daily = new_figure("Where the home's energy comes from", _SIZE), found.months, found.summary["daily"]
+    figure, months, daily = (
+        new_figure("Where the home's energy comes from", _SIZE),
+        found.months,
+        found.summary["daily"],
+    )
     axes = new_axes(figure, (0.07, 0.1, 0.58, 0.68), "", "kWh a day")
     sources = {flow: look for flow, look in _SOURCES.items() if daily[flow] > 0}
     below, handles = np.zeros(12), []
@@ -48,13 +56,19 @@ def energy(found: "Estimate") -> Figure:
 
 
 def bills(found: "Estimate") -> Figure:
-    figure, years, label = new_figure("Bills, and the money left over", _SIZE), found.years, Currency.of(found.scenario).label
+    figure, years, label = (
+        new_figure("Bills, and the money left over", _SIZE),
+        found.years,
+        Currency.of(found.scenario).label,
+    )
     left = new_axes(figure, (0.09, 0.13, 0.39, 0.7), "year", label("$ of that year"), "The bill; below zero is income")
     left.bar(years.year - 0.2, years.bill_without, 0.4, color=RETAILER, label="without the system")
     left.bar(years.year + 0.2, years.bill_with, 0.4, color=PV, label="with it")
     left.set_ylim(top=1.25 * max(years.bill_without.max(), years.bill_with.max()))
     left.legend(loc="upper left", fontsize=9, frameon=False, ncols=2)
-    right = new_axes(figure, (0.59, 0.13, 0.39, 0.7), "year", label("$ of today"), "Savings less costs so far, discounted")
+    right = new_axes(
+        figure, (0.59, 0.13, 0.39, 0.7), "year", label("$ of today"), "Savings less costs so far, discounted"
+    )
     worth = (years.saving - years.replacement) / (1 + found.scenario["finance.discount_rate"]) ** years.year
     right.plot([0, *years.year], np.cumsum([-found.summary["cost"], *worth]), ".-", color=INK)
     for axes in (left, right):
@@ -69,7 +83,10 @@ def flows(found: "Estimate") -> Figure:
     axes.set_axis_off()
     delivered = daily["pv_kwh"] - daily["curtailed_kwh"]
     stored = max(delivered - daily["pv_to_home_kwh"] - daily["feed_in_kwh"], 0)
-    links = [("switchboard", "home", daily["load_kwh"], 0), ("grid", "switchboard", daily["import_kwh"], daily["feed_in_kwh"])]
+    links = [
+        ("switchboard", "home", daily["load_kwh"], 0),
+        ("grid", "switchboard", daily["import_kwh"], daily["feed_in_kwh"]),
+    ]
     if found.asked.pv_kw:
         links += [("panels", "inverter", None, 0), ("inverter", "switchboard", delivered, 0)]
     if found.asked.battery_kwh:

@@ -13,7 +13,6 @@ from peerwatt.environment.generated_weather import clear_sky_ghi, generate_weath
 from peerwatt.environment.sunlight import Place, split_global, sun_at
 from peerwatt.environment.weather import Weather
 
-_LENDER = "Sydney (Observatory Hill)"  # of its runs of cloud and its swings of temperature
 _MOST_SHIFT = 8  # in log odds, by when every hour is all but clear
 
 
@@ -26,18 +25,16 @@ def sun_hours(city: City, tilt: float) -> Floats:
 def city_weather(city: City, year: DataYear, seed: int) -> Weather:
     """Generated clouds under the city's own sun, thinned or thickened until each month has its published light."""
     year = DataYear(year.start, 60, year.timezone)
-    lent = generate_weather(year, seed)[_LENDER]
-    lent_clear, lent_ghi = (ghi.reshape(-1, 24) for ghi in (clear_sky_ghi(sun_at(lent.place, year)), lent.light.ghi))
-    # Where the lender's sun is down and the city's is up, the day's own clearness stands in.
-    share = np.repeat(lent_ghi.sum(axis=1) / lent_clear.sum(axis=1), 24)
-    np.divide(lent_ghi.ravel(), lent_clear.ravel(), out=share, where=lent_clear.ravel() > 1)
-
     offset_hours = standard_zone(year.timezone, year.start.year).utcoffset(None).total_seconds() / 3600
     place = Place(city.latitude, city.longitude, 0, offset_hours)
-    ghi = clear_sky_ghi(sun := sun_at(place, year)).copy()
-    for (start, end), kwh_a_day in zip(itertools.pairwise(year.month_starts), sun_hours(city, 0), strict=False):
-        ghi[start:end] = _with_mean(ghi[start:end], share[start:end], kwh_a_day * 1000 / 24)
-    return Weather(place, split_global(ghi, sun), lent.air_c + city.air_c - cities()["Sydney"].air_c)
+    drawn = generate_weather(year, seed, sites={city.name: place})[city.name]
+    clear = clear_sky_ghi(sun := sun_at(place, year))
+    share = np.divide(drawn.light.ghi, clear, out=np.zeros(len(year)), where=clear > 0)
+    months = zip(itertools.pairwise(year.month_starts), sun_hours(city, 0)[:12], strict=True)
+    ghi = np.concatenate(
+        [_with_mean(clear[start:end], share[start:end], kwh * 1000 / 24) for (start, end), kwh in months]
+    )
+    return Weather(place, split_global(ghi, sun), drawn.air_c + city.air_c - cities()["Sydney"].air_c)
 
 
 def _with_mean(clear_w_m2: Floats, share: Floats, mean_w_m2: float) -> Floats:

@@ -36,7 +36,9 @@ def verdict(found: Estimate) -> str:
         return f"This system does not pay: it saves nothing, and costs {money.amount(figures['lifetime_cost'])}."
     saves = f"It saves {money.amount(figures['saving_per_year'])} in the first year"
     worth = f"{money.amount(abs(figures['npv']))} {'worse' if figures['npv'] < 0 else 'better'} off in today's money"
-    return f"This system {'does not pay' if figures['npv'] < 0 else 'pays'}. {saves}, and over {life} leaves you {worth}."
+    return (
+        f"This system {'does not pay' if figures['npv'] < 0 else 'pays'}. {saves}, and over {life} leaves you {worth}."
+    )
 
 
 def review(found: Estimate) -> str:
@@ -61,9 +63,12 @@ def review(found: Estimate) -> str:
     )
     if asked.method == "full-year":
         files = ", ".join(Path(file).name for file in scenario["weather.files"] or ())
-        weather = f"the weather in {files}" if files else f"generated weather that has {asked.city}'s monthly sunshine"
+        like = f"{asked.city}'s monthly sunshine" if asked.city else "Sydney's cloudiness"
+        weather = f"the weather in {files}" if files else f"generated weather that has {like}"
         return " ".join([*words, f"Every hour is simulated, with a generated load and {weather}."])
-    return " ".join([*words, f"One average day stands for {'each month' if asked.method == 'monthly' else 'the year'}."])
+    return " ".join(
+        [*words, f"One average day stands for {'each month' if asked.method == 'monthly' else 'the year'}."]
+    )
 
 
 def _energy(found: Estimate) -> Block:
@@ -106,6 +111,8 @@ def _financing(found: Estimate, money: Currency) -> list[Block]:
     cells = [["Paid by", "a year", "a kWh made", "a kWh used, after feed-in"]]
     for row in found.summary["financing"]:
         how = "cash" if row["loan_rate"] is None else f"a loan at {100 * row['loan_rate']:g} %"
-        prices = ("-" if row[name] is None else money.price(row[name], 1) for name in ("cost_per_kwh", "cost_per_kwh_used"))
+        prices = (
+            "-" if row[name] is None else money.price(row[name], 1) for name in ("cost_per_kwh", "cost_per_kwh_used")
+        )
         cells.append([how, money.amount(row["cost_per_year"]), *prices])
     return [cells]

@@ -21,7 +21,9 @@ def with_money(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario
     before = (asked.import_price * years.load_kwh + fixed) * grown
     after = (asked.import_price * years.import_kwh - asked.feed_in_price * years.feed_in_kwh + fixed) * grown
     replacement = asked.costs[1] * ((number % LIFE_YEARS == 0) & (number < len(years)))
-    money = years.assign(bill_without=before, bill_with=after, saving=(before - after).round(8), replacement=replacement)
+    money = years.assign(
+        bill_without=before, bill_with=after, saving=(before - after).round(8), replacement=replacement
+    )
     money.insert(0, "year", number)
     return money
 

@@ -38,11 +38,9 @@ _PRICE_CASES = {
 
 def size(meters: _File | Sequence[_File], scenario: ScenarioLike = "B", **options: Any) -> "Sizing":
     """Size PV and a battery for one home on a flat tariff. The options are the flags of `peerwatt size`."""
-    asked, scenario = SizeQuestions.filled(options), Scenario(scenario, {"population.loads": meters})
-    if not scenario["population.loads"]:
-        raise InputError("no meter file is named; give one, or use estimate")
+    asked, scenario = SizeQuestions.filled(options), Scenario(scenario)
     notes: list[str] = []
-    return Sizing(scenario, asked, *read_home(scenario, asked, notes), notes)
+    return Sizing(scenario, asked, *read_home(meters, scenario, asked, notes), notes)
 
 
 class Sizing:
@@ -54,7 +52,7 @@ class Sizing:
         self.scenario, self.asked, self.meter, self.notes = scenario, asked, meter, notes
         self.pv_kw = home.units.pv_kw if asked.pv_kw is None else asked.pv_kw
         self._year, self._home = year, home
-        self._worth = present_value(np.full(12 * scenario["years"], 1 / 12), scenario)  # of saving 1 a year
+        self._worth = present_value(np.full(12 * scenario["design.years"], 1 / 12), scenario)  # of saving 1 a year
 
     def __repr__(self) -> str:
         return f"<Sizing of {self.meter}, with {self.pv_kw:.3g} kW of PV>"

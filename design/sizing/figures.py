@@ -72,7 +72,9 @@ def budgets(found: "Sizing") -> Figure:
         axes.plot(table.budget, table[name], color=INK, label="search")
         axes.plot(table.budget, table[f"estimated_{name}"], "--", color=NETWORK, label="n-estimation")
     even = table.budget * table.saving / (table.npv + table.budget)
-    right.plot(table.budget, even, ":", color=RETAILER, label=f"needed to pay in {found.scenario['years']} years")
+    right.plot(
+        table.budget, even, ":", color=RETAILER, label=f"needed to pay in {found.scenario['design.years']} years"
+    )
     for axes in (left, right):
         axes.set(xlim=(0, table.budget.max()), ylim=(0, None))
         axes.xaxis.set_major_formatter("{x:,.0f}")

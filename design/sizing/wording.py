@@ -40,7 +40,7 @@ def blocks(found: Sizing) -> list[Block]:
 
 def _verdict(found: Sizing, money: Currency) -> str:
     best = found.summary["best_battery"]
-    span = f"over {plural(found.scenario['years'], 'year')}, even with nothing ageing or replaced"
+    span = f"over {plural(found.scenario['design.years'], 'year')}, even with nothing ageing or replaced"
     if not found.summary["anything_pays"]:
         return f"Nothing pays: no PV or battery earns back its cost {span}."
     beside = f"Beside {found.pv_kw:,.1f} kW of PV"
