@@ -28,7 +28,7 @@ def write_folder(
     files = {f"{name}.json": json.dumps(data, indent=1, allow_nan=False).encode() for name, data in records.items()}
     files |= {f"{name}.csv": to_csv(table) for name, table in tables.items()}
     files |= {f"{name}.png": to_bytes(figure, dpi=120) for name, figure in figures.items()}
-    check_free(Path(folder), files, overwrite=overwrite)
+    check_free(Path(folder), list(files), overwrite=overwrite)
     for name, contents in files.items():
         write_file(Path(folder) / name, contents)
     return list(files)

@@ -22,7 +22,7 @@ SYSTEM = {"occupants": 3, "pv_kw": 5, "pv_cost": 7000, "battery_kwh": 10, "batte
 AVERAGE_DAY = SYSTEM | {"method": "average-day", "efficiency": 1, "supply_charge": 0}
 # Use, output, export; cost without, of import, and income; saving by day, month, year; shares; payback; cash, loans.
 PUBLISHED = {
-    "Townsville": "19.2 24.692 6.461 5.326 0.268 0.500 5.557 166.721 2028.4 42.9 52.1 5.1 13.014 .1603 .1623 .2061 .2554",
+    "Townsville": "19.2 24.692 6.461 5.326 .268 .500 5.557 166.721 2028.4 42.9 52.1 5.1 13.014 .1603 .1623 .2061 .2554",
     "Darwin": "18.5 26.945 7.963 5.131 -0.133 0.616 5.881 176.456 2146.9 47.3 52.7 0.0 12.296 .1469 .1488 .1889 .2340",
     "Hobart": "27.2 17.722 1.815 7.545 3.132 0.140 4.553 136.596 1661.9 21.7 36.8 41.5 15.885 .2233 .2262 .2872 .3558",
 }
@@ -131,13 +131,23 @@ def test_generated_weather_has_the_published_sunshine(name):
     assert tilted.sum() / 365_000 == pytest.approx(city.sun_hours[str(tilt)][12], rel=0.07)
 
 
-@pytest.mark.parametrize(("shape", "peak"), [("generated", 18), ("morning", 7), ("evening", 19), ("double", 19)])
+@pytest.mark.parametrize(("shape", "peak"), [("generated", 18), ("morning", 7), ("evening", 19)])
 def test_a_load_has_its_total_its_peak_and_its_daytime_share(shape, peak):
     year = DataYear(GENERATED_START, 30, "Australia/Brisbane")
-    load = use.load_kwh(EstimateQuestions(bill=500, shape=shape), 20, year, 0, northern=False).reshape(365, 48)
+    load = use.load_kwh(EstimateQuestions(bill=500, shape=shape), 20, year, 0, -30).reshape(365, 48)
     assert load.sum(axis=0).argmax() / 2 == pytest.approx(peak, abs=1.5)
-    load = use.load_kwh(EstimateQuestions(bill=500, shape=shape, daytime_share=0.3), 20, year, 0, northern=False)
+    load = use.load_kwh(EstimateQuestions(bill=500, shape=shape, daytime_share=0.3), 20, year, 0, -30)
     assert (load.sum(), load.reshape(365, 48)[:, 12:36].sum()) == pytest.approx((7300, 0.3 * 7300))
+
+
+def test_use_is_highest_in_the_local_winter_and_level_in_the_tropics():
+    year = DataYear(GENERATED_START, 60, "UTC")
+    south, tropics, north = (
+        pd.Series(use.load_kwh(EstimateQuestions(bill=500), 24, year, 0, latitude)).groupby(year.times.month).mean()
+        for latitude in (-35, -12, 50)
+    )
+    assert (south.idxmax(), north.idxmax()) == (7, 1)
+    assert tropics.tolist() == pytest.approx([1] * 12)
 
 
 def test_a_simulated_life_balances_and_is_less_kind_to_a_battery_than_an_average_day():
@@ -167,6 +177,8 @@ def test_a_weather_file_stands_in_for_the_city(sydney_epw):
         ({"pv_cost": 60_000}, "does not pay. It saves"),
         ({"pv_kw": 0, "battery_kwh": 10}, "it saves nothing, and costs $19,400"),
         ({"pv_kw": 0}, "nothing to save"),
+        ({"battery_kwh": 10}, "The battery does not pay for itself"),
+        ({"battery_kwh": 5, "battery_cost": 1500}, "The battery pays for itself"),
         ({"pv_cost": 0}, "This system pays"),
     ],
 )

@@ -65,7 +65,7 @@ def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answ
         )
 
     years, first = worth.with_money(found.years, asked, scenario), found.years.iloc[0]
-    summary = {
+    summary: dict[str, Any] = {
         "city": asked.city,
         "method": asked.method,
         "currency": scenario["finance.currency"],
@@ -78,7 +78,11 @@ def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answ
         "bill_without": float(years.bill_without[0]),
         "bill_with": float(years.bill_with[0]),
         **worth.worth(years, asked, scenario),
+        "battery_npv": None,
         "notes": notes,
     }
+    if asked.battery_kwh and asked.pv_kw:  # or PV's gain would hide a battery's loss
+        pv_alone = estimate(city, scenario, **answers | {"battery_kwh": 0, "battery_cost": None})
+        summary["battery_npv"] = summary["npv"] - pv_alone.summary["npv"]
     months = found.months.assign(month=range(1, 13))[["month", *energy.FLOWS]]
     return Estimate(asked, scenario, summary, years, months)

@@ -72,7 +72,7 @@ def by_simulation(
     system = System(0, asked.pv_kw, _tilt(asked, latitude), setting.equator if asked.azimuth is None else asked.azimuth)
     if asked.battery_kwh:
         setting.catalogue, system = _battery(asked), system._replace(battery=_BATTERY, batteries=1, mode="B")
-    home = Home(setting, use.load_kwh(asked, kwh_a_day, year, seed, northern=latitude > 0))
+    home = Home(setting, use.load_kwh(asked, kwh_a_day, year, seed, latitude))
     months = home.energy(system).rename(columns={"retail_import_kwh": "import_kwh"})[FLOWS]
     return Energy(months.groupby(months.index // 12).sum(), months[:12].div(_MONTH_DAYS, axis=0), *system[2:4])
 

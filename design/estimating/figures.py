@@ -42,7 +42,7 @@ def energy(found: "Estimate") -> Figure:
     sources = {flow: look for flow, look in _SOURCES.items() if daily[flow] > 0}
     below, handles = np.zeros(12), []
     for flow, (label, colour) in sources.items():
-        handles.append(axes.bar(months.month, months[flow], bottom=below, color=colour, label=f"from the {label}")[0])
+        handles.append(axes.bar(months.month, months[flow], bottom=below, color=colour)[0])
         handles[-1].set_label(f"from the {label}")
         below = below + months[flow].to_numpy()
     output = axes.plot(months.month, months.pv_kwh, ".-", color=INK, label="PV output")

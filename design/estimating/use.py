@@ -7,9 +7,10 @@ from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
-from peerwatt.environment.generated_loads import generate_meters
+from peerwatt.environment.generated_loads import generate_meters, rhythm_terms
 
 _DAYTIME = (6, 18)
+_TROPIC_DEG = 23.4
 _PEAK_HOURS = {"flat": (), "morning": (7.5,), "evening": (19,), "double": (7.5, 19)}
 _PEAK_HEIGHT, _PEAK_WIDTH_HOURS = 2, 1.5  # assumed: three times the base at the top
 
@@ -23,14 +24,12 @@ def daily_kwh(asked: EstimateQuestions, city: City | None) -> float:
     return city.usual_kwh(asked.occupants, gas=asked.gas, pool=asked.pool)
 
 
-def load_kwh(asked: EstimateQuestions, kwh_a_day: float, year: DataYear, seed: int, *, northern: bool) -> Floats:
+def load_kwh(asked: EstimateQuestions, kwh_a_day: float, year: DataYear, seed: int, latitude: float) -> Floats:
     """A year of load in the shape asked for."""
     clock = year.clock_times
     hour = (clock.hour + clock.minute / 60).to_numpy() + year.interval_hours / 2
     if asked.shape == "generated":
-        typical = figures("generators")["loads"] | {"habit_spread": 0.0}  # spikes and seasons, but nobody's habits
-        days = generate_meters(["home"], year, seed, typical).kwh["home"]
-        shape = days[year.shifted_days(26 * northern)].ravel()
+        shape = _generated(year, seed, latitude)
     else:
         shape = np.ones(len(year))
         for peak in _PEAK_HOURS[asked.shape]:
@@ -39,3 +38,15 @@ def load_kwh(asked: EstimateQuestions, kwh_a_day: float, year: DataYear, seed: i
         by_day = (hour > _DAYTIME[0]) & (hour < _DAYTIME[1])
         shape = shape * np.where(by_day, share / shape[by_day].sum(), (1 - share) / shape[~by_day].sum())
     return shape * (kwh_a_day * DAYS / shape.sum())
+
+
+def _generated(year: DataYear, seed: int, latitude: float) -> Floats:
+    """A home's spikes and busy days, but the average home's habits and seasons. The tropics get no seasons."""
+    typical = figures("generators")["loads"] | {"habit_spread": 0.0}
+    days = year.shifted_days(26 if latitude > 0 else 0)
+    kwh = generate_meters(["home"], year, seed, typical).kwh["home"][days].ravel()
+    usual = np.exp(rhythm_terms(year) @ typical["rhythm"]).reshape(DAYS, -1)[days].ravel()
+    if abs(latitude) < _TROPIC_DEG:
+        usual = np.ones(len(year))
+    starts = year.month_starts[:-1]
+    return kwh * np.repeat(np.add.reduceat(usual, starts) / np.add.reduceat(kwh, starts), np.diff(year.month_starts))

@@ -31,14 +31,20 @@ def blocks(found: Estimate) -> list[Block]:
 def verdict(found: Estimate) -> str:
     figures, money, life = found.summary, Currency.of(found.scenario), plural(len(found.years), "year")
     if not (found.asked.pv_kw or found.asked.battery_kwh):
-        return f"With no PV and no battery there is nothing to save. The bill is {money.amount(figures['bill_with'])} a year."
+        bill = money.amount(figures["bill_with"])
+        return f"With no PV and no battery there is nothing to save. The bill is {bill} a year."
     if figures["saving_per_year"] <= 0:
         return f"This system does not pay: it saves nothing, and costs {money.amount(figures['lifetime_cost'])}."
-    saves = f"It saves {money.amount(figures['saving_per_year'])} in the first year"
-    worth = f"{money.amount(abs(figures['npv']))} {'worse' if figures['npv'] < 0 else 'better'} off in today's money"
-    return (
-        f"This system {'does not pay' if figures['npv'] < 0 else 'pays'}. {saves}, and over {life} leaves you {worth}."
+    words = (
+        f"This system {'does not pay' if figures['npv'] < 0 else 'pays'}. It saves "
+        f"{money.amount(figures['saving_per_year'])} in the first year, and over {life} leaves you "
+        f"{money.amount(abs(figures['npv']))} {'worse' if figures['npv'] < 0 else 'better'} off in today's money."
     )
+    if (added := figures["battery_npv"]) is None:
+        return words
+    if added >= 0:
+        return f"{words} The battery pays for itself, and adds {money.amount(added)}."
+    return f"{words} The battery does not pay for itself: the PV alone would do {money.amount(-added)} better."
 
 
 def review(found: Estimate) -> str:

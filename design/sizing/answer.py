@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _File = str | os.PathLike[str]
 _TABLES = ("batteries", "dips", "pv_sizes", "budgets", "contours", "sensitivity")
-_PRICE_CASES = {
+_PRICE_CASES: dict[str, dict[str, float]] = {
     "as given": {},
     "battery price halved": {"battery_price": 0.5},
     "PV price halved": {"pv_price": 0.5},

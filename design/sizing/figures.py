@@ -1,6 +1,6 @@
 """The figures of a sizing."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -119,5 +119,5 @@ def contours(found: "Sizing") -> Figure:
     return figure
 
 
-def _key(axes: Axes, loc: str, ncols: int = 1) -> None:
+def _key(axes: Axes, loc: Literal["upper left", "upper right"], ncols: int = 1) -> None:
     axes.legend(loc=loc, ncols=ncols, fontsize=9, edgecolor="none")
