@@ -12,11 +12,11 @@ import numpy as np
 from peerwatt import Scenario
 from peerwatt.design.estimating import use
 from peerwatt.design.estimating.questions import EstimateQuestions
-from peerwatt.design.loads import household_loads
 from peerwatt.design.setting import Setting
 from peerwatt.design.sizing import n_estimation, searching
 from peerwatt.design.sizing.flows import Flows, Storage
 from peerwatt.design.sizing.home import Home, Prices
+from peerwatt.environment.meters import load_meters
 
 
 @numba.njit
@@ -35,8 +35,9 @@ def spread(values):
 
 
 def main(meters, weather):
-    scenario = Scenario(weather={"files": weather})
-    year, loads = household_loads(meters, scenario, None, [])
+    scenario = Scenario(weather={"files": weather}, population={"loads": meters})
+    read = load_meters(scenario, [])
+    year, loads = read.year, read.kwh
     setting, prices = Setting(scenario, year), Prices(1500, 1000, 0.35, 0.06)
     latitude = setting.weather.place.latitude
     output = setting.pv_per_kw(abs(latitude), setting.equator)

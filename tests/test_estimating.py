@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from peerwatt.design.estimating.answer import estimate
 from peerwatt.design.estimating.cities import cities
 from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.design.estimating.sunshine import city_weather, sun_hours
+from peerwatt.design.sizing.questions import SizeQuestions
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.sunlight import plane_irradiance, sun_at
 
@@ -231,3 +233,9 @@ def test_a_terminal_is_asked_one_question_at_a_time(cli, monkeypatch):
     assert "3 kW for €4,200" in " ".join(out.split())
     code, _, error = cli("estimate")
     assert (code, "not finished" in error) == (2, True)
+
+
+def test_every_option_is_in_the_docs():
+    page = (Path(__file__).parents[1] / "docs" / "sizing.md").read_text(encoding="utf-8")
+    names = [*EstimateQuestions.questions(), *SizeQuestions.questions()]
+    assert [name for name in names if f"`--{name.replace('_', '-')}`" not in page] == []

@@ -296,6 +296,14 @@ def test_nonsense_is_refused_in_one_line(cli, meter_file, arguments, cause):
     assert cause in error
 
 
+def test_a_net_meter_is_no_load(home, tmp_path):
+    net = home.load_kwh - 3 * home.kwh_per_kw
+    columns = {"timestamp": YEAR.times, "import_kwh": net.clip(0), "export_kwh": (-net).clip(0)}
+    pd.DataFrame(columns).to_csv(tmp_path / "net.csv", index=False)
+    with pytest.raises(peerwatt.InputError, match="net meter behind PV"):
+        size(tmp_path / "net.csv")
+
+
 def test_python_checks_its_options_too(meter_file):
     with pytest.raises(peerwatt.InputError, match="did you mean budget"):
         size(meter_file, budgets=5)

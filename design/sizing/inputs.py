@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from peerwatt.design.asking import only_keys
-from peerwatt.design.loads import household_loads
 from peerwatt.design.setting import Setting
 from peerwatt.design.sizing.flows import Storage
 from peerwatt.design.sizing.home import Home, Prices
@@ -12,6 +11,7 @@ from peerwatt.design.sizing.questions import SizeQuestions
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.environment.meters import Meters, load_meters
 from peerwatt.environment.scenario import Scenario
 
 _KEYS_USED = ("seed", "interval_minutes", "meters.", "weather.", "calendar.timezone", "finance.")
@@ -21,21 +21,29 @@ _KEYS_USED_OF_DESIGN = ("design.years", "design.site")
 def read_home(files: Any, scenario: Scenario, asked: SizeQuestions, notes: list[str]) -> tuple[str, DataYear, Home]:
     """The meter's name, its year, and the home."""
     scenario = only_keys(scenario, _KEYS_USED + _KEYS_USED_OF_DESIGN, notes)
-    if not (named := Scenario(scenario, {"population.loads": files})["population.loads"]):
+    scenario = Scenario(scenario, {"population.loads": files})
+    if not scenario["population.loads"]:
         raise InputError("no meter file is named; give one, or use estimate")
-    year, loads = household_loads(named, scenario, None, notes)
-    name = _chosen(loads, asked.meter, listed(named, 3))
+    meters = load_meters(scenario, notes)
+    year, name = meters.year, _chosen(meters, asked.meter, listed(scenario["population.loads"], 3))
     most_kwh = (asked.power_kw or math.inf) * year.interval_hours
     storage = Storage(math.sqrt(asked.efficiency), asked.usable_share, most_kwh, most_kwh, asked.start_charge)
     prices = Prices(asked.pv_price, asked.battery_price, asked.import_price, asked.feed_in_price)
-    return name, year, Home(loads[name].ravel(), _kwh_per_kw(Setting(scenario, year), asked, notes), prices, storage)
+    output = _kwh_per_kw(Setting(scenario, year), asked, notes)
+    return name, year, Home(meters.kwh[name].ravel(), output, prices, storage)
 
 
-def _chosen(loads: dict[str, Floats], name: str | None, source: str) -> str:
+def _chosen(meters: Meters, name: str | None, source: str) -> str:
+    loads = meters.kwh
     if name is None and len(loads) > 1:
         raise InputError(f"{source}: has {len(loads):,} meters ({listed(loads, 3)}); choose one with --meter")
     if (name := next(iter(loads)) if name is None else name) not in loads:
         raise InputError(f"{source}: has no meter {name!r}; {suggestion(name, loads)}")
+    if name in meters.export_kwh:
+        raise InputError(
+            f"{source}: {name} is a net meter behind PV, which shows what was bought and not what was used; "
+            "give a year from before the PV, or use estimate"
+        )
     if not loads[name].any():
         raise InputError(f"{source}: {name} uses nothing all year, so there is nothing to size; choose another")
     return name
