@@ -68,6 +68,8 @@ def by_simulation(
     generated = city_weather(city, year, seed) if city and not scenario["weather.files"] else None
     setting = Setting(scenario, year, weather=generated)
     notes.extend(note for note in setting.provenance.notes if note not in setting.policies[0].tariffs.notes)
+    if setting.provenance.generated:
+        notes.append("Sydney's cloudiness flatters PV in a duller place; give the home's own weather in weather.files")
     latitude = setting.weather.place.latitude
     system = System(0, asked.pv_kw, _tilt(asked, latitude), setting.equator if asked.azimuth is None else asked.azimuth)
     if asked.battery_kwh:

@@ -6,9 +6,9 @@ import numpy as np
 import numpy_financial as npf
 import pandas as pd
 
-from peerwatt.agents.battery import LIFE_YEARS
 from peerwatt.design import finance
 from peerwatt.design.estimating.questions import LOAN_RATES, EstimateQuestions
+from peerwatt.environment.batteries import LIFE_YEARS
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.money import rates_of
 from peerwatt.environment.scenario import Scenario

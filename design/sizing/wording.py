@@ -56,7 +56,8 @@ def _verdict(found: Sizing, money: Currency) -> str:
 def _off_grid(figures: dict[str, Any], money: Currency) -> str:
     words = []
     if dip := figures["deepest_dip"]:
-        start, end = (f"{time.day} {time:%B}" for time in map(pd.Timestamp, (dip["start"], dip["end"])))
+        last = pd.Timestamp(dip["end"]) - pd.Timedelta(minutes=1)  # midnight belongs to the day that it ends
+        start, end = (f"{time.day} {time:%B}" for time in (pd.Timestamp(dip["start"]), last))
         words.append(f"The deepest dip is {number(dip['capacity_kwh'], 1)} kWh, from {start} to {end}.")
     if not (system := figures["off_grid"]):
         return " ".join([*words, "No system can leave the grid, since the battery's power is too low."])
