@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from peerwatt.agents.checking import check
     from peerwatt.agents.model import MarketModel
     from peerwatt.agents.prosumer import Prosumer
+    from peerwatt.design.estimating.answer import Estimate, estimate
     from peerwatt.design.recommendation import Recommendation, recommend
+    from peerwatt.design.sizing.answer import Sizing, size
     from peerwatt.environment.errors import InputError
     from peerwatt.environment.meters.data import MeterData, read_meters
     from peerwatt.environment.scenario import Scenario
@@ -37,6 +39,7 @@ __all__ = [
     "Bidder",
     "Book",
     "Comparison",
+    "Estimate",
     "InputError",
     "Interval",
     "MarketModel",
@@ -49,10 +52,12 @@ __all__ = [
     "Run",
     "Scenario",
     "Search",
+    "Sizing",
     "Sweep",
     "check",
     "compare",
     "design_study",
+    "estimate",
     "figures",
     "init",
     "load_run",
@@ -63,6 +68,7 @@ __all__ = [
     "run",
     "search",
     "sensitivity",
+    "size",
     "study",
     "sweep",
 ]
@@ -73,7 +79,9 @@ _MODULES = {
     "agents.checking": ["check"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
+    "design.estimating.answer": ["Estimate", "estimate"],
     "design.recommendation": ["Recommendation", "recommend"],
+    "design.sizing.answer": ["Sizing", "size"],
     "environment.errors": ["InputError"],
     "environment.meters.data": ["MeterData", "read_meters"],
     "environment.scenario": ["Scenario"],

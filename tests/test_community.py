@@ -23,7 +23,11 @@ def pair(tmp_path):
 
 def test_one_cycle_by_hand(pair):
     # The seller asks (0.08 + 0.035148/2) * 1.1. The buyer bids (0.3988 - 0.166295/2 - 0.069041)/1.1, which is asked.
-    run, bought_at, sold_at = peerwatt.run(peerwatt.Scenario(pair, community={"local_charge_factor": 0})), 0.107331, 0.224192
+    run, bought_at, sold_at = (
+        peerwatt.run(peerwatt.Scenario(pair, community={"local_charge_factor": 0})),
+        0.107331,
+        0.224192,
+    )
     morning, evening = run.settlements[NOON].squeeze(), run.settlements[EVENING].squeeze()
     assert [morning.price, morning.community_bought_kwh, morning.traded_kwh] == pytest.approx([bought_at, 4, 4])
     assert [evening.price, evening.community_sold_kwh] == pytest.approx([sold_at, 4 * 0.94**2])
