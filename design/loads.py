@@ -24,7 +24,7 @@ def household_loads(
             raise InputError(f"{scenario['population.loads'][0]}: {cause}; give readings from before the PV")
         notes.append(f"{cause}, and it was left out")
     if meters.generation_kwh:
-        notes.append(f"the PV that {listed(meters.generation_kwh, 3)} has already plays no part in the design")
+        notes.append(f"the PV already at meter {listed(meters.generation_kwh, 3)} plays no part in the design")
     if year and year != meters.year:
         notes.append("the loads were laid on the market's year, each day on the nearest date with its weekday")
         days = like_days(meters.year.days, year.days)

@@ -22,6 +22,7 @@ from peerwatt.design.valuation import Home
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import keys_of
 from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.results.export import write_folder
 from peerwatt.results.run import Run, load_run
 
 if TYPE_CHECKING:
@@ -45,11 +46,16 @@ class Recommendation:
     generated: list[str]
     notes: list[str]
 
-    def figure(self) -> "Figure":
+    def figures(self) -> dict[str, "Figure"]:
         """For one home, its value over size, orientation and battery price; for many, their sizes and values."""
         from peerwatt.design.figures import draw
 
-        return draw(self)
+        return {"design": draw(self)}
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
+        """Write the tables and the figure into a folder, and list the files."""
+        tables = {name: getattr(self, name) for name in ("homes", "cohort", "runners_up", "curves", "start_years")}
+        return write_folder(folder, {}, tables, self.figures(), overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Recommendation for {len(self.homes):,} homes>"

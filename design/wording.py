@@ -46,7 +46,7 @@ def sentences(found: "Recommendation") -> list[str]:
 def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]:
     years, where = found.scenario["design.years"], " in the market" if found.in_market else ""
     lines = [
-        f"{best.home} uses {best.load_kwh:,.0f} kWh a year. "
+        f"Meter {best.home} uses {best.load_kwh:,.0f} kWh a year. "
         f"With no PV its cheapest plan is {best.base_plan}, at {money.amount(best.base_bill)} a year."
     ]
     if not (best.pv_kw or best.batteries):

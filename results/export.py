@@ -2,10 +2,11 @@
 
 import codecs
 import io
+import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -73,13 +74,26 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     write_file(path, to_csv(table) if path.suffix.casefold() == ".csv" else table.to_parquet(index=False))
 
 
-def write_results(folder: Path, picture: str, figure: "Figure", tables: Mapping[str, pd.DataFrame]) -> None:
-    """A figure, and each table as CSV. An empty table leaves no file, not even an earlier one."""
+def write_folder(
+    folder: str | os.PathLike[str],
+    records: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, "Figure"],
+    *,
+    overwrite: bool,
+) -> list[str]:
+    """Write JSON, CSV and PNG files under their names, and list them. Nothing is written if one is in the way."""
     from peerwatt.results.figures.style import to_bytes
 
-    write_file(folder / picture, to_bytes(figure, dpi=120))
-    for name, table in tables.items():
-        if len(table):
-            write_table(folder / f"{name}.csv", table)
-        else:
-            (folder / f"{name}.csv").unlink(missing_ok=True)
+    files = {f"{name}.json": json.dumps(data, indent=1, allow_nan=False).encode() for name, data in records.items()}
+    files |= {f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table.columns)}
+    files |= {f"{name}.png": to_bytes(figure, dpi=120) for name, figure in figures.items()}
+    check_free(Path(folder), list(files), overwrite=overwrite)
+    for name, contents in files.items():
+        write_file(Path(folder) / name, contents)
+    return list(files)
+
+
+def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows in JSON's own types."""
+    return json.loads(table.to_json(orient="records", date_format="iso", date_unit="s"))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import CHROMIUM, Server, Tab, chromium, peerwatt_ui
-from builders import given, home
+from builders import given, home, write_meters, year_of
 from playwright.sync_api import expect
 
 import peerwatt
@@ -242,3 +242,22 @@ def test_the_model_works_in_the_stock_solaraviz(browser, tmp_path):
         assert (tab.problems, server.problems) == ([], "")
     finally:
         server.stop()
+
+
+def test_my_home_advises_from_an_upload_and_from_questions(open_tab, tmp_path):
+    tab = open_tab()
+    answer = tab.page.locator(".pw-answer")
+    tab.show("My home")
+    (tmp_path / "notes.csv").write_text("not,a\nmeter,file\n")
+    tab.field("Meter file").set_input_files(tmp_path / "notes.csv")
+    expect(tab.message).to_contain_text(re.compile("^notes.csv"))
+    tab.type("Most PV, kW", "3")
+    tab.choose("The home trades", "in the market on the left")
+    tab.field("Meter file").set_input_files(write_meters(tmp_path / "m.csv", year_of(), **{"<b>mine</b>": 0.6}))
+    expect(answer).to_contain_text("<b>mine</b> uses 5,256 kWh a year")
+    expect(answer).to_contain_text("Best in the market: 3 kW of PV")
+    tab.choose("Advise me", "From a few questions")
+    tab.choose("City", "Townsville")
+    tab.press("Work it out")
+    expect(answer).to_contain_text("uses 19.2 kWh a day")
+    expect(answer.locator("img")).to_have_count(3)

@@ -159,7 +159,7 @@ def test_a_cohort_is_reported_in_thirds(cli, tmp_path):
     sizes = found.cohort[found.cohort.measure == "pv_kw"].set_index("group")["median"]
     assert sizes["low use"] < sizes["medium use"] < sizes["high use"]
     assert sizes["all"] == found.homes.pv_kw.median()
-    assert len(found.figure().axes) == 3
+    assert len(found.figures()["design"].axes) == 3
 
 
 def test_a_commercial_site_waits_while_prices_fall_fast(tmp_path):

@@ -44,8 +44,7 @@ def _design(options: Namespace) -> Answer:
     if (found.cohort.p_value < 0.05).any():
         lines.append("* differs from the third below at the 5 % level, by a t-test")
     if options.out:
-        export.write_results(options.out, "design.png", found.figure(), tables)
-        lines += ["", f"Wrote design.png and the tables in {options.out}"]
+        lines += ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
     if len(found.homes) == 1:
         data = records(found.homes)[0] | {name: records(tables[name]) for name in ("runners_up", "start_years")}
     else:

@@ -54,9 +54,6 @@ def _net_demand(options: Namespace) -> Answer:
         text.columns(money),
     ]
     if options.out:
-        export.write_results(
-            options.out, "net-demand.png", found.figure(), {name: getattr(found, name) for name in _TABLES}
-        )
-        lines += ["", f"Wrote net-demand.png and the tables in {options.out}"]
+        lines += ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
     data = {"modes": records(found.shown), "economics": records(found.economics)}
     return data | {"generated": found.generated, "notes": found.notes}, text.with_notes(lines, found.notes)

@@ -1,43 +1,24 @@
 """The page. Solara makes it once for each tab of the browser."""
 
-import base64
 import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import ipyvuetify
 import solara
-import traitlets
 
 from peerwatt.experiments.worked import WORKED
 from peerwatt.results.export import to_csv
 from peerwatt.results.figures.homes import row_at
 from peerwatt.results.store import TABLES
 from peerwatt.ui.controls import REFUSALS, Choice, Clock, Field, Settings
+from peerwatt.ui.household_page import MyHome
+from peerwatt.ui.picture import Picture
 from peerwatt.ui.screen import Screen
 from peerwatt.ui.session import CHARTS, TABS, Session
 from peerwatt.ui.worker import Status, Worker
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
-
-
-class _Picture(ipyvuetify.VuetifyTemplate):
-    """An image that tells where it was clicked, as shares of its width and height."""
-
-    source = traitlets.Unicode().tag(sync=True)
-    words = traitlets.Unicode().tag(sync=True)
-    clicked: Any = traitlets.List().tag(sync=True)
-    template = traitlets.Unicode("""
-        <img class="pw-picture" :src="source" :alt="words"
-             @click="e => clicked = [e.offsetX / e.target.width, e.offsetY / e.target.height, Date.now()]">
-    """).tag(sync=True)
-
-
-@solara.component
-def Picture(png: bytes, words: str, on_click: Callable[[list[float]], None] = lambda _: None) -> Any:
-    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    return _Picture.element(source=source, words=words, on_clicked=on_click)
 
 
 @solara.component
@@ -67,13 +48,15 @@ def Page() -> None:
             solara.Text(screen.inputs + (" See the notes under Files." if screen.notes else ""), classes=["pw-small"])
         with solara.Div(classes=["pw-main"]):
             Time(worker, status.value)
-            with solara.Div(classes=["pw-bar"]):
-                with solara.v.Tabs(
+            with (
+                solara.Div(classes=["pw-bar"]),
+                solara.v.Tabs(
                     v_model=TABS.index(screen.tab), on_v_model=lambda tab: worker.set(tab=TABS[tab]), height=38
-                ):
-                    for tab in TABS:
-                        solara.v.Tab(children=[tab])
-                solara.Text(screen.status, classes=["pw-status"])
+                ),
+            ):
+                for tab in TABS:
+                    solara.v.Tab(children=[tab])
+            solara.Text(screen.status, classes=["pw-status"])
             View(worker, screen)
             if message:
                 solara.Text(message, classes=["pw-message"])
@@ -113,6 +96,8 @@ def View(worker: Worker, screen: Screen) -> None:
         with solara.Div(classes=["pw-view", f"pw-{len(screen.pictures)}"]):
             if screen.tab == "Files":
                 Files(worker, screen)
+            elif screen.tab == "My home":
+                MyHome(worker, screen.household)
             elif screen.instead:
                 solara.Text(screen.instead, classes=["pw-instead"])
             elif screen.tab == "Neighbourhood":

@@ -17,6 +17,7 @@ from peerwatt.results.figures.subjects import when, years_of
 from peerwatt.results.intervals import CannotReplay
 from peerwatt.results.summary import provenance
 from peerwatt.results.wording import inputs_line, outcome_line
+from peerwatt.ui.household import Household
 from peerwatt.ui.session import STEPS, Session
 
 _DPI = 120
@@ -43,6 +44,7 @@ class Screen:
     study: str
     seeds: int
     study_note: str
+    household: Household
     instead: str  # why there are no pictures
 
 
@@ -73,6 +75,7 @@ def draw(session: Session, last: Screen | None = None) -> Screen:
         study=session.study.name,
         seeds=session.study.seeds,
         study_note=_study_note(session),
+        household=session.household,
         instead=instead,
     )
 

@@ -64,7 +64,9 @@ def serve(listener: socket.socket, ready: Callable[[str], None]) -> None:
             ready(f"http://{HOST}:{listener.getsockname()[1]}")
 
     app = _private(solara.server.starlette.app, solara.server.settings.assets.proxy_cache_dir)
-    config = uvicorn.Config(app, log_level="warning", ws_per_message_deflate=False, timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        app, log_level="warning", ws_max_size=2**26, ws_per_message_deflate=False, timeout_graceful_shutdown=2
+    )
     try:
         Server(config).run([listener])
     except KeyboardInterrupt:

@@ -19,9 +19,10 @@ from peerwatt.results.figures.subjects import row_of, telling_home
 from peerwatt.results.intervals import Intervals, interval_number
 from peerwatt.results.run import Run, load_run
 from peerwatt.results.so_far import RunSoFar
+from peerwatt.ui.household import Household
 from peerwatt.ui.study import Study
 
-TABS = ("Settlement", "Neighbourhood", "Over time", "Who gains", "Sweeps", "Files")
+TABS = ("Settlement", "Neighbourhood", "Over time", "Who gains", "Sweeps", "My home", "Files")
 CHARTS = ("Price and volume", "Uptake", "Heat maps", "Mean day")
 STEPS = ("interval", "hour", "day", "month", "year")
 MOST_HOMES = 25_000  # typed into a control: about 8 GiB for twenty years
@@ -39,6 +40,7 @@ class Session:
         self.years: tuple[int, int] | None = None
         self.pinned: Run | None = None
         self.study = Study(self._reuse)
+        self.household = Household()
         self.home, self.goal, self.paused = "", 0, False
         self._furthest_days = 0.0  # that any run has got to, which the views of whole runs keep up with
         self.run: Run
@@ -97,7 +99,7 @@ class Session:
             day = list(day_of_year(year.days)).index(day_of_year(self.year.days)[day])
             self.goal = min(years_done, run.scenario["years"] - 1) * len(year) + day * year.per_day
             self.goal += slot * year.per_day // self.year.per_day
-        self.run, self.folder = run, folder
+        self.run, self.folder, self.household = run, folder, self.household.changed()
         self.year: DataYear = year
         if self.home not in set(run.homes.home):
             self.home = telling_home(run)
@@ -117,6 +119,8 @@ class Session:
                 steps, _settled(self.run), round(self._furthest_days * self.year.per_day), years * len(self.year)
             )
             runs += [self.pinned] if self.pinned and self.tab == "Who gains" else []
+        if self.household.needs_market:
+            steps = self.total
         needs = [(run, min(steps, run.model.total_steps)) for run in runs if isinstance(run, RunSoFar)]
         return [(run, need) for run, need in needs if _settled(run) < need]
 
@@ -125,11 +129,15 @@ class Session:
         """How far the work has got, or None if there is none to do."""
         if self.paused:
             return None
-        return next((_settled(run) / need for run, need in self._behind()), self.study.progress)
+        waiting = 0.0 if self.household.wanted else self.study.progress
+        return next((_settled(run) / need for run, need in self._behind()), waiting)
 
     def work(self) -> None:
         """Do a slice of what is left."""
-        if not (behind := self._behind()):
+        if not (behind := self._behind()) and self.household.wanted:
+            self.household = self.household.changed()  # a refusal must not be met again
+            self.household = self.household.answered(self.run)
+        elif not behind:
             self.study.work()
         end = time.monotonic() + _SLICE_S
         for run, need in behind:
@@ -140,6 +148,8 @@ class Session:
     def pause(self) -> None:
         """Stay where the work has got to, until something else is asked for."""
         self.goal, self.paused, self._furthest_days = self.number, True, 0
+        if self.household.wanted:
+            self.household = self.household.changed()
 
     def go_to(self, number: int) -> None:
         self.goal = min(number, self.total - 1)

@@ -71,7 +71,8 @@ class Worker:
             return
         asked = True
         while True:
-            if session.progress is not None and not (asked and session.study.progress is not None):
+            slow = session.study.progress is not None or session.household.wanted  # say so before starting on it
+            if session.progress is not None and not (asked and slow):
                 self._attempt(Session.work, on_failure=self._halt)
             if self._actions.empty():  # a burst of clicks is drawn once
                 self._publish(redraw=asked or session.progress is None)

@@ -11,9 +11,9 @@ from peerwatt.design.estimating import energy, use, worth
 from peerwatt.design.estimating.cities import cities
 from peerwatt.design.estimating.doubts import doubts
 from peerwatt.design.estimating.questions import EstimateQuestions
-from peerwatt.design.folders import write_folder
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.results.export import write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerwatt.design.folders import plain_rows, write_folder
 from peerwatt.design.sizing import n_estimation, searching
 from peerwatt.design.sizing.home import Home
 from peerwatt.design.sizing.inputs import read_home
@@ -21,6 +20,7 @@ from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.money import present_value
 from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.results.export import plain_rows, write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

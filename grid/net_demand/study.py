@@ -21,6 +21,7 @@ from peerwatt.environment.seeds import count_of, queue_of
 from peerwatt.grid.net_demand import economics
 from peerwatt.grid.net_demand.homes import INVERTER_SHARE, with_batteries
 from peerwatt.grid.net_demand.modes import Mode, modes
+from peerwatt.results.export import write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,10 +43,15 @@ class NetDemand:
     generated: list[str]
     notes: list[str]
 
-    def figure(self) -> "Figure":
+    def figures(self) -> dict[str, "Figure"]:
         from peerwatt.grid.net_demand.figure import draw
 
-        return draw(self)
+        return {"net-demand": draw(self)}
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> list[str]:
+        """Write the tables and the figure into a folder, and list the files."""
+        tables = {name: getattr(self, name) for name in ("table", "days", "economics")}
+        return write_folder(folder, {}, tables, self.figures(), overwrite=overwrite)
 
 
 def net_demand(
@@ -106,7 +112,7 @@ def net_demand(
                 rows.append({"mode": name, "pv_pct": pct, "battery_pct": share, "pv_homes": count, **found})
                 if pct == pv_pct and share in (0, battery_pct):
                     shown_kw[name] = net_kwh / year.interval_hours
-        sizes = (pv_kw, battery_kwh, power_kw) if mode else (pv_kw, 0, 0)
+        sizes: tuple[float, float, float] = (pv_kw, battery_kwh, power_kw) if mode else (pv_kw, 0, 0)
         for paid, share in _savings(load_kwh, through_kwh, mode).items():
             worth = economics.worth(share * own_prices["retail"], pv_kwh.sum(), *sizes, own_prices)
             money.append({"mode": name, "exports_earn": paid, **worth})

@@ -1,0 +1,88 @@
+"""The My home tab: a recommendation from an uploaded meter file, or an estimate from a few answers."""
+
+import os
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from peerwatt.design import wording
+from peerwatt.design.asking import Block, read_answer
+from peerwatt.design.estimating import wording as estimate_wording
+from peerwatt.design.estimating.answer import estimate
+from peerwatt.design.estimating.questions import EstimateQuestions
+from peerwatt.design.recommendation import recommend
+from peerwatt.environment.errors import InputError
+from peerwatt.environment.keys import keys_of, read_setting
+from peerwatt.environment.scenario import Scenario
+from peerwatt.results.figures.style import to_bytes
+from peerwatt.results.run import Run
+
+WAYS = ("From a meter file", "From a few questions")
+MOST_UPLOAD_BYTES = 40_000_000
+_MOST_HOMES = 10
+
+
+@dataclass(frozen=True)
+class Household:
+    """What has been asked, and the answer to just that. Each change makes a new one."""
+
+    way: str = WAYS[0]
+    file_name: str = ""
+    contents: bytes = field(default=b"", repr=False, compare=False)
+    settings: dict[str, str] = field(default_factory=dict)
+    in_market: bool = False
+    answers: dict[str, str] = field(default_factory=lambda: {"city": "Sydney", "occupants": "3"})
+    wanted: bool = False
+    blocks: tuple[Block, ...] = ()
+    pictures: tuple[bytes, ...] = ()
+
+    def changed(self, **values: object) -> "Household":
+        return replace(self, **{"wanted": False, "blocks": (), "pictures": (), **values})  # type: ignore[arg-type]
+
+    def uploaded(self, name: str, contents: bytes | None) -> "Household":
+        if contents is None:
+            raise InputError(f"{name}: is over {MOST_UPLOAD_BYTES // 10**6} MB; give it to peerwatt design instead")
+        return self.changed(file_name=name, contents=contents, wanted=True)
+
+    def with_setting(self, key: str, text: str) -> "Household":
+        read_setting(key, text.strip() or None, Path())
+        return self.changed(settings=self.settings | {key: text.strip()})
+
+    def with_answer(self, name: str, text: str) -> "Household":
+        read_answer(EstimateQuestions.questions()[name], text.strip() or None)
+        return self.changed(answers=self.answers | {name: text.strip()})
+
+    @property
+    def needs_market(self) -> bool:
+        return self.wanted and self.way == WAYS[0] and self.in_market
+
+    def answered(self, run: Run) -> "Household":
+        blocks, figures = self._recommend(run) if self.way == WAYS[0] else self._estimate(run)
+        return self.changed(blocks=tuple(blocks), pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()))
+
+    def _estimate(self, run: Run) -> tuple[list[Block], dict]:
+        money = Scenario(settings={key: run.scenario[key] for key in keys_of("finance")})
+        found = estimate(scenario=money, **{name: text or None for name, text in self.answers.items()})
+        return [*estimate_wording.blocks(found), *(f"Note: {note}" for note in found.notes)], found.figures()
+
+    def _recommend(self, run: Run) -> tuple[list[Block], dict]:
+        if not self.file_name:
+            raise InputError("choose a meter file first")
+
+        def only_a_few(done: int, total: int) -> None:
+            if total > _MOST_HOMES:
+                raise InputError(f"{self.file_name}: has {total:,} meters; for over {_MOST_HOMES}, use peerwatt design")
+
+        settings = dict.fromkeys(keys_of("meters")) | {key: text for key, text in self.settings.items() if text}
+        with tempfile.TemporaryDirectory() as folder:
+            # The browser's name is only a label: nothing of it may lead out of the folder.
+            name = "".join(letter if letter.isalnum() or letter in " .-_" else "_" for letter in self.file_name)
+            (path := Path(folder, name[-100:].lstrip(".") or "meter")).write_bytes(self.contents)
+            try:
+                found = recommend(
+                    [path], run.scenario, settings, market=run if self.in_market else None, progress=only_a_few
+                )
+            except InputError as error:
+                raise InputError(str(error).replace(folder + os.sep, "")) from None
+        notes = [f"Note: {note}" for note in found.notes]
+        return [*wording.sentences(found), wording.table(found), *notes], found.figures()
