@@ -1,4 +1,4 @@
-"""Home battery modes, net demand and owners' economics, after López-Lorente (2021)."""
+"""Home battery modes, net demand and owners' economics, after López Lorente (2021)."""
 
 import datetime as dt
 import json
