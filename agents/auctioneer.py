@@ -82,6 +82,7 @@ class Auctioneer(mesa.Agent):
         if rows:
             if (places := homes.places_needed + len(rows)) > len(homes.desk.source):
                 homes.desk = empty_desk(2 * places)
+                homes.state = homes.state._replace(spare_desk=empty_desk(2 * places))
             write_own_orders(homes.desk, first, np.array(rows, dtype=float))
         count = len(rows)
         for bidder, its_homes in self._bidders:

@@ -6,7 +6,7 @@ Flows are at the cells unless they say otherwise. `efficiency` is one way. A hom
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from peerwatt.environment.compiled import Floats, Integers, compiled
+from peerwatt.environment.compiled import Floats, Integers, compiled, inlined
 from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.tariffs import OFFPEAK, PEAK, SHOULDER
 
@@ -61,7 +61,7 @@ def install(
     batteries.bought_in_year[homes] = year
 
 
-@compiled
+@inlined
 def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -> tuple[float, float, float, float]:
     """Given load less PV: kWh in from PV, in from the grid and out to the home, and the kWh left to offer for sale."""
     efficiency, (room, usable) = batteries.efficiency[i], room_and_usable(batteries, i, 0.0)
@@ -72,7 +72,7 @@ def dispatch(batteries: Batteries, i: int, deficit_kwh: float, offpeak: float) -
     return from_pv, (room - from_pv) * charging, to_home, (usable - to_home) * efficiency
 
 
-@compiled
+@inlined
 def dispatch_by_band(batteries: Batteries, i: int, deficit_kwh: float, band: int) -> tuple[float, float, float, float]:
     """The same in modes 1 to 4 of section 6.1, which never sell. 1 and 3 discharge in the peak alone."""
     mode = batteries.mode[i]
@@ -82,7 +82,7 @@ def dispatch_by_band(batteries: Batteries, i: int, deficit_kwh: float, band: int
     return from_pv, from_grid, to_home, 0.0
 
 
-@compiled
+@inlined
 def steer(batteries: Batteries, i: int, deficit_kwh: float, wanted_kwh: float, keep_kwh: float) -> tuple[float, ...]:
     """The same four flows for `wanted_kwh` into the terminals, or out if negative, never using the last `keep_kwh`."""
     efficiency, (room, usable) = batteries.efficiency[i], room_and_usable(batteries, i, keep_kwh)
@@ -94,13 +94,13 @@ def steer(batteries: Batteries, i: int, deficit_kwh: float, wanted_kwh: float, k
     return from_pv, stored - from_pv, to_home, 0.0 if buying else (usable - to_home) * efficiency
 
 
-@compiled
+@inlined
 def net_kwh(batteries: Batteries, i: int, deficit_kwh: float, stored_kwh: float, to_home_kwh: float) -> float:
     """What the home then needs from outside; negative for a surplus."""
     return deficit_kwh + stored_kwh / batteries.efficiency[i] - to_home_kwh * batteries.efficiency[i]
 
 
-@compiled
+@inlined
 def room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[float, float]:
     """The most that can go in, and come out, in one interval."""
     stored, capacity, limit = batteries.stored_kwh[i], batteries.capacity_kwh[i], batteries.limit_kwh[i]
@@ -108,13 +108,13 @@ def room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[floa
     return room, max(min(above_floor_kwh(batteries, i) - keep_kwh, limit), 0.0)
 
 
-@compiled
+@inlined
 def above_floor_kwh(batteries: Batteries, i: Any) -> Any:
     """The charge beyond what the depth of discharge holds back. From Python, `py_func` takes an array of homes."""
     return batteries.stored_kwh[i] - batteries.capacity_kwh[i] * (1 - batteries.depth[i])
 
 
-@compiled
+@inlined
 def cycle(batteries: Batteries, i: int, stored_kwh: float, taken_kwh: float) -> None:
     """Move energy in and out, and fade the capacity by the share of a cycle that this makes."""
     capacity = max(batteries.capacity_kwh[i], _SPENT_KWH)
@@ -124,8 +124,22 @@ def cycle(batteries: Batteries, i: int, stored_kwh: float, taken_kwh: float) -> 
     )
 
 
-@compiled
+@inlined
+def count_charge(batteries: Batteries, i: int, pv_kwh: float, pv_price: float, grid_kwh: float, price: float) -> float:
+    """Add kWh at the terminals, and their cost, to the battery's history. Returns their sum."""
+    batteries.charged_cost[i] += pv_kwh * pv_price + grid_kwh * price
+    batteries.charged_kwh[i] += pv_kwh + grid_kwh
+    return pv_kwh + grid_kwh
+
+
+@inlined
 def charge_price(batteries: Batteries, i: int, feed_in_price: float) -> float:
     """The mean cost of a kWh put in since the battery was new; the feed-in tariff before the first."""
     mean = batteries.charged_cost[i] / batteries.charged_kwh[i]
     return mean if batteries.charged_kwh[i] >= _SPENT_KWH else feed_in_price
+
+
+@compiled
+def charge_prices(batteries: Batteries, feed_in: Floats, prices: Floats) -> None:
+    for i in range(len(prices)):
+        prices[i] = charge_price(batteries, i, feed_in[i])

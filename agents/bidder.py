@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peerwatt.agents.battery import above_floor_kwh
+from peerwatt.agents.battery import above_floor_kwh, charge_prices
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.reservation import covering_price
 from peerwatt.environment.compiled import Floats, Integers
@@ -54,7 +54,8 @@ class Homes:
     def covering_price(self) -> Floats:
         """The battery ask that covers all its costs."""
         state, terms = self._all.state, self._all.terms
-        costs = state.flows.charge_price, state.batteries.wear_price, state.batteries.efficiency
+        charge_prices(state.batteries, state.prices.feed_in, cost := np.empty(len(state.homes.plan)))
+        costs = cost, state.batteries.wear_price, state.batteries.efficiency
         return covering_price(*costs, state.prices.local_selling, terms.fees, terms.sell_margin).take(self.rows)
 
     @property

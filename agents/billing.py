@@ -35,6 +35,7 @@ def draw_up_bills(homes: Neighbourhood, month: int) -> Bills:
     bills = {name: values.copy() for name, values in state.tally._asdict().items()}
     bills["peak_import_kw"] = bills.pop("peak_import_kwh") / hours
     bills["peak_export_kw"] = bills.pop("peak_export_kwh") / hours
+    bills["wear_cost"] = bills["discharge_kwh"] / state.batteries.efficiency * state.batteries.wear_price
     bills["demand_kw"] = demand_kw.max(axis=0, initial=0)
     bills["battery_capacity_kwh"] = state.batteries.capacity_kwh.copy()
     bills |= tariffs.monthly.due(month, plan, demand_kw, homes.past_demand_kw)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from peerwatt.agents.state import Homes, State, Terms
+from peerwatt.agents.state import State, Terms
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.compiled import Floats, compiled
 from peerwatt.environment.tariffs import Blocks
@@ -34,9 +34,9 @@ def step_cost(blocks: Blocks, rates: Floats, column: int, so_far_kwh: float) -> 
 
 
 @compiled
-def find_blocks(homes: Homes, terms: Terms, interval: int) -> bool:
+def find_blocks(state: State, terms: Terms, interval: int) -> bool:
     """Put each home in its block, and say whether any has moved."""
-    moved, per_day = False, len(terms.period) // DAYS
+    homes, moved, per_day = state.homes, False, len(terms.period) // DAYS
     for i in range(len(homes.plan)):
         if restarts(terms.blocks, homes.plan[i], interval, per_day):
             homes.block_kwh[i] = 0.0
@@ -55,4 +55,3 @@ def count_blocks(state: State, terms: Terms, row: Any) -> None:
         cost = step_cost(terms.blocks, rates, homes.column[i], homes.block_kwh[i])
         state.tally.retail_cost[i] += cost
         row.retail_cost += cost
-        row.household_cost += cost

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, State, Terms, Trades
-from peerwatt.environment.compiled import Floats, compiled, constant
+from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, Homes, State, Terms, Trades
+from peerwatt.environment.compiled import Floats, compiled, constant, inlined, over_homes
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
 _NO_HOME = constant(-1)  # the owner of a pooled order, and of the community battery's
@@ -67,7 +67,7 @@ def write_own_orders(desk: Desk, first: int, rows: Floats) -> None:
         write_order(desk, first + place, int(row[0]), int(row[1]), row[2], row[3], row[4])
 
 
-@compiled
+@inlined
 def write_order(desk: Desk, place: int, owner: int, source: int, kwh: float, price: float, retail: float) -> None:
     desk.book.owner[place], desk.book.side[place], desk.source[place] = owner, BUY if source == NEED else SELL, source
     desk.book.kwh[place], desk.book.price[place], desk.book.retail_price[place] = kwh, price, retail
@@ -90,7 +90,7 @@ in_use_from_python = in_use.py_func  # type: ignore[attr-defined]
 def _write_each(state: State, desk: Desk, count: int) -> int:
     prices = state.prices
     for i in range(len(prices.bid)):
-        net = _ordered_kwh(state, i)
+        net = state.flows.net_kwh[i] * state.homes.automatic[i]
         if net >= LEAST_KWH:
             write_order(desk, count, i, NEED, net, prices.bid[i], prices.retail[i])
         else:
@@ -106,18 +106,14 @@ def _write_pools(state: State, terms: Terms, desk: Desk, included: Floats) -> No
         write_order(desk, 2 * plan, _NO_HOME, NEED, 0.0, table.bid[period, plan], table.retail[period, plan])
         write_order(desk, 2 * plan + 1, _NO_HOME, SURPLUS, 0.0, table.pv_ask[period, plan], table.feed_in[period, plan])
     for i in range(len(state.homes.plan)):
-        desk.book.kwh[_pool_of(state, i)] += order_kwh(abs(state.flows.net_kwh[i]) * included[i])
+        desk.book.kwh[_pool_of(state.homes, state.flows.net_kwh, i)] += order_kwh(
+            abs(state.flows.net_kwh[i]) * included[i]
+        )
 
 
-@compiled
-def _ordered_kwh(state: State, i: int) -> float:
-    """What an automatic home bids for, or minus the PV that it offers."""
-    return state.flows.net_kwh[i] * state.homes.automatic[i]
-
-
-@compiled
-def _pool_of(state: State, i: int) -> np.uint64:
-    return np.uint64(2 * state.homes.column[i] + (state.flows.net_kwh[i] < 0))  # unsigned: no test for a negative index
+@inlined
+def _pool_of(homes: Homes, net_kwh: Floats, i: int) -> np.uint64:
+    return np.uint64(2 * homes.column[i] + (net_kwh[i] < 0))  # unsigned: no test for a negative index
 
 
 @compiled
@@ -147,35 +143,41 @@ def hand_back_fills(state: State, terms: Terms, desk: Desk) -> None:
     any_trades = False
     for place in range(cursor.orders):
         any_trades |= (fills.kwh[place] != 0) | (fills.payment[place] != 0)
-    if cursor.any_trades:
+    if any_trades and terms.pooled:
+        _share_pools(state, desk, community_place(terms))
+    elif cursor.any_trades:
         for field in range(len(trades)):
             trades[field].fill(0.0)
     cursor.any_trades = any_trades
     if any_trades:
-        if terms.pooled:
-            _share_pools(state, desk, community_place(terms))
-        _hand_back_each(trades, desk, first_own_place(terms), cursor.orders)
+        _hand_back_each(state, desk, first_own_place(terms), cursor.orders)
 
 
 @compiled
 def _share_pools(state: State, desk: Desk, pools: int) -> None:
     """Every kWh in a pool fares alike."""
-    trades, each = state.trades, desk.fills_per_kwh
+    each = desk.fills_per_kwh
     for pool in range(pools):
         per_kwh = 1 / max(desk.book.kwh[pool], LEAST_KWH)
         each.kwh[pool], each.payment[pool] = desk.fills.kwh[pool] * per_kwh, desk.fills.payment[pool] * per_kwh
-    for i in range(len(trades.paid)):
-        own = _pool_of(state, i)
+    _share_each(state.trades, state.homes, state.flows.net_kwh, each)
+
+
+@over_homes
+def _share_each(trades: Trades, homes: Homes, net_kwh: Floats, each: Fills) -> None:
+    for i in range(len(net_kwh)):
+        own = _pool_of(homes, net_kwh, i)
         trades.bought_kwh[i], trades.paid[i] = each.kwh[own], each.payment[own]
-    for i in range(len(trades.paid)):  # apart from the look-up, so that it can use vector instructions
-        net, share, price = _ordered_kwh(state, i), trades.bought_kwh[i], trades.paid[i]
+    for i in range(len(net_kwh)):  # apart from the look-up, so that it can use vector instructions
+        net, share, price = net_kwh[i] * homes.automatic[i], trades.bought_kwh[i], trades.paid[i]
         bid, ask = order_kwh(net), order_kwh(-net)
         trades.bought_kwh[i], trades.paid[i] = bid * share, bid * price
-        trades.pv_sold_kwh[i], trades.received[i] = ask * share, ask * price
+        trades.pv_sold_kwh[i], trades.received[i], trades.battery_sold_kwh[i] = ask * share, ask * price, 0.0
 
 
 @compiled
-def _hand_back_each(trades: Trades, desk: Desk, first: int, count: int) -> None:
+def _hand_back_each(state: State, desk: Desk, first: int, count: int) -> None:
+    trades = state.trades
     for place in range(first, count):
         i, source = desk.book.owner[place], desk.source[place]
         sold = trades.pv_sold_kwh if source == SURPLUS else trades.battery_sold_kwh

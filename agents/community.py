@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from peerwatt.agents.battery import Batteries, cycle, room_and_usable
-from peerwatt.agents.state import Community, CommunityTerms, Desk, Prices, Terms
+from peerwatt.agents.state import CommunityTerms, Desk, Prices, State, Terms
 from peerwatt.environment.compiled import Integers, compiled, constant
 from peerwatt.environment.scenario import Scenario
 from peerwatt.market.fees import buyer_fee, price_costing, seller_fee
@@ -42,17 +42,18 @@ def community_terms(
 
 
 @compiled
-def propose_community(community: Community) -> None:
+def propose_community(state: State) -> None:
     """It bids for all its room, and offers all that it holds."""
+    community = state.community
     room, usable = room_and_usable(community.battery, _ONLY, 0.0)
     community.bid_kwh[0] = order_kwh(room / community.battery.efficiency[0])
     community.offer_kwh[0] = order_kwh(usable * community.battery.efficiency[0])
 
 
 @compiled
-def settle_community(community: Community, terms: Terms, desk: Desk, place: int, interval: int, row: Any) -> None:
+def settle_community(state: State, terms: Terms, desk: Desk, place: int, row: Any) -> None:
     """Carry out its bid at `place` and its ask at the next, once the homes' trades are in `row`."""
-    own, battery = terms.community, community.battery
+    own, battery, interval = terms.community, state.community.battery, state.cursor[0].done % len(terms.period)
     bought, sold = desk.fills.kwh[place], desk.fills.kwh[place + 1]
     paid, received = desk.fills.payment[place], desk.fills.payment[place + 1]
     local_buying, local_selling = bought * own.local_buying[interval], sold * own.local_selling[interval]

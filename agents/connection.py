@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from peerwatt.agents.battery import Batteries, net_kwh
-from peerwatt.agents.state import Connection, Flows, Tally
+from peerwatt.agents.battery import net_kwh
+from peerwatt.agents.state import State
 from peerwatt.environment.compiled import add, compiled
 
 
@@ -20,8 +20,9 @@ def offer_within_limit(offer_kwh: float, net: float, export_limit_kwh: float) ->
 
 
 @compiled
-def keep_to_limits(flows: Flows, batteries: Batteries, connection: Connection) -> None:
+def keep_to_limits(state: State) -> None:
     """Before the market: cut grid charging to the import limit, and PV and then battery offers to the export limit."""
+    flows, batteries, connection = state.flows, state.batteries, state.connection
     for i in range(len(flows.net_kwh)):
         deficit, from_pv, to_home = flows.load_kwh[i] - flows.pv_kwh[i], flows.from_pv_kwh[i], flows.to_home_kwh[i]
         net = net_kwh(batteries, i, deficit, from_pv + flows.from_grid_kwh[i], to_home)
@@ -36,14 +37,17 @@ def keep_to_limits(flows: Flows, batteries: Batteries, connection: Connection) -
 
 
 @compiled
-def curtail_and_charge(flows: Flows, connection: Connection, tally: Tally, row: Any) -> None:
+def curtail_and_charge(state: State, row: Any) -> None:
     """After the market: take back the feed-in that would cost money, and put the export charge on the rest."""
+    flows, connection, tally = state.flows, state.connection, state.tally
     fed_in = curtailed = charges = 0.0
     for i in range(len(flows.net_kwh)):
         flows.unwanted_kwh[i] = unwanted = flows.feed_in_kwh[i] * connection.curtails[i]
         flows.feed_in_kwh[i] -= unwanted
         tally.feed_in_kwh[i] = max(tally.feed_in_kwh[i] - unwanted, 0.0)
         tally.curtailed_kwh[i] += unwanted + flows.clipped_kwh[i]
+        exported = state.trades.battery_sold_kwh[i] - flows.net_kwh[i] - unwanted
+        tally.peak_export_kwh[i] = max(tally.peak_export_kwh[i], exported)
         tally.over_limit_kwh[i] += max(flows.net_kwh[i] - connection.import_limit_kwh[i], 0.0)
         charge = flows.feed_in_kwh[i] * connection.export_charge[i]
         tally.export_charge[i] += charge

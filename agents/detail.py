@@ -49,16 +49,15 @@ def orders(homes: Neighbourhood) -> Columns:
 
 
 def _unpooled(homes: Neighbourhood) -> tuple[Desk, int]:
-    """The same interval cleared again by the general path, on a desk of its own."""
-    desk, own = empty_desk(len(homes.desk.source)), homes.own_orders
-    terms = homes.terms._replace(pooled=False)
-    first, to = first_own_place(homes.terms), first_own_place(terms)
+    """The same interval cleared again by the general path, on the spare desk."""
+    state, terms, own = homes.state, homes.terms.unpooled, homes.own_orders
+    desk, first, to = state.spare_desk, first_own_place(homes.terms), first_own_place(terms)
     for copy, original in zip((*desk.book, desk.source), (*homes.desk.book, homes.desk.source), strict=True):
         copy[to : to + own] = original[first : first + own]
-    state = homes.state._replace(cursor=homes.state.cursor.copy())
+    pooled_count = state.cursor["orders"][0]
     write_orders(state, terms, desk, own)
-    count = int(state.cursor["orders"][0])
-    clear(homes.terms.rule, homes.terms.auction_k, *in_use_from_python(desk, count))
+    count, state.cursor["orders"] = int(state.cursor["orders"][0]), pooled_count
+    clear(terms.rule, terms.auction_k, *in_use_from_python(desk, count))
     return desk, count
 
 

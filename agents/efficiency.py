@@ -11,16 +11,24 @@ from peerwatt.market.auction import double_auction
 @compiled
 def measure_gain(state: State, terms: Terms, desk: Desk, row: Any) -> None:
     """Write both into the interval's row of the log. Call it before the batteries move."""
+    if terms.always_best:
+        row.gain_from_trade = row.best_gain_from_trade = _gain_in(desk, state.cursor[0].orders)
+        return
     trades, captured = state.trades, 0.0
     for i in range(len(trades.paid) if state.cursor[0].any_trades else 0):
         asked = trades.pv_sold_kwh[i] * state.prices.pv_ask[i] + trades.battery_sold_kwh[i] * state.flows.battery_ask[i]
         captured = add(captured, trades.bought_kwh[i] * state.prices.bid[i] - asked)
-    row.gain_from_trade += captured
-    row.best_gain_from_trade = row.gain_from_trade
-    if not terms.always_best:
-        book, fills = in_use(desk, write_true_orders(state, terms, desk))
-        double_auction(book, fills, 0.0)
-        best = 0.0
-        for place in range(len(book.kwh)):
-            best = add(best, book.side[place] * book.price[place] * fills.kwh[place])
-        row.best_gain_from_trade = best
+    row.gain_from_trade += captured  # a community battery's is there already
+    count = write_true_orders(state, terms, state.spare_desk)
+    book, fills = in_use(state.spare_desk, count)
+    double_auction(book, fills, 0.0)
+    row.best_gain_from_trade = _gain_in(state.spare_desk, count)
+
+
+@compiled
+def _gain_in(desk: Desk, count: int) -> float:
+    """By the orders' own prices."""
+    book, gain = desk.book, 0.0
+    for place in range(count):
+        gain = add(gain, book.side[place] * book.price[place] * desk.fills.kwh[place])
+    return gain

@@ -64,7 +64,7 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
     """All that can be refused, and a function that does the slow rest."""
     reuse, provenance, seed = reuse or Reuse(), Provenance(), scenario["seed"]
     hashes = input_hashes(scenario)
-    batteries = read_catalogue(scenario["batteries.catalogue"])
+    batteries = read_catalogue(scenario["batteries.catalogue"], provenance.notes)
     clock = scenario["interval_minutes"], scenario["calendar.timezone"]
 
     def read(setting: str, reader: Callable[[list[str]], _Made], *context: Hashable) -> _Made:
@@ -138,18 +138,19 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
         scale = load_scale(homes, meters, mean_kwh)
         provenance.notes.append(f"{which} were multiplied by {scale:.4g}, for a mean of {mean_kwh:,.0f} kWh a year")
 
+    def meters_of(names: list[str]) -> Meters:
+        return meters or generate_meters(names, year, seed, north=north)
+
     def make_profiles() -> Profiles:
         loads_key = meter_options, key("population.loads", homes[["meter", "shift_weeks"]])
         load_kwh, load_column = reuse.get(
             "loads",
             (mean_kwh, north, loads_key),
-            lambda: load_profiles(
-                homes, meters or generate_meters(homes.meter.unique(), year, seed, north=north), mean_kwh
-            ),
+            lambda: load_profiles(homes, year, meters_of, mean_kwh, net_meters),
         )
         # Exports are shifted with the imports that they belong to; all other PV is under the same sun.
         shifts = homes.shift_weeks.where(net_metered, 0)
-        pv_kwh = reuse.get(
+        pv_kwh, pv_row = reuse.get(
             "pv",
             (
                 key("weather.files", roofs),
@@ -161,7 +162,7 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
                 roofs, weather or generate_weather(year, seed, sites=places), pv_columns, measured_pv, shifts
             ),
         )
-        return Profiles(load_kwh, load_column, pv_kwh)
+        return Profiles(load_kwh, load_column, pv_kwh, pv_row)
 
     inputs = Inputs(
         scenario, year, homes, yearly, batteries, uses_own_class, has_bidder, net_metered, provenance, hashes

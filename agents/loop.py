@@ -16,8 +16,10 @@ _NONE = constant(0)
 @compiled
 def clear_built_in(state: State, terms: Terms, desk: Desk, own_orders: int) -> Outcome:
     """Gather the book and clear it by a compiled rule."""
-    if terms.rule == NO_MARKET:
-        return no_trade(in_use(desk, state.cursor[0].orders)[1])
+    cursor: Any = state.cursor[0]
+    if terms.rule == NO_MARKET or (terms.pooled and not (cursor.may_trade or own_orders)):
+        cursor.orders = 0
+        return no_trade(in_use(desk, cursor.orders)[1])
     write_orders(state, terms, desk, own_orders)
     book, fills = in_use(desk, state.cursor[0].orders)
     return clear(terms.rule, terms.auction_k, book, fills)

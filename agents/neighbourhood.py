@@ -3,6 +3,7 @@
 import numpy as np
 
 from peerwatt.agents import battery
+from peerwatt.agents.alone import can_run_alone, run_alone_until
 from peerwatt.agents.community import community_terms
 from peerwatt.agents.equipment import members
 from peerwatt.agents.inputs import Inputs
@@ -33,7 +34,7 @@ from peerwatt.environment.policy import Policy
 
 
 class Neighbourhood:
-    """A run has two: the homes with their market, and the same homes without one."""
+    """A run has two: the homes with their market, and the same homes without one, which keep only their bills."""
 
     def __init__(self, inputs: Inputs, *, market: bool) -> None:
         self.inputs, self._market = inputs, market
@@ -105,7 +106,10 @@ class Neighbourhood:
 
     def run_until(self, end: int, profiles: Profiles) -> None:
         """Run in compiled code alone."""
-        run_until(end, self.state, self.terms, profiles, self.desk, self.log)
+        if not self._market and can_run_alone(self.state, self.terms):
+            run_alone_until(end, self.state, self.terms, profiles, self.log)
+        else:
+            run_until(end, self.state, self.terms, profiles, self.desk, self.log)
 
     def checkpoint(self) -> Floats:
         """All that one month hands on to the next."""

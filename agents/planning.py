@@ -14,8 +14,8 @@ from peerwatt.agents.battery import (
     net_kwh,
     steer,
 )
-from peerwatt.agents.state import Flows, Outlook, Profiles, State, Terms
-from peerwatt.environment.compiled import Floats, Integers, compiled
+from peerwatt.agents.state import Flows, Outlook, Profiles, State, Terms, gather
+from peerwatt.environment.compiled import Floats, Integers, compiled, inlined
 from peerwatt.market.fees import buyer_fee
 
 
@@ -51,13 +51,13 @@ def plan_batteries(state: State, terms: Terms, profiles: Profiles, log: Any) -> 
             )
 
 
-@compiled
+@inlined
 def set_flows(flows: Flows, batteries: Batteries, i: int, wanted_kwh: float, keep_kwh: float) -> None:
     deficit = flows.load_kwh[i] - flows.pv_kwh[i]
     record_dispatch(flows, batteries, i, deficit, steer(batteries, i, deficit, wanted_kwh, keep_kwh))
 
 
-@compiled
+@inlined
 def record_dispatch(flows: Flows, batteries: Batteries, i: int, deficit: float, plan: tuple[float, ...]) -> None:
     from_pv, from_grid, to_home, offer = plan
     flows.from_pv_kwh[i], flows.from_grid_kwh[i], flows.to_home_kwh[i] = from_pv, from_grid, to_home
@@ -66,11 +66,13 @@ def record_dispatch(flows: Flows, batteries: Batteries, i: int, deficit: float, 
 
 
 @compiled
-def steer_batteries(flows: Flows, batteries: Batteries, rows: Integers, wanted_kwh: Floats) -> None:
+def steer_batteries(state: State, rows: Integers, wanted_kwh: Floats) -> None:
     """Dispatch as a bidder asks; NaN leaves a battery to its mode."""
+    cursor: Any = state.cursor[0]
+    cursor.may_trade = True
     for place, i in enumerate(rows):
         if wanted_kwh[place] == wanted_kwh[place]:
-            set_flows(flows, batteries, i, wanted_kwh[place], 0.0)
+            set_flows(state.flows, state.batteries, i, wanted_kwh[place], 0.0)
 
 
 @compiled
@@ -107,14 +109,16 @@ def _forecast_needs(state: State, profiles: Profiles) -> None:
     outlook.needed_kwh.fill(0.0)
     outlook.running_kwh.fill(0.0)
     for ahead in range(last + 1):
-        then = (state.cursor[0].done - len(recalled) + ahead) % len(profiles.pv_kwh)
-        prices, loads = recalled[ahead], profiles.load_kwh[then]
+        then = (state.cursor[0].done - len(recalled) + ahead) % len(profiles.pv_row)
+        prices = recalled[ahead]
         found = outlook.price if ahead else outlook.price_now
         for i in range(len(found)):
             found[i] = prices[np.uint64(2 * state.homes.column[i] + (state.homes.trading[i] > 0))]
-            outlook.load_kwh[i] = loads[profiles.load_column[i]]
         if ahead:
-            _look_ahead(outlook, profiles.pv_kwh[then], state.homes.pv_share, state.batteries.efficiency)
+            gather(outlook.load_kwh, profiles.load_kwh[then], profiles.load_column)
+            _look_ahead(
+                outlook, profiles.pv_kwh[profiles.pv_row[then]], state.homes.pv_share, state.batteries.efficiency
+            )
 
 
 @compiled

@@ -87,7 +87,7 @@ def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
         retail = shared(log["retail_cost"], log["retail_import_kwh"])
         feed_in = shared(log["feed_in_credit"] - log["export_charge"], log["feed_in_kwh"])
     member = plain._replace(retail=retail + bought * cost, feed_in=feed_in + sold * income)
-    table = Prices._make(np.hstack(pair) for pair in zip(plain, member, strict=True))
+    table = Prices._make(np.ascontiguousarray(np.hstack(pair)) for pair in zip(plain, member, strict=True))
     in_window = terms.in_demand_window[terms.period]
     every = np.arange(len(log))
     connection = Connection._make(np.tile(rates[terms.period], 2) for rates in terms.connection)
@@ -96,4 +96,4 @@ def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
     blocks = Blocks(np.tile(end_kwh, 2), np.append(following, following + len(following)), np.tile(restart, 2))
     tables = {"table": table, "connection": connection, "blocks": blocks, "in_demand_window": in_window}
     tables |= {"community": NO_COMMUNITY, "band": np.tile(terms.band[terms.period], 2)}
-    return terms._replace(period=every, rule=NO_MARKET, always_best=True, **tables)  # type: ignore[arg-type]
+    return terms._replace(period=every, rule=NO_MARKET, always_best=True, **tables)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries, charge_price, dispatch
 from peerwatt.agents.blocks import find_blocks
@@ -11,9 +10,8 @@ from peerwatt.agents.community import propose_community
 from peerwatt.agents.connection import keep_to_limits
 from peerwatt.agents.planning import plan_batteries, record_dispatch
 from peerwatt.agents.reservation import ask_price
-from peerwatt.agents.state import Flows, Homes, Prices, Profiles, State, Terms
-from peerwatt.environment.compiled import Floats, compiled
-from peerwatt.market.built_in import NO_MARKET
+from peerwatt.agents.state import Flows, Homes, Prices, Profiles, State, Terms, gather
+from peerwatt.environment.compiled import Floats, add, compiled, over_homes
 from peerwatt.market.fees import Fees
 
 
@@ -21,55 +19,60 @@ from peerwatt.market.fees import Fees
 def propose(state: State, terms: Terms, profiles: Profiles, log: Any) -> None:
     """Fill in `state.flows` for the next interval. Nothing lasting changes until it is settled."""
     cursor: Any = state.cursor[0]
-    cursor.proposed = cursor.done
-    interval = cursor.done % len(terms.period)
-    changed_block = terms.has_blocks and find_blocks(state.homes, terms, interval)
-    if changed_block or cursor.period != terms.period[interval]:
-        cursor.period = terms.period[interval]
-        _look_up(state.prices, terms.table, cursor.period, state.homes)
-        if terms.restricted:
-            _look_up(state.connection, terms.connection, cursor.period, state.homes)
-    _read_profiles(state.flows, profiles, interval, state.homes)
-    _dispatch_batteries(state.flows, state.batteries, state.prices.offpeak)
+    pv_when_new, highest_bid = profiles.pv_kwh[begin_interval(state, terms, profiles)], -np.inf
+    for bid in terms.table.bid[cursor.period]:
+        highest_bid = max(highest_bid, bid)
+    sellers = _propose_each(
+        state.flows, state.batteries, state.prices, state.homes, pv_when_new, terms.fees, terms.sell_margin, highest_bid
+    )
+    cursor.may_trade = sellers > 0 or terms.plans_ahead or terms.community.trades
     if terms.plans_ahead:
         plan_batteries(state, terms, profiles, log)
     if terms.restricted:
-        keep_to_limits(state.flows, state.batteries, state.connection)
+        keep_to_limits(state)
     if terms.community.trades:
-        propose_community(state.community)
-    if terms.rule != NO_MARKET:
-        _price_batteries(state.flows, state.batteries, state.prices, terms.fees, terms.sell_margin)
+        propose_community(state)
 
 
 @compiled
-def _look_up(prices: Any, table: Any, period: int, homes: Homes) -> None:
-    for field in range(len(prices)):
-        _gather(prices[field], table[field][period], homes.column)
+def begin_interval(state: State, terms: Terms, profiles: Profiles) -> int:
+    """Look up each home's prices and load, and return the interval's row of PV output."""
+    cursor: Any = state.cursor[0]
+    cursor.proposed = cursor.done
+    interval, column = cursor.done % len(terms.period), state.homes.column
+    changed_block = terms.has_blocks and find_blocks(state, terms, interval)
+    if changed_block or cursor.period != terms.period[interval]:
+        cursor.period = terms.period[interval]
+        for field in range(len(state.prices)):
+            gather(state.prices[field], terms.table[field][cursor.period], column)
+        for field in range(len(state.connection) * terms.restricted):
+            gather(state.connection[field], terms.connection[field][cursor.period], column)
+    gather(state.flows.load_kwh, profiles.load_kwh[interval], profiles.load_column)
+    return profiles.pv_row[interval]
 
 
-@compiled
-def _gather(by_home: Floats, values: Floats, place: NDArray[np.uint32]) -> None:
-    for i in range(len(by_home)):
-        by_home[i] = values[place[i]]
-
-
-@compiled
-def _read_profiles(flows: Flows, profiles: Profiles, interval: int, homes: Homes) -> None:
-    _gather(flows.load_kwh, profiles.load_kwh[interval], profiles.load_column)
-    pv_when_new = profiles.pv_kwh[interval]
-    for i in range(len(flows.pv_kwh)):
-        flows.pv_kwh[i] = pv_when_new[i] * homes.pv_share[i]
-
-
-@compiled
-def _dispatch_batteries(flows: Flows, batteries: Batteries, offpeak: Floats) -> None:
+@over_homes
+def _propose_each(
+    flows: Flows,
+    batteries: Batteries,
+    prices: Prices,
+    homes: Homes,
+    pv_when_new: Floats,
+    fees: Fees,
+    sell_margin: float,
+    highest_bid: float,
+) -> float:
+    """Returns how many homes may have something to sell. On most nights none has."""
+    sellers = 0.0
     for i in range(len(flows.net_kwh)):
+        flows.pv_kwh[i] = pv_when_new[i] * homes.pv_share[i]
         deficit = flows.load_kwh[i] - flows.pv_kwh[i]
-        record_dispatch(flows, batteries, i, deficit, dispatch(batteries, i, deficit, offpeak[i]))
-
-
-@compiled
-def _price_batteries(flows: Flows, batteries: Batteries, prices: Prices, fees: Fees, sell_margin: float) -> None:
-    for i in range(len(flows.battery_ask)):
-        flows.charge_price[i] = cost = charge_price(batteries, i, prices.feed_in[i])
-        flows.battery_ask[i] = ask_price(cost, batteries.wear_price[i], prices.local_selling[i], fees, sell_margin)
+        record_dispatch(flows, batteries, i, deficit, dispatch(batteries, i, deficit, prices.offpeak[i]))
+        cost = charge_price(batteries, i, prices.feed_in[i])
+        flows.battery_ask[i] = ask = ask_price(
+            cost, batteries.wear_price[i], prices.local_selling[i], fees, sell_margin
+        )
+        sellers = add(
+            sellers, 1.0 if (flows.net_kwh[i] < 0) | ((flows.offer_kwh[i] > 0) & (ask <= highest_bid)) else 0.0
+        )
+    return sellers

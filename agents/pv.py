@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pvlib
+from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.compiled import Floats, Integers, threads
@@ -15,7 +16,7 @@ NOCT_C = 41
 MODULE_EFFICIENCY = 0.176
 POWER_PER_C = -0.0038
 DELIVERED = 0.99 * 0.98 * 0.98 * 0.96 * 0.99  # after soiling, mismatch, DC wiring, inverter and AC wiring
-_CELLS_AT_ONCE = 200_000
+_BLOCK = 250  # squared, the values worked on at once: few enough to stay in the cache
 
 
 def output_per_kw(irradiance_w_m2: Floats, air_c: Floats) -> Floats:
@@ -33,17 +34,6 @@ def ageing(year_of_life: Floats) -> Floats:
     return np.where(year_of_life >= 1, 0.97 - 0.007 * (year_of_life - 1), 0.0)
 
 
-def modelled_kwh(roofs: pd.DataFrame, weather: dict[str, Weather], year: DataYear) -> Floats:
-    """kWh when new, intervals by roofs, from their `site`, `pv_kw`, `tilt` and `azimuth`; zero with no size."""
-    kwh = np.zeros((len(year), len(roofs)))
-    with ThreadPoolExecutor(threads()) as pool:
-        for site, there in weather.items():
-            columns = np.flatnonzero((roofs.site == site) & (roofs.pv_kw > 0))
-            if len(columns):
-                _fill_site(kwh, columns, roofs.iloc[columns], there, year, pool)
-    return kwh
-
-
 def lit_intervals(weather: Weather, year: DataYear) -> Integers:
     return np.flatnonzero(np.repeat(weather.light.ghi, year.per_day // 24) > 0)
 
@@ -56,15 +46,22 @@ def kwh_per_kw(weather: Weather, year: DataYear, intervals: Integers, tilt: Floa
     return output_per_kw(irradiance, weather.air_c[hours, None]) * year.interval_hours
 
 
-def _fill_site(
-    kwh: Floats, columns: Integers, roofs: pd.DataFrame, weather: Weather, year: DataYear, pool: ThreadPoolExecutor
+def fill_modelled(
+    kwh: Floats, row: NDArray[np.uint32], roofs: pd.DataFrame, weather: dict[str, Weather], year: DataYear
 ) -> None:
+    """Write each lit interval's kWh when new into its `row`, by roofs' `site`, `pv_kw`, `tilt` and `azimuth`."""
     size_kw, tilt, azimuth = (roofs[name].to_numpy(dtype=float) for name in ("pv_kw", "tilt", "azimuth"))
 
-    def fill(rows: Integers) -> None:
-        kwh[rows[:, None], columns] = kwh_per_kw(weather, year, rows, tilt, azimuth) * size_kw
+    def fill(there: Weather, intervals: Integers, homes: Integers) -> None:
+        yields = kwh_per_kw(there, year, intervals, tilt[homes], azimuth[homes])
+        kwh[row[intervals, None], homes] = yields * size_kw[homes]
 
-    lit = lit_intervals(weather, year)
-    first, *others = np.array_split(lit, len(lit) * len(columns) // _CELLS_AT_ONCE + 1)
-    fill(first)  # alone, so that the tables of reflection are made once
-    list(pool.map(fill, others))
+    blocks = []
+    for site, there in weather.items():
+        homes, lit = np.flatnonzero((roofs.site == site) & (size_kw > 0)), lit_intervals(there, year)
+        for some_homes in np.array_split(homes, len(homes) // _BLOCK + 1) if len(homes) else ():
+            blocks += [
+                (there, some, some_homes) for some in np.array_split(lit, len(lit) * len(some_homes) // _BLOCK**2 + 1)
+            ]
+    with ThreadPoolExecutor(threads()) as pool:
+        list(pool.map(lambda block: fill(*block), blocks))

@@ -21,9 +21,9 @@ def ask_to_dispatch(bidder: Bidder, homes: Homes) -> None:
     if (wanted := bidder.dispatch(homes)) is not None:
         state = homes._all.state
         wanted_kwh = np.where(state.homes.quoting[homes.rows] > 0, one_each(wanted, len(homes), "home"), np.nan)
-        steer_batteries(state.flows, state.batteries, homes.rows, wanted_kwh)
+        steer_batteries(state, homes.rows, wanted_kwh)
         if homes._all.terms.restricted:
-            keep_to_limits(state.flows, state.batteries, state.connection)
+            keep_to_limits(state)
 
 
 def ask_to_bid(bidder: Bidder, homes: Homes, first_place: int) -> int:

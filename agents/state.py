@@ -1,12 +1,15 @@
 """The arrays that the compiled code works on. Unless it says otherwise, an array has one value for each home."""
 
+import functools
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries
-from peerwatt.environment.compiled import Flags, Floats, Integers, constant
+from peerwatt.environment.by_reference import ByReference
+from peerwatt.environment.compiled import Flags, Floats, Integers, compiled, constant
 from peerwatt.environment.tariffs import Blocks
 from peerwatt.market.fees import Fees
 from peerwatt.market.orders import Book, Fills
@@ -20,7 +23,8 @@ class Profiles(NamedTuple):
 
     load_kwh: Floats  # intervals by distinct loads
     load_column: NDArray[np.uint32]
-    pv_kwh: Floats  # intervals by homes, when new
+    pv_kwh: Floats  # rows by homes, when new
+    pv_row: NDArray[np.uint32]  # of each interval; all dark ones share a row
 
 
 class Prices(NamedTuple):
@@ -59,7 +63,8 @@ class CommunityTerms(NamedTuple):
 NO_COMMUNITY = CommunityTerms(False, *np.zeros((4, 0)))
 
 
-class Terms(NamedTuple):
+@dataclass(frozen=True)
+class Terms(ByReference):
     """The rules in force."""
 
     period: Integers  # of each interval of the data year
@@ -80,6 +85,10 @@ class Terms(NamedTuple):
     plans_ahead: bool  # whether any battery is in a mode beyond A and B
     lop_kwh: float
     community: CommunityTerms = NO_COMMUNITY
+
+    @functools.cached_property
+    def unpooled(self) -> "Terms":
+        return self._replace(pooled=False)
 
 
 class Homes(NamedTuple):
@@ -102,7 +111,6 @@ class Flows(NamedTuple):
     to_home_kwh: Floats
     net_kwh: Floats  # needed from outside; negative for a surplus
     offer_kwh: Floats
-    charge_price: Floats
     battery_ask: Floats
     retail_import_kwh: Floats
     feed_in_kwh: Floats
@@ -119,7 +127,6 @@ class Trades(NamedTuple):
     paid: Floats  # before fees
     received: Floats
     cost: Floats  # after fees
-    income: Floats
 
 
 class Tally(NamedTuple):
@@ -147,7 +154,6 @@ class Tally(NamedTuple):
     local_charge: Floats
     duos: Floats
     tuos: Floats
-    wear_cost: Floats
 
 
 class Community(NamedTuple):
@@ -168,7 +174,8 @@ class Outlook(NamedTuple):
     needed_kwh: Floats
 
 
-class Desk(NamedTuple):
+@dataclass(frozen=True)
+class Desk(ByReference):
     """Room for an interval's orders; only the first `Cursor.orders` places are in use."""
 
     book: Book
@@ -183,6 +190,7 @@ CURSOR = np.dtype(
         ("proposed", np.int64),  # the interval that the flows are for
         ("period", np.int64),  # the one that the homes' prices are for
         ("orders", np.int64),
+        ("may_trade", np.int64),  # unless a bidder or a class of the user's says otherwise
         ("any_trades", np.int64),  # whether `Trades` holds anything but zeros
     ]
 )
@@ -193,7 +201,7 @@ LOG = np.dtype([(name, np.float64) for name in (
     "price", "last_bid", "bid_share", "ask_share",
     "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh",
     "pv_sold_kwh", "battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "curtailed_kwh",
-    "p2p_cost", "p2p_income", "household_cost",
+    "p2p_cost", "p2p_income",
     "trader_revenue", "local_charge", "retail_cost", "feed_in_credit", "duos", "tuos", "export_charge",
     "gain_from_trade", "best_gain_from_trade",
     "community_bought_kwh", "community_sold_kwh", "community_cost", "community_income", "community_wear_cost",
@@ -201,7 +209,8 @@ LOG = np.dtype([(name, np.float64) for name in (
 # fmt: on
 
 
-class State(NamedTuple):
+@dataclass(frozen=True)
+class State(ByReference):
     """Everything that changes as a run goes on, apart from its log."""
 
     cursor: NDArray[Any]  # one CURSOR record
@@ -229,6 +238,12 @@ def zeros(kind: type[_Arrays], count: int) -> _Arrays:
         start = -padded.ctypes.data % 64 // 8
         arrays.append(padded[start : start + count])
     return kind(*arrays)
+
+
+@compiled
+def gather(by_home: Floats, values: Floats, place: NDArray[np.uint32]) -> None:
+    for i in range(len(by_home)):
+        by_home[i] = values[place[i]]
 
 
 def empty_desk(places: int) -> Desk:

@@ -33,7 +33,10 @@ def plain_rate(model):
     times, years = model._inputs.year.times.to_pydatetime(), model.settings["years"]
     starts = [(year * 73 + year // 5 * 18) % 360 * 24 for year in range(years)]
     hours = [hour for start in starts for hour in range(start, start + 48)]
-    loads, pv = profiles.load_kwh[hours][:, profiles.load_column].T.tolist(), profiles.pv_kwh[hours].T.tolist()
+    loads, pv = (
+        profiles.load_kwh[hours][:, profiles.load_column].T.tolist(),
+        profiles.pv_kwh[profiles.pv_row[hours]].T.tolist(),
+    )
     plain = PlainMarket(rows, loads, pv, list(times[hours]))
     seconds = []
     for year in range(1, years + 1):

@@ -53,7 +53,8 @@ def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequenc
     profiles = Profiles(
         np.column_stack([profiles.load_kwh, *loads_kwh]).astype(profiles.load_kwh.dtype),
         np.append(profiles.load_column, profiles.load_kwh.shape[1] + np.arange(len(added))).astype(np.uint32),
-        np.column_stack([profiles.pv_kwh, *pv_kwh]).astype(profiles.pv_kwh.dtype),
+        np.column_stack([profiles.pv_kwh[profiles.pv_row], *pv_kwh]).astype(profiles.pv_kwh.dtype),
+        np.arange(len(setting.year), dtype=np.uint32),
     )
     model = MarketModel(scenario, _prepared=(inputs, profiles))
     model.advance(min(setting.years, scenario["years"]) * len(setting.year))

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from peerwatt.agents.battery import MODE_1, Batteries, charge_price, cycle, dispatch, dispatch_by_band, net_kwh
+from peerwatt.agents.battery import (
+    MODE_1,
+    Batteries,
+    charge_price,
+    count_charge,
+    cycle,
+    dispatch,
+    dispatch_by_band,
+    net_kwh,
+)
 from peerwatt.agents.blocks import column_of, restarts, step_cost
 from peerwatt.agents.connection import offer_within_limit, within_limit
 from peerwatt.agents.reservation import ask_price
@@ -41,8 +50,10 @@ def with_battery(battery: Batteries, terms: Running, flows: Floats) -> None:
             ask = ask_price(cost, battery.wear_price[i], terms.local_selling[t], terms.fees, terms.sell_margin)
             if ask <= terms.highest_ask[t]:
                 sold = offer_within_limit(offer, net, terms.export_limit_kwh[t]) * terms.ask_share[t]
-        battery.charged_cost[i] += (from_pv * terms.feed_in[t] + from_grid * terms.import_price[t]) * per_stored
-        battery.charged_kwh[i] += (from_pv + from_grid) * per_stored
+        if not by_band:  # the others have no use for the cost of their charge
+            count_charge(
+                battery, i, from_pv * per_stored, terms.feed_in[t], from_grid * per_stored, terms.import_price[t]
+            )
         cycle(battery, i, from_pv + from_grid, to_home + sold * per_stored)
         flows[NET, t], flows[SOLD, t], flows[TO_HOME, t] = net, sold, to_home * efficiency
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.compiler
 import numba.core.event
 import numpy as np
 import platformdirs
@@ -56,6 +57,25 @@ def _compile(function: _Function, **options: Any) -> _Function:
 def compiled(function: _Function) -> _Function:
     """Compile a function that allocates nothing, and so need not count references to its many arrays."""
     return _compile(function, _nrt=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """The same for a step of a loop, which can use vector instructions only if all of it is in one function."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+class _SeparateArrays(numba.core.compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def over_homes(function: _Function) -> _Function:
+    """The same for a loop over many arrays, for compiled callers alone. No array may be passed to it twice.
+
+    Without that promise, the compiler must test every pair of arrays for overlap, and gives up on vector instructions.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=_SeparateArrays)
 
 
 def constant(value: int) -> int:

@@ -22,7 +22,7 @@ def household_postings(dollars: Mapping[str, Any]) -> Postings:
     """The households' account, from the sums of their bills."""
     paid = (*_TAXED, "p2p_cost", "export_charge", "membership_fee", "adjustment")
     received = ("feed_in_credit", "p2p_income")
-    return {(HOUSEHOLDS, name): dollars[name] * (-1 if name in paid else 1) for name in (*paid, *received)}
+    return {(HOUSEHOLDS, name): dollars.get(name, 0.0) * (-1 if name in paid else 1) for name in (*paid, *received)}
 
 
 def receiver_postings(dollars: Mapping[str, Any], tax_rate: Any) -> Postings:

@@ -14,7 +14,7 @@ from peerwatt.market import ledger
 _LOGGED = (
     *("price", "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh", "pv_sold_kwh"),
     *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "curtailed_kwh", "last_bid", "bid_share", "ask_share"),
-    *("household_cost", "gain_from_trade", "best_gain_from_trade"),
+    *("gain_from_trade", "best_gain_from_trade"),
     *("community_bought_kwh", "community_sold_kwh", "community_wear_cost"),
 )
 
@@ -36,6 +36,7 @@ def settlements(model: MarketModel) -> pd.DataFrame:
             "time": inputs.year.times[within],
             "period": pd.Categorical.from_codes(period, windows),
             **{name: log[name] for name in _LOGGED},
+            "household_cost": -ledger.balance(ledger.household_postings(log), ledger.HOUSEHOLDS),
             **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
             "local_charge": log["local_charge"],
             "price_paid": (log["p2p_cost"] + log["community_cost"]) / traded_kwh,

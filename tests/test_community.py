@@ -55,7 +55,8 @@ def test_energy_and_money_balance_under_every_mechanism(mechanism):
     )
     held_kwh = (rows.community_bought_kwh * 0.94 - rows.community_sold_kwh / 0.94).cumsum()
     assert -1e-6 < held_kwh.min() <= held_kwh.max() <= 60 + 1e-6
-    assert (rows.community_bought_kwh.sum() > 0, "cannot trade" in str(run.notes)) == (not idle, idle)
+    assert ("cannot trade" in str(run.notes)) == idle
+    assert rows.community_sold_kwh.any() == (not idle and mechanism != "trade-reduction")
     receipts = sum(value for name, value in run.summary.items() if name.endswith("_revenue"))
     assert run.summary["household_cost"] == pytest.approx(receipts)
 

@@ -42,7 +42,7 @@ def test_energy_balances_in_every_home(detailed):
 def test_money_balances_in_every_interval(detailed):
     s = detailed.settlements
     receivers = s.filter(like="_revenue")
-    assert receivers.shape[1] == 5
+    assert receivers.shape[1] == 6
     close(s.household_cost, receivers.sum(axis=1))
 
 

@@ -11,7 +11,7 @@ import pytest
 from builders import write_epw
 
 from peerwatt import InputError, Scenario
-from peerwatt.agents.pv import modelled_kwh
+from peerwatt.agents.pv import fill_modelled
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.sunlight import sun_at
 from peerwatt.environment.weather import read_sites
@@ -108,7 +108,8 @@ def test_hour_13_is_the_interval_from_noon_in_epw_and_tmy3(tmp_path):
     (tmp_path / "t.csv").write_text(GREENSBORO.read_text().partition("\n")[0] + "\n" + rows.to_csv(index=False))
     write_epw(tmp_path / "e.epw", 800 * lit, 700 * lit, 200 * lit, AIR, place="36.1,-79.95,-5,273")
     weather = {name: read(tmp_path / name)[0] for name in ("t.csv", "e.epw")}
-    kwh = modelled_kwh(pd.DataFrame({"site": list(weather), "pv_kw": 1, "tilt": 30, "azimuth": 180}), weather, YEAR)
+    roofs = pd.DataFrame({"site": list(weather), "pv_kw": 1, "tilt": 30, "azimuth": 180})
+    fill_modelled(kwh := np.zeros((len(YEAR), len(roofs))), np.arange(len(YEAR)), roofs, weather, YEAR)
     assert list(HOURS[kwh.any(axis=1)]) == [pd.Timestamp("2013-04-11 12:00")]
     assert kwh[row, 0] == kwh[row, 1]
     sun = pvlib.solarposition.spa_python(pd.DatetimeIndex(["2013-04-11 12:30-05:00"]), 36.1, -79.95)
