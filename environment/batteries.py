@@ -22,9 +22,11 @@ _RANGES = {
 }
 
 
-def read_catalogue(file: str | None = None) -> pd.DataFrame:
+def read_catalogue(file: str | None = None, notes: list[str] | None = None) -> pd.DataFrame:
     """Battery products by name: those in `file`, or the study's nine. Adds `fade_kwh_per_cycle` and `lifetime_kwh`."""
     table = read_table(file or DATA / "batteries.csv", ["name", *_RANGES])
+    if notes is not None:
+        notes += [f"{table.path.name}: {note}" for note in table.notes]
     products = pd.DataFrame(
         {column: table.numbers(column, least, most) for column, (least, most) in _RANGES.items()},
         index=table.names("name", unique=True),

@@ -8,6 +8,11 @@ MOST_MISSING = 0.1
 _STRIDES = 8
 
 
+def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The first place and the end of each unbroken run of true flags, a row for each."""
+    return np.flatnonzero(np.diff(flags.ravel(), prepend=False, append=False)).reshape(-1, 2)
+
+
 def fill_gaps(readings: NDArray[np.float64], stride_days: int) -> int:
     """Fill the NaN in `readings` (days by intervals) in place, and count them. ValueError if they are too many.
 
@@ -17,8 +22,7 @@ def fill_gaps(readings: NDArray[np.float64], stride_days: int) -> int:
     missing = np.isnan(readings)
     if not missing.any():
         return 0
-    edges = np.flatnonzero(np.diff(missing.ravel(), prepend=False, append=False))
-    gap_days = (edges[1::2] - edges[::2]).max() / readings.shape[1]
+    gap_days = np.diff(runs(missing)).max() / readings.shape[1]
     if gap_days > LONGEST_GAP_DAYS or missing.mean() > MOST_MISSING:
         raise ValueError(
             f"lacks {missing.mean():.1%} of the year, with a longest gap of {gap_days:.1f} days; "
@@ -44,7 +48,7 @@ def from_like_days(readings: NDArray[np.float64], stride_days: int) -> None:
 
 def long_gaps(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Which of the `missing` (days by intervals) are in gaps too long to be filled from like days."""
-    edges = np.flatnonzero(np.diff(missing.ravel(), prepend=False, append=False)).reshape(-1, 2)
+    edges = runs(missing)
     found = np.zeros(missing.size, dtype=bool)
     for first, end in edges[edges[:, 1] - edges[:, 0] > LONGEST_GAP_DAYS * missing.shape[1]]:
         found[first:end] = True

@@ -1,5 +1,6 @@
 """Retail plans and network tariffs, read from their two tables into rows of plan, component, window, block and rate."""
 
+import difflib
 import itertools
 import math
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.table import words
 from peerwatt.environment.tables import Table, read_table
 from peerwatt.environment.windows import DEFAULT_SCHEDULE, Schedule
 
@@ -17,6 +19,12 @@ BLOCK_PERIODS = ("day", "month", "quarter", "year")
 LONGEST_RATCHET_MONTHS = 36
 _MOST = 1_000_000
 _RATE_NAME = re.compile(r".*_(c|kw|kwh|c_per_(kw_)?(day|month))")
+_RATE_WORDS = {
+    *("c", "p", "ct", "cents", "pence", "kw", "kwh", "kva", "mwh", "per", "rate", "price", "charge", "fee", "limit"),
+    *("energy", "supply", "standing", "feed", "feedin", "fit", "demand", "export", "ratchet", "duos", "tuos", "factor"),
+}
+# In whole units of the currency. Rates that all lie below these were probably typed in whole units, not hundredths.
+_SUSPECT_BELOW = {("retail", "block"): 0.015, ("feed_in",): 0.002, ("supply_per_day",): 0.03}
 _Figure = tuple[str, tuple[str, str] | None, float]  # component, window and rate
 
 
@@ -47,11 +55,21 @@ class _Sheet:
         self.table, self.used = table, {"retailer", "network", "schedule", "block_period"}
         self.owners = [owner or DEFAULT_SCHEDULE for owner in table.choices("schedule", schedules, needed=False)]
         self._schedules, self._read = schedules, dict[str, list[float]]()
+        self._asked, self._notes = set[tuple[int, str]](), dict[str, set[int]]()
+
+    def note(self, row: int, text: str) -> None:
+        self._notes.setdefault(text, set()).add(row)
 
     def number(self, row: int, column: str, least: float = 0, most: float = _MOST) -> float | None:
         self.used.add(column)
+        self._asked.add((row, column))
         if column not in self._read:
             self._read[column] = self.table.numbers(column, least, most, needed=False).tolist()
+            for place, cell in enumerate(self.table.text(column)):
+                if cell.startswith("#"):
+                    self.table.refuse(place, column, "that is a formula that failed; give a number, or leave it empty")
+                if cell and math.isnan(self._read[column][place]):
+                    self.note(place, f"{self.table.headings[column]} is {cell!r}, and was taken as empty")
         return None if math.isnan(value := self._read[column][row]) else value
 
     def missing(self, row: int, column: str, cure: str) -> None:
@@ -81,15 +99,18 @@ class _Sheet:
             yield f"{component}_per_{span}", None, (self.number(row, f"{component}_c_per_{span}") or 0) / 100
 
     def demand(self, row: int, component: str) -> Iterator[_Figure]:
-        owner = self.owners[row]
+        owner, is_charged = self.owners[row], False
         for name, span in itertools.product(self._schedules[owner].demand, ("day", "month")):
             if cents := self.number(row, f"{name}_c_per_kw_{span}"):
+                is_charged = True
                 yield f"{component}_per_{span}", (owner, name), cents / 100
         months = self.number(row, "ratchet_months", 1, LONGEST_RATCHET_MONTHS)
         if (share := self.number(row, "ratchet_share", 0, 1)) is None and months:
             self.missing(row, "ratchet_share", "a ratchet needs the share of the past peak, such as 0.8")
         if months and not months.is_integer():
             self.table.refuse(row, "ratchet_months", "give a whole number")
+        if share and not is_charged:
+            self.note(row, "ratchet_share is not applied, since the row has no demand rate")
         yield f"{component}_ratchet_share", None, share or 0
         yield f"{component}_ratchet_months", None, months or 11
 
@@ -103,6 +124,8 @@ class _Sheet:
         cents = [self.number(row, f"block{number}_c", -_MOST) for number in range(1, count + 1)]
         widths = [self.number(row, f"block{number}_kwh", 0.001, 1e9) for number in range(1, count + 1)]
         last = max((place for place, rate in enumerate(cents) if rate is not None), default=-1)
+        for number in (place + 1 for place in range(last + 1, count) if widths[place]):
+            self.note(row, f"block{number}_kwh is not applied, since block{number}_c is empty")
         found, start = [], 0.0
         for number, (rate, width) in enumerate(zip(cents[: last + 1], widths, strict=False), 1):
             if rate is None:
@@ -115,13 +138,30 @@ class _Sheet:
             start += width or 0
         return found
 
-    def report_unused(self, notes: list[str]) -> None:
-        unused = [column for column in self.table.columns if column not in self.used]
-        for column in filter(_RATE_NAME.fullmatch, unused):
-            cure = "correct its name, add its window to tariffs.windows, or remove the column"
-            raise InputError(f"{self.table.path}: {self.table.headings[column]} would never be applied; {cure}")
-        if unused:
-            notes.append(f"{self.table.path.name}: not used: {listed(self.table.headings[name] for name in unused)}")
+    def report(self, notes: list[str]) -> None:
+        """Refuse columns of rates that fit nothing, and note whatever else was not applied."""
+        table = self.table
+        unused = [column for column in table.columns if column not in self.used]
+        for column in filter(self._looks_like_rate, unused):
+            like = difflib.get_close_matches(column, sorted(self.used - set(table.columns)), 1)
+            name = f"correct its name and unit (to {like[0]}?)" if like else "correct its name"
+            cure = f"{name}, add its window to tariffs.windows, or remove the column"
+            raise InputError(f"{table.path}: {table.headings[column]} would never be applied; {cure}")
+        for column, values in self._read.items():
+            for row in (row for row, value in enumerate(values) if value and not math.isnan(value)):
+                if (row, column) not in self._asked:
+                    self.note(row, f"{table.headings[column]} is not applied, since its schedule has no such window")
+        found = table.notes + ([f"not used: {listed(table.headings[name] for name in unused)}"] if unused else [])
+        notes += [f"{table.path.name}: {note}" for note in found]
+        for note, rows in self._notes.items():
+            lines = listed(str(table.lines[row]) for row in sorted(rows))
+            notes.append(f"{table.path.name}, {table.line_word} {lines}: {note}")
+
+    def _looks_like_rate(self, column: str) -> bool:
+        windows = {name for each in self._schedules.values() for name in (*each.energy, *each.demand)}
+        has_number = any(re.fullmatch(r"\W*\d[\d.,]*\W*[cp]?", cell) for cell in self.table.text(column))
+        is_named_so = column in windows or bool(_RATE_WORDS & set(words(column)))
+        return bool(_RATE_NAME.fullmatch(column)) or (has_number and is_named_so)
 
 
 def read_plans(
@@ -146,14 +186,23 @@ def read_plans(
     plans = Plans(names, retail.owners, table.choices("block_period", BLOCK_PERIODS, needed=stepped))
     for plan, (_, network) in enumerate(names):
         figures = list(_retail_figures(retail, plan, has_blocks=bool(blocks[plan])))
+        _note_whole_units(retail, plan, [*figures, *(("block", None, rate) for _, rate in blocks[plan])])
         figures += _network_figures(networks, network_names.index(network)) if networks else []
         plans.rates += [Rate(plan, component, window, 0.0, rate) for component, window, rate in figures]
         plans.rates += [Rate(plan, "block", None, start_kwh, rate) for start_kwh, rate in blocks[plan]]
     for row in range(len(network_names)):  # those that no plan is on are checked too
         list(_network_figures(networks, row))  # type: ignore[arg-type]
     for sheet in filter(None, (retail, networks)):
-        sheet.report_unused(notes)
+        sheet.report(notes)
     return plans
+
+
+def _note_whole_units(sheet: _Sheet, row: int, figures: list[_Figure]) -> None:
+    on_series = {component.removesuffix("_series") for component, _, rate in figures if rate and "_series" in component}
+    for components, least in _SUSPECT_BELOW.items():
+        highest = max((abs(rate) for component, _, rate in figures if component in components), default=0)
+        if 0 < highest < least and components[0] not in on_series:
+            sheet.note(row, "has rates so low that they look like whole units; _c is in hundredths, so 0.28 is 28")
 
 
 def _retail_figures(sheet: _Sheet, row: int, *, has_blocks: bool) -> Iterator[_Figure]:

@@ -12,6 +12,7 @@ from peerwatt.environment.calendar import DataYear, like_days, standard_zone
 from peerwatt.environment.cells import MISSING
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import fill_gaps
+from peerwatt.environment.table import words
 from peerwatt.environment.tables import Table
 from peerwatt.environment.time_series import (
     MINUTE,
@@ -21,7 +22,6 @@ from peerwatt.environment.time_series import (
     nearest_year,
     read_timed_table,
     spread,
-    words,
 )
 
 _DOLLARS = {"AUD", "BRL", "CAD", "CLP", "COP", "HKD", "MXN", "NZD", "SGD", "TWD", "USD"}

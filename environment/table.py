@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from peerwatt.environment.cells import MISSING, CellError, to_numbers, to_times
 from peerwatt.environment.errors import InputError, suggestion
 
+DATE_PARTS = ("year", "month", "day", "hour")
+
 
 def plain(name: str) -> str:
     """A name with its letter case and separators levelled.
@@ -23,6 +25,15 @@ def plain(name: str) -> str:
     ('pv_kw', 'peak_c', 'tou_demand')
     """
     return re.sub(r"[\s_()\-]+", "_", name.casefold()).strip("_")
+
+
+def words(heading: str) -> list[str]:
+    """The words of a heading, in lower case.
+
+    >>> words("MTU (CET/CEST)")
+    ['mtu', 'cet', 'cest']
+    """
+    return re.findall(r"[^\W_]+", heading.casefold())
 
 
 @dataclass
@@ -147,6 +158,19 @@ class Table:
             return to_times(labels, day_first, option)[codes]
         except CellError as error:
             self.refuse(int(np.argmax(codes == error.row)), column, str(error))
+
+    def join_date_parts(self) -> None:
+        """Replace columns of year, month, day, hour and any minute by one of times. Hours 1 to 24 mark ends."""
+        if not all(part in self for part in DATE_PARTS) or any(name in self for name in ("timestamp", "date", "time")):
+            return
+        ranges = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+        parts = {name: self.numbers(name, *span, whole=True) for name, span in ranges.items() if name in self}
+        times = pd.to_datetime(pd.DataFrame(parts).astype(int), errors="coerce")
+        self.check("day", times.notna(), "that month has no such day")
+        name = "end" if parts["hour"].max() == 24 else "timestamp"
+        for part in parts:
+            del self.columns[part], self.headings[part]
+        self.columns[name], self.headings[name] = pa.chunked_array([times.to_numpy().astype("M8[s]")]), name
 
 
 def _as_text(cell: object) -> str:

@@ -175,15 +175,15 @@ def _from_rows(path: Path, header: _Header, rows: Iterable[_Row], required: Sequ
 def _data_rows(table: Table, rows: Iterable[_Row], header: Sequence[str], named: list[int]) -> Iterator[_Row]:
     """The rows that hold data, each as long as the header. Units and totals are recorded in `table`."""
     width, is_first, header = named[-1] + 1, True, [cell.strip() for cell in header]
-    after_number = False
+    names_firms = plain(header[0]) in ("retailer", "network")
     for line, row in rows:
         is_comment = row and row[0].startswith("#") and not "".join(row[1:]).strip()
         if is_comment or not "".join(row).strip(" -\t\xa0\x1a"):
             continue
         if row[0].strip(" \ufeff") == header[0] and [cell.strip() for cell in row[1:]] == header[1:]:
             continue
-        # Among names, Total may be a retailer: there a row of totals also leaves its second cell empty.
-        if _is_total(row) and (after_number or not "".join(row[1:2]).strip()):
+        # Total may be the name of a firm: among those, a row of totals also leaves its second cell empty.
+        if _is_total(row) and not (names_firms and "".join(row[1:2]).strip()):
             table.notes.append(f"left out line {line}, a row of totals")
             continue
         if "".join(row[width:]).strip():
@@ -194,7 +194,7 @@ def _data_rows(table: Table, rows: Iterable[_Row], header: Sequence[str], named:
             table.units = {name: row[place].strip() for name, place in zip(table.headings, named, strict=True)}
         else:
             yield line, row
-        is_first, after_number = False, row[0].lstrip()[:1].isdigit()
+        is_first = False
 
 
 def _is_units(row: list[str]) -> bool:

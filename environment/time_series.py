@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from peerwatt.environment.calendar import DAYS, DataYear, standard_zone
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import LONGEST_GAP_DAYS
+from peerwatt.environment.table import DATE_PARTS, words
 from peerwatt.environment.tables import Table, plain, read_table
 from peerwatt.environment.text_files import read_text
 
@@ -30,15 +31,6 @@ _ZONES = (
 )
 _OFFSET = r"([-+])([01]?\d)(?::?([0-5]\d))?"
 _RANGE_END = re.compile(r"(?<=:\d\d)(?: ?\(\w+\))? [-\u2013] \d.*:\d\d.*$")
-
-
-def words(heading: str) -> list[str]:
-    """The words of a heading, in lower case.
-
-    >>> words("MTU (CET/CEST)")
-    ['mtu', 'cet', 'cest']
-    """
-    return re.findall(r"[^\W_]+", heading.casefold())
 
 
 @dataclass
@@ -101,6 +93,7 @@ def _moved(times: pd.DatetimeIndex, zone: datetime.tzinfo, standard: datetime.tz
 def read_timed_table(file: str | Path) -> Stamps:
     """Read a table, and find its times by their heading."""
     table = read_table(file, _time_heading(Path(file)))
+    table.join_date_parts()
     named = {column: set(words(heading)) for column, heading in table.headings.items()}
     if not (columns := [column for column in named if _is_time(column)]):
         raise InputError(f"{table.path}: has no column timestamp; found {listed(table.headings.values())}")
@@ -132,6 +125,8 @@ def _time_heading(path: Path) -> list[str]:
         cells = [cell.strip('#" ') for cell in re.split("[,;\t|]", line)]
         if found and re.search(r"\d:\d\d", line) and not any(map(_is_time, cells)):
             break
+        if set(DATE_PARTS) <= set(map(plain, cells)):
+            return list(DATE_PARTS)
         if sum(map(bool, cells)) > 1:
             found = [plain(cell) for cell in cells if _is_time(cell)][:1] or found
     return found or ["timestamp"]

@@ -21,6 +21,15 @@ STREET = street(HALF_HOURS)
 DAY = "200,N1,E1,1,E1,N1,S1,kWh,{},\n300,20130101,{}A,,,,\n"
 
 
+def two_rows(headings, cells):
+    return f"timestamp,{headings}\n2013-01-01 00:00,{cells}\n2013-01-01 01:00,{cells}\n"
+
+
+def labelled(kwh_by_label):
+    rows = (f"a,2013-01-01 0{h}:00,{label},{kwh}\n" for label, kwh in kwh_by_label.items() for h in "01")
+    return "meter,timestamp,register,kwh\n" + "".join(rows)
+
+
 @pytest.fixture
 def read(tmp_path):
     def of_text(text, name="m.csv", **options):
@@ -119,11 +128,84 @@ def test_what_a_file_cannot_say_is_asked_for(read, text, option, value, expected
         ),
         ("timestamp,v,w\n2013-01-01 00:00,1,2\n2013-01-01 01:00,1,2\n", (2, 6, 0)),
         ("timestamp,E1,E2,B1,Q1\n2013-01-01 00:00,1,2,4,8\n2013-01-01 01:00,1,2,4,8\n", (1, 6, 8)),
+        (two_rows("consumption,outdoor_temp,cost_aud", "1,20,3"), (1, 2, 0)),
+        (two_rows("h1,h2,Grand Total,Average,Price (c/kWh)", "1,3,4,2,30"), (2, 8, 0)),
+        (two_rows("north,north_pv,south", "1,4,2"), (2, 6, 8)),
+        (two_rows("n import,n export,East (kWh),east export (kWh),pv_s,load_s", "1,2,4,8,16,32"), (3, 74, 52)),
+        (two_rows("From grid (kWh),To grid (kWh)", "1,2"), (1, 2, 4)),
+        (two_rows("house1_W,house2_W", "60,80"), (2, 0.28, 0)),
+        (labelled({"in": 1, "out": 2}), (1, 2, 4)),
+        (labelled({"1.8.0": 3, "1.8.1": 1, "1.8.2": 2, "1-0:2.8.0": 4, "3.8.0": 9}), (1, 6, 8)),
+        (
+            "MPRN,Read Value,Read Type,Read Date and End Time\n"
+            + "".join(f"1,3,Active Import Interval (kW),13-01-2013 01:{m}\n" for m in ("00", "30")),
+            (1, 3, 0),
+        ),
+        ("Year,Month,Day,Hour,a\n2013,1,1,0,1\n2013,1,1,1,2\n", (1, 3, 0)),
         ("date,period,kwh\n" + "".join(f"2013-01-01,{n},1\n" for n in range(1, 49)), (1, 48, 0)),
     ],
 )
 def test_units_and_channels(read, text, expected):
     assert totals(read(text)) == expected
+
+
+def test_channels_of_unknown_meaning_are_not_added_up(read):
+    with pytest.raises(InputError, match="cannot tell what the channels X and Y of a measure"):
+        read(labelled({"X": 1, "Y": 2}))
+
+
+@pytest.mark.parametrize(("consumption", "expected"), [(1, (2, 6, 0)), (0, (0, 6, 1))])
+def test_consumption_beside_solar_and_export_is_the_load_if_it_covers_own_use(read, consumption, expected):
+    found = read(two_rows("Consumption (kWh),Solar (kWh),Export (kWh)", f"{consumption},3,2")).summary
+    assert (found["import_kwh"], found["generation_kwh"], found["net_meters"]) == expected
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("kwh", [np.ones(8760), 1.0 * (HOURS.hour == 12)])
+def test_a_dial_is_refused_even_if_it_rests_and_is_reset(tmp_path, kwh, step):
+    path = write_meters(tmp_path / "m.parquet", HOURS[::step], a=(kwh.cumsum() % (0.7 * kwh.sum()))[::step] / 1000)
+    with pytest.raises(InputError, match="readings of a only rise"):
+        peerwatt.read_meters(path)
+
+
+def test_a_key_that_the_file_contradicts_is_noted(read):
+    found = read("start,kwh\n2013-01-01 00:00,1\n2013-01-01 00:30,1\n", unit="kW", stamps="end").summary
+    assert (found["import_kwh"], found["first"]) == (2, "2013-01-01T00:00")
+    assert [note.split()[1] for note in found["notes"]] == ["meters.stamps", "meters.unit"]
+
+
+def test_long_runs_of_zeros_are_noted(tmp_path):
+    path = write_meters(tmp_path / "m.parquet", HOURS, a=1.0 * (HOURS.day > 20), b=1.0 * (HOURS.month < 5), c=0.0)
+    assert "only zeros at b for 245 days from 2013-05-01, c all year;" in year_and_notes(path)[1]
+
+
+def test_parquet_times_may_be_in_a_zone_with_daylight_saving(tmp_path):
+    local = HOURS.tz_localize("Etc/GMT-10").tz_convert("Australia/Sydney")
+    year, _ = year_and_notes(write_meters(tmp_path / "m.parquet", local, a=HOURS.hour))
+    assert list(year["import", "a"]) == list(HOURS.hour)
+
+
+@pytest.mark.parametrize(
+    ("names", "meters"),
+    [
+        (["export.csv", "export (1).csv"], ["export"]),
+        (["a_January.csv", "a_February.csv", "b_January.csv", "b_February.csv"], ["a", "b"]),
+        (["a/use_jan.csv", "a/use_feb.csv", "b/use_jan.csv", "b/use_feb.csv"], ["a-use", "b-use"]),
+    ],
+)
+def test_a_homes_monthly_downloads_are_one_meter(tmp_path, names, meters):
+    for name, month in zip(names, itertools.cycle([1, 2])):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        write_meters(tmp_path / name, HOURS[HOURS.month == month], kwh=1.0)
+    found = peerwatt.read_meters(tmp_path)
+    assert dict(zip(found.meters.meter, found.meters.import_kwh, strict=True)) == dict.fromkeys(meters, 59 * 24)
+    assert "were joined" in found.summary["notes"][0]
+
+
+def test_whole_years_under_unlike_names_stay_two_meters(tmp_path):
+    for name, times in (("north", HOURS), ("south", year_of("2014-01-01"))):
+        write_meters(tmp_path / f"{name}.parquet", times, kwh=1.0)
+    assert list(peerwatt.read_meters(tmp_path).meters.meter) == ["north", "south"]
 
 
 def test_bad_readings_become_gaps_and_are_reported(tmp_path):

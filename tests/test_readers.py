@@ -10,6 +10,8 @@ import pytest
 from builders import write_epw, write_meters, year_of
 
 from peerwatt import InputError
+from peerwatt.environment.batteries import read_catalogue
+from peerwatt.environment.bundled import DATA
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.meters import read_meters
 from peerwatt.environment.tables import read_table
@@ -187,3 +189,10 @@ def test_a_broken_weather_file_is_refused(tmp_path, change, cause):
     path.write_text("\n".join(change(path.read_text().splitlines())))
     with pytest.raises(InputError, match=f"w.epw.*{cause}"):
         read_epw(path, YEAR, [])
+
+
+def test_a_row_of_totals_under_the_batteries_is_left_out(tmp_path):
+    (tmp_path / "b.csv").write_text((DATA / "batteries.csv").read_text() + "Total,70,30,50,9000,8,8,9000,900,900\n")
+    notes = []
+    pd.testing.assert_frame_equal(read_catalogue(tmp_path / "b.csv", notes), read_catalogue())
+    assert notes == ["b.csv: left out line 11, a row of totals"]

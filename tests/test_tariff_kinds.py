@@ -6,6 +6,8 @@ import pytest
 from builders import given, home, random_street, year_of
 
 import peerwatt
+from peerwatt.environment.calendar import DataYear
+from peerwatt.environment.tariffs import load_tariffs
 
 TIMES = year_of()
 ONE = np.ones(len(TIMES))
@@ -118,7 +120,7 @@ def test_a_price_series_with_negative_hours(tmp_path):
 
 
 @pytest.mark.parametrize("mechanism", ["double-auction", "pay-as-bid", "mid-market-rate"])
-def test_with_negative_prices_no_home_loses_and_all_energy_is_accounted_for(tmp_path, mechanism):
+def test_with_negative_prices_no_home_without_a_battery_loses_and_energy_balances(tmp_path, mechanism):
     homes, loads, pv = random_street(3, TIMES, years=1)
     homes = [row | {"battery_year": None} if place else row | {"battery_year": 1} for place, row in enumerate(homes)]
     plan = {"energy_c": 8, "series_factor": 1, "feed_in_series_factor": 1, "export_limit_kw": 2}
@@ -148,9 +150,54 @@ def test_with_negative_prices_no_home_loses_and_all_energy_is_accounted_for(tmp_
         ({"block1_c": 9, "block1_kwh": 8, "block2_c": 1}, "has no column block_period"),
         ({"energy_c": 9, "ratchet_months": 3}, "needs the share"),
         ({"energy_c": 9, "export_limt_kw": 3}, "export_limt_kw would never be applied"),
+        ({"energy_c": 9, "night_c": "#N/A"}, "night_c is '#N/A'; that is a formula that failed"),
+        *(
+            ({"energy_c": 9, name: 5}, "would never be applied")
+            for name in ("supply_c_per_year", "supply_per_day", "export_limit", "feed_in", "Feed in (c/kWh)", "night")
+        ),
         ({"series_factor": 1}, "name its file in tariffs.price_series"),
     ],
 )
 def test_a_plan_that_is_not_whole_is_refused(tmp_path, plan, cause):
     with pytest.raises(peerwatt.InputError, match=f"plans.csv.*{cause}"):
         bills(tmp_path, plan)
+
+
+def tariffs_of(folder, plan, first_row=""):
+    windows = DAY_NIGHT.replace("night,", f"{first_row}\nnight,")
+    scenario = scenario_of(folder, plan, [home("a")], {"a": ONE}, windows=windows)
+    return load_tariffs(scenario, DataYear(TIMES[0].date(), 60, "Australia/Brisbane"))
+
+
+@pytest.mark.parametrize(
+    ("plan", "first_row", "said"),
+    [
+        ({"plan_id": 7}, "", "not used: plan_id"),
+        ({}, "late,all,all,0:00,6:00", "line 3: night never applies, since earlier rows"),
+        ({}, "eve,all,all,17:15,17:45", "line 2: eve never applies, since no 60-minute interval"),
+        ({}, "eve,all,all,17:30,20:00", "eve starts or ends within a 60-minute interval"),
+        ({"night_c": "n/a"}, "", "night_c is 'n/a', and was taken as empty"),
+        ({"ratchet_share": 0.8}, "", "ratchet_share is not applied"),
+        ({"block1_c": None, "block1_kwh": 300}, "", "block1_kwh is not applied"),
+        ({"energy_c": 0.28}, "", "look like whole units"),
+        ({"supply_c_per_day": 0.95}, "", "look like whole units"),
+    ],
+)
+def test_what_never_applies_or_looks_mistyped_is_noted(tmp_path, plan, first_row, said):
+    (note,) = (note for note in tariffs_of(tmp_path, {"energy_c": 9} | plan, first_row).notes if "network" not in note)
+    assert said in note
+
+
+@pytest.mark.parametrize(
+    ("days", "weekdays"), [("Saturday", {5}), ("Mon-Sat", set(range(6))), ("sun to tue", {6, 0, 1})]
+)
+def test_a_window_may_name_its_days(tmp_path, days, weekdays):
+    tariffs = tariffs_of(tmp_path, {"energy_c": 9}, f"eve,all,{days},5pm,20:59")
+    inside = np.array(tariffs.window_names)[tariffs.period] == "eve"
+    assert list(inside) == list(TIMES.day_of_week.isin(weekdays) & TIMES.hour.isin(range(17, 21)))
+
+
+@pytest.mark.parametrize("months", ["06-Aug", "8-Jun", "Jun-08"])
+def test_months_that_a_spreadsheet_made_into_a_date_are_refused(tmp_path, months):
+    with pytest.raises(peerwatt.InputError, match="turned it into a date"):
+        tariffs_of(tmp_path, {"energy_c": 9}, f"eve,{months},all,17,21")

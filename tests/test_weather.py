@@ -192,3 +192,11 @@ def test_a_file_that_cannot_serve_is_refused(tmp_path, text, cause):
     (tmp_path / "w.csv").write_text(text())
     with pytest.raises(InputError, match=f"w.csv.*{cause}"):
         read(tmp_path / "w.csv")
+
+
+@pytest.mark.parametrize("first_hour", [0, 1])
+def test_times_may_be_columns_of_year_month_day_and_hour(tmp_path, first_hour):
+    parts = {"Year": HOURS.year, "Month": HOURS.month, "Day": HOURS.day, "Hour": HOURS.hour + first_hour}
+    pd.DataFrame(parts | {"GHI": GHI, "Temperature": AIR}).to_csv(tmp_path / "parts.csv", index=False)
+    found, expected = (read(path, **PLACE)[0] for path in (tmp_path / "parts.csv", table(tmp_path)))
+    np.testing.assert_equal(vars(found), vars(expected))

@@ -1,7 +1,6 @@
 """Which columns of a meter table label its rows, and which hold readings."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.limits import MOST_HOMES, check_count
 from peerwatt.environment.meters import headings
+from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT
 from peerwatt.environment.meters.stamps import Stamps
-from peerwatt.environment.tables import Table
+from peerwatt.environment.tables import Table, plain
 
 
 @dataclass
@@ -59,7 +59,8 @@ def label_columns(table: Table, stamps: Stamps, readings: list[str]) -> Labels:
 
     meters = sorted((name for name in free if headings.names_meter(free[name]) and is_label(name)), key=_rank)
     channels = [name for name in free if headings.names_channel(free[name]) and is_label(name)]
-    channels = [name for name in channels if name != "reading_type" or any(map(headings.role_of, table.sample(name)))]
+    of_quality = [name for name in ("reading_type", "read_type") if name in channels]  # may be actual or estimated
+    channels = [name for name in channels if name not in of_quality or any(map(headings.role_of, table.sample(name)))]
     serials = [name for name in free if headings.names_serial(free[name])]
     serials += [name for name in meters[1:] if meters[0] == "nmi" and name.startswith("meter")]
     unit = next((name for name in free if headings.names_unit(free[name]) and table.is_words(name)), None)
@@ -73,7 +74,9 @@ def label_columns(table: Table, stamps: Stamps, readings: list[str]) -> Labels:
 
 def _rank(column: str) -> tuple[bool, bool]:
     """A connection point before anything else, and what several meters may share last."""
-    return column not in ("nmi", "mpan", "icp", "lclid"), column.startswith(("name", "site", "building", "account"))
+    return column not in ("nmi", "mpan", "mprn", "icp", "lclid"), column.startswith(
+        ("name", "site", "building", "account")
+    )
 
 
 def value_columns(table: Table, labels: Labels, about_time: list[str], is_plain: bool) -> list[Column]:
@@ -152,16 +155,40 @@ def _of_one_meter(table: Table, described: dict[str, str]) -> list[Column]:
 
 
 def _of_many_meters(table: Table, described: dict[str, str]) -> list[Column]:
-    splits = {name: headings.split_role(table.headings[name]) for name in described}
-    shared = Counter(split[0] for split in splits.values() if split)
+    kept = {name: text for name, text in described.items() if not headings.is_not_energy(text)}
+    kept = {name: text for name, text in kept.items() if not headings.is_summary(text)} or kept
+    # One name that ends in W may be a west wing; on every column it is the unit.
+    in_watts = bool(kept) and all(re.search(r"(?i)\w[\s_.-]w$", text) for text in kept.values())
+    table.notes += ["every heading ends in W, which was taken as watts"] if in_watts else []
+    owners = _owners(table, list(kept))
     columns = []
-    for name, text in described.items():
-        heading, split = table.headings[name], splits[name]
-        is_extra = re.fullmatch(r"(total|sum|cost|price|temperature)(_k?wh?|_c)?", name) and len(described) > 1
-        if not is_extra and not headings.is_reactive(text):
-            meter, role = (
-                split if split and shared[split[0]] > 1 else (re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None)
-            )
-            unit = None if text.casefold() == "w" and len(described) > 1 else headings.unit_of(text)
-            columns.append(Column(name, meter, role, unit, may_be_power=name in ("power", "demand")))
+    for name, text in kept.items():
+        unit = "w" if in_watts else None if text.casefold() == "w" and len(described) > 1 else headings.unit_of(text)
+        columns.append(Column(name, *owners[name], unit, may_be_power=name in ("power", "demand")))
     return columns
+
+
+def _owners(table: Table, names: list[str]) -> dict[str, tuple[str, str | None]]:
+    """Each column's meter and role. A word such as pv is part of a meter's name, unless the column has a partner."""
+    splits = {name: headings.split_role(table.headings[name]) for name in names}
+    parts = {name: split or (headings.without_unit(table.headings[name]), None) for name, split in splits.items()}
+    families: dict[str, list[str]] = {}
+    for name, (meter, _) in parts.items():
+        families.setdefault(plain(meter), []).append(name)
+    owners: dict[str, tuple[str, str | None]] = {}
+    for family in families.values():
+        roles = {parts[name][1] for name in family}
+        if len(roles - {None}) > 1 or (len(roles) > 1 and roles & {EXPORT, GENERATION}):
+            owners |= {name: (parts[family[0]][0], parts[name][1]) for name in family}
+    has_pairs, has_loads = bool(owners), any(role != GENERATION for _, role in parts.values())
+    doubtful = []
+    for name in [name for name in names if name not in owners]:
+        heading, role = table.headings[name], parts[name][1]
+        if role == EXPORT or (has_pairs and role in (IMPORT, GENERATION)):
+            owners[name] = parts[name]
+        else:
+            owners[name] = re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None
+            doubtful += [heading] if role == GENERATION and has_loads else []
+    if doubtful:
+        table.notes.append(f"took {listed(doubtful)} as meters of their own; name a home's PV after it, as in north_pv")
+    return owners

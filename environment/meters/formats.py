@@ -13,6 +13,7 @@ from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import is_meter_file
 from peerwatt.environment.limits import check_archive, check_size
 from peerwatt.environment.meters.green_button import read_green_button
+from peerwatt.environment.meters.naming import name_after_files
 from peerwatt.environment.meters.nem12 import is_nem12, read_nem12
 from peerwatt.environment.meters.records import Options, Source
 from peerwatt.environment.meters.tabular import read_tabular
@@ -21,7 +22,6 @@ from peerwatt.environment.text_files import open_text
 from peerwatt.environment.workbooks import ZIP_ERRORS, is_workbook, read_sheets
 
 _OPENING_LINES = 20
-_DATE_IN_NAME = re.compile(r"[\W_]*(?:19|20)\d\d(?:[-_]?\d\d){0,2}")
 
 
 def read_sources(files: Sequence[str], options: Options) -> list[Source]:
@@ -33,7 +33,7 @@ def read_sources(files: Sequence[str], options: Options) -> list[Source]:
         if not source.channels:
             why = f" ({source.notes[0]})" if source.notes else ""
             raise InputError(f"{source.file}: has no readings of energy{why}; give interval data for electricity")
-    _name_after_files(sources)
+    name_after_files(sources)
     return sources
 
 
@@ -90,26 +90,3 @@ def _read_archive(path: Path, options: Options) -> list[Source]:
     if not sources:
         raise InputError(f"{path}: holds no meter file; give an archive of CSV, XML, Excel or Parquet files")
     return sources
-
-
-def _name_after_files(sources: list[Source]) -> None:
-    """Name meters that have no name. Files whose names differ only by a date, and that follow on, are one meter."""
-    families: dict[str, list[Source]] = {}
-    for source in sources:
-        if any(not channel.meter for channel in source.channels):
-            families.setdefault(_DATE_IN_NAME.sub("", Path(source.file).stem).strip("_- "), []).append(source)
-    for stem, family in families.items():
-        spans = sorted(
-            (min(each.starts.min() for each in source.channels), max(each.starts.max() for each in source.channels))
-            for source in family
-        )
-        follow_on = all(later[0] >= (earlier[0] + earlier[1]) / 2 for earlier, later in itertools.pairwise(spans))
-        stems = [Path(source.file).stem for source in family]
-        for source, name in zip(family, stems, strict=True):
-            if len(family) > 1 and follow_on:
-                name = stem or "meter"
-                source.notes.append(f"files that differ only by a date in their names were joined as the meter {name}")
-            elif stems.count(name) > 1:
-                name = f"{Path(source.file).parent.name}-{name}"
-            for channel in source.channels:
-                channel.meter = channel.meter or name

@@ -3,12 +3,14 @@
 import re
 
 from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT
+from peerwatt.environment.table import words as plain_words
 
 LOAD = "load"  # all that a home uses: its import, unless the table has that too
 _UNITS = {"kwh", "wh", "mwh", "kw", "w", "mw", "watts"}
 _TIME = {"timestamp", "datetime", "date", "time", "day", "tstp", "ts", "datum", "zeit", "zeitstempel", "uhrzeit"}
 _EDGES = {"start", "starting", "from", "begin", "beginning", "end", "ending", "to", "utc", "gmt"}
 _TIME_FILLERS = {"interval", "period", "reading", "read", "local", "settlement", "of", "at", "stamp", "hour", "aest"}
+_TIME_FILLERS |= {"and"}
 _EXPORT = {"export", "exports", "exported", "feed", "feedin", "received", "reverse", "returned", "einspeisung"}
 _GENERATION = {"generation", "generated", "gen", "gg", "pv", "solar", "production", "produced"}
 _IMPORT = {"import", "imports", "imported", "delivered", "forward", "bezug", "net"}
@@ -17,15 +19,20 @@ _LOAD = {"consumption", "consumed", "usage", "use", "energy", "load", "verbrauch
 _VAGUE = {"value", "reading", "read", "power", "demand", "quantity", "amount"}
 _FILLERS = {
     *("active", "grid", "total", "gross", "supply", "in", "to", "from", "per", "half", "hour", "hh", "off"),
-    *("electric", "electricity", "interval", "average", "mean", "meter", "profile"),
+    *("electric", "electricity", "interval", "average", "mean", "meter", "profile", "into", "the"),
 }
-_NOT_ENERGY = {"cost", "price", "temperature", "temp", "voltage", "current", "gas", "water", "factor", "key", "quality"}
+_MONEY = {"cost", "costs", "price", "prices"}
+_NOT_ENERGY = {"temperature", "temp", "voltage", "current", "gas", "water", "factor", "key", "quality"}
+_NOT_ENERGY |= {"humidity", "irradiance", "ghi", "volts", "amps", "frequency", "co2", "aud", "eur", "gbp", "usd"}
+_SUMMARY = {"total", "totals", "subtotal", "sum", "average", "avg", "mean", "median", "min", "max", "aggregate"}
+_OBIS = re.compile(r"(?:\d-\d+:)?(\d{1,2})\.(?:[5689]|29)\.(\d)(?:\*\d+)?")  # the quantity, and the tariff register
+_ROLE_WORD = r"imports?|exports?|load|consumption|usage|generation|gen|pv|solar|feed[ _-]?in"
 _METER = re.compile(
-    r"(?:nmi|mpan|icp|lclid|dataid|id|name|(?:meter|home|house|household|customer|site|building|account|dwelling|user)"
+    r"(?:nmi|mpan|mprn|icp|lclid|dataid|id|name|(?:meter|home|house|household|customer|site|building|account|dwelling|user)"
     r"(?:id|name|no|number|key)?)"
 )
 _CHANNEL = re.compile(
-    r"(?:consumption|register|nmi|reading|rate)?(?:category|channel|register|suffix|type|direction)"
+    r"(?:consumption|register|nmi|reading|read|rate)?(?:category|channel|register|suffix|type|direction)"
     r"(?:id|code|description)?|congen|flow(?:direction)?"
 )
 
@@ -36,7 +43,7 @@ def words(heading: str) -> list[str]:
     >>> words("StartTime"), words("Usage (kWh)")
     (['start', 'time'], ['usage', 'kwh'])
     """
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading).casefold())
+    return plain_words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading))
 
 
 def names_time(heading: str) -> bool:
@@ -76,11 +83,20 @@ def unit_of(text: str) -> str | None:
 
 
 def is_reactive(text: str) -> bool:
+    if code := _OBIS.fullmatch(text):
+        return 3 <= int(code[1]) <= 10
     return any(re.fullmatch(r"[km]?var?h?|reactive|apparent", word) for word in words(text))
 
 
 def is_not_energy(heading: str) -> bool:
-    return is_reactive(heading) or bool(set(words(heading)) & _NOT_ENERGY and not unit_of(heading))
+    found = set(words(heading))
+    return is_reactive(heading) or bool(found & _MONEY or (found & _NOT_ENERGY and not unit_of(heading)))
+
+
+def is_summary(heading: str) -> bool:
+    """Whether a heading names a figure made from the other columns, or the number of the row."""
+    found = set(words(heading)) - _UNITS - _LOAD - {"grand", "of", "all", "homes", "meters", "per", "home"}
+    return bool(found) and (found <= _SUMMARY or found in ({"index"}, {"row"}, {"unnamed", "0"}))
 
 
 def is_channel(heading: str) -> bool:
@@ -105,6 +121,10 @@ def may_be_power(heading: str) -> bool:
 def role_of(text: str) -> str | None:
     """What a heading or a channel's label measures, if it says."""
     found = set(words(text))
+    if code := _OBIS.fullmatch(text):
+        return {"1": IMPORT, "2": EXPORT}.get(code[1])
+    if "grid" in found and (way := re.search(r"\b(to|into|from) (?:the )?grid", " ".join(words(text)))):
+        return IMPORT if way[1] == "from" else EXPORT
     if found & _EXPORT or ("net" in found and found & _GENERATION) or re.fullmatch(r"[bB]\d?", text):
         return EXPORT
     if found & _GENERATION:
@@ -114,9 +134,30 @@ def role_of(text: str) -> str | None:
     return LOAD if found & (_LOAD | _PARTS) else None
 
 
+def role_of_label(label: str) -> str | None:
+    """As `role_of`, with the short labels that a column of channels may hold."""
+    short = {"in": IMPORT, "a+": IMPORT, "+a": IMPORT, "out": EXPORT, "a-": EXPORT, "-a": EXPORT}
+    return short.get(label.casefold()) or role_of(label)
+
+
+def obis_total(label: str) -> str | None:
+    """For the OBIS code of one tariff's register, the code of the register that already includes it.
+
+    >>> obis_total("1-0:1.8.2"), obis_total("1.8.0")
+    ('1-0:1.8.0', None)
+    """
+    code = _OBIS.fullmatch(label)
+    return f"{label[: code.start(2)]}0{label[code.end(2) :]}" if code and code[2] != "0" else None
+
+
 def split_role(heading: str) -> tuple[str, str] | None:
-    """The meter and the role in a heading such as `north_1 export (kWh)`."""
-    found = re.fullmatch(
-        r"(.+?)[\s_.-]+(import|export|load|consumption|generation|pv)(?:[\W_]+k?wh?\W?)?", heading, re.I
+    """The meter and the role in a heading such as `north_1 export (kWh)` or `pv_north`."""
+    bare = without_unit(heading)
+    found = re.fullmatch(rf"(?P<meter>.+?)[\s_.-]+(?P<role>{_ROLE_WORD})", bare, re.I) or re.fullmatch(
+        rf"(?P<role>{_ROLE_WORD})[\s_.-]+(?P<meter>.+)", bare, re.I
     )
-    return (found[1], role_of(found[2]) or LOAD) if found else None
+    return (found["meter"], role_of(found["role"]) or LOAD) if found else None
+
+
+def without_unit(heading: str) -> str:
+    return re.sub(r"(?i)[\W_]+k?wh?\W?$", "", heading)

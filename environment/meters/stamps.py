@@ -43,8 +43,8 @@ def read_stamps(table: Table, layout: Layout, options: Options, *, dates_only: b
     column = next((each for each in dated if ":" in "".join(table.sample(each))), dated[0])
     day_first = options.date_order == "day-first" if options.date_order else layout.day_first
     times = table.times(column, day_first, "meters.date_order")
-    if times.unit != "s":
-        times = times.round("s").as_unit("s")
+    if times.unit != "s":  # rounding on a local clock fails in its doubled hour
+        times = (times.tz_convert("UTC") if times.tz else times).round("s").as_unit("s")
     heading = table.headings[column]
     utc = times.tz is not None or bool({"utc", "gmt"} & set(words(heading)))
     stamps = Stamps(times.asi8, [column, *about_time], edge_of(heading), utc)
@@ -96,6 +96,8 @@ def day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, int
     step = DAY_S // len(labels)
     if step / 60 not in INTERVALS_MINUTES or set(np.diff(np.sort(labels))) != {step}:
         raise InputError(f"{table.path}: has {len(labels)} columns for times of day; give one for every interval")
+    if labels.max() == DAY_S and options.stamps == "start":
+        table.notes.append("meters.stamps is start, but its headings close at midnight and so mark ends")
     return list(found), labels - (step if labels.max() == DAY_S or options.stamps == "end" else 0), step // 60
 
 

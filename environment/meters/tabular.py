@@ -13,6 +13,7 @@ from peerwatt.environment.meters import headings
 from peerwatt.environment.meters.columns import Column, Labels, label_columns, value_columns
 from peerwatt.environment.meters.headings import LOAD
 from peerwatt.environment.meters.layouts import layout_of
+from peerwatt.environment.meters.meaning import check_unknown_labels, is_dial, with_roles_settled
 from peerwatt.environment.meters.records import (
     DAY_S,
     EXPORT,
@@ -38,6 +39,7 @@ def read_tabular(path: Path, options: Options) -> Source:
 class _Reader:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options, self.layout, self.notes = table, options, layout_of(table), table.notes
+        table.join_date_parts()
         self.by_day = day_columns(table, options)
         self.stamps = read_stamps(table, self.layout, options, dates_only=bool(self.by_day))
         self.labels = label_columns(table, self.stamps, self.by_day[0] if self.by_day else [])
@@ -59,25 +61,30 @@ class _Reader:
         table.columns = {name: table.columns[name] for name in self.labels.all}  # a large file's memory
         account = next((row[1].strip() for row in table.titles if row[1:] and re.match("(?i)account", row[0])), "")
         channels: list[Channel] = []
+        unknown: list[tuple[str, Channel]] = []
         for label, rows in _groups(table, self.labels):
+            kinds = [label[name] for name in self.labels.channels]
             for column, readings in zip(columns, values, strict=True):
                 if role := self._role(label, column):
                     meter = label.get(self.labels.meter or "") or column.meter or account
-                    channels += self._channels(meter, role, label, column, rows, readings[rows])
+                    found = list(self._channels(meter, role, label, column, rows, readings[rows]))
+                    channels += found
+                    if role == LOAD and any(kinds) and not any(map(headings.role_of_label, kinds)):
+                        unknown += [(" ".join(kinds), channel) for channel in found]
         self._check_guessed_unit()
-        imported = {channel.meter for channel in channels if channel.role == IMPORT}
-        for channel in channels:
-            if channel.role == LOAD and not (channel.meter in imported and not headings.is_part(channel.register)):
-                channel.role = IMPORT
-            elif channel.role == LOAD:
-                self.notes.append("left out consumption, since it also gives what was imported")
+        check_unknown_labels(table.path, unknown)
         clock = "utc" if self.stamps.utc else self.options.clock or self.layout.clock
-        kept = [channel for channel in channels if channel.role != LOAD]
+        kept = with_roles_settled(channels, self.notes)
         return Source(
             str(table.path), self.layout.name or f"{shape} table", kept, clock, self.layout.zone, notes=self.notes
         )
 
     def _marks_ends(self) -> bool:
+        if self.stamps.edge and self.options.stamps not in (None, self.stamps.edge):
+            self.notes.append(
+                f"meters.stamps is {self.options.stamps}, but the file says that its times mark the "
+                f"{self.stamps.edge}, and was followed; to overrule it, name the column timestamp"
+            )
         if said := self.stamps.edge or self.options.stamps or self.layout.stamps:
             return said == "end"
         first, last = self.stamps.seconds.min(), self.stamps.seconds.max()
@@ -96,7 +103,7 @@ class _Reader:
         if foreign or (unit and not headings.unit_of(unit)):
             self.notes.append(f"left out the rows of {(foreign or [unit])[0]}, which are not electric energy")
             return None
-        said = next(filter(None, map(headings.role_of, kinds)), None)
+        said = next(filter(None, map(headings.role_of_label, kinds)), None)
         if said == GENERATION and self.layout.generation_is_net and "gross" not in " ".join(kinds).casefold():
             return EXPORT
         if column.role in (EXPORT, GENERATION) or not kinds:
@@ -120,15 +127,23 @@ class _Reader:
         if not len(values):
             self.notes.append(f"left out {meter or self.table.headings[column.name]}, which has an empty channel")
             return
-        if not self.is_plain and _only_rise(values):
+        if is_dial(seconds, values):
+            which = " ".join(filter(None, [meter, *(label[name] for name in self.labels.channels)]))
             raise InputError(
-                f"{self.table.path}: its readings only rise, like a meter's dial; give each interval's energy"
+                f"{self.table.path}: the readings of {which or self.table.headings[column.name]} only rise, like a "
+                "meter's dial; give each interval's energy, which is the next reading less its own"
             )
         kinds = [label[name] for name in self.labels.registers]
         register = " ".join([*kinds, column.register]).strip().casefold()
         signed = any(map(headings.is_signed, [*kinds, "" if column.meter else self.table.headings[column.name]]))
-        unit = headings.unit_of(label.get(self.labels.unit or "", "")) or column.unit or self.options.unit
-        unit = unit or next(filter(None, map(headings.unit_of, kinds)), None) or self.layout.unit
+        unit = headings.unit_of(label.get(self.labels.unit or "", "")) or column.unit
+        unit = unit or next(filter(None, map(headings.unit_of, kinds)), None)
+        if unit and self.options.unit and unit != self.options.unit.casefold():
+            self.notes.append(
+                f"meters.unit is {self.options.unit}, but the file says {unit.replace('w', 'W').replace('m', 'M')}, "
+                "which was used; to overrule it, correct the unit in the file"
+            )
+        unit = unit or self.options.unit or self.layout.unit
         if not unit and len(named := set(re.findall(r"\b(?:kwh|wh|kw)\b", self.titles.casefold()))) == 1:
             unit = named.pop()
             self.notes.append("took the unit from its title")
@@ -167,12 +182,6 @@ class _Reader:
             )
         if not self.is_plain:
             self.notes.append("names no unit, and was read as kWh; if it is not, set meters.unit")
-
-
-def _only_rise(values: NDArray[np.float64]) -> bool:
-    if len(values) <= 48 or (np.diff(values[:48]) < 0).any():
-        return False
-    return bool((np.diff(values) >= 0).all() and (np.diff(values) > 0).mean() > 0.9)
 
 
 def _groups(table: Table, labels: Labels) -> Iterator[tuple[dict[str, str], _Rows]]:

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.gaps import LONGEST_GAP_DAYS, from_like_days, long_gaps
+from peerwatt.environment.gaps import LONGEST_GAP_DAYS, from_like_days, long_gaps, runs
 from peerwatt.environment.meters.grids import Days, Grid, Meters, change_interval
 from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT, Options, Tally
 
 _LEAST_DAYS, _SHARE_OF_BEST = 180, 0.75
 _LARGE_HOME_KWH = 200_000
+_IDLE_DAYS = 28
 _YEAR_DAYS = 365.2425
 _MIDSEASON_DAY = 4  # of January: between the solstice and the extreme of temperature, in either hemisphere
 
@@ -91,7 +92,22 @@ def whole_year(
         notes.append(f"its {max(coarse)}-minute readings were split evenly")
     if large := [name for name, readings in meters.kwh.items() if readings.sum() > _LARGE_HOME_KWH]:
         notes.append(f"over {_LARGE_HOME_KWH:,} kWh a year at {listed(large, 3)}; check the unit")
+    notes += _idle_notes(meters)
     return meters
+
+
+def _idle_notes(meters: Meters) -> list[str]:
+    """Zeros are kept: they may be an empty house or a site that only generates, as well as a dead meter."""
+    idle = []
+    for meter, kwh in meters.kwh.items():
+        if meter not in meters.export_kwh and len(spans := runs(np.count_nonzero(kwh, axis=1) == 0)):
+            first, end = spans[np.diff(spans).argmax()]
+            if end - first == DAYS:
+                idle.append(f"{meter} all year")
+            elif end - first >= _IDLE_DAYS:
+                idle.append(f"{meter} for {end - first} days from {meters.year.days[first]:%Y-%m-%d}")
+    cure = "the zeros were kept, so empty those cells if the meter was dead"
+    return [f"only zeros at {listed(idle, 5)}; {cure}"] if idle else []
 
 
 def _days_known(kwh: Days) -> float:

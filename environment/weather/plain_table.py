@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from peerwatt.environment.calendar import standard_zone
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.table import words
 from peerwatt.environment.tables import Table
-from peerwatt.environment.time_series import PAST_START, Stamps, check_repeats, read_timed_table, words
+from peerwatt.environment.time_series import PAST_START, Stamps, check_repeats, read_timed_table
 from peerwatt.environment.weather.rows import MISSING_CODES, RANGES, Rows, Timing
 
 # The words that name each quantity, the surest first, and the words that make a column something else.
