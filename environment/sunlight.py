@@ -10,11 +10,11 @@ import pandas as pd
 import pvlib
 from numpy.typing import NDArray
 
+from peerwatt.environment.bundled import DATA
 from peerwatt.environment.calendar import DataYear
 
 ALBEDO = 0.2
-# Every (2020), table 8.1: constant, hourly clearness, solar time, altitude, daily clearness, variability.
-_BRL = (-7.108, 9.598, 0.01416, -0.00743, 2.813, -0.343)
+SATELLITE_BRL = "national-satellite"  # the set that a run uses
 _LOWEST_BEAM_DEG = 3
 _TILT_STEP_DEG = 2.5
 
@@ -49,10 +49,21 @@ class Light(NamedTuple):
     dhi: NDArray[np.float64]
 
 
+class Brl(NamedTuple):
+    """Coefficients of the BRL model: a constant, then one for each predictor."""
+
+    weights: tuple[float, ...]
+    sixth_term: str  # persistence or variability
+
+
 @functools.lru_cache(maxsize=16)  # weather and PV both ask, for each site
 def sun_at(place: Place, year: DataYear) -> Sun:
     """The sun's course over the data year."""
-    middles = year.times + pd.Timedelta(minutes=year.interval_minutes / 2)
+    return sun_when(place, year.times + pd.Timedelta(minutes=year.interval_minutes / 2))
+
+
+def sun_when(place: Place, middles: pd.DatetimeIndex) -> Sun:
+    """The sun at these moments of the place's standard time."""
     middles = middles.tz_localize(datetime.timezone(datetime.timedelta(hours=place.utc_offset_hours)))
     position = pvlib.solarposition.spa_python(middles, place.latitude, place.longitude)
     ahead_minutes = position["equation_of_time"] + 4 * place.longitude - 60 * place.utc_offset_hours
@@ -64,23 +75,45 @@ def sun_at(place: Place, year: DataYear) -> Sun:
     )
 
 
-def diffuse_share(*predictors: NDArray[np.float64] | float) -> NDArray[np.float64]:
-    """The BRL model, from hourly clearness, solar hour, altitude in degrees, daily clearness and variability."""
-    return 1 / (1 + np.exp(_BRL[0] + sum(weight * value for weight, value in zip(_BRL[1:], predictors, strict=True))))
+@functools.cache
+def brl_sets() -> dict[str, Brl]:
+    """The published coefficients: Ridley, Boland and Lauret (2010), and Every (2020), tables 4.9 and 4.18."""
+    table = pd.read_csv(DATA / "brl.csv")
+    return {name: Brl(tuple(weights), sixth) for name, sixth, *weights in table.itertuples(index=False)}
 
 
-def split_global(ghi: NDArray[np.float64], sun: Sun) -> Light:
-    """Beam and diffuse light from whole days of hourly global irradiance."""
-    above_air = (sun.extraterrestrial_w_m2 * sun.height).reshape(-1, 24)
-    by_day = ghi.reshape(-1, 24)
+def diffuse_share(*predictors: NDArray[np.float64] | float, brl: Brl | None = None) -> NDArray[np.float64]:
+    """The BRL model, from hourly clearness, solar hour, altitude in degrees, daily clearness and its sixth term."""
+    constant, *weights = (brl or brl_sets()[SATELLITE_BRL]).weights
+    return 1 / (1 + np.exp(constant + sum(weight * value for weight, value in zip(weights, predictors, strict=True))))
+
+
+def brl_predictors(ghi: NDArray[np.float64], sun: Sun, sixth_term: str) -> list[NDArray[np.float64]]:
+    """What `diffuse_share` takes, from whole days of hourly global irradiance. A missing hour counts as night."""
+    above_air = np.where(np.isnan(ghi), 0, sun.extraterrestrial_w_m2 * sun.height).reshape(-1, 24)
+    by_day = np.nan_to_num(ghi).reshape(-1, 24)
     hourly = np.clip(by_day / np.where(above_air > 0, above_air, np.nan), 0, 1)
     daily = np.repeat(by_day.sum(axis=1) / np.maximum(above_air.sum(axis=1), 1), 24)
-    # NaN at night, so the first and last daylight hours have a variability of zero.
-    change = np.diff(hourly, axis=1, prepend=np.nan, append=np.nan) ** 2
-    variability = np.nan_to_num(np.sqrt((change[:, :-1] + change[:, 1:]) / 2)).ravel()
-    altitude = 90 - sun.zenith_deg
-    share = diffuse_share(np.nan_to_num(hourly).ravel(), sun.solar_hour, altitude, daily, variability)
-    beam = np.where(altitude < _LOWEST_BEAM_DEG, 0, ghi * (1 - share))
+    # NaN at night, so the first and last daylight hours have one neighbour, and a variability of zero.
+    padded = np.pad(hourly, ((0, 0), (1, 1)), constant_values=np.nan)
+    before, after = padded[:, :-2], padded[:, 2:]
+    if sixth_term == "variability":
+        sixth = np.sqrt(((before - hourly) ** 2 + (after - hourly) ** 2) / 2)
+    else:
+        sixth = (np.fmin(before, after) + np.fmax(before, after)) / 2
+        sixth = np.where(np.isnan(sixth), hourly, sixth)
+    return [np.nan_to_num(hourly).ravel(), sun.solar_hour, 90 - sun.zenith_deg, daily, np.nan_to_num(sixth).ravel()]
+
+
+def split_global(ghi: NDArray[np.float64], sun: Sun, brl: Brl | None = None) -> Light:
+    """Beam and diffuse light from whole days of hourly global irradiance."""
+    brl = brl or brl_sets()[SATELLITE_BRL]
+    return split_by_share(ghi, diffuse_share(*brl_predictors(ghi, sun, brl.sixth_term), brl=brl), sun)
+
+
+def split_by_share(ghi: NDArray[np.float64], share: NDArray[np.float64], sun: Sun) -> Light:
+    """Light of which `share` is diffuse, or more where the sun is low or the beam would be too strong."""
+    beam = np.where(90 - sun.zenith_deg < _LOWEST_BEAM_DEG, 0, ghi * (1 - share))
     dni = np.minimum(beam / np.maximum(sun.height, 1e-9), sun.extraterrestrial_w_m2)
     return Light(ghi, dni, ghi - dni * sun.height)
 

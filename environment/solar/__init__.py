@@ -1,0 +1,1 @@
+"""Solar resource tools: from measurements to weather files, diffuse models, PV fleets and personal weather stations."""
