@@ -2,15 +2,20 @@
 
 import codecs
 import io
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from peerwatt.environment.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -67,3 +72,28 @@ def check_free(folder: Path | None, names: Sequence[str], *, overwrite: bool) ->
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write CSV or Parquet, according to the file's name."""
     write_file(path, to_csv(table) if path.suffix.casefold() == ".csv" else table.to_parquet(index=False))
+
+
+def write_folder(
+    folder: str | os.PathLike[str],
+    records: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, "Figure"],
+    *,
+    overwrite: bool,
+) -> list[str]:
+    """Write JSON, CSV and PNG files under their names, and list them. Nothing is written if one is in the way."""
+    from peerwatt.results.figures.style import to_bytes
+
+    files = {f"{name}.json": json.dumps(data, indent=1, allow_nan=False).encode() for name, data in records.items()}
+    files |= {f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table.columns)}
+    files |= {f"{name}.png": to_bytes(figure, dpi=120) for name, figure in figures.items()}
+    check_free(Path(folder), list(files), overwrite=overwrite)
+    for name, contents in files.items():
+        write_file(Path(folder) / name, contents)
+    return list(files)
+
+
+def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows in JSON's own types."""
+    return json.loads(table.to_json(orient="records", date_format="iso", date_unit="s"))

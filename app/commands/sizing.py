@@ -1,7 +1,88 @@
 """The commands that size a system on a flat tariff."""
 
-from peerwatt.commands.options import Declare
+import argparse
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from peerwatt.commands.interview import interview
+from peerwatt.commands.options import Declare, add_out, add_set
+from peerwatt.design.asking import Block, Form
+from peerwatt.design.estimating.questions import EstimateQuestions
+from peerwatt.design.sizing.questions import SizeQuestions
+from peerwatt.environment.keys import Key
+from peerwatt.environment.kinds import Choice, Flag
+from peerwatt.environment.scenario import Scenario
+from peerwatt.terminal import Answer
+
+_WIDTH = 100
 
 
 def declare(command: Declare) -> None:
-    pass
+    size = command("size", "compare every battery size for a home, and split a budget", _size)
+    size.add_argument("meters", metavar="METERS", nargs="+", help="a year of the home's load")
+    estimate = command("estimate", "estimate what a system would save a home that has no meter file", _estimate)
+    estimate.epilog = "With neither a city nor a bill, a terminal asks the questions one at a time."
+    for parser, form in ((size, SizeQuestions), (estimate, EstimateQuestions)):
+        for question in form.questions().values():
+            _add_flag(parser, question)
+        parser.add_argument("--scenario", default="B", help="a TOML file with keys of weather, meters and finance")
+        add_set(parser, "weather.files=site.epw")
+        add_out(parser, "DIR", "write the tables and figures here")
+
+
+def _add_flag(parser: argparse.ArgumentParser, question: Key) -> None:
+    def read(text: str) -> Any:
+        try:
+            return question.kind.read(text, Path())
+        except ValueError as cure:
+            raise argparse.ArgumentTypeError(f"found {text!r}; {cure}") from None
+
+    flag, meaning = f"--{question.name.replace('_', '-')}", question.meaning.replace("%", "%%")
+    if isinstance(question.kind, Flag):
+        parser.add_argument(flag, action="store_true", default=None, help=meaning)
+    else:
+        usual = "" if question.default is None else f" (default: {question.default})"
+        shown = question.name.rpartition("_")[2].upper()
+        if isinstance(question.kind, Choice):
+            shown = "{" + ",".join(map(str, question.kind.options)) + "}"
+        parser.add_argument(flag, type=read, metavar=shown, help=meaning + usual)
+
+
+def _given(options: argparse.Namespace, form: type[Form]) -> dict[str, Any]:
+    return {name: value for name in form.questions() if (value := getattr(options, name)) is not None}
+
+
+def _size(options: argparse.Namespace) -> Answer:
+    scenario = Scenario(options.scenario, dict(options.set))
+    from peerwatt.design.sizing import answer, wording
+
+    found = answer.size(options.meters, scenario, **_given(options, SizeQuestions))
+    return _answer(options, found, wording.blocks(found))
+
+
+def _estimate(options: argparse.Namespace) -> Answer:
+    scenario, answers = Scenario(options.scenario, dict(options.set)), _given(options, EstimateQuestions)
+    if not answers.keys() & {"city", "bill"} and sys.stdin and sys.stdin.isatty():
+        answers = interview(answers)
+    EstimateQuestions.filled(answers)  # before the slow imports
+    from peerwatt.design.estimating import answer, wording
+
+    found = answer.estimate(scenario=scenario, **answers)
+    return _answer(options, found, wording.blocks(found))
+
+
+def _answer(options: argparse.Namespace, found: Any, blocks: Sequence[Block]) -> Answer:
+    from peerwatt.text import columns, with_notes
+
+    text = ""
+    for block in blocks:
+        text += "" if not text else "\n" if text.endswith(":") else "\n\n"
+        text += textwrap.fill(columns([[block]]), _WIDTH) if isinstance(block, str) else columns(block)
+    text = with_notes([text], found.notes)
+    if options.out:
+        written = found.save(options.out, overwrite=options.overwrite)
+        text += f"\n\nWrote {len(written)} files in {options.out}"
+    return found.summary, text
