@@ -227,6 +227,7 @@ def test_a_calibration_removes_most_of_a_sensors_bias(cli):
     assert [found[when]["bias_pct"] for when in ("before", "after")] == approx([-15, -3], abs=0.3)
     made = answer(cli, "stations", "pws.csv", "--site", -33.95, 151.18, "--calibration", "mine.csv")
     assert made["ghi_kwh_m2"] == approx(0.97 * true.sum() / 12_000, rel=0.01)
+    assert any("changed the light by +14." in note for note in made["notes"])
     assert "Calibration: Cfa" in cli("solar", "stations", "pws.csv", "--site", -33.95, 151.18)[1]
 
 

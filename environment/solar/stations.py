@@ -45,18 +45,22 @@ def stations(
     if km > _FAR_KM:
         notes.append(f"the nearest station is {km:,.0f} km from the site, and may have had another sky")
     name, correction = choose_calibration(calibration, place, notes)
-    shares, airs, kept = {}, {}, []
+    shares, airs, kept, read, corrected = {}, {}, [], 0.0, 0.0
     for at, record in enumerate(records):
         sun = sun_when(record.place, record.middles)
         ghi, clear = clean(record.rows.ghi, sun).to_numpy(), ineichen_ghi(record.place, record.rows.index, sun)
         if correction:
+            read += np.nansum(ghi)
             ghi = correction.correct(ghi, record.rows.temp_air.to_numpy(), sun.zenith_deg, clear)
+            corrected += np.nansum(ghi)
         hours = record.with_rows(ghi=ghi, clear=np.where(np.isnan(ghi), np.nan, clear)).means(least_share=0.25)
         shares[at], airs[at] = hours.ghi / hours.clear, hours.temp_air
         kept.append(100 * np.isfinite(ghi).sum() / max((90 - sun.zenith_deg > LOWEST_SUN_DEG).sum(), 1))
     share, air = (pd.concat(each, axis=1, sort=True).asfreq("h") for each in (shares, airs))
     if not share.count().any():
         raise InputError(f"{records[0].path}: no reading passes cleaning; check the places, the time zone and the unit")
+    if read:
+        notes.append(f"calibration changed the light by {corrected / read - 1:+.1%}; for good sensors, choose none")
     variogram, sun = fit_variogram(share, places), sun_over(place, share.index)
     here = pd.Series(krige(share, places, site, variogram)).clip(0, share.max(axis=None))
     carried = here.ffill(limit=_TWILIGHT_HOURS).fillna(here.bfill(limit=_TWILIGHT_HOURS))
