@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders
 from peerwatt.agents.inputs import Inputs
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.state import Desk, empty_desk
+from peerwatt.agents.state import Desk
 from peerwatt.environment.errors import InputError
 from peerwatt.market.built_in import clear
 

@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from peerwatt import figures
+    from peerwatt import figures, solar
     from peerwatt.agents.auctioneer import Auctioneer
     from peerwatt.agents.bidder import Bidder
     from peerwatt.agents.checking import check
@@ -69,6 +69,7 @@ __all__ = [
     "search",
     "sensitivity",
     "size",
+    "solar",
     "study",
     "sweep",
 ]
