@@ -1,7 +1,119 @@
 """The commands about the feeder."""
 
-from peerwatt.commands.options import Declare
+import argparse
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from peerwatt.commands.options import Declare, add_out, add_set
+from peerwatt.terminal import Answer, counting, records
+
+_FLOW_TABLES = ("years", "voltages", "homes")
+_HOSTING_TABLES = ("cases", "curve", "buses", "sizes")
 
 
 def declare(command: Declare) -> None:
-    pass
+    grid = command("grid", "find what a run's homes do to a feeder, year by year", _grid)
+    grid.add_argument("run", metavar="RUN", type=Path, help="a stored run")
+    _add_feeder(grid, "0.94 1.10")
+    grid.add_argument("--years", type=_years, metavar="Y1,Y2-Y3", help="the years to solve (default: all, or a search)")
+    grid.add_argument("--copies", type=int, metavar="N", help="copies of the feeder to solve, if one is too small")
+    add_out(grid, "DIR", "write the figures and the tables into this folder")
+
+    hosting = command("hosting", "find how much PV a feeder can take, and what a grid battery is worth", _hosting)
+    _add_feeder(hosting, "0.85 1.10")
+    hosting.add_argument("--scenario", metavar="SCENARIO", default="B", help="a TOML file or a case letter")
+    add_set(hosting, "weather.files=site.epw")
+    hosting.add_argument("--prices", metavar="FILE", type=Path, help="a year of wholesale prices (default: generated)")
+    hosting.add_argument("--battery-kw", type=float, metavar="KW", help="default: half the peak demand")
+    hosting.add_argument("--battery-kwh", type=float, metavar="KWH", help="default: four hours")
+    hosting.add_argument("--battery-bus", metavar="BUS", help="default: the best")
+    hosting.add_argument("--source-pu", type=float, metavar="PU", help="the source's voltage, in place of the model's")
+    hosting.add_argument("--per-pound", type=float, metavar="RATE", help="your currency to the pound, for the costs")
+    add_out(hosting, "DIR", "write the figure and the tables into this folder")
+
+
+def _add_feeder(parser: argparse.ArgumentParser, band: str) -> None:
+    parser.add_argument("--feeder", metavar="FILE.dss", type=Path, help="an OpenDSS model (default: a built-in street)")
+    limits = f"the voltage limits, per unit (default: {band})"
+    parser.add_argument("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=limits)
+
+
+def _years(text: str) -> list[int]:
+    try:
+        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
+    except ValueError:
+        spans = []
+    if not spans or not all(span[0] <= span[-1] <= 1000 for span in spans):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of years, such as 1,5,10-12")
+    return [year for span in spans for year in range(span[0], span[-1] + 1)]
+
+
+def _given(options: Namespace, names: str) -> dict[str, Any]:
+    return {name: value for name in names.split() if (value := getattr(options, name)) is not None}
+
+
+def _grid(options: Namespace) -> Answer:
+    from peerwatt import text
+    from peerwatt.grid import wording
+    from peerwatt.grid.flows import power_flow
+
+    _check_free(options, ("feeder", "years"), _FLOW_TABLES)
+    with counting("year") as progress:
+        found = power_flow(options.run, **_given(options, "feeder years band copies"), progress=progress)
+    lines = wording.flow_sentences(found)
+    for market, heading in ((True, "With the market"), (False, "With no market")):
+        lines += ["", heading, text.columns(wording.flow_table(found, market))]
+    if not found.years.within_limits.all():
+        lines.append("* beyond a limit")
+    lines += _write(options, found, {"feeder": found.figure, "years": found.years_figure}, _FLOW_TABLES)
+    data: dict[str, Any] = found.summary | {"years": records(found.years[found.years.market])}
+    data["no_market"]["years"] = records(found.years[~found.years.market])
+    return data, text.with_notes(lines, found.notes)
+
+
+def _hosting(options: Namespace) -> Answer:
+    from peerwatt import text
+    from peerwatt.grid import wording
+    from peerwatt.grid.hosting.study import hosting_capacity
+
+    _check_free(options, ("hosting",), _HOSTING_TABLES)
+    how = _given(options, "band prices battery_kw battery_kwh battery_bus source_pu per_pound")
+    with counting("stage") as progress:
+        found = hosting_capacity(options.feeder, options.scenario, dict(options.set), **how, progress=progress)
+    lines = [f"The most PV that keeps {found.feeder} within {found.band[0]:g} to {found.band[1]:g} per unit all year."]
+    lines += [f"Generated, not measured: {', '.join(found.generated)}."] if found.generated else []
+    lines += ["", text.columns(wording.hosting_table(found)), "", *wording.battery_sentences(found)]
+    if found.published is not None:
+        heading = ["Beside Lopez-Lorente (2021)", "here", "published"]
+        lines += ["", text.columns([heading, *found.published.to_numpy().tolist()])]
+        lines.append(
+            "That study had Northern Ireland's demand, sun and prices, by the minute: compare directions only."
+        )
+    lines += _write(options, found, {"hosting": found.figure}, _HOSTING_TABLES)
+    data = {name: getattr(found, name) for name in ("feeder", "battery", "best_size", "currency", "per_pound")}
+    data |= {name: records(getattr(found, name)) for name in _HOSTING_TABLES}
+    data["published"] = None if found.published is None else records(found.published)
+    about = {"band_pu": found.band, "generated": found.generated, "notes": found.notes}
+    return data | about, text.with_notes(lines, found.notes)
+
+
+def _check_free(options: Namespace, figures: tuple[str, ...], tables: tuple[str, ...]) -> None:
+    from peerwatt.results import export
+
+    names = [*(f"{name}.png" for name in figures), *(f"{name}.csv" for name in tables)]
+    export.check_free(options.out, names, overwrite=options.overwrite)
+
+
+def _write(options: Namespace, found: object, figures: Mapping[str, Any], tables: tuple[str, ...]) -> list[str]:
+    from peerwatt.results import export
+    from peerwatt.results.figures.style import to_bytes
+
+    if not options.out:
+        return []
+    for name, draw in figures.items():
+        export.write_file(options.out / f"{name}.png", to_bytes(draw(), dpi=120))
+    for name in tables:
+        export.write_table(options.out / f"{name}.csv", getattr(found, name))
+    return ["", f"Wrote {', '.join(f'{name}.png' for name in figures)} and the tables in {options.out}"]

@@ -1,0 +1,190 @@
+"""A feeder held by an OpenDSS engine of its own."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.extras import optional
+from peerwatt.grid.script import run_script
+from peerwatt.grid.street import street_commands
+
+FeederFile = str | os.PathLike[str] | None
+# Constant power at any voltage at which there is a solution. With 1 kW and 1 kvar, a shape holds the power itself.
+CONSTANT_POWER = "model=1 kw=1 kvar=1 vminpu=0.1 vlowpu=0.05 vmaxpu=3"
+
+
+class Load(NamedTuple):
+    name: str
+    connection: str  # the bus with its nodes, such as 822.1
+    phases: int
+    kv: float
+    delta: bool
+    kw: float
+    kvar: float
+
+    @property
+    def bus(self) -> str:
+        return bus_of(self.connection)
+
+    @property
+    def phase_numbers(self) -> list[int]:
+        nodes = self.connection.split(".")[1:] or "123"[: self.phases + self.delta]
+        return [int(node) for node in nodes if node in ("1", "2", "3")]
+
+
+class Drawing(NamedTuple):
+    """What a figure needs of a feeder, once its engine has gone."""
+
+    tree: "nx.DiGraph[str]"  # of buses, away from the source
+    source: str
+    coordinates: dict[str, tuple[float, float]]
+
+
+def bus_of(connection: str) -> str:
+    return connection.partition(".")[0].casefold()
+
+
+class Feeder:
+    """The model in `file`, or the built-in street."""
+
+    def __init__(self, file: FeederFile = None) -> None:
+        self.notes: list[str] = []
+        self.name = "the built-in street" if file is None else Path(file).name
+        engine = optional("opendssdirect", "grid")
+        for allow in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
+            getattr(engine.Basic, allow)(False)
+        self.dss: Any = engine.NewContext()
+        self._scratch = tempfile.TemporaryDirectory(prefix="peerwatt-")  # for whatever the engine still writes
+        self.dss.Basic.DataPath(self._scratch.name)
+        try:
+            self._build(file)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "Feeder":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.dss.Basic.ClearAll()
+        self._scratch.cleanup()
+
+    def command(self, *commands: str) -> None:
+        for command in commands:
+            self.dss.Text.Command(command)
+
+    def _build(self, file: FeederFile) -> None:
+        dss = self.dss
+        if file is None:
+            self.command(*street_commands())
+        else:
+            run_script(dss, Path(file), self.notes)
+        if not dss.Basic.NumCircuits():
+            raise InputError(f"{file}: defines no circuit; give the model's master file, which has New Circuit")
+        self._quieten()
+        try:
+            self.command("set maxiterations=50 maxcontroliter=50", "makebuslist", "buildy")
+        except dss.DSSException as error:
+            raise InputError(f"{file}: OpenDSS says: {' '.join(str(error.args[-1]).split())}; correct it") from None
+        dss.Vsources.First()
+        self.source = bus_of(dss.CktElement.BusNames()[0])
+        self.tree = self._tree()
+        loads = [self._load() for _ in dss.Loads]
+        self.loads = [load for load in loads if load.bus in self.tree]
+        if cut_off := [load.name for load in loads if load.bus not in self.tree]:
+            self.command(*(f"disable load.{name}" for name in cut_off))
+            self.notes.append(f"{self.name}: left out loads with no path to the source: {listed(cut_off, 3)}")
+        if not self.loads or len(self.tree) < 2:
+            raise InputError(f"{file}: has no loads fed through a line or transformer; add a Load where homes connect")
+        if file is not None:
+            self._find_coordinates(Path(file))
+        self.base_kv, self.phases, coordinates = {}, {}, {}
+        for bus in self.tree:
+            dss.Circuit.SetActiveBus(bus)
+            self.base_kv[bus], self.phases[bus] = dss.Bus.kVBase(), sorted({*dss.Bus.Nodes()} & {1, 2, 3})
+            if dss.Bus.Coorddefined():
+                coordinates[bus] = dss.Bus.X(), dss.Bus.Y()
+        if without := [bus for bus, kv in self.base_kv.items() if not kv]:
+            cure = "end the model with Set VoltageBases=[...] and CalcVoltageBases"
+            raise InputError(f"{file}: has no base voltage for bus {listed(without, 3)}; {cure}")
+        self.drawing = Drawing(self.tree, self.source, coordinates)
+
+    def _quieten(self) -> None:
+        """Switch off recorders, and protection, which would leave the feeder dead for the rest of a year."""
+        names = self.dss.Circuit.AllElementNames()
+
+        def of_kinds(kinds: str) -> list[str]:
+            return [name for name in names if bus_of(name) in kinds.split()]
+
+        protection = of_kinds("fuse relay recloser")
+        self.command(*(f"disable {name}" for name in protection + of_kinds("monitor energymeter")))
+        if protection:
+            self.notes.append(f"{self.name}: its protection never trips here: {listed(protection, 3)}")
+        if own := of_kinds("generator pvsystem storage"):
+            self.notes.append(f"{self.name}: its own plant runs as the model says: {listed(own, 3)}")
+
+    def _load(self) -> Load:
+        loads, element, scale = self.dss.Loads, self.dss.CktElement, self.dss.Solution.LoadMult()
+        where = element.BusNames()[0], loads.Phases(), loads.kV(), bool(loads.IsDelta())
+        return Load(loads.Name(), *where, loads.kW() * scale, loads.kvar() * scale)
+
+    def _tree(self) -> "nx.DiGraph[str]":
+        graph, element = nx.Graph(), self.dss.CktElement
+        graph.add_node(self.source)
+        more = self.dss.PDElements.First()
+        while more:
+            first, *others = map(bus_of, element.BusNames())
+            phases = range(1, element.NumPhases() + 1)
+            if not any(all(element.IsOpen(end, phase) for phase in phases) for end in range(1, len(others) + 2)):
+                graph.add_edges_from((first, other) for other in others if other != first)
+            more = self.dss.PDElements.Next()
+        return nx.bfs_tree(graph, self.source)
+
+    def _find_coordinates(self, file: Path) -> None:
+        """Published models often leave their coordinates to a second script."""
+        for bus in self.tree:
+            self.dss.Circuit.SetActiveBus(bus)
+            if self.dss.Bus.Coorddefined():
+                return
+        beside = [each for each in file.absolute().parent.iterdir() if re.search("bus_?(xy|coord)", each.name.lower())]
+        if len(beside) == 1:
+            try:
+                self.command(f'buscoords "{beside[0]}"')
+                self.notes.append(f"{self.name}: is drawn with the coordinates in {beside[0].name}")
+            except self.dss.DSSException:
+                self.notes.append(f"{beside[0].name}: could not be read as coordinates")
+
+    def three_phase_buses(self) -> list[str]:
+        """Those with three phases and some load at or beyond them, nearest the source first."""
+        feeding = {load.bus for load in self.loads}
+        for bus in reversed(list(self.tree)):
+            if bus in feeding:
+                feeding.update(self.tree.predecessors(bus))
+        return [bus for bus in self.tree if bus in feeding and len(self.phases[bus]) == 3]
+
+    def head_bus(self) -> str:
+        """The first three-phase bus at a voltage at which loads connect."""
+        levels = {round(self.base_kv[load.bus], 3) for load in self.loads}
+        buses = self.three_phase_buses() or [self.source]
+        return next((bus for bus in buses if round(self.base_kv[bus], 3) in levels), buses[-1])
+
+    def at_bus(self, name: str, bus: str) -> Load:
+        """A connection to every phase of a bus."""
+        phases = self.phases[bus]
+        kv = self.base_kv[bus] * (np.sqrt(3) if len(phases) > 1 else 1)
+        return Load(name, ".".join([bus, *map(str, phases)]), len(phases), kv, False, 0.0, 0.0)
+
+    def add(self, load: Load) -> None:
+        """Add a point of constant power, or move one."""
+        verb = "edit" if load.name in self.dss.Loads.AllNames() else "new"
+        where = f"phases={load.phases} bus1={load.connection} kv={load.kv} conn={'delta' if load.delta else 'wye'}"
+        self.command(f"{verb} load.{load.name} {where} {CONSTANT_POWER}")

@@ -1,0 +1,115 @@
+"""Reading an OpenDSS model. It is a script, so only the commands that describe a circuit are passed to the engine."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.text_files import read_text
+
+_COMMANDS = (
+    "new edit more m ~ select enable disable open close clear batchedit calcvoltagebases setkvbase setbusxy "
+    "makebuslist reprocessbuses buildy setloadandgenkv reconductor rephase remove interpolate allocateloads var"
+)
+_OPTIONS = (
+    "voltagebases defaultbasefrequency basefrequency frequency earthmodel longlinecorrection cktmodel controlmode "
+    "algorithm allowduplicates loadmult genmult allocationfactors cfactors %normal type class element object bus"
+)
+_CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|(?!//)[^!])*""")  # up to any comment
+_VALUE = r"""("[^"]*"|'[^']*'|\[[^\]]*\]|\([^)]*\)|\{[^}]*\}|[^\s,)\]}"']+)"""
+_SETTING = re.compile(rf"([\w%]+)\s*=\s*{_VALUE}")
+_FILE = re.compile(rf"\b((?:pqcsv|csv|sng|dbl)?file)\s*=\s*{_VALUE}", re.IGNORECASE)
+_LIBRARY = re.compile(r"\b(userm\w*|shaftm\w*|dynadl\w*)\s*=|\.(dll|so|dylib)\b", re.IGNORECASE)
+_WRITES = re.compile(r"\baction\s*=\s*(dblsave|sngsave|save|zonedump)\b|\bdebugt\w*\s*=\s*\w+", re.IGNORECASE)
+_DEEPEST = 20
+
+
+def run_script(dss: Any, path: Path, notes: list[str]) -> None:
+    """Build the circuit of `path`, and of the files that it redirects to."""
+    commands = [dss.Executive.Command(i + 1).casefold() for i in range(dss.Executive.NumCommands())]
+    options = [dss.Executive.Option(i + 1).casefold() for i in range(dss.Executive.NumOptions())]
+    skipped: dict[str, None] = {}
+
+    def follow(file: Path, depth: int) -> None:
+        folder = file.parent
+        for number, line in _lines(file):
+            place = f"{file}, line {number}"
+            word, rest = re.findall(r"(~|[^\s,=]*)\s*(.*)", line)[0]
+            command = "" if rest.startswith("=") else _in_full(word, commands)
+            if command in ("redirect", "compile"):
+                if depth == _DEEPEST:
+                    raise InputError(f"{place}: its files redirect to each other without end; remove this line")
+                follow(found := _find(folder, rest, place), depth + 1)
+                folder = found.parent if command == "compile" else folder
+            elif command == "cd":
+                folder = _find(folder, rest, place)
+            elif command in ("buscoords", "latlongcoords"):
+                _send(dss, f'{command} "{_find(folder, rest, place)}"', place)
+            elif command in ("set", "solve"):
+                for name, value in _SETTING.findall(rest):
+                    if (option := _in_full(name, options)) in _OPTIONS.split():
+                        _send(dss, f"set {option}={value}", place)
+                    elif option == "datapath" and (folder / value.strip("\"'")).is_dir():
+                        folder = folder / value.strip("\"'")
+                    else:
+                        skipped[f"set {option}"] = None
+                if command == "solve":  # one snapshot, since a script may go on to lock the taps that it finds
+                    _send(dss, "solve", place)
+            elif not command:
+                _send(dss, _checked(line, folder, place), place)
+            elif command in _COMMANDS.split():
+                _send(dss, f"{command} {_checked(rest, folder, place)}", place)
+            elif command in commands:
+                skipped[command] = None
+            else:
+                raise InputError(f"{place}: {word[:40]!r} is not an OpenDSS command; give the model's master .dss file")
+
+    follow(path, 0)
+    if skipped:
+        notes.append(f"{path.name}: skipped what does not describe the circuit: {listed(skipped)}")
+
+
+def _lines(file: Path) -> Iterator[tuple[int, str]]:
+    in_comment = False
+    for number, line in enumerate(read_text(file).split("\n"), 1):
+        line = line.replace("\xa0", " ").strip()
+        if in_comment or line.startswith("/*"):
+            in_comment = "*/" not in line
+        elif code := _CODE.findall(line)[0].strip():
+            yield number, code
+
+
+def _in_full(word: str, known: list[str]) -> str:
+    """The engine takes a word for the first name that starts with it."""
+    word = word.casefold()
+    return word if word in known else next((name for name in known if name.startswith(word)), word)
+
+
+def _checked(text: str, folder: Path, place: str) -> str:
+    if _LIBRARY.search(text):
+        raise InputError(f"{place}: would load a compiled library, which is never done; use a built-in model")
+    return _FILE.sub(lambda found: f'{found[1]}="{_find(folder, found[2], place)}"', _WRITES.sub("", text))
+
+
+def _find(folder: Path, name: str, place: str) -> Path:
+    """A file as Windows would find it: with backslashes, and in any case."""
+    name = re.sub(r"^file\s*=\s*", "", name, flags=re.IGNORECASE).strip("\"'()[]{} ")
+    found = folder.absolute()
+    try:
+        for part in Path(name.replace("\\", "/")).parts:
+            if not (found / part).exists():
+                wanted = (part.casefold(), f"{part}.dss".casefold())
+                part = next(each.name for each in sorted(found.iterdir()) if each.name.casefold() in wanted)
+            found = found / part
+    except (OSError, StopIteration):
+        raise InputError(f"{place}: names {name}, which is not in {folder}; keep the model's files together") from None
+    return found
+
+
+def _send(dss: Any, command: str, place: str) -> None:
+    try:
+        dss.Text.Command(command)
+    except dss.DSSException as error:
+        cause = " ".join(str(error.args[-1]).split())[:300]
+        raise InputError(f"{place}: OpenDSS says: {cause}; correct the model") from None

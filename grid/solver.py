@@ -1,0 +1,153 @@
+"""Stepping the engine through a series of intervals.
+
+The engine reads powers straight from our arrays, and each step copies out only its node voltages. The loop calls the
+engine's C interface, since the checks of its Python wrapper would cost as much as a small feeder's solution.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.grid.feeder import Feeder, Load
+from peerwatt.grid.solved import Solved
+from peerwatt.grid.wires import Floats, Wires
+
+# Given an interval, its try and the voltages, a control may change that interval's kvar. It says whether it did.
+Control = Callable[[int, int, Floats], bool]
+_MOST_TRIES = 40
+_VALUES_AT_ONCE = 40_000  # which stay in the cache
+_DEAD_PU = 0.05
+
+
+class Solver:
+    """Drives `points`, which are loads of the feeder, by multiples of their own kW and kvar."""
+
+    def __init__(self, feeder: Feeder, points: Sequence[Load]) -> None:
+        self.feeder, self.points, dss = feeder, list(points), feeder.dss
+        for i, point in enumerate(self.points):
+            feeder.command(f"new loadshape.peerwatt{i} npts=1 mult=[0] qmult=[0]")
+            feeder.command(f"edit load.{point.name} status=variable yearly=peerwatt{i}")
+        self._control_mode = dss.Solution.ControlMode()
+        feeder.command("set loadmult=1 mode=yearly number=1 controlmode=off", "solve")
+        self.wires = Wires(feeder)
+        self._first_taps = [(each.Name(), each.TapNumber()) for each in dss.RegControls]
+        self._lib, self._ffi, self._context = dss._api_util.lib_unpatched, dss._api_util.ffi, dss._api_util.ctx
+        self._pointer = self._ffi.new("double**")
+        self._live = self._per_unit() > _DEAD_PU  # not behind an open switch
+
+    def _copy_voltages(self, into: Any) -> None:
+        """The engine may move its array whenever a tap changes, so its address is asked for each time."""
+        self._lib.ctx_YMatrix_getVpointer(self._context, self._pointer)
+        self._ffi.memmove(into, self._pointer[0], 16 * self.wires.size)
+
+    def _per_unit(self) -> Floats:
+        self._copy_voltages(volts := np.empty((self.wires.size, 1), dtype=complex))
+        return self.wires.per_unit(volts)[:, 0]
+
+    def load(self, kw: Floats, kvar: Floats, interval_hours: float) -> None:
+        """Hand over arrays of intervals by points, and go back to the start."""
+        dss, ffi = self.feeder.dss, self._ffi
+        self._held = [np.ascontiguousarray(array, dtype=float) for array in (kw, kvar)]  # for as long as it reads them
+        for i in range(len(self.points)):
+            dss.LoadShape.Name(f"peerwatt{i}")
+            dss.LoadShape.HrInterval(interval_hours)
+            p, q = (ffi.cast("double*", array.ctypes.data) + i for array in self._held)
+            self._lib.ctx_LoadShapes_Set_Points(self._context, len(kw), ffi.NULL, p, q, True, False, len(self.points))
+        for name, tap in self._first_taps:
+            dss.RegControls.Name(name)
+            dss.RegControls.TapNumber(tap)
+        mode = "off" if self._control_mode < 0 else "static"  # controls settle within an interval
+        self.feeder.command(f"set stepsize={interval_hours * 3600} hour=0 sec=0 number=1 controlmode={mode}")
+        dss.YMatrix.SolutionInitialized(False)
+
+    def solve(self, kw: Floats, kvar: Floats, interval_hours: float, control: Control | None = None) -> Solved:
+        """One power flow for each row. A `control` changes `kvar` in place."""
+        self.load(kw, kvar, interval_hours)
+        lib, context, wires, count = self._lib, self._context, self.wires, len(kw)
+        step, again, converged = lib.ctx_Solution_Solve, lib.ctx_Solution_SolveSnap, lib.ctx_Solution_Get_Converged
+        rounds, error = lib.ctx_Solution_Get_ControlIterations, lib.ctx_Error_Get_NumberPtr(context)
+        read_taps, head_kw = self._tap_reader(), self._head_reader()
+        volts = np.empty((max(_VALUES_AT_ONCE // wires.size, 16), wires.size), dtype=complex)
+        columns = ["min_pu", "max_pu", "head_kw", "loss_kw", "line_pct", "transformer_pct"]
+        steps = np.full((count, len(columns)), np.nan)
+        lowest, highest = np.full((2, self._live.sum()), np.nan)
+        taps: list[int] = []
+        all_taps, stale = [], True
+
+        for first in range(0, count, len(volts)):
+            good: list[int] = []
+            heads, chunk_taps = [], []
+            for now in range(first, min(first + len(volts), count)):
+                step(context)
+                ok = converged(context) and not error[0]
+                stale = stale or rounds(context) > 1
+                tries = 0
+                while control and ok and control(now, tries, self._per_unit()):
+                    again(context)
+                    tries += 1
+                    ok = converged(context) and not error[0] and tries < _MOST_TRIES
+                    stale = stale or rounds(context) > 1
+                if not ok:
+                    self._recover(now, interval_hours, taps)
+                    error[0], stale = 0, True
+                    continue
+                if stale:
+                    taps, stale = read_taps(), False
+                self._copy_voltages(volts[len(good)])
+                good.append(now)
+                heads.append(head_kw())
+                chunk_taps.append(taps)
+            if good:
+                by_node, tapped = np.ascontiguousarray(volts[: len(good)].T), np.array(chunk_taps, dtype=np.int64)
+                pu = wires.per_unit(by_node)[self._live]
+                loss_kw, transformers = wires.losses_and_transformers(by_node, tapped)
+                loading = (np.fmax.reduce(each, initial=np.nan) for each in (wires.line_pct(by_node), transformers))
+                steps[good] = np.transpose([pu.min(axis=0), pu.max(axis=0), heads, loss_kw, *loading])
+                lowest, highest = np.fmin(lowest, pu.min(axis=1)), np.fmax(highest, pu.max(axis=1))
+                all_taps.append(tapped)
+
+        moves = np.abs(np.diff(np.vstack(all_taps or [np.zeros((1, len(wires.regulators)), np.int64)]), axis=0)).sum(axis=0)
+        nodes = pd.DataFrame({"min_pu": lowest, "max_pu": highest}, index=np.array(wires.nodes)[self._live])
+        operations = dict(zip(wires.regulators, map(int, moves), strict=True))
+        return Solved(pd.DataFrame(steps, columns=columns), nodes, operations, interval_hours)
+
+    def _head_reader(self) -> Callable[[], float]:
+        """The power from the sources, as the engine reckons it."""
+        ask, context = self._lib.ctx_Circuit_Get_TotalPower_GR, self._context
+        answer = self.feeder.dss._api_util.gr_float64_pointers[0]
+
+        def read() -> float:
+            ask(context)
+            return -answer[0][0]
+
+        return read
+
+    def _tap_reader(self) -> Callable[[], list[int]]:
+        lib, context, controls = self._lib, self._context, self.feeder.dss.RegControls
+        index = {control.Transformer().casefold(): control.Idx() for control in controls}
+        indices, note = [index[name] for name in self.wires.regulators], self.wires.note_tap
+        choose, ask = lib.ctx_RegControls_Set_idx, lib.ctx_RegControls_Get_TapNumber
+
+        def read() -> list[int]:
+            taps = []
+            for regulator, i in enumerate(indices):
+                choose(context, i)
+                taps.append(ask(context))
+                note(regulator, taps[-1])
+            return taps
+
+        return read
+
+    def _recover(self, now: int, interval_hours: float, taps: list[int]) -> None:
+        """Start the next interval afresh, so that one failure does not spoil those after it."""
+        dss = self.feeder.dss
+        self._lib.ctx_Error_Get_Number(self._context)
+        self.feeder.command("set number=1")  # any command lifts the engine's refusal to go on
+        dss.Solution.DblHour((now + 1) * interval_hours)
+        dss.CtrlQueue.ClearQueue()
+        last_good = dict(zip(self.wires.regulators, taps, strict=False))
+        for control in dss.RegControls:
+            control.TapNumber(last_good.get(control.Transformer().casefold(), 0))
+        dss.YMatrix.SolutionInitialized(False)

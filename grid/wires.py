@@ -1,0 +1,133 @@
+"""Voltages, currents and losses from the engine's node voltages, for many intervals at once.
+
+Asking the engine for each element in each interval would cost several times the solution itself.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from peerwatt.grid.feeder import Feeder, Load, bus_of
+
+Floats = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
+_NEUTRAL = 4
+
+
+class _Transformer(NamedTuple):
+    name: str
+    nodes: NDArray[np.intp]
+    conductors: int  # of one winding
+    kva: float
+    admittance: Phasors
+
+
+class Wires:
+    """The admittances of a solved feeder. Voltages come as nodes by intervals; node 0 is the earth."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self._dss = dss = feeder.dss
+        self._number = {name.casefold(): i + 1 for i, name in enumerate(dss.Circuit.YNodeOrder())}
+        self.size = len(self._number) + 1
+        loaded = {load.bus for load in feeder.loads}
+        watched = [
+            (bus, phase)
+            for bus in feeder.tree
+            for phase in feeder.phases[bus]
+            if bus != feeder.source or bus in loaded  # the source's voltage is given, not found
+        ]
+        self.nodes = [f"{bus}.{phase}" for bus, phase in watched]
+        self._phase = np.array([self._number[name] for name in self.nodes])
+        self._neutral = np.array([self._number.get(f"{bus}.{_NEUTRAL}", 0) for bus, _ in watched])
+        self._has_neutral = self._neutral.any()
+        self._base_v = np.array([1000 * feeder.base_kv[bus] for bus, _ in watched])[:, None]
+        self.regulators = list({control.Transformer().casefold(): None for control in dss.RegControls})
+        self._at_tap: list[dict[int, Phasors]] = [{} for _ in self.regulators]
+        self._read_elements()
+
+    def _element(self) -> tuple[NDArray[np.intp], Phasors]:
+        element = self._dss.CktElement
+        buses = np.repeat([bus_of(name) for name in element.BusNames()], element.NumConductors())
+        nodes = [self._number.get(f"{bus}.{node}", 0) for bus, node in zip(buses, element.NodeOrder(), strict=True)]
+        return np.array(nodes), self._admittance()
+
+    def _admittance(self) -> Phasors:
+        flat = np.array(self._dss.CktElement.YPrim(), dtype=float).view(complex)
+        return flat.reshape(round(len(flat) ** 0.5), -1).T
+
+    def _read_elements(self) -> None:
+        dss, element = self._dss, self._dss.CktElement
+        series, currents = [], []
+        self.lines: list[str] = []  # one for each conductor
+        self.transformers: list[_Transformer] = []
+        more = dss.PDElements.First()
+        while more:
+            kind, _, name = element.Name().casefold().partition(".")
+            nodes, admittance = self._element()
+            if kind in ("transformer", "autotrans"):
+                dss.Text.Command(f"? {kind}.{name}.kvas")
+                kva = float(dss.Text.Result().strip("[] ").replace(",", " ").split()[0])
+                self.transformers.append(_Transformer(name, nodes, element.NumConductors(), kva, admittance))
+            elif not dss.PDElements.IsShunt():
+                series.append((nodes, nodes, admittance))
+                if kind == "line" and (amps := element.NormalAmps()) > 0:
+                    count = element.NumConductors()
+                    currents.append((len(self.lines) + np.arange(count), nodes, admittance[:count] * 100 / amps))
+                    self.lines += [name] * count
+            more = dss.PDElements.Next()
+        # Series elements are reciprocal, so only their conductance takes real power.
+        self._conductance = _assembled(series, (self.size, self.size)).real
+        self._line_pct = _assembled(currents, (len(self.lines), self.size))
+
+    def note_tap(self, regulator: int, tap: int) -> None:
+        """Keep a regulator's admittance at the tap on which it has just been solved."""
+        if tap not in self._at_tap[regulator]:
+            self._dss.Circuit.SetActiveElement(f"transformer.{self.regulators[regulator]}")
+            self._at_tap[regulator][tap] = self._admittance()
+
+    def per_unit(self, volts: Phasors) -> Floats:
+        """Each phase's voltage to neutral."""
+        phase = volts[self._phase]
+        return np.abs(phase - volts[self._neutral] if self._has_neutral else phase) / self._base_v
+
+    def sensing(self, points: list[Load]) -> Floats:
+        """Points by nodes: the weights that give each point's mean voltage."""
+        weights, row = np.zeros((len(points), len(self.nodes))), {name: i for i, name in enumerate(self.nodes)}
+        for i, point in enumerate(points):
+            rows = [row[name] for phase in point.phase_numbers if (name := f"{point.bus}.{phase}") in row]
+            weights[i, rows] = 1 / max(len(rows), 1)
+        return weights
+
+    def line_pct(self, volts: Phasors) -> Floats:
+        """The current in each conductor against its normal rating."""
+        return np.abs(self._line_pct @ volts)
+
+    def losses_and_transformers(self, volts: Phasors, taps: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        """All losses in kW, and each transformer's kVA as a percentage of its nameplate."""
+        parts = volts.view(float)
+        loss_w = np.einsum("nt,nt->t", parts, self._conductance @ parts).reshape(-1, 2).sum(axis=1)
+        loading = np.empty((len(self.transformers), volts.shape[1]))
+        for i, transformer in enumerate(self.transformers):
+            own = volts[transformer.nodes]
+            if transformer.name in self.regulators:
+                regulator = self.regulators.index(transformer.name)
+                used, which = np.unique(taps[:, regulator], return_inverse=True)
+                admittances = np.array([self._at_tap[regulator][tap] for tap in used])
+                amps = np.einsum("tij,jt->it", admittances[which], own)
+            else:
+                amps = np.einsum("ij,jt->it", transformer.admittance, own)
+            va = own * amps.conj()
+            loss_w += va.real.sum(axis=0)
+            loading[i] = np.abs(va[: transformer.conductors].sum(axis=0)) / (10 * transformer.kva)
+        return loss_w / 1000, loading
+
+
+def _assembled(blocks: list[tuple[Any, Any, Phasors]], shape: tuple[int, int]) -> Any:
+    if not blocks:
+        return scipy.sparse.csr_array(shape, dtype=complex)
+    rows = np.concatenate([np.repeat(rows, len(columns)) for rows, columns, _ in blocks])
+    columns = np.concatenate([np.tile(columns, len(rows)) for rows, columns, _ in blocks])
+    values = np.concatenate([block.ravel() for _, _, block in blocks])
+    return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)

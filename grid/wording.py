@@ -1,0 +1,93 @@
+"""The feeder's findings as sentences and as rows of text."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from peerwatt.environment.errors import listed
+from peerwatt.results.currency import Currency
+from peerwatt.results.wording import plural
+
+if TYPE_CHECKING:
+    from peerwatt.grid.flows import PowerFlow
+    from peerwatt.grid.hosting.study import HostingCapacity
+
+
+def _cell(value: float | None, form: str = ",.0f") -> str:
+    return "-" if pd.isna(value) else format(value, form)
+
+
+def flow_sentences(found: "PowerFlow") -> list[str]:
+    summary = found.summary
+    where = found.feeder
+    if summary["copies"] > 1:
+        where = f"{summary['copies']:,} copies of {where}, with {summary['copies_solved']:,} solved"
+    lines = [
+        f"{plural(summary['homes'], 'home')} on {where}.",
+        f"Limits: {found.band[0]:g} to {found.band[1]:g} per unit, and the ratings of transformers and lines.",
+    ]
+    for market, case in ((True, "With the market"), (False, "With no market")):
+        if not (first := found.first_violation(market)):
+            lines.append(f"{case}, the feeder is within its limits in every year solved.")
+            continue
+        year, earliest = first["year"], (first["last_year_within_limits"] or 0) + 1
+        when = f"in year {year}" if earliest == year else f"between years {earliest} and {year}"
+        lines.append(f"{case}, it first breaks its limits {when}: {listed(first['causes'])}.")
+    if failed := found.years.unconverged_intervals.sum():
+        lines.append(f"The power flow did not converge in {plural(failed, 'interval')}, which the figures leave out.")
+    return lines
+
+
+def flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
+    rows = [
+        ["year", "voltage", "hours", "hours", "transformer", "line", "losses", "reverse", "tap", "not"],
+        ["", "per unit", "low", "high", "peak %", "peak %", "kWh", "kWh", "moves", "solved"],
+    ]
+    for row in found.years[found.years.market == market].itertuples():
+        counts = (row.undervoltage_hours, row.overvoltage_hours, row.max_transformer_loading_pct)
+        others = (row.max_line_loading_pct, row.losses_kwh, row.reverse_kwh, row.tap_operations)
+        voltage = f"{_cell(row.min_voltage_pu, '.3f')} to {_cell(row.max_voltage_pu, '.3f')}"
+        cells = map(_cell, (*counts, *others, row.unconverged_intervals))
+        rows.append([f"{row.year}{'' if row.within_limits else ' *'}", voltage, *cells])
+    return rows
+
+
+def hosting_table(found: "HostingCapacity") -> list[list[str]]:
+    rows = [
+        ["PV inverters", "PV, % of", "PV", "losses", "used", "peak", "regulators'", "CO2", "limited by"],
+        ["", "demand", "kW", "%", "locally %", "loading %", "cost %", "saved t", ""],
+    ]
+    for row in found.cases.itertuples():
+        rows.append(
+            [
+                row.control + " + battery" * row.battery,
+                "none" if pd.isna(row.penetration_pct) else _cell(row.penetration_pct),
+                _cell(row.pv_kw),
+                _cell(row.losses_pct, ".2f"),
+                _cell(row.self_consumption_pct),
+                _cell(pd.Series([row.max_transformer_loading_pct, row.max_line_loading_pct]).max()),
+                _cell(row.regulator_cost_change_pct, "+.1f"),
+                _cell(row.avoided_co2_t),
+                "the end of the search" if pd.isna(row.limit) else row.limit,
+            ]
+        )
+    return rows
+
+
+def battery_sentences(found: "HostingCapacity") -> list[str]:
+    battery, best, money = found.battery, found.best_size, Currency.named(found.currency).amount
+    among = f", the best of {len(found.buses)}" * (len(found.buses) > 1)
+    size = f"{best['power_kw']:,.0f} kW and {best['capacity_kwh']:,.0f} kWh, with an NPV of {money(best['npv'])}"
+    lines = [
+        f"The battery has {battery['power_kw']:,.0f} kW and {battery['capacity_kwh']:,.0f} kWh, "
+        f"at bus {battery['bus']}{among}.",
+        f"At {battery['penetration_pct']} % PV it earns {money(battery['revenue'])} a year, and pays "
+        f"{money(battery['charging_cost'])} to charge.",
+        f"To break even, it would need {money(battery['break_even_income'])} a year after charging.",
+        f"It costs {money(battery['capital'])}. Its NPV is {money(battery['npv'])}, "
+        f"or {money(battery['npv_with_free_charging'])} if charging were free.",
+        f"The best size is {size}." if best["npv"] > 0 else f"No size pays. The least loss is at {size}.",
+    ]
+    if found.currency != "GBP":
+        lines.append(f"Costs are British ones of 2019, at {money(found.per_pound, 2)} to the pound.")
+    return lines
