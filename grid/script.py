@@ -30,6 +30,16 @@ def run_script(dss: Any, path: Path, notes: list[str]) -> None:
     commands = [dss.Executive.Command(i + 1).casefold() for i in range(dss.Executive.NumCommands())]
     options = [dss.Executive.Option(i + 1).casefold() for i in range(dss.Executive.NumOptions())]
     skipped: dict[str, None] = {}
+    warnings: list[str] = []
+
+    def send(command: str, place: str) -> None:
+        try:
+            dss.Text.Command(command)
+        except dss.DSSException as error:
+            cause = " ".join(str(error.args[-1]).split())[:300]
+            if not cause.startswith("Warning"):
+                raise InputError(f"{place}: OpenDSS says: {cause}; correct the model") from None
+            warnings.append(f"{place}: OpenDSS says: {cause}")
 
     def follow(file: Path, depth: int) -> None:
         folder = file.parent
@@ -45,27 +55,29 @@ def run_script(dss: Any, path: Path, notes: list[str]) -> None:
             elif command == "cd":
                 folder = _find(folder, rest, place)
             elif command in ("buscoords", "latlongcoords"):
-                _send(dss, f'{command} "{_find(folder, rest, place)}"', place)
+                send(f'{command} "{_find(folder, rest, place)}"', place)
             elif command in ("set", "solve"):
                 for name, value in _SETTING.findall(rest):
                     if (option := _in_full(name, options)) in _OPTIONS.split():
-                        _send(dss, f"set {option}={value}", place)
+                        send(f"set {option}={value}", place)
                     elif option == "datapath" and (folder / value.strip("\"'")).is_dir():
                         folder = folder / value.strip("\"'")
                     else:
                         skipped[f"set {option}"] = None
                 if command == "solve":  # one snapshot, since a script may go on to lock the taps that it finds
-                    _send(dss, "solve", place)
+                    send("solve", place)
             elif not command:
-                _send(dss, _checked(line, folder, place), place)
+                send(_checked(line, folder, place), place)
             elif command in _COMMANDS.split():
-                _send(dss, f"{command} {_checked(rest, folder, place)}", place)
+                send(f"{command} {_checked(rest, folder, place)}", place)
             elif command in commands:
                 skipped[command] = None
             else:
                 raise InputError(f"{place}: {word[:40]!r} is not an OpenDSS command; give the model's master .dss file")
 
     follow(path, 0)
+    if warnings:
+        notes.append(listed(warnings, 2))
     if skipped:
         notes.append(f"{path.name}: skipped what does not describe the circuit: {listed(skipped)}")
 
@@ -105,11 +117,3 @@ def _find(folder: Path, name: str, place: str) -> Path:
     except (OSError, StopIteration):
         raise InputError(f"{place}: names {name}, which is not in {folder}; keep the model's files together") from None
     return found
-
-
-def _send(dss: Any, command: str, place: str) -> None:
-    try:
-        dss.Text.Command(command)
-    except dss.DSSException as error:
-        cause = " ".join(str(error.args[-1]).split())[:300]
-        raise InputError(f"{place}: OpenDSS says: {cause}; correct the model") from None

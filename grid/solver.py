@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from peerwatt.environment.errors import InputError
 from peerwatt.grid.feeder import Feeder, Load
 from peerwatt.grid.solved import Solved
 from peerwatt.grid.wires import Floats, Wires
@@ -30,7 +31,11 @@ class Solver:
             feeder.command(f"new loadshape.peerwatt{i} npts=1 mult=[0] qmult=[0]")
             feeder.command(f"edit load.{point.name} status=variable yearly=peerwatt{i}")
         self._control_mode = dss.Solution.ControlMode()
-        feeder.command("set loadmult=1 mode=yearly number=1 controlmode=off", "solve")
+        try:
+            feeder.command("set loadmult=1 mode=yearly number=1 controlmode=off", "solve")
+        except dss.DSSException as error:
+            cause = " ".join(str(error.args[-1]).split())
+            raise InputError(f"{feeder.name}: cannot be solved even with no load: {cause}; correct it") from None
         self.wires = Wires(feeder)
         self._first_taps = [(each.Name(), each.TapNumber()) for each in dss.RegControls]
         self._lib, self._ffi, self._context = dss._api_util.lib_unpatched, dss._api_util.ffi, dss._api_util.ctx
@@ -108,7 +113,9 @@ class Solver:
                 lowest, highest = np.fmin(lowest, pu.min(axis=1)), np.fmax(highest, pu.max(axis=1))
                 all_taps.append(tapped)
 
-        moves = np.abs(np.diff(np.vstack(all_taps or [np.zeros((1, len(wires.regulators)), np.int64)]), axis=0)).sum(axis=0)
+        moves = np.abs(np.diff(np.vstack(all_taps or [np.zeros((1, len(wires.regulators)), np.int64)]), axis=0)).sum(
+            axis=0
+        )
         nodes = pd.DataFrame({"min_pu": lowest, "max_pu": highest}, index=np.array(wires.nodes)[self._live])
         operations = dict(zip(wires.regulators, map(int, moves), strict=True))
         return Solved(pd.DataFrame(steps, columns=columns), nodes, operations, interval_hours)

@@ -82,7 +82,9 @@ def _hosting(options: Namespace) -> Answer:
     how = _given(options, "band prices battery_kw battery_kwh battery_bus source_pu per_pound")
     with counting("stage") as progress:
         found = hosting_capacity(options.feeder, options.scenario, dict(options.set), **how, progress=progress)
-    lines = [f"The most PV that keeps {found.feeder} within {found.band[0]:g} to {found.band[1]:g} per unit all year."]
+    lines = [
+        f"The most PV that keeps {found.feeder} within {found.band[0]:g} to {found.band[1]:g} per unit and its ratings."
+    ]
     lines += [f"Generated, not measured: {', '.join(found.generated)}."] if found.generated else []
     lines += ["", text.columns(wording.hosting_table(found)), "", *wording.battery_sentences(found)]
     if found.published is not None:

@@ -113,8 +113,8 @@ def hosting_capacity(
         for control in KVAR_PER_KW:
             report(len(cases) + 1, stages)
             cases[control, True] = _case(trials, control, battery)
-        if any(row["overload_hours"] for row in cases.values()):
-            notes.append("capacity is set by voltage alone, and at some of these a transformer or line is overloaded")
+        if trials.whole_year(0, "unity", None).solved.figures(band)["overload_hours"]:
+            notes.append("the loads overload a transformer or line with no PV at all, which was not counted as a limit")
         top = min(unity_pct + _SITING_MARGIN_PCT, MOST_PCT)
         step = STEP_PCT * math.ceil(top / STEP_PCT / _CURVE_POINTS)
         steps = sorted({*range(0, top + 1, step), *(range(0, 40, STEP_PCT) if studied else ())})

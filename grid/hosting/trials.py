@@ -90,6 +90,10 @@ class Trials:
             return f"high voltage at bus {solved.nodes.max_pu.idxmax().partition('.')[0]}"
         if solved.nodes.min_pu.min() < self.band[0]:
             return f"low voltage at bus {solved.nodes.min_pu.idxmin().partition('.')[0]}"
+        exporting = solved.steps[solved.steps.head_kw < 0]  # an overload by the loads alone is not the PV's doing
+        for kind in ("transformer", "line"):
+            if exporting[f"{kind}_pct"].max() > 100:
+                return f"{kind} overload"
         return None if solved.converged.all() else "no solution"
 
     def capacity(self, control: str, battery: GridBattery | None) -> tuple[int | None, str | None]:
