@@ -92,7 +92,7 @@ class Feeder:
             raise InputError(f"{file}: defines no circuit; give the model's master file, which has New Circuit")
         self._quieten()
         try:
-            self.command("set maxiterations=50 maxcontroliter=50", "makebuslist", "buildy")
+            self.command("set maxiterations=200 maxcontroliter=50", "makebuslist", "buildy")
         except dss.DSSException as error:
             raise InputError(f"{file}: OpenDSS says: {' '.join(str(error.args[-1]).split())}; correct it") from None
         dss.Vsources.First()

@@ -16,6 +16,7 @@ from peerwatt.grid.occupied import Occupied
 from peerwatt.grid.placing import place_homes, room_for
 from peerwatt.grid.solved import Band, checked_band
 from peerwatt.results.again import rerunnable, years_of_flows
+from peerwatt.results.intervals import CannotReplay, intervals_per_day
 from peerwatt.results.run import Run, load_run
 
 BAND = (0.94, 1.10)  # 230 V, less 6 % and plus 10 %
@@ -27,7 +28,6 @@ CAUSES = {
 }
 # Nodes times intervals that the defaults solve for each of the two cases: some five seconds' work.
 _WORK = 18_000_000
-_QUICK_DAYS = 7
 
 
 @dataclass(eq=False, repr=False)
@@ -88,11 +88,8 @@ class PowerFlow:
         year = solved[-1] if year is None else year
         if year not in solved:
             raise InputError(f"year {year} was not solved; choose from {listed(solved)}, or name it in years")
-        return self._figure(year, market, f"year {year}")
-
-    def _figure(self, year: int, market: bool, when: str) -> Figure:
         rows = self.voltages[(self.voltages.year == year) & (self.voltages.market == market)]
-        title = f"Voltage on {self.feeder} in {when}, {'with the' if market else 'with no'} market"
+        title = f"Voltage on {self.feeder} in year {year}, {'with the' if market else 'with no'} market"
         failed = self.years.unconverged_intervals[(self.years.year == year) & (self.years.market == market)].sum()
         return figures.voltage_map(self._drawing, rows, self.band, title, failed)
 
@@ -119,28 +116,6 @@ def power_flow(
     year in which a limit is first broken. Homes for which the feeder has no room go on further copies of it, of which
     the first `copies` are solved: by default, as many as take some ten seconds.
     """
-    return _power_flow(run, feeder, years, band, copies, progress)
-
-
-def feeder_figure(
-    run: Run | str | os.PathLike[str], feeder: FeederFile = None, *, year: int | None = None, market: bool = True
-) -> Figure:
-    """The feeder coloured by voltage, quickly: one copy, on the hardest days of one year, by default the last."""
-    run = run if isinstance(run, Run) else load_run(run)
-    year = run.scenario["years"] if year is None else year
-    found = _power_flow(run, feeder, [year], BAND, 1, None, _QUICK_DAYS)
-    return found._figure(year, market, f"the hardest days of year {year}")
-
-
-def _power_flow(
-    run: Run | str | os.PathLike[str],
-    file: FeederFile,
-    years: Iterable[int] | None,
-    band: Band,
-    copies: int | None,
-    progress: Callable[[int, int], object] | None,
-    days: int | None = None,
-) -> PowerFlow:
     run, band = run if isinstance(run, Run) else load_run(run), checked_band(band)
     last = run.scenario["years"]
     wanted = list(range(1, last + 1)) if years is None else sorted(set(years))
@@ -150,17 +125,17 @@ def _power_flow(
         raise InputError(f"copies is {copies}; give 1 or more")
     rerunnable(run)
     found: dict[int, list[tuple[dict[str, Any], pd.DataFrame]]] = {}
-    with Feeder(file) as feeder:
-        placed = place_homes(run.homes, feeder.loads, run.scenario["seed"])
-        affordable = _WORK / (feeder.dss.Circuit.NumNodes() * len(run.settlements) / last)
+    with Feeder(feeder) as model:
+        placed = place_homes(run.homes, model.loads, run.scenario["seed"])
+        affordable = _WORK / (model.dss.Circuit.NumNodes() * len(run.settlements) / last)
         if search := years is None and affordable < last * (copies or 1) / 2 and last > 2:
             wanted = [1, last]
         copies = min(copies or max(math.floor(affordable / len(wanted)), 1), int(placed["copy"].max()))
-        occupied = Occupied(feeder, placed, copies, band)
+        occupied = Occupied(model, placed, copies, band)
         while wanted:
             total = len(found) + len(wanted)
             for flows in years_of_flows(run, wanted):
-                found[flows.year] = occupied.solve(flows, days)
+                found[flows.year] = occupied.solve(flows)
                 if progress:
                     progress(len(found), total)
             table = _table(found)
@@ -169,10 +144,39 @@ def _power_flow(
         {(year, not case): nodes for year in sorted(found) for case, (_, nodes) in enumerate(found[year])},
         names=["year", "market", "node"],
     )
-    notes = [*feeder.notes, *_notes(placed, sum(map(room_for, feeder.loads)), copies, run)]
+    notes = [*model.notes, *_notes(placed, sum(map(room_for, model.loads)), copies, run)]
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
-    return PowerFlow(feeder.name, band, table, voltages.reset_index(), placed, copies, notes, feeder.drawing)
+    return PowerFlow(model.name, band, table, voltages.reset_index(), placed, copies, notes, model.drawing)
+
+
+def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, *, year: int | None = None) -> Figure:
+    """The feeder coloured by voltage, quickly: one copy, with the market, on two days of a year, by default the last.
+
+    They are the days on which the whole neighbourhood imports and exports most, and are replayed from checkpoints.
+    """
+    run = run if isinstance(run, Run) else load_run(run)
+    settled = run.settlements.reset_index(drop=True)
+    year = int(settled.year.iloc[-1]) if year is None else year
+    if (rows := settled[settled.year == year]).empty:
+        raise InputError(f"year is {year}; give one from 1 to {settled.year.iloc[-1]}")
+    net_kwh, per_day = rows.retail_import_kwh - rows.feed_in_kwh, intervals_per_day(run)
+    midnights = sorted({number - number % per_day for number in (int(net_kwh.idxmin()), int(net_kwh.idxmax()))})
+    try:
+        days = pd.concat([run._intervals.day(run, first) for first in midnights])
+    except CannotReplay:  # a user's own class, which has to be run from the start
+        return power_flow(run, feeder, years=[year], copies=1).figure()
+    rows = pd.concat([settled.iloc[first : first + per_day] for first in midnights])
+    drawn = days.p2p_bought_kwh + days.retail_import_kwh - days.pv_sold_kwh - days.battery_sold_kwh - days.feed_in_kwh
+    drawn_kwh, load_kwh = (column.to_numpy().reshape(len(rows), -1) for column in (drawn, days.load_kwh))
+    community_kwh = (rows.community_bought_kwh - rows.community_sold_kwh).to_numpy()
+    with Feeder(feeder) as model:
+        occupied = Occupied(model, place_homes(run.homes, model.loads, run.scenario["seed"]), 1, BAND)
+        found, nodes = occupied.case(drawn_kwh, lambda homes: load_kwh[:, homes], community_kwh, 24 / per_day)
+    title = f"Voltage on {model.name} in year {year}, on the days of peak import and export"
+    return figures.voltage_map(
+        model.drawing, nodes.reset_index(names="node"), BAND, title, found["unconverged_intervals"]
+    )
 
 
 def _table(found: dict[int, list[tuple[dict[str, Any], pd.DataFrame]]]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A feeder with a run's homes on it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import scipy.sparse
 
 from peerwatt.environment.calendar import DAYS
+from peerwatt.environment.compiled import Integers
 from peerwatt.grid.feeder import CONSTANT_POWER, Feeder
 from peerwatt.grid.solved import Band, Solved
 from peerwatt.grid.solver import Solver
@@ -30,26 +32,29 @@ class Occupied:
         members = (np.flatnonzero(placed["copy"] == copy + 1) for copy in range(copies))
         self._copies = [(homes, column[homes]) for homes in members]
 
-    def solve(self, flows: YearOfFlows, days: int | None = None) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    def solve(self, flows: YearOfFlows) -> list[tuple[dict[str, Any], pd.DataFrame]]:
         """A year's figures and its nodes' voltages, with the market and then without."""
-        found = [self._case(flows, flows.with_market, flows.community_kwh, days)]
+        hours, profiles = 24 * DAYS / len(flows.with_market), flows.profiles
+
+        def load_kwh(homes: Integers) -> Floats:
+            return profiles.load_kwh[:, profiles.load_column[homes]]
+
+        found = [self.case(flows.with_market, load_kwh, flows.community_kwh, hours)]
         if not flows.community_kwh.any() and np.array_equal(flows.with_market, flows.no_market):
             return found * 2  # trade alone moves no current
-        return [*found, self._case(flows, flows.no_market, 0 * flows.community_kwh, days)]
+        return [*found, self.case(flows.no_market, load_kwh, 0 * flows.community_kwh, hours)]
 
-    def _case(
-        self, flows: YearOfFlows, net_kwh: Floats, community_kwh: Floats, days: int | None
+    def case(
+        self, net_kwh: Floats, load_kwh: Callable[[Integers], Floats], community_kwh: Floats, hours: float
     ) -> tuple[dict[str, Any], pd.DataFrame]:
-        hours, rows, nodes = 24 * DAYS / len(net_kwh), [], []
+        """The same for any intervals of `hours` each. `load_kwh` gives what some homes' appliances use."""
+        rows, nodes = [], []
         for homes, columns in self._copies:
             shape = len(homes), len(self.solver.points)
             to_kw = scipy.sparse.csr_array((np.full(len(homes), 1 / hours), (np.arange(len(homes)), columns)), shape)
             kw = net_kwh[:, homes] @ to_kw
             kw[:, -1] = community_kwh / hours * len(homes) / self._run_homes
-            kvar = flows.profiles.load_kwh[:, flows.profiles.load_column[homes]] @ to_kw * KVAR_PER_KW
-            if days:
-                chosen = intervals_of(hardest_days(kw.sum(axis=1), days), len(kw))
-                kw, kvar = kw[chosen], kvar[chosen]
+            kvar = load_kwh(homes) @ to_kw * KVAR_PER_KW
             solved = self.solver.solve(kw, kvar, hours)
             rows.append(self._figures(solved, kw))
             nodes.append(solved.nodes)
@@ -71,13 +76,3 @@ def _combined(copies: pd.DataFrame, nodes: pd.DataFrame) -> dict[str, Any]:
     if nodes.min_pu.notna().any():
         found |= {"min_voltage_node": nodes.min_pu.idxmin(), "max_voltage_node": nodes.max_pu.idxmax()}
     return found
-
-
-def hardest_days(net_kw: Floats, count: int) -> list[int]:
-    """The `count` days with the highest demand in a year of intervals, and as many with the lowest."""
-    by_day = net_kw.reshape(DAYS, -1)
-    return sorted({*np.argsort(-by_day.max(axis=1))[:count], *np.argsort(by_day.min(axis=1))[:count]})
-
-
-def intervals_of(days: Any, intervals_a_year: int) -> Any:
-    return np.arange(intervals_a_year).reshape(DAYS, -1)[days].ravel()

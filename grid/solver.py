@@ -18,14 +18,14 @@ from peerwatt.grid.wires import Floats, Wires
 # Given an interval, its try and the voltages, a control may change that interval's kvar. It says whether it did.
 Control = Callable[[int, int, Floats], bool]
 _MOST_TRIES = 40
-_VALUES_AT_ONCE = 40_000  # which stay in the cache
+_VALUES_AT_ONCE = 20_000  # which stay in the cache
 _DEAD_PU = 0.05
 
 
 class Solver:
     """Drives `points`, which are loads of the feeder, by multiples of their own kW and kvar."""
 
-    def __init__(self, feeder: Feeder, points: Sequence[Load]) -> None:
+    def __init__(self, feeder: Feeder, points: Sequence[Load], *, loads_move: bool = False) -> None:
         self.feeder, self.points, dss = feeder, list(points), feeder.dss
         for i, point in enumerate(self.points):
             feeder.command(f"new loadshape.peerwatt{i} npts=1 mult=[0] qmult=[0]")
@@ -36,7 +36,7 @@ class Solver:
         except dss.DSSException as error:
             cause = " ".join(str(error.args[-1]).split())
             raise InputError(f"{feeder.name}: cannot be solved even with no load: {cause}; correct it") from None
-        self.wires = Wires(feeder)
+        self.wires = Wires(feeder, loads_move=loads_move)
         self._first_taps = [(each.Name(), each.TapNumber()) for each in dss.RegControls]
         self._lib, self._ffi, self._context = dss._api_util.lib_unpatched, dss._api_util.ffi, dss._api_util.ctx
         self._pointer = self._ffi.new("double**")
@@ -48,8 +48,8 @@ class Solver:
         self._ffi.memmove(into, self._pointer[0], 16 * self.wires.size)
 
     def _per_unit(self) -> Floats:
-        self._copy_voltages(volts := np.empty((self.wires.size, 1), dtype=complex))
-        return self.wires.per_unit(volts)[:, 0]
+        self._copy_voltages(volts := np.empty(self.wires.size, dtype=complex))
+        return self.wires.per_unit(volts)
 
     def load(self, kw: Floats, kvar: Floats, interval_hours: float) -> None:
         """Hand over arrays of intervals by points, and go back to the start."""
@@ -74,7 +74,8 @@ class Solver:
         step, again, converged = lib.ctx_Solution_Solve, lib.ctx_Solution_SolveSnap, lib.ctx_Solution_Get_Converged
         rounds, error = lib.ctx_Solution_Get_ControlIterations, lib.ctx_Error_Get_NumberPtr(context)
         read_taps, head_kw = self._tap_reader(), self._head_reader()
-        volts = np.empty((max(_VALUES_AT_ONCE // wires.size, 16), wires.size), dtype=complex)
+        volts = np.empty((max(_VALUES_AT_ONCE // wires.size, 12), wires.size), dtype=complex)
+        rows, all_live = [self._ffi.from_buffer(row) for row in volts], self._live.all()
         columns = ["min_pu", "max_pu", "head_kw", "loss_kw", "line_pct", "transformer_pct"]
         steps = np.full((count, len(columns)), np.nan)
         lowest, highest = np.full((2, self._live.sum()), np.nan)
@@ -100,17 +101,18 @@ class Solver:
                     continue
                 if stale:
                     taps, stale = read_taps(), False
-                self._copy_voltages(volts[len(good)])
+                self._copy_voltages(rows[len(good)])
                 good.append(now)
                 heads.append(head_kw())
                 chunk_taps.append(taps)
             if good:
                 by_node, tapped = np.ascontiguousarray(volts[: len(good)].T), np.array(chunk_taps, dtype=np.int64)
-                pu = wires.per_unit(by_node)[self._live]
-                loss_kw, transformers = wires.losses_and_transformers(by_node, tapped)
-                loading = (np.fmax.reduce(each, initial=np.nan) for each in (wires.line_pct(by_node), transformers))
-                steps[good] = np.transpose([pu.min(axis=0), pu.max(axis=0), heads, loss_kw, *loading])
-                lowest, highest = np.fmin(lowest, pu.min(axis=1)), np.fmax(highest, pu.max(axis=1))
+                pu = wires.per_unit(volts[: len(good)])
+                pu = pu if all_live else pu[:, self._live]
+                loss_kw, transformer_pct = wires.losses_and_transformers(by_node, tapped)
+                found = pu.min(axis=1), pu.max(axis=1), heads, loss_kw, wires.line_pct(by_node), transformer_pct
+                steps[good] = np.transpose(found)
+                lowest, highest = np.fmin(lowest, pu.min(axis=0)), np.fmax(highest, pu.max(axis=0))
                 all_taps.append(tapped)
 
         moves = np.abs(np.diff(np.vstack(all_taps or [np.zeros((1, len(wires.regulators)), np.int64)]), axis=0)).sum(

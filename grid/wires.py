@@ -3,6 +3,7 @@
 Asking the engine for each element in each interval would cost several times the solution itself.
 """
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class _Transformer(NamedTuple):
 class Wires:
     """The admittances of a solved feeder. Voltages come as nodes by intervals; node 0 is the earth."""
 
-    def __init__(self, feeder: Feeder) -> None:
+    def __init__(self, feeder: Feeder, *, loads_move: bool) -> None:
         self._dss = dss = feeder.dss
         self._number = {name.casefold(): i + 1 for i, name in enumerate(dss.Circuit.YNodeOrder())}
         self.size = len(self._number) + 1
@@ -42,10 +43,10 @@ class Wires:
         self._phase = np.array([self._number[name] for name in self.nodes])
         self._neutral = np.array([self._number.get(f"{bus}.{_NEUTRAL}", 0) for bus, _ in watched])
         self._has_neutral = self._neutral.any()
-        self._base_v = np.array([1000 * feeder.base_kv[bus] for bus, _ in watched])[:, None]
+        self._per_volt = np.array([0.001 / feeder.base_kv[bus] for bus, _ in watched])
         self.regulators = list({control.Transformer().casefold(): None for control in dss.RegControls})
         self._at_tap: list[dict[int, Phasors]] = [{} for _ in self.regulators]
-        self._read_elements()
+        self._read_elements(set() if loads_move else _repeating_lines(feeder))
 
     def _element(self) -> tuple[NDArray[np.intp], Phasors]:
         element = self._dss.CktElement
@@ -57,7 +58,7 @@ class Wires:
         flat = np.array(self._dss.CktElement.YPrim(), dtype=float).view(complex)
         return flat.reshape(round(len(flat) ** 0.5), -1).T
 
-    def _read_elements(self) -> None:
+    def _read_elements(self, unwatched: set[str]) -> None:
         dss, element = self._dss, self._dss.CktElement
         series, currents = [], []
         self.lines: list[str] = []  # one for each conductor
@@ -72,13 +73,15 @@ class Wires:
                 self.transformers.append(_Transformer(name, nodes, element.NumConductors(), kva, admittance))
             elif not dss.PDElements.IsShunt():
                 series.append((nodes, nodes, admittance))
-                if kind == "line" and (amps := element.NormalAmps()) > 0:
+                if kind == "line" and name not in unwatched and (amps := element.NormalAmps()) > 0:
                     count = element.NumConductors()
                     currents.append((len(self.lines) + np.arange(count), nodes, admittance[:count] * 100 / amps))
                     self.lines += [name] * count
             more = dss.PDElements.Next()
         # Series elements are reciprocal, so only their conductance takes real power.
-        self._conductance = _assembled(series, (self.size, self.size)).real
+        # It is symmetric, so one triangle will do.
+        conductance = _assembled(series, (self.size, self.size)).real
+        self._conductance = scipy.sparse.csr_array(scipy.sparse.tril(conductance) + scipy.sparse.triu(conductance, 1).T)
         self._line_pct = _assembled(currents, (len(self.lines), self.size))
 
     def note_tap(self, regulator: int, tap: int) -> None:
@@ -88,9 +91,10 @@ class Wires:
             self._at_tap[regulator][tap] = self._admittance()
 
     def per_unit(self, volts: Phasors) -> Floats:
-        """Each phase's voltage to neutral."""
-        phase = volts[self._phase]
-        return np.abs(phase - volts[self._neutral] if self._has_neutral else phase) / self._base_v
+        """Each phase's voltage to neutral. Here alone, nodes are the last axis."""
+        if self._has_neutral:
+            return np.abs(volts[..., self._phase] - volts[..., self._neutral]) * self._per_volt
+        return np.abs(volts).take(self._phase, axis=-1) * self._per_volt
 
     def sensing(self, points: list[Load]) -> Floats:
         """Points by nodes: the weights that give each point's mean voltage."""
@@ -101,11 +105,13 @@ class Wires:
         return weights
 
     def line_pct(self, volts: Phasors) -> Floats:
-        """The current in each conductor against its normal rating."""
-        return np.abs(self._line_pct @ volts)
+        """The highest current in any conductor, against its normal rating."""
+        if not self.lines:
+            return np.full(volts.shape[1], np.nan)
+        return np.abs((self._line_pct @ volts).T, order="C").max(axis=1)
 
     def losses_and_transformers(self, volts: Phasors, taps: NDArray[np.int64]) -> tuple[Floats, Floats]:
-        """All losses in kW, and each transformer's kVA as a percentage of its nameplate."""
+        """All losses in kW, and the highest kVA of a transformer as a percentage of its nameplate."""
         parts = volts.view(float)
         loss_w = np.einsum("nt,nt->t", parts, self._conductance @ parts).reshape(-1, 2).sum(axis=1)
         loading = np.empty((len(self.transformers), volts.shape[1]))
@@ -121,7 +127,26 @@ class Wires:
             va = own * amps.conj()
             loss_w += va.real.sum(axis=0)
             loading[i] = np.abs(va[: transformer.conductors].sum(axis=0)) / (10 * transformer.kva)
-        return loss_w / 1000, loading
+        return loss_w / 1000, np.fmax.reduce(loading, initial=np.nan)
+
+
+def _repeating_lines(feeder: Feeder) -> set[str]:
+    """Lines that only carry on the current of one rated no higher. Models drawn from maps are mostly these."""
+    dss, element = feeder.dss, feeder.dss.CktElement
+    touching: Counter[str] = Counter()
+    for name in dss.Circuit.AllElementNames():
+        dss.Circuit.SetActiveElement(name)
+        touching.update(map(bus_of, element.BusNames()))
+    into = {}
+    for line in dss.Lines:
+        start, end = map(bus_of, element.BusNames())
+        if feeder.tree.has_edge(start, end) and not np.any(line.CMatrix()):
+            into[end] = line.Name().casefold(), start, element.NormalAmps()
+    return {
+        name
+        for name, start, amps in into.values()
+        if touching[start] == 2 and start in into and 0 < into[start][2] <= amps
+    }
 
 
 def _assembled(blocks: list[tuple[Any, Any, Phasors]], shape: tuple[int, int]) -> Any:

@@ -59,6 +59,13 @@ def test_an_interval_with_no_solution_is_counted_and_spoils_no_other(wire):
     assert (found["head_kwh"], found["min_voltage_pu"]) == pytest.approx((4.6, 220 / 230), rel=1e-3)
 
 
+@pytest.mark.parametrize(("amps", "pct"), [(10, 100), (40, 50)])
+def test_the_weakest_of_lines_in_series_sets_the_loading(wire, amps, pct):
+    tail = f"New Line.tail phases=1 bus1=b.1 bus2=c.1 rmatrix=[1e-4] xmatrix=[0] cmatrix=[0] normamps={amps}\n"
+    wire.write_text(WIRE.replace("New Load.home phases=1 bus1=b", tail + "New Load.home phases=1 bus1=c"))
+    assert solve(wire, [2.2]).steps.line_pct[0] == pytest.approx(pct, rel=1e-3)
+
+
 def test_voltage_is_taken_to_the_neutral_where_there_is_one(wire):
     two_wires = "phases=2 bus1=a.1.0 bus2=b.1.4 rmatrix=[0.5|0 0.5] xmatrix=[0|0 0] cmatrix=[0|0 0]"
     text = WIRE.replace("phases=1 bus1=a.1 bus2=b.1 rmatrix=[1] xmatrix=[0] cmatrix=[0]", two_wires)
@@ -150,9 +157,7 @@ def test_every_home_has_a_place_of_its_own_and_each_copy_its_share_of_pv(count):
 
 def test_the_search_finds_the_year_in_which_the_pv_arrives(monkeypatch, wire, tmp_path):
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]").replace("normamps=20", "normamps=200"))
-    (tmp_path / "homes.csv").write_text("home,pv_year,pv_kw
-a,4,10
-")
+    (tmp_path / "homes.csv").write_text("home,pv_year,pv_kw,tilt,azimuth,retailer,network\na,4,10,20,0,agl,ausgrid\n")
     run = peerwatt.run(peerwatt.Scenario(years=6, population={"table": str(tmp_path / "homes.csv")}))
     monkeypatch.setattr(flows, "_WORK", 1)
     found = flows.power_flow(run, wire, band=(0.5, 1.01))
@@ -208,7 +213,7 @@ def test_a_model_from_windows_is_read_and_leaves_nothing_behind(tmp_path, monkey
         ("", "defines no circuit"),
         ("timestamp,kwh", "line 1: 'timestamp' is not an OpenDSS command"),
         (WIRE + "redirect gone.dss", "line 6: names gone.dss"),
-        (WIRE + "redirect wire.dss", "without end"),
+        ("redirect wire.dss", "without end"),
         (WIRE + "new line.x bus1=b bus2=c colour=red", "line 6: OpenDSS says"),
         (WIRE + "new generator.g bus1=b usermodel=mine", "compiled library"),
         (WIRE.partition("Set")[0], "no base voltage"),

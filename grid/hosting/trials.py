@@ -1,7 +1,7 @@
 """A feeder's own loads through a year, with some amount of PV and perhaps a battery."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,7 +13,6 @@ from peerwatt.grid.hosting import published
 from peerwatt.grid.hosting.battery import KVA_PER_KW, GridBattery, schedule, thresholds
 from peerwatt.grid.hosting.inverters import KVAR_PER_KW, VOLT_VAR, VoltVar, spare_kvar
 from peerwatt.grid.hosting.setting import Setting
-from peerwatt.grid.occupied import hardest_days, intervals_of
 from peerwatt.grid.solved import Band, Solved
 from peerwatt.grid.solver import Solver
 from peerwatt.grid.wires import Floats
@@ -46,7 +45,7 @@ class Trials:
         self._battery = feeder.at_bus("peerwatt_battery", feeder.head_bus())
         for point in (*self._pv, self._battery):
             feeder.add(point)
-        self._solver = Solver(feeder, [*feeder.loads, *self._pv, self._battery])
+        self._solver = Solver(feeder, [*feeder.loads, *self._pv, self._battery], loads_move=True)
         self.whole_year = functools.cache(self.solve)
 
     def pv_kw(self, pct: float) -> Floats:
@@ -112,3 +111,13 @@ class Trials:
         while pct >= 0 and (broken := self.limit(self.whole_year(pct, control, battery).solved)):
             limit, pct = broken, pct - STEP_PCT
         return (pct if pct >= 0 else None), limit
+
+
+def hardest_days(net_kw: Floats, count: int) -> list[int]:
+    """The `count` days with the highest demand in a year of intervals, and as many with the lowest."""
+    by_day = net_kw.reshape(DAYS, -1)
+    return sorted({*np.argsort(-by_day.max(axis=1))[:count], *np.argsort(by_day.min(axis=1))[:count]})
+
+
+def intervals_of(days: Any, intervals_a_year: int) -> Any:
+    return np.arange(intervals_a_year).reshape(DAYS, -1)[days].ravel()
