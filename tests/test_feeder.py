@@ -157,7 +157,7 @@ def test_every_home_has_a_place_of_its_own_and_each_copy_its_share_of_pv(count):
 
 def test_the_search_finds_the_year_in_which_the_pv_arrives(monkeypatch, wire, tmp_path):
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]").replace("normamps=20", "normamps=200"))
-    (tmp_path / "homes.csv").write_text("home,pv_year,pv_kw,tilt,azimuth,retailer,network\na,4,10,20,0,agl,ausgrid\n")
+    (tmp_path / "homes.csv").write_text("home,pv_year,pv_kw,tilt,azimuth,retailer,network\na,4,10,20,0,agl,demand\n")
     run = peerwatt.run(peerwatt.Scenario(years=6, population={"table": str(tmp_path / "homes.csv")}))
     monkeypatch.setattr(flows, "_WORK", 1)
     found = flows.power_flow(run, wire, band=(0.5, 1.01))
