@@ -111,7 +111,7 @@ class Solver:
                 pu = pu if all_live else pu[:, self._live]
                 loss_kw, transformer_pct = wires.losses_and_transformers(by_node, tapped)
                 found = pu.min(axis=1), pu.max(axis=1), heads, loss_kw, wires.line_pct(by_node), transformer_pct
-                steps[good] = np.transpose(found)
+                steps[good] = np.column_stack(found)
                 lowest, highest = np.fmin(lowest, pu.min(axis=0)), np.fmax(highest, pu.max(axis=0))
                 all_taps.append(tapped)
 
