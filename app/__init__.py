@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from peerwatt.experiments.searches import Search, search
     from peerwatt.experiments.starter import init
     from peerwatt.experiments.sweeps import Sweep, sweep
+    from peerwatt.grid.flows import PowerFlow, power_flow
+    from peerwatt.grid.hosting.study import HostingCapacity, hosting_capacity
     from peerwatt.grid.net_demand.study import NetDemand, net_demand
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
@@ -40,6 +42,7 @@ __all__ = [
     "Book",
     "Comparison",
     "Estimate",
+    "HostingCapacity",
     "InputError",
     "Interval",
     "MarketModel",
@@ -47,6 +50,7 @@ __all__ = [
     "MeterData",
     "NetDemand",
     "Order",
+    "PowerFlow",
     "Prosumer",
     "Recommendation",
     "Run",
@@ -59,9 +63,11 @@ __all__ = [
     "design_study",
     "estimate",
     "figures",
+    "hosting_capacity",
     "init",
     "load_run",
     "net_demand",
+    "power_flow",
     "read_meters",
     "recommend",
     "report",
@@ -92,6 +98,8 @@ _MODULES = {
     "experiments.searches": ["Search", "search"],
     "experiments.starter": ["init"],
     "experiments.sweeps": ["Sweep", "sweep"],
+    "grid.flows": ["PowerFlow", "power_flow"],
+    "grid.hosting.study": ["HostingCapacity", "hosting_capacity"],
     "grid.net_demand.study": ["NetDemand", "net_demand"],
     "market.mechanism": ["Mechanism"],
     "market.orders": ["Book", "Order"],

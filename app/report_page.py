@@ -50,6 +50,7 @@ def report(
     time: Time = None,
     years: Sequence[int] | None = None,
     home: str | None = None,
+    feeder: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
     """Write the page `out`, and each figure into the folder `figures` if one is given. Returns the files written.
@@ -73,10 +74,13 @@ def report(
     files: dict[Path, bytes] = {}
     for place, (name, run) in enumerate(opened.items(), 1):
         parts.append(_introduction(name, run))
-        for title, make in _figures_of(run, next(iter(opened.items())), year, time, years, home):
+        for title, make in _figures_of(run, next(iter(opened.items())), year, time, years, home, feeder):
             try:
                 figure = make()
-            except CannotReplay as cause:
+            except InputError as cause:
+                # The built-in feeder needs an extra that may not be there; one that was asked for must be drawn.
+                if feeder if title == "feeder" else not isinstance(cause, CannotReplay):
+                    raise
                 parts.append(f'<p class="missing">No figure of the {title}: {html.escape(str(cause))}.</p>')
                 continue
             parts.append(_image(figure, title))
@@ -104,7 +108,13 @@ def _check(runs: Sequence[object], page: Path, kind: str, overwrite: bool) -> No
 
 
 def _figures_of(
-    run: Run, baseline: tuple[str, Run], year: int | None, time: Time, years: Sequence[int] | None, home: str | None
+    run: Run,
+    baseline: tuple[str, Run],
+    year: int | None,
+    time: Time,
+    years: Sequence[int] | None,
+    home: str | None,
+    feeder: str | os.PathLike[str] | None,
 ) -> Iterator[tuple[str, Callable[[], Figure]]]:
     shown = telling_home(run) if home is None else home
     yield "settlement", lambda: draw.settlement(run, year, time)
@@ -115,6 +125,7 @@ def _figures_of(
     yield "heat maps", lambda: draw.heat_maps(run, years)
     yield "mean day", lambda: draw.mean_day(run, years)
     yield "gains", lambda: draw.gains(run)
+    yield "feeder", lambda: draw.feeder(run, feeder, year=year)
     if run is not baseline[1]:
         yield "gains against baseline", lambda: draw.gains(run, baseline[1], baseline_name=baseline[0][-60:])
 

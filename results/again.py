@@ -38,16 +38,16 @@ def rerunnable(run: Run) -> Scenario:
 
 
 def years_of_flows(run: Run, years: Iterable[int]) -> Iterator[YearOfFlows]:
-    """Each of `years` in rising order, checked against the stored settlements."""
+    """Each of `years` in rising order, checked against the stored settlements. Each overwrites the last's arrays."""
     scenario = rerunnable(run)
     inputs, profiles = prepare(scenario)
     model, length = MarketModel(scenario, _prepared=(inputs, profiles)), len(inputs.year)
+    recorded = [np.zeros((length, len(inputs.homes))) for _ in model._both()]
     for year in sorted(set(years)):
         model.advance((year - 1) * length - model.steps)
-        for homes in model._both():
-            homes.state = homes.state._replace(recorded_kwh=np.zeros((length, len(inputs.homes))))
+        for homes, kwh in zip(model._both(), recorded, strict=True):
+            homes.state = homes.state._replace(recorded_kwh=kwh)
         model.advance(length)
-        recorded = [homes.state.recorded_kwh for homes in model._both()]
         for homes in model._both():
             homes.state = homes.state._replace(recorded_kwh=np.zeros((0, len(inputs.homes))))
         rows = run.settlements.iloc[(year - 1) * length : year * length]

@@ -261,3 +261,12 @@ def test_my_home_advises_from_an_upload_and_from_questions(open_tab, tmp_path):
     tab.press("Work it out")
     expect(answer).to_contain_text("uses 19.2 kWh a day")
     expect(answer.locator("img")).to_have_count(3)
+
+
+def test_the_feeder_is_drawn_and_a_wrong_file_is_named(open_tab):
+    tab = open_tab()
+    with tab.redrawn():
+        tab.show("Feeder")
+    expect(tab.picture).to_have_attribute("alt", "Feeder")
+    tab.type("OpenDSS file", "nowhere.dss")
+    expect(tab.page.locator(".pw-instead")).to_contain_text("nowhere.dss")

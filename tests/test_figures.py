@@ -164,7 +164,7 @@ def test_a_report_is_one_file_with_figures_on_request(cli, small, small_run, tmp
     outputs = ["--out", tmp_path / "r.html", "--figures", tmp_path / "figures", "--format", kind]
     assert cli("report", tmp_path / "usual", tmp_path / "E", *outputs)[0] == 0
     page, files = (tmp_path / "r.html").read_text(), list((tmp_path / "figures").iterdir())
-    assert len(files) == page.count("<img") == 17
+    assert len(files) == page.count("<img") == 19
     assert all(file.read_bytes().startswith(mark) and b"/Type3" not in file.read_bytes() for file in files)
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
 
@@ -173,7 +173,7 @@ def test_a_report_goes_on_without_what_cannot_be_replayed(tmp_path):
     peerwatt.run(given(tmp_path, [home("a")], {"a": np.ones(8760)})).save(tmp_path / "run")
     (tmp_path / "loads.parquet").unlink()
     page = peerwatt.report(tmp_path / "run", out=tmp_path / "r.html")[0].read_text()
-    assert (page.count("<img"), page.count("is gone")) == (5, 3)
+    assert (page.count("<img"), page.count("is gone")) == (5, 4)
 
 
 @pytest.mark.parametrize(

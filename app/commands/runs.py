@@ -39,6 +39,7 @@ def declare(command: Declare) -> None:
     report.add_argument("--year", type=int, help="the year of the interval shown")
     report.add_argument("--time", help='its time, such as "2013-01-15 12:00" (default: when most was traded)')
     report.add_argument("--years", type=int, nargs=2, metavar="N", help="to set side by side (default: first and last)")
+    report.add_argument("--feeder", metavar="FILE.dss", help="the feeder shown (default: a built-in street)")
     report.add_argument("--home", metavar="NAME", help="the home shown (default: one with a battery)")
 
     ui = command("ui", "serve the browser UI on 127.0.0.1", _ui)
@@ -119,7 +120,9 @@ def _study(options: Namespace) -> Answer:
 def _report(options: Namespace) -> Answer:
     if options.format and not options.figures:
         raise peerwatt.InputError("--format is for separate figures; say where they go with --figures DIR")
-    chosen = {name: getattr(options, name) for name in ("figures", "year", "time", "years", "home", "overwrite")}
+    chosen = {
+        name: getattr(options, name) for name in ("figures", "year", "time", "years", "home", "feeder", "overwrite")
+    }
     with compiling_notice(print):
         files = peerwatt.report(*options.runs, out=options.out, format=options.format or "png", **chosen)
     others = f", and {len(files) - 1} figures in {options.figures}" if options.figures else ""

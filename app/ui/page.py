@@ -91,6 +91,9 @@ def View(worker: Worker, screen: Screen) -> None:
                 solara.Text("or click a square", classes=["pw-small"])
             elif screen.tab == "Over time":
                 _chart_options(worker, screen)
+            elif screen.tab == "Feeder":
+                Field("OpenDSS file", screen.feeder_file, lambda file: worker.set(feeder_file=file.strip()), "28em")
+                solara.Text("Empty for the built-in street. Choose the year above.", classes=["pw-small"])
             elif screen.tab == "Sweeps":
                 _study_options(worker, screen)
         with solara.Div(classes=["pw-view", f"pw-{len(screen.pictures)}"]):

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from peerwatt import figures
+from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import KEYS
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.user_code import class_reference
@@ -45,6 +46,7 @@ class Screen:
     seeds: int
     study_note: str
     household: Household
+    feeder_file: str
     instead: str  # why there are no pictures
 
 
@@ -76,6 +78,7 @@ def draw(session: Session, last: Screen | None = None) -> Screen:
         seeds=session.study.seeds,
         study_note=_study_note(session),
         household=session.household,
+        feeder_file=session.feeder_file,
         instead=instead,
     )
 
@@ -87,6 +90,10 @@ def _pictures(session: Session, row: Any, years: tuple[int, int]) -> tuple[tuple
         return tuple(to_bytes(figure, dpi=_DPI, quickly=True) for figure in _figures(session, row, years)), ""
     except CannotReplay as cause:
         return (), f"{str(cause)[0].upper()}{str(cause)[1:]}. Over time, Who gains and Files still work."
+    except InputError as cause:
+        if session.tab != "Feeder":
+            raise
+        return (), f"The feeder cannot be drawn: {cause}."
 
 
 def _study_note(session: Session) -> str:
@@ -120,6 +127,8 @@ def _figures(session: Session, row: Any, years: tuple[int, int]) -> list[Figure]
             return [figures.gains(run, session.pinned, baseline_name="the pinned run")]
         case "Who gains", _:
             return [figures.gains(run)]
+        case "Feeder", _:
+            return [figures.feeder(run, os.path.expanduser(session.feeder_file) or None, year=moment[0])]
         case "Sweeps", _:
             return [figures.sweep(session.study.finished[session.study.name][1], WORKED[session.study.name].measures)]
     return []

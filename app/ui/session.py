@@ -22,7 +22,7 @@ from peerwatt.results.so_far import RunSoFar
 from peerwatt.ui.household import Household
 from peerwatt.ui.study import Study
 
-TABS = ("Settlement", "Neighbourhood", "Over time", "Who gains", "Sweeps", "My home", "Files")
+TABS = ("Settlement", "Neighbourhood", "Over time", "Who gains", "Feeder", "Sweeps", "My home", "Files")
 CHARTS = ("Price and volume", "Uptake", "Heat maps", "Mean day")
 STEPS = ("interval", "hour", "day", "month", "year")
 MOST_HOMES = 25_000  # typed into a control: about 8 GiB for twenty years
@@ -40,7 +40,7 @@ class Session:
         self.years: tuple[int, int] | None = None
         self.pinned: Run | None = None
         self.study = Study(self._reuse)
-        self.household = Household()
+        self.household, self.feeder_file = Household(), ""
         self.home, self.goal, self.paused = "", 0, False
         self._furthest_days = 0.0  # that any run has got to, which the views of whole runs keep up with
         self.run: Run
@@ -119,6 +119,8 @@ class Session:
                 steps, _settled(self.run), round(self._furthest_days * self.year.per_day), years * len(self.year)
             )
             runs += [self.pinned] if self.pinned and self.tab == "Who gains" else []
+        if self.tab == "Feeder":
+            steps = (self.goal // len(self.year) + 1) * len(self.year)
         if self.household.needs_market:
             steps = self.total
         needs = [(run, min(steps, run.model.total_steps)) for run in runs if isinstance(run, RunSoFar)]
