@@ -1,10 +1,13 @@
 """The end of a month: each home's bill, and the accounts."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.environment.calendar import DAYS
+from peerwatt.agents.state import Profiles
+from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
 from peerwatt.market import ledger
 from peerwatt.market.built_in import BILL_SHARING
@@ -42,6 +45,21 @@ def draw_up_bills(homes: Neighbourhood, month: int) -> Bills:
     bills["membership_fee"] = homes.policy.scenario["trader.membership_fee"] * days / DAYS * homes.trading
     bills["adjustment"] = share_bills(bills, homes.trading) if homes.terms.rule == BILL_SHARING else np.zeros(len(plan))
     return bills
+
+
+class MonthlyEnergy:
+    """Each home's load and PV in each month, which need no tally since nothing in a run changes them."""
+
+    def __init__(self, profiles: Profiles, year: DataYear) -> None:
+        months = list(itertools.pairwise(year.month_starts))
+        loads = [profiles.load_kwh[start:end].sum(axis=0, dtype=float) for start, end in months]
+        self._load_kwh = np.array(loads)[:, profiles.load_column]
+        self._pv_kwh = np.array(
+            [profiles.pv_kwh[profiles.pv_row[start:end]].sum(axis=0, dtype=float) for start, end in months]
+        )
+
+    def of(self, homes: Neighbourhood, month: int) -> Bills:
+        return {"load_kwh": self._load_kwh[month], "pv_kwh": self._pv_kwh[month] * homes.state.homes.pv_share}
 
 
 def statement(bills: Bills) -> Bills:

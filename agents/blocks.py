@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from peerwatt.agents.state import State, Terms
+from peerwatt.agents.state import State, Terms, with_retailer
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.compiled import Floats, compiled
 from peerwatt.environment.tariffs import Blocks
@@ -51,7 +51,7 @@ def count_blocks(state: State, terms: Terms, row: Any) -> None:
     """Add the interval's imports to the count, and bill those that crossed into another block at its rate."""
     homes, rates = state.homes, terms.table.retail[state.cursor[0].period]
     for i in range(len(homes.plan)):
-        homes.block_kwh[i] += state.flows.retail_import_kwh[i]
+        homes.block_kwh[i] += with_retailer(state.flows.net_kwh[i], state.trades.bought_kwh[i], 0.0)[0]
         cost = step_cost(terms.blocks, rates, homes.column[i], homes.block_kwh[i])
         state.tally.retail_cost[i] += cost
         row.retail_cost += cost

@@ -3,7 +3,7 @@
 from typing import Any
 
 from peerwatt.agents.battery import net_kwh
-from peerwatt.agents.state import State
+from peerwatt.agents.state import State, with_retailer
 from peerwatt.environment.compiled import add, compiled
 
 
@@ -42,17 +42,17 @@ def curtail_and_charge(state: State, row: Any) -> None:
     flows, connection, tally = state.flows, state.connection, state.tally
     fed_in = curtailed = charges = 0.0
     for i in range(len(flows.net_kwh)):
-        flows.unwanted_kwh[i] = unwanted = flows.feed_in_kwh[i] * connection.curtails[i]
-        flows.feed_in_kwh[i] -= unwanted
+        offered = with_retailer(flows.net_kwh[i], 0.0, state.trades.pv_sold_kwh[i])[1]
+        flows.unwanted_kwh[i] = unwanted = offered * connection.curtails[i]
         tally.feed_in_kwh[i] = max(tally.feed_in_kwh[i] - unwanted, 0.0)
         tally.curtailed_kwh[i] += unwanted + flows.clipped_kwh[i]
         exported = state.trades.battery_sold_kwh[i] - flows.net_kwh[i] - unwanted
         tally.peak_export_kwh[i] = max(tally.peak_export_kwh[i], exported)
         tally.over_limit_kwh[i] += max(flows.net_kwh[i] - connection.import_limit_kwh[i], 0.0)
-        charge = flows.feed_in_kwh[i] * connection.export_charge[i]
+        charge = (offered - unwanted) * connection.export_charge[i]
         tally.export_charge[i] += charge
         tally.feed_in_credit[i] += charge  # the homes' price was net of it
-        fed_in, charges = add(fed_in, flows.feed_in_kwh[i]), add(charges, charge)
+        fed_in, charges = add(fed_in, offered - unwanted), add(charges, charge)
         curtailed = add(curtailed, unwanted + flows.clipped_kwh[i])
     row.feed_in_kwh, row.curtailed_kwh, row.export_charge = fed_in, curtailed, charges
     row.feed_in_credit += charges

@@ -24,7 +24,8 @@ class History:
         for name, values in (bills | without).items():
             if name not in self._bills:
                 self._bills[name] = np.zeros((self._months_in_run, len(values)))
-            self._bills[name][len(self)] = values
+            if values.any():  # pages that are never written take no memory
+                self._bills[name][len(self)] = values
         self.accounts.append((accounts, no_market_accounts))
 
     @property

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.homes_table import read_homes
+from peerwatt.agents.memory import check_fits
 from peerwatt.agents.metered_pv import notes_on_metered_pv, with_metered_pv
 from peerwatt.agents.mixes import deal_out, resampled
 from peerwatt.agents.population import Options, draw_homes
-from peerwatt.agents.profiles import load_profiles, load_scale, pv_profiles
+from peerwatt.agents.profiles import load_profiles, load_scale, precision, pv_profiles
 from peerwatt.agents.reuse import Reuse
 from peerwatt.agents.state import Profiles
 from peerwatt.environment.batteries import read_catalogue
@@ -25,7 +26,7 @@ from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.generated_loads import generate_meters
 from peerwatt.environment.generated_weather import generate_weather, generated_sites
 from peerwatt.environment.keys import KEYS, keys_of
-from peerwatt.environment.limits import MOST_VALUES, check_count, check_size
+from peerwatt.environment.limits import check_size
 from peerwatt.environment.meters import METER_OPTIONS, Meters, load_meters, read_meters
 from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
@@ -105,7 +106,7 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
     net_meters = set(meters.export_kwh) if meters else set()
     options = Options(tariffs.plans, list(batteries.index), latitudes, meter_names, set(measured_pv.kwh), net_meters)
     homes = _homes(scenario, options, provenance)
-    check_count("the scenario", len(homes) * len(year), MOST_VALUES, "intervals a year over all its homes")
+    check_fits(scenario, homes, year)
     if meters:
         provenance.notes.extend(notes_on_metered_pv(homes, meters, options))
     uses_own_class = _own_class_homes(scenario, homes)
@@ -121,6 +122,8 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
 
     may_get_pv = homes.pv_year.notna() | (scenario["population.table"] is None)
     roofs = homes[["site", "pv_kw", "tilt", "azimuth"]].where(pv_columns.isna() & may_get_pv)
+    if precision(len(homes), year) is not np.float64:
+        provenance.notes.append("with so many homes, loads and PV are held to seven digits")
     mean_kwh = scenario["population.mean_load_kwh"] or (None if meters else figures("study")["mean_load_kwh"])
     if not meters:
         provenance.generated.append("loads")

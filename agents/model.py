@@ -34,6 +34,7 @@ from peerwatt.environment.user_code import load_class, make_instance
 from peerwatt.market.mechanism import Mechanism
 
 COLLECTED = ("price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "feed_in_kwh", "trader_revenue")
+_MOST_FOR_MONTHLY_CHECKPOINTS = 10_000  # homes
 _MODELS: "weakref.WeakSet[MarketModel]" = weakref.WeakSet()
 
 
@@ -80,6 +81,7 @@ class MarketModel(mesa.Model):
         self._no_market = Neighbourhood(self._inputs, market=False) if ever_trades else self._homes
         self._months = month_boundaries(self._inputs)
         self._history = History(len(self._months) - 1)
+        self._energy = billing.MonthlyEnergy(profiles, self._inputs.year)
         self._events: Events | None = None
         self._calendar().open(0)
 
@@ -178,6 +180,8 @@ class MarketModel(mesa.Model):
         homes = self._homes
         while homes.done < end:
             self._move_clock(homes.done + 1)  # users' code sees the clock as it would inside `step`
+            if self.auctioneer._own_class:
+                homes.last_retail_flows()  # which their `orders` may ask for
             propose(homes.state, homes.terms, self._live_profiles, homes.log)
             outcome = self.auctioneer._clear()
             settle(homes.state, homes.terms, homes.desk, outcome, homes.log)
@@ -216,11 +220,13 @@ class MarketModel(mesa.Model):
     def _close_month(self, month: int) -> None:
         first, both = self._months[month], self._both()
         bills = [billing.draw_up_bills(homes, month % 12) for homes in both]
+        bills[0] = self._energy.of(self._homes, month % 12) | bills[0]
         self.auctioneer._end_month(bills[0])
         accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
         self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])
-        self._history.checkpoints[month + 1] = self._homes.checkpoint()
         year, within = divmod(month + 1, 12)
+        if not within or len(self._inputs.homes) <= _MOST_FOR_MONTHLY_CHECKPOINTS:
+            self._history.checkpoints[month + 1] = self._homes.checkpoint()
         if not within and year < self.settings["years"]:
             decisions.leave(self._homes, self._history, year)
             decisions.adopt(self._homes, self._live_profiles, year)

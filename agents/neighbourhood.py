@@ -24,6 +24,7 @@ from peerwatt.agents.state import (
     Tally,
     Trades,
     empty_desk,
+    with_retailer,
     zeros,
 )
 from peerwatt.agents.terms import terms_of
@@ -64,6 +65,7 @@ class Neighbourhood:
         battery.set_modes(self.state.batteries, list(homes.battery_mode))
         self.trading: Flags = np.zeros(count, dtype=bool)
         self.desk = empty_desk(self.places_needed)
+        self._retail = 0, np.zeros(count), np.zeros(count)
         self.own_orders = 0  # how many on the desk came from Python
         self.log = np.zeros(len(inputs.policies) * len(inputs.year), LOG)
         self.policy, self.past_demand_kw = inputs.policies[0], list[Floats]()
@@ -103,6 +105,14 @@ class Neighbourhood:
     def done(self) -> int:
         """Intervals settled."""
         return int(self.state.cursor["done"][0])
+
+    def last_retail_flows(self) -> tuple[Floats, Floats]:
+        """Each home's imports and feed-in in the last interval settled. Ask before proposing the next."""
+        if self._retail[0] != self.done:
+            flows, trades = self.state.flows, self.state.trades
+            imported, offered = with_retailer.py_func(flows.net_kwh, trades.bought_kwh, trades.pv_sold_kwh)  # type: ignore[attr-defined]
+            self._retail = self.done, imported, offered - flows.unwanted_kwh
+        return self._retail[1:]
 
     def run_until(self, end: int, profiles: Profiles) -> None:
         """Run in compiled code alone."""

@@ -23,7 +23,15 @@ def propose(state: State, terms: Terms, profiles: Profiles, log: Any) -> None:
     for bid in terms.table.bid[cursor.period]:
         highest_bid = max(highest_bid, bid)
     sellers = _propose_each(
-        state.flows, state.batteries, state.prices, state.homes, pv_when_new, terms.fees, terms.sell_margin, highest_bid
+        state.flows,
+        state.batteries,
+        state.prices,
+        state.homes,
+        pv_when_new,
+        terms.fees,
+        terms.sell_margin,
+        highest_bid,
+        log[cursor.done],
     )
     cursor.may_trade = sellers > 0 or terms.plans_ahead or terms.community.trades
     if terms.plans_ahead:
@@ -61,9 +69,10 @@ def _propose_each(
     fees: Fees,
     sell_margin: float,
     highest_bid: float,
+    row: Any,
 ) -> float:
     """Returns how many homes may have something to sell. On most nights none has."""
-    sellers = 0.0
+    sellers = loads = pv = 0.0
     for i in range(len(flows.net_kwh)):
         flows.pv_kwh[i] = pv_when_new[i] * homes.pv_share[i]
         deficit = flows.load_kwh[i] - flows.pv_kwh[i]
@@ -75,4 +84,6 @@ def _propose_each(
         sellers = add(
             sellers, 1.0 if (flows.net_kwh[i] < 0) | ((flows.offer_kwh[i] > 0) & (ask <= highest_bid)) else 0.0
         )
+        loads, pv = add(loads, flows.load_kwh[i]), add(pv, flows.pv_kwh[i])
+    row.load_kwh, row.pv_kwh = loads, pv
     return sellers

@@ -51,8 +51,6 @@ class Prosumer(mesa.Agent):
     stored_kwh = _array("batteries", "stored_kwh", "Energy in its battery.")
     capacity_kwh = _array("batteries", "capacity_kwh", "Its battery's present capacity.")
     bought_kwh = _array("trades", "bought_kwh", "Bought from peers in the last interval settled.")
-    retail_import_kwh = _array("flows", "retail_import_kwh", "Bought from its retailer in that interval.")
-    feed_in_kwh = _array("flows", "feed_in_kwh", "Sold to its retailer in that interval.")
     _net_kwh = _array("flows", "net_kwh", "")
 
     @property
@@ -75,6 +73,16 @@ class Prosumer(mesa.Agent):
         """Sold to peers in the last interval settled."""
         trades = self._homes.state.trades
         return trades.pv_sold_kwh.item(self.row) + trades.battery_sold_kwh.item(self.row)
+
+    @property
+    def retail_import_kwh(self) -> float:
+        """Bought from its retailer in the last interval settled."""
+        return self._homes.last_retail_flows()[0].item(self.row)
+
+    @property
+    def feed_in_kwh(self) -> float:
+        """Sold to its retailer in that interval."""
+        return self._homes.last_retail_flows()[1].item(self.row)
 
     @property
     def state_of_charge(self) -> float:

@@ -8,7 +8,7 @@ from peerwatt.agents.booking import community_place, hand_back_fills, in_use
 from peerwatt.agents.community import settle_community
 from peerwatt.agents.connection import curtail_and_charge
 from peerwatt.agents.efficiency import measure_gain
-from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades
+from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades, with_retailer
 from peerwatt.environment.compiled import Floats, add, compiled, inlined, over_homes
 from peerwatt.market.fees import Fees, buyer_fee, seller_fee, trader_revenue
 from peerwatt.market.orders import LEAST_KWH, Outcome
@@ -97,17 +97,15 @@ def _settle_each(
     any_trades: bool,
     restricted: bool,
 ) -> None:
-    retail, loads, pv, charges, grid_charges, discharges = NO_RETAIL, 0.0, 0.0, 0.0, 0.0, 0.0
+    retail, charges, grid_charges, discharges = NO_RETAIL, 0.0, 0.0, 0.0
     for i in range(len(flows.net_kwh)):
         bought = pv_sold = battery_sold = peer_cost = 0.0
         if any_trades:
             bought, pv_sold, battery_sold = trades.bought_kwh[i], trades.pv_sold_kwh[i], trades.battery_sold_kwh[i]
             peer_cost = trades.cost[i]
 
-        # The retailer supplies what peers did not, and takes the PV that they did not.
         net = flows.net_kwh[i]
-        flows.retail_import_kwh[i] = imported = max(net - bought, 0.0)
-        flows.feed_in_kwh[i] = fed_in = max(-net - pv_sold, 0.0)
+        imported, fed_in = with_retailer(net, bought, pv_sold)
         retail = charge_retail(prices, tally, i, imported, fed_in, retail)
 
         # PV put into a battery costs the feed-in tariff forgone, and grid energy what the home paid for a kWh.
@@ -118,20 +116,17 @@ def _settle_each(
         discharge = taken * batteries.efficiency[i]
         cycle(batteries, i, from_pv + from_grid, taken)
 
-        tally.load_kwh[i] += flows.load_kwh[i]
-        tally.pv_kwh[i] += flows.pv_kwh[i]
         tally.retail_import_kwh[i] += imported
         tally.feed_in_kwh[i] += fed_in
         tally.charge_kwh[i] += charge
         tally.discharge_kwh[i] += discharge
-        tally.peak_import_kwh[i] = max(tally.peak_import_kwh[i], net - battery_sold)
-        if not restricted:  # otherwise it waits for curtailment
-            tally.peak_export_kwh[i] = max(tally.peak_export_kwh[i], battery_sold - net)
-        loads, pv = add(loads, flows.load_kwh[i]), add(pv, flows.pv_kwh[i])
+        if net - battery_sold > tally.peak_import_kwh[i]:
+            tally.peak_import_kwh[i] = net - battery_sold
+        if (battery_sold - net > tally.peak_export_kwh[i]) & (not restricted):  # or else it waits for curtailment
+            tally.peak_export_kwh[i] = battery_sold - net
         charges, grid_charges = add(charges, charge), add(grid_charges, from_grid * per_stored)
         discharges = add(discharges, discharge)
     log_retail(row, retail)
-    row.load_kwh, row.pv_kwh = loads, pv
     row.charge_kwh, row.grid_charge_kwh, row.discharge_kwh = charges, grid_charges, discharges
 
 

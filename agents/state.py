@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from peerwatt.agents.battery import Batteries
 from peerwatt.environment.by_reference import ByReference
-from peerwatt.environment.compiled import Flags, Floats, Integers, compiled, constant
+from peerwatt.environment.compiled import Flags, Floats, Integers, compiled, constant, inlined
 from peerwatt.environment.tariffs import Blocks
 from peerwatt.market.fees import Fees
 from peerwatt.market.orders import Book, Fills
@@ -112,8 +112,6 @@ class Flows(NamedTuple):
     net_kwh: Floats  # needed from outside; negative for a surplus
     offer_kwh: Floats
     battery_ask: Floats
-    retail_import_kwh: Floats
-    feed_in_kwh: Floats
     clipped_kwh: Floats  # PV over the export limit, which `net_kwh` leaves out
     unwanted_kwh: Floats  # surplus that no peer bought, and that it would cost money to feed in
 
@@ -132,8 +130,6 @@ class Trades(NamedTuple):
 class Tally(NamedTuple):
     """The month so far."""
 
-    load_kwh: Floats
-    pv_kwh: Floats
     charge_kwh: Floats  # at the terminals
     discharge_kwh: Floats
     p2p_bought_kwh: Floats
@@ -190,7 +186,7 @@ CURSOR = np.dtype(
         ("proposed", np.int64),  # the interval that the flows are for
         ("period", np.int64),  # the one that the homes' prices are for
         ("orders", np.int64),
-        ("may_trade", np.int64),  # unless a bidder or a class of the user's says otherwise
+        ("may_trade", np.int64),  # whether a seller may meet a buyer, at their reservation prices
         ("any_trades", np.int64),  # whether `Trades` holds anything but zeros
     ]
 )
@@ -238,6 +234,12 @@ def zeros(kind: type[_Arrays], count: int) -> _Arrays:
         start = -padded.ctypes.data % 64 // 8
         arrays.append(padded[start : start + count])
     return kind(*arrays)
+
+
+@inlined
+def with_retailer(net_kwh: Any, bought_kwh: Any, pv_sold_kwh: Any) -> tuple[Any, Any]:
+    """The retailer supplies what peers did not, and is offered the PV that they did not take."""
+    return np.maximum(net_kwh - bought_kwh, 0.0), np.maximum(-net_kwh - pv_sold_kwh, 0.0)
 
 
 @compiled

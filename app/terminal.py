@@ -14,7 +14,7 @@ Answer = tuple[Any, str]  # for --json, and for a person
 def compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
     from peerwatt.environment.compiled import when_compiling
 
-    return when_compiling(lambda: say("Compiling the market, which takes about a minute. Later runs start at once."))
+    return when_compiling(lambda: say("Compiling, which takes up to half a minute. Later runs start at once."))
 
 
 @contextlib.contextmanager

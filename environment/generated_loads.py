@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year
 from peerwatt.environment.meters import Meters, change_interval
-from peerwatt.environment.seeds import persistent_noise, stream
+from peerwatt.environment.noise import persistent_noise
+from peerwatt.environment.seeds import stream
 
 _PER_DAY = 48  # always made by the half hour, so that a seed gives the same homes at any interval
 

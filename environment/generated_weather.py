@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from peerwatt.environment.bundled import DATA, figures
 from peerwatt.environment.calendar import DAYS, GENERATED_START, DataYear, day_of_year, standard_zone
 from peerwatt.environment.errors import InputError
+from peerwatt.environment.noise import persistent_noise
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.seeds import persistent_noise, stream
+from peerwatt.environment.seeds import stream
 from peerwatt.environment.sunlight import Place, Sun, split_global, sun_at
 from peerwatt.environment.weather import Weather
 

@@ -34,10 +34,3 @@ def pick(names: Iterable[str], share: float, seed: int, purpose: str) -> NDArray
     """Which of `names` fall in a random `share`. A larger share only adds names."""
     queue = queue_of(names, seed, purpose)
     return queue < count_of(share, len(queue))
-
-
-def persistent_noise(noise: NDArray[np.float64], persistence: float) -> NDArray[np.float64]:
-    """Standard normal noise in which each value keeps `persistence` of the one before, along the first axis."""
-    import scipy.signal  # slow to import, and needed only for generated inputs
-
-    return scipy.signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise, axis=0)

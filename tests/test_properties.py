@@ -124,3 +124,9 @@ def test_price_growth_changes_only_the_present_value(small, small_run):
     case_f = peerwatt.run(peerwatt.Scenario(small, {"base": "F"}))
     changed = {name for name, value in case_f.summary.items() if value != small_run.summary[name]}
     assert changed == {"household_gain_present_value", "trader_profit_present_value"}
+
+
+def test_a_run_that_cannot_fit_is_refused_with_its_estimate(monkeypatch):
+    monkeypatch.setenv("PEERWATT_MEMORY_GIB", "1")
+    with pytest.raises(peerwatt.InputError, match=r"20,000 homes for 20 years need about 3\.\d GiB.* there is 1\.0"):
+        peerwatt.MarketModel(population={"homes": 20_000})
