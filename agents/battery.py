@@ -11,7 +11,8 @@ from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.tariffs import OFFPEAK, PEAK, SHOULDER
 
 PEAK_LOPPING, FORECAST = BATTERY_MODES.index("peak-lopping"), BATTERY_MODES.index("forecast")
-MODE_1, MODE_2, MODE_3, MODE_4 = (BATTERY_MODES.index(mode) for mode in "1234")
+MODE_1, MODE_3 = BATTERY_MODES.index("1"), BATTERY_MODES.index("3")
+CHARGING_OFFPEAK = ("A", "3", "4")
 _SPENT_KWH = 1e-9
 
 
@@ -40,7 +41,7 @@ def aged_arrays(batteries: Batteries) -> tuple[Floats, ...]:
 
 def set_modes(batteries: Batteries, modes: Sequence[str | None]) -> None:
     batteries.mode[:] = [BATTERY_MODES.index(mode) if mode in BATTERY_MODES else -1 for mode in modes]
-    batteries.charges_offpeak[:] = [mode in ("A", "3", "4") for mode in modes]
+    batteries.charges_offpeak[:] = [mode in CHARGING_OFFPEAK for mode in modes]
 
 
 def install(

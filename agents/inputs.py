@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.homes_table import read_homes
+from peerwatt.agents.idle_settings import idle_settings
 from peerwatt.agents.memory import check_fits
 from peerwatt.agents.metered_pv import notes_on_metered_pv, with_metered_pv
 from peerwatt.agents.mixes import deal_out, resampled
@@ -25,12 +26,11 @@ from peerwatt.environment.compiled import Flags
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.generated_loads import generate_meters
 from peerwatt.environment.generated_weather import generate_weather, generated_sites
-from peerwatt.environment.keys import KEYS, keys_of
 from peerwatt.environment.limits import check_size
 from peerwatt.environment.meters import METER_OPTIONS, Meters, load_meters, read_meters
 from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
-from peerwatt.environment.scenario import Scenario, by_year, input_files, own_code
+from peerwatt.environment.scenario import Scenario, input_files, own_code
 from peerwatt.environment.seeds import pick
 from peerwatt.environment.tariffs import TARIFF_SOURCES, Tariffs, load_tariffs
 from peerwatt.environment.user_code import class_hash, class_reference
@@ -110,7 +110,7 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
     if meters:
         provenance.notes.extend(notes_on_metered_pv(homes, meters, options))
     uses_own_class = _own_class_homes(scenario, homes)
-    provenance.notes.extend(_idle_settings(scenario, homes, tariffs, uses_own_class))
+    provenance.notes.extend(idle_settings(scenario, homes, tariffs, uses_own_class))
     pv_columns = _match_measured_pv(scenario, homes, options, provenance)
 
     if scenario["population.bootstrap"]:
@@ -230,31 +230,6 @@ def _own_class_homes(scenario: Scenario, homes: pd.DataFrame) -> Flags:
     if unknown := sorted(set(named) - set(homes.home)):
         raise InputError(f"population.prosumer_homes names {unknown[0]!r}; {suggestion(unknown[0], homes.home)}")
     return homes.home.isin(named).to_numpy()
-
-
-def _idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, own_class: Flags) -> Iterator[str]:
-    """Notes on what was asked for but can have no effect."""
-    if scenario["population.prosumer"] and not own_class.any():
-        yield "population.prosumer_share rounds to no home at all"
-    if scenario["population.table"] and scenario["population.uptake"] != KEYS["population.uptake"].default:
-        yield "population.uptake has no effect, since the table of homes gives the years"
-    if late := sorted({year for year, _, _ in scenario["changes"] if year > scenario["years"]}):
-        yield f"the changes of year {listed(late)} come after the run"
-    rules = {settings["market.mechanism"] for settings in by_year(scenario)}
-    if scenario["market.auction_k"] != KEYS["market.auction_k"].default and "k-double-auction" not in rules:
-        yield "market.auction_k has no effect without the k-double-auction"
-    if scenario["community.capacity_kwh"]:
-        if idle := sorted(rules & {"supply-demand-ratio", "bill-sharing", "none"}):
-            yield f"a community battery cannot trade under {listed(idle)}"
-        if scenario["community.year"] > scenario["years"]:
-            yield "community.year comes after the run"
-    elif any(scenario[key] != KEYS[key].default for key in keys_of("community")):
-        yield "there is no community battery, since community.capacity_kwh is 0"
-    mode_a = homes[homes.battery_year.notna() & (homes.battery_mode == "A")]
-    plans = set(zip(mode_a.retailer, mode_a.network, strict=True))
-    without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=False) if not has.any()}
-    if names := sorted(map("/".join, plans & without)):
-        yield f"mode A never charges from the grid on plans with no window named offpeak: {listed(names, 3)}"
 
 
 def _match_measured_pv(scenario: Scenario, homes: pd.DataFrame, options: Options, provenance: Provenance) -> pd.Series:

@@ -17,7 +17,7 @@ from peerwatt.environment.sunlight import Place, Sun, sun_when
 from peerwatt.environment.tables import Table
 from peerwatt.environment.text_files import read_text
 from peerwatt.environment.time_series import DAY_MINUTES, MINUTE, read_timed_table, spread, words
-from peerwatt.environment.weather.aligning import _best_timing, _is_leap_day, _since_new_year
+from peerwatt.environment.weather.aligning import best_timing, is_leap_day, since_new_year
 from peerwatt.environment.weather.formats import format_of, read_format
 from peerwatt.environment.weather.plain_table import _column, _timings, _values
 from peerwatt.environment.weather.rows import MISSING_CODES, RANGES, Rows, Timing
@@ -146,15 +146,13 @@ def _published(path: Path, text: str, name: str, above: int, reading: Reading) -
     rows.timings = [
         replace(each, starts=each.starts + round(60 * place.utc_offset_hours) * MINUTE) for each in rows.timings
     ]
-    timing = _best_timing(rows, place, found)
+    timing = best_timing(rows, place, found)
     reading.notes += [f"{path.name}: {note}" for note in found]
     own, starts = timing.own_starts, timing.starts
-    is_joined = (
-        own.max() - own.min() > pd.Timedelta(days=DAYS + 1) and not pd.Index(_since_new_year(own)).has_duplicates
-    )
+    is_joined = own.max() - own.min() > pd.Timedelta(days=DAYS + 1) and not pd.Index(since_new_year(own)).has_duplicates
     if name == "EPW" or is_joined:
-        minute = (_since_new_year(own) + ((starts - own) // MINUTE).to_numpy()) % (DAYS * DAY_MINUTES)
-        starts = (pd.Timestamp(TYPICAL_START) + pd.to_timedelta(minute, unit="min")).where(~_is_leap_day(own))
+        minute = (since_new_year(own) + ((starts - own) // MINUTE).to_numpy()) % (DAYS * DAY_MINUTES)
+        starts = (pd.Timestamp(TYPICAL_START) + pd.to_timedelta(minute, unit="min")).where(~is_leap_day(own))
     return _record(path.stem, rows, place, starts, timing)
 
 
@@ -184,7 +182,7 @@ def _plain(path: Path, reading: Reading, satellite: bool) -> Iterator[Record]:
         if satellite and columns["ghi"]:
             mine = replace(mine, marks="start", zone=mine.zone or (None if reading.clock else datetime.UTC))
         rows.timings = _timings(mine, reading.scenario, reading.zone, ~np.isnan(rows.values["ghi"]))
-        timing = _best_timing(rows, place, found)
+        timing = best_timing(rows, place, found)
         if not mine.zone and not reading.timezone and "UTC" not in timing.words:
             found.append(f"standard time was taken as UTC{place.utc_offset_hours:+g}; give --timezone if it is not")
         starts = timing.starts

@@ -10,7 +10,7 @@ from peerwatt.environment.errors import InputError
 from peerwatt.environment.gaps import fill_gaps
 from peerwatt.environment.solar.records import TYPICAL_START
 from peerwatt.environment.solar.result import Floats
-from peerwatt.environment.weather.aligning import _is_leap_day
+from peerwatt.environment.weather.aligning import is_leap_day
 
 _MONTHS = pd.date_range(TYPICAL_START, periods=DAYS).month.to_numpy()
 _LEAST_KNOWN = 0.75  # of a month, for it to stand for itself
@@ -18,7 +18,7 @@ _LEAST_KNOWN = 0.75  # of a month, for it to stand for itself
 
 def by_year(values: pd.Series, years: list[int], per_day: int) -> Floats:
     """Years by days by intervals, less 29 February; NaN where there is no value."""
-    values = values[~_is_leap_day(values.index) & values.index.year.isin(years)]
+    values = values[~is_leap_day(values.index) & values.index.year.isin(years)]
     times, cube = values.index, np.full((len(years), DAYS, per_day), np.nan)
     cube[np.searchsorted(years, times.year), day_of_year(times), times.hour * per_day // 24] = values.to_numpy()
     return cube

@@ -31,7 +31,7 @@ def align(rows: Rows, year: DataYear, notes: list[str]) -> Weather:
     """Match rows to `year` by month and day, and fill what they lack."""
     offset_hours = standard_zone(year.timezone, year.start.year).utcoffset(None) / MINUTE / 60
     place, found = Place(rows.latitude, rows.longitude, rows.elevation_m, offset_hours), list(rows.notes)
-    timing = _best_timing(rows, place, found)
+    timing = best_timing(rows, place, found)
     kept, first = _minutes_of_year(rows, timing, year, found)
     if (hours := timing.minutes[kept].sum() / 60) < DAYS * 24 * (1 - MOST_MISSING):
         raise InputError(f"{rows.path}: has {hours:,.0f} hours; give a whole year of {DAYS * 24:,}")
@@ -64,7 +64,7 @@ def align(rows: Rows, year: DataYear, notes: list[str]) -> Weather:
     return Weather(place, light, air_c)
 
 
-def _best_timing(rows: Rows, place: Place, found: list[str]) -> Timing:
+def best_timing(rows: Rows, place: Place, found: list[str]) -> Timing:
     """The likeliest reading of the times, unless the sun's course clearly speaks for another."""
     if len(rows.timings) == 1:
         return rows.timings[0]
@@ -98,18 +98,18 @@ def _minutes_of_year(
 ) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
     """The rows to use, and the minute at which each starts in a year with no 29 February."""
     own, kept = timing.own_starts, timing.starts.notna()
-    distinct = own[kept & ~_is_leap_day(own)].unique()
-    if pd.Index(_since_new_year(distinct)).has_duplicates:  # more than one year
+    distinct = own[kept & ~is_leap_day(own)].unique()
+    if pd.Index(since_new_year(distinct)).has_duplicates:  # more than one year
         days = nearest_year(rows.path, timing.starts[kept], year)
         own, kept = timing.starts, timing.starts.normalize().isin(days)
         found.append(f"used its weather of {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
-    kept = kept & ~_is_leap_day(own)
-    return kept, _since_new_year(own[kept]) + ((timing.starts[kept] - own[kept]) // MINUTE).to_numpy()
+    kept = kept & ~is_leap_day(own)
+    return kept, since_new_year(own[kept]) + ((timing.starts[kept] - own[kept]) // MINUTE).to_numpy()
 
 
-def _is_leap_day(times: pd.DatetimeIndex) -> NDArray[np.bool_]:
+def is_leap_day(times: pd.DatetimeIndex) -> NDArray[np.bool_]:
     return (times.month == 2) & (times.day == 29)
 
 
-def _since_new_year(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+def since_new_year(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     return day_of_year(times) * DAY_MINUTES + times.hour.to_numpy() * 60 + times.minute.to_numpy()
