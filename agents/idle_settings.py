@@ -28,6 +28,8 @@ def idle_settings(scenario: Scenario, homes: pd.DataFrame, tariffs: Tariffs, own
     if scenario["community.capacity_kwh"]:
         if idle := sorted(rules & {"supply-demand-ratio", "bill-sharing", "none"}):
             yield f"a community battery cannot trade under {listed(idle)}"
+        if "trade-reduction" in rules:
+            yield "under trade reduction a community battery's orders are the ones dropped, which lets more homes trade"
         if scenario["community.year"] > scenario["years"]:
             yield "community.year comes after the run"
     elif any(scenario[key] != KEYS[key].default for key in keys_of("community")):

@@ -12,6 +12,7 @@ os.environ["NUMBA_NUM_THREADS"] = "1"
 
 import contextlib
 import datetime as dt
+import io
 import sys
 import tempfile
 import time
@@ -74,7 +75,8 @@ def simulation_rate():
         }
         world.add_unit(f"seller {unit}", "power_plant", "homes", seller, PowerplantForecaster(index))
     started = time.perf_counter()
-    world.run()
+    with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
+        world.run()
     seconds = time.perf_counter() - started
     assert any(unit.outputs["energy"].data.any() for unit in world.unit_operators["homes"].units.values()), "no trade"
     return UNITS * HOURS / seconds
