@@ -111,7 +111,7 @@ def room_and_usable(batteries: Batteries, i: int, keep_kwh: float) -> tuple[floa
 
 @inlined
 def above_floor_kwh(batteries: Batteries, i: Any) -> Any:
-    """The charge beyond what the depth of discharge holds back. From Python, `py_func` takes an array of homes."""
+    """The charge beyond what the depth of discharge holds back. `i` may be an array."""
     return batteries.stored_kwh[i] - batteries.capacity_kwh[i] * (1 - batteries.depth[i])
 
 

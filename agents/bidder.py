@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from peerwatt.agents.battery import above_floor_kwh, charge_prices
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.reservation import covering_price
-from peerwatt.environment.compiled import Floats, Integers
+from peerwatt.environment.compiled import Floats, Integers, for_arrays
 
 
 def _array(group: str, name: str) -> Any:
@@ -47,7 +47,7 @@ class Homes:
     def spare_kwh(self) -> Floats:
         """All that the battery could still deliver after serving the home, whatever its power."""
         batteries, flows = self._all.state.batteries, self._all.state.flows
-        usable = above_floor_kwh.py_func(batteries, self.rows) - flows.to_home_kwh[self.rows]  # type: ignore[attr-defined]
+        usable = for_arrays(above_floor_kwh)(batteries, self.rows) - flows.to_home_kwh[self.rows]
         return np.maximum(usable * batteries.efficiency[self.rows], 0)
 
     @property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, Homes, State, Terms, Trades
-from peerwatt.environment.compiled import Floats, compiled, constant, inlined, over_homes
+from peerwatt.environment.compiled import Floats, compiled, constant, for_arrays, inlined, over_homes
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
 _NO_HOME = constant(-1)  # the owner of a pooled order, and of the community battery's
@@ -83,7 +83,7 @@ def in_use(desk: Desk, count: int) -> tuple[Book, Fills]:
 
 
 # Arrays that compiled code returns without counting references come back whole, so Python slices for itself.
-in_use_from_python = in_use.py_func  # type: ignore[attr-defined]
+in_use_from_python = for_arrays(in_use)
 
 
 @compiled

@@ -6,7 +6,7 @@ import numpy as np
 
 from peerwatt.agents.battery import Batteries, cycle, room_and_usable
 from peerwatt.agents.state import CommunityTerms, Desk, Prices, State, Terms
-from peerwatt.environment.compiled import Integers, compiled, constant
+from peerwatt.environment.compiled import Integers, compiled, constant, for_arrays
 from peerwatt.environment.scenario import Scenario
 from peerwatt.market.fees import buyer_fee, price_costing, seller_fee
 from peerwatt.market.orders import TICKS_PER_DOLLAR, order_kwh, round_price
@@ -32,12 +32,12 @@ def community_terms(
 
     fixed_bid, fixed_ask = scenario["community.bid_price"], scenario["community.ask_price"]
     ask = median[dearest] if fixed_ask is None else np.full(len(median), fixed_ask)
-    income = ask - seller_fee.py_func(ask, 1.0, terms.fees) - local_selling[dearest]  # type: ignore[attr-defined]
+    income = ask - for_arrays(seller_fee)(ask, 1.0, terms.fees) - local_selling[dearest]
     efficiency, wear = battery.efficiency[0], battery.wear_price[0] * scenario["community.wear_in_prices"]
     outlays, place = np.unique((income * efficiency - wear) * efficiency - local_buying, return_inverse=True)
     bid = np.array([price_costing(outlay, terms.fees) for outlay in outlays])[place] if fixed_bid is None else fixed_bid
-    ask = round_price.py_func(ask)  # type: ignore[attr-defined]
-    bid = np.minimum(round_price.py_func(bid), ask - 1 / TICKS_PER_DOLLAR)  # type: ignore[attr-defined]
+    ask = for_arrays(round_price)(ask)
+    bid = np.minimum(for_arrays(round_price)(bid), ask - 1 / TICKS_PER_DOLLAR)
     return CommunityTerms(True, bid, ask, local_buying, local_selling)
 
 

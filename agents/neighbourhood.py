@@ -29,7 +29,7 @@ from peerwatt.agents.state import (
 )
 from peerwatt.agents.terms import terms_of
 from peerwatt.environment.batteries import LIFE_YEARS, community_battery, is_due, wear_price
-from peerwatt.environment.compiled import Flags, Floats
+from peerwatt.environment.compiled import Flags, Floats, for_arrays
 from peerwatt.environment.plans import LONGEST_RATCHET_MONTHS
 from peerwatt.environment.policy import Policy
 
@@ -110,7 +110,7 @@ class Neighbourhood:
         """Each home's imports and feed-in in the last interval settled. Ask before proposing the next."""
         if self._retail[0] != self.done:
             flows, trades = self.state.flows, self.state.trades
-            imported, offered = with_retailer.py_func(flows.net_kwh, trades.bought_kwh, trades.pv_sold_kwh)  # type: ignore[attr-defined]
+            imported, offered = for_arrays(with_retailer)(flows.net_kwh, trades.bought_kwh, trades.pv_sold_kwh)
             self._retail = self.done, imported, offered - flows.unwanted_kwh
         return self._retail[1:]
 

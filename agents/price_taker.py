@@ -9,7 +9,7 @@ import pandas as pd
 from peerwatt.agents import billing
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.state import NO_COMMUNITY, Connection, Prices, Profiles, Terms
-from peerwatt.environment.compiled import Floats, Integers
+from peerwatt.environment.compiled import Floats, Integers, for_arrays
 from peerwatt.environment.tariffs import Blocks
 from peerwatt.market.built_in import BILL_SHARING, K_DOUBLE_AUCTION, NO_MARKET, PAY_AS_BID, SUPPLY_DEMAND_RATIO
 from peerwatt.market.fees import buyer_fee, seller_fee
@@ -68,8 +68,8 @@ def peer_trades(terms: Terms, prices: Prices, log: Any) -> PeerTrades:
         is_last = pro_rata | (prices.pv_ask >= ask - tie)
         sold = (prices.pv_ask <= ask + tie) * np.where(is_last, np.nan_to_num(ask_share), 1)
     buying, selling = (prices.bid, prices.pv_ask) if terms.rule == PAY_AS_BID else [np.nan_to_num(price)] * 2
-    cost = buying + buyer_fee.py_func(buying, 1.0, terms.fees) + prices.local_buying  # type: ignore[attr-defined]
-    income = selling - seller_fee.py_func(selling, 1.0, terms.fees) - prices.local_selling  # type: ignore[attr-defined]
+    cost = buying + for_arrays(buyer_fee)(buying, 1.0, terms.fees) + prices.local_buying
+    income = selling - for_arrays(seller_fee)(selling, 1.0, terms.fees) - prices.local_selling
     return PeerTrades(bought, cost, sold, income)
 
 

@@ -78,6 +78,11 @@ def over_homes(function: _Function) -> _Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=_SeparateArrays)
 
 
+def for_arrays(function: Any) -> Callable[..., Any]:
+    """A compiled rule as plain Python, where NumPy applies it to whole arrays."""
+    return function.py_func
+
+
 def constant(value: int) -> int:
     """A whole number to pass to compiled functions, which numba would compile anew for each plain literal."""
     return cast(int, np.int64(value))
