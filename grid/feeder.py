@@ -11,12 +11,14 @@ import numpy as np
 
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.extras import optional
+from peerwatt.grid.checks import check_model, live_nodes
 from peerwatt.grid.script import run_script
 from peerwatt.grid.street import street_commands
 
 FeederFile = str | os.PathLike[str] | None
 # Constant power at any voltage at which there is a solution. With 1 kW and 1 kvar, a shape holds the power itself.
 CONSTANT_POWER = "model=1 kw=1 kvar=1 vminpu=0.1 vlowpu=0.05 vmaxpu=3"
+KVAR_PER_KW_AT_95 = float(np.tan(np.arccos(0.95)))  # at that power factor
 
 
 class Load(NamedTuple):
@@ -34,7 +36,7 @@ class Load(NamedTuple):
 
     @property
     def phase_numbers(self) -> list[int]:
-        nodes = self.connection.split(".")[1:] or "123"[: self.phases + self.delta]
+        nodes = self.connection.split(".")[1:] or "123"[: self.phases]
         return [int(node) for node in nodes if node in ("1", "2", "3")]
 
 
@@ -108,14 +110,17 @@ class Feeder:
         if file is not None:
             self._find_coordinates(Path(file))
         self.base_kv, self.phases, coordinates = {}, {}, {}
+        live = live_nodes(dss)
         for bus in self.tree:
             dss.Circuit.SetActiveBus(bus)
-            self.base_kv[bus], self.phases[bus] = dss.Bus.kVBase(), sorted({*dss.Bus.Nodes()} & {1, 2, 3})
+            self.base_kv[bus] = dss.Bus.kVBase()
+            self.phases[bus] = [phase for phase in (1, 2, 3) if f"{bus}.{phase}" in live]
             if dss.Bus.Coorddefined():
                 coordinates[bus] = dss.Bus.X(), dss.Bus.Y()
-        if without := [bus for bus, kv in self.base_kv.items() if not kv]:
+        if without := [bus for bus, kv in self.base_kv.items() if not kv and self.phases[bus]]:
             cure = "end the model with Set VoltageBases=[...] and CalcVoltageBases"
             raise InputError(f"{file}: has no base voltage for bus {listed(without, 3)}; {cure}")
+        check_model(self, file)
         self.drawing = Drawing(self.tree, self.source, coordinates)
 
     def _quieten(self) -> None:

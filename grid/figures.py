@@ -35,7 +35,9 @@ def positions(drawing: Drawing) -> dict[str, tuple[float, float]]:
     return {bus: (depth[bus], row[bus]) for bus in tree}
 
 
-def voltage_map(drawing: Drawing, voltages: pd.DataFrame, band: Band, title: str, unconverged: int = 0) -> Figure:
+def voltage_map(
+    drawing: Drawing, voltages: pd.DataFrame, band: Band, title: str, unconverged: int, sample: str
+) -> Figure:
     figure = new_figure(title)
     if voltages.min_pu.isna().all():
         say(figure, "The power flow found no solution in any interval.")
@@ -76,11 +78,13 @@ def voltage_map(drawing: Drawing, voltages: pd.DataFrame, band: Band, title: str
     ]
     if unconverged:
         marks.append(Line2D([], [], ls="", label=f"leaves out {unconverged:,} intervals with no solution"))
-    legend(figure, marks, (0.02, 0.06), 3)
+    if sample:
+        marks.append(Line2D([], [], ls="", label=sample))
+    legend(figure, marks, (0.02, 0.06), 4)
     return figure
 
 
-def over_years(years: pd.DataFrame, band: Band, title: str) -> Figure:
+def over_years(years: pd.DataFrame, band: Band, title: str, sample: str) -> Figure:
     figure = new_figure(title)
     panels = [
         ("Highest and lowest voltage", "per unit", ["max_voltage_pu", "min_voltage_pu"], 1, band),
@@ -103,5 +107,6 @@ def over_years(years: pd.DataFrame, band: Band, title: str) -> Figure:
         if i:
             axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 0.001))
     marks = [Line2D([], [], color=colour, lw=width, label=label) for _, colour, width, label in reversed(cases)]
-    legend(figure, [*marks, Line2D([], [], color=NETWORK, lw=1, label="limit")], (0.012, 0.945), 3)
+    marks.append(Line2D([], [], color=NETWORK, lw=1, label="limit"))
+    legend(figure, marks + [Line2D([], [], ls="", label=sample)] * bool(sample), (0.012, 0.945), 4)
     return figure

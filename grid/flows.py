@@ -1,23 +1,25 @@
 """What a run's homes do to a feeder, year by year."""
 
+import functools
 import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.scenario import own_code
-from peerwatt.grid import figures
 from peerwatt.grid.feeder import Drawing, Feeder, FeederFile
+from peerwatt.grid.figures import over_years, voltage_map
 from peerwatt.grid.occupied import Occupied
 from peerwatt.grid.placing import place_homes, room_for
 from peerwatt.grid.solved import Band, checked_band
-from peerwatt.results.again import rerunnable, years_of_flows
-from peerwatt.results.intervals import CannotReplay, intervals_per_day
+from peerwatt.results.again import market_flows, rerunnable, years_of_flows
+from peerwatt.results.export import plain_rows, write_folder
 from peerwatt.results.run import Run, load_run
 
 BAND = (0.94, 1.10)  # 230 V, less 6 % and plus 10 %
@@ -29,22 +31,24 @@ CAUSES = {
 }
 # Nodes times intervals that the defaults solve for each of the two cases: some five seconds' work.
 _WORK = 18_000_000
+_MOST_SCREENED = 3000  # homes, for the figure alone
+_LARGE_REMAINDER = 0.01
 
 
 @dataclass(eq=False, repr=False)
 class PowerFlow:
     """`years` has two rows for each solved year, `voltages` the extremes of each node, and `homes` their places."""
 
-    feeder: str
-    band: Band
     years: pd.DataFrame
     voltages: pd.DataFrame
     homes: pd.DataFrame
-    copies_solved: int
     notes: list[str]
+    _feeder: str
+    _band: Band
+    _copies_solved: int
     _drawing: Drawing
 
-    def first_violation(self, market: bool = True) -> dict[str, Any] | None:
+    def _first_violation(self, market: bool) -> dict[str, Any] | None:
         """The first solved `year` beyond a limit, its `causes`, and the solved year before it, if there is one."""
         rows = self.years[self.years.market == market]
         if (broken := rows[~rows.within_limits]).empty:
@@ -56,12 +60,13 @@ class PowerFlow:
             "last_year_within_limits": max(map(int, rows.year[rows.year < first.year]), default=None),
         }
 
-    @property
+    @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        """The extremes and totals of the solved years: with the market, and the same under `no_market`."""
+        """What `peerwatt grid --json` prints: the solved years with the market, and the same under `no_market`."""
+        copies = int(self.homes["copy"].max())
 
         def of(market: bool) -> dict[str, Any]:
-            rows, first = self.years[self.years.market == market], self.first_violation(market) or {}
+            rows, first = self.years[self.years.market == market], self._first_violation(market) or {}
             ways = dict.fromkeys(("max_voltage_pu", "max_transformer_loading_pct", "max_line_loading_pct"), "max")
             ways |= dict.fromkeys(("losses_kwh", "head_kwh", "homes_kwh", "reverse_kwh"), "sum")
             found = rows.agg({"min_voltage_pu": "min"} | ways)
@@ -69,37 +74,44 @@ class PowerFlow:
                 "unconverged_intervals": int(rows.unconverged_intervals.sum()),
                 "first_violation_year": first.get("year"),
                 "first_violation": first or None,
+                "sampled": self._copies_solved < copies,
+                "years": plain_rows(rows),
             }
 
         return of(True) | {
             "no_market": of(False),
-            "feeder": self.feeder,
-            "band_pu": list(self.band),
+            "feeder": self._feeder,
+            "band_pu": list(self._band),
             "homes": len(self.homes),
-            "homes_solved": int((self.homes["copy"] <= self.copies_solved).sum()),
-            "copies": int(self.homes["copy"].max()),
-            "copies_solved": self.copies_solved,
+            "homes_solved": int(self.years.homes_solved.max()),
+            "copies": copies,
+            "copies_solved": self._copies_solved,
             "years_solved": sorted(set(map(int, self.years.year))),
             "notes": self.notes,
         }
 
-    def figure(self, year: int | None = None, market: bool = True) -> Figure:
-        """The feeder, coloured by each bus's lowest and highest voltage in a solved year: by default, the last."""
+    def figures(self, year: int | None = None, market: bool = True) -> dict[str, Figure]:
+        """The `feeder` coloured by voltage in a solved year, by default the last, and the trend over the `years`."""
         solved = sorted(set(self.years.year))
         year = solved[-1] if year is None else year
         if year not in solved:
             raise InputError(f"year {year} was not solved; choose from {listed(solved)}, or name it in years")
         rows = self.voltages[(self.voltages.year == year) & (self.voltages.market == market)]
-        title = f"Voltage on {self.feeder} in year {year}, {'with the' if market else 'with no'} market"
-        failed = self.years.unconverged_intervals[(self.years.year == year) & (self.years.market == market)].sum()
-        return figures.voltage_map(self._drawing, rows, self.band, title, failed)
+        title = f"Voltage on {self._feeder} in year {year}, {'with the' if market else 'with no'} market"
+        row = self.years[(self.years.year == year) & (self.years.market == market)].iloc[0]
+        sample = _sample(row.homes_solved, len(self.homes))
+        return {
+            "feeder": voltage_map(self._drawing, rows, self._band, title, row.unconverged_intervals, sample),
+            "years": over_years(self.years, self._band, f"What the homes do to {self._feeder}", sample),
+        }
 
-    def years_figure(self) -> Figure:
-        """Voltage, loading, losses and reverse flow over the years, with and without the market."""
-        return figures.over_years(self.years, self.band, f"What the homes do to {self.feeder}")
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
+        """Write the tables and the figures into a folder, and list the files."""
+        tables = {"years": self.years, "voltages": self.voltages, "homes": self.homes}
+        return write_folder(folder, {}, tables, self.figures(), overwrite=overwrite)
 
     def __repr__(self) -> str:
-        return f"<PowerFlow of {self.feeder} in years {listed(self.years.year.unique())}>"
+        return f"<PowerFlow of {self._feeder} in years {listed(self.years.year.unique())}>"
 
 
 def power_flow(
@@ -115,7 +127,7 @@ def power_flow(
 
     By default that is every year. On a large feeder it is the first and the last, and a search between them for the
     year in which a limit is first broken. Homes for which the feeder has no room go on further copies of it, of which
-    the first `copies` are solved: by default, as many as take some ten seconds.
+    the `copies` likeliest to break a limit in each year are solved: by default, as many as take some ten seconds.
     """
     run, band = run if isinstance(run, Run) else load_run(run), checked_band(band)
     last = run.scenario["years"]
@@ -132,11 +144,13 @@ def power_flow(
         if search := years is None and affordable < last * (copies or 1) / 2 and last > 2:
             wanted = [1, last]
         copies = min(copies or max(math.floor(affordable / len(wanted)), 1), int(placed["copy"].max()))
-        occupied = Occupied(model, placed, copies, band)
+        occupied = Occupied(model, placed, band, run.scenario["interval_minutes"] / 60, len(placed))
         while wanted:
             total = len(found) + len(wanted)
             for flows in years_of_flows(run, wanted):
-                found[flows.year] = occupied.solve(flows)
+                chosen = occupied.likeliest_to_break(cases := flows.cases(), copies)
+                solved = [occupied.solve(case, chosen) for case in cases]
+                found[flows.year] = [solved[0], solved[-1]]
                 if progress:
                     progress(len(found), total)
             table = _table(found)
@@ -145,42 +159,39 @@ def power_flow(
         {(year, not case): nodes for year in sorted(found) for case, (_, nodes) in enumerate(found[year])},
         names=["year", "market", "node"],
     )
-    notes = [*model.notes, *_notes(placed, sum(map(room_for, model.loads)), copies, run)]
+    notes = [*model.notes, *_notes(placed, sum(map(room_for, model.loads)), copies, run), *_remainder(table)]
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
-    return PowerFlow(model.name, band, table, voltages.reset_index(), placed, copies, notes, model.drawing)
+    return PowerFlow(table, voltages.reset_index(), placed, notes, model.name, band, copies, model.drawing)
 
 
 def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, *, year: int | None = None) -> Figure:
-    """The feeder coloured by voltage, quickly: one copy, with the market, on two days of a year, by default the last.
+    """The feeder coloured by voltage through a year with the market, by default the last.
 
-    They are the days on which the whole neighbourhood imports and exports most, and are replayed from checkpoints.
+    Of many copies of the feeder, it solves those likeliest to have the lowest and the highest voltage.
     """
     run = run if isinstance(run, Run) else load_run(run)
-    settled = run.settlements.reset_index(drop=True)
-    year = int(settled.year.iloc[-1]) if year is None else year
-    if (rows := settled[settled.year == year]).empty:
-        raise InputError(f"year is {year}; give one from 1 to {settled.year.iloc[-1]}")
-    net_kwh, per_day = rows.retail_import_kwh - rows.feed_in_kwh, intervals_per_day(run)
-    midnights = sorted({number - number % per_day for number in (int(net_kwh.idxmin()), int(net_kwh.idxmax()))})
-    try:
-        days = pd.concat([run._intervals.day(run, first) for first in midnights])
-    except CannotReplay:
-        if not own_code(run.scenario):
-            raise
-        # A user's own class has to be run from the start.
-        return power_flow(run, feeder, years=[year], copies=1).figure()
-    rows = pd.concat([settled.iloc[first : first + per_day] for first in midnights])
-    drawn = days.p2p_bought_kwh + days.retail_import_kwh - days.pv_sold_kwh - days.battery_sold_kwh - days.feed_in_kwh
-    drawn_kwh, load_kwh = (column.to_numpy().reshape(len(rows), -1) for column in (drawn, days.load_kwh))
-    community_kwh = (rows.community_bought_kwh - rows.community_sold_kwh).to_numpy()
+    last, hours = int(run.settlements.year.iloc[-1]), run.scenario["interval_minutes"] / 60
+    if (year := last if year is None else year) not in range(1, last + 1):
+        raise InputError(f"year is {year}; give one from 1 to {last}")
     with Feeder(feeder) as model:
-        occupied = Occupied(model, place_homes(run.homes, model.loads, run.scenario["seed"]), 1, BAND)
-        found, nodes = occupied.case(drawn_kwh, lambda homes: load_kwh[:, homes], community_kwh, 24 / per_day)
-    title = f"Voltage on {model.name} in year {year}, on the days of peak import and export"
-    return figures.voltage_map(
-        model.drawing, nodes.reset_index(names="node"), BAND, title, found["unconverged_intervals"]
+        placed = place_homes(run.homes, model.loads, run.scenario["seed"])
+        screened = np.flatnonzero(placed["copy"] <= max(_MOST_SCREENED // sum(map(room_for, model.loads)), 1))
+        flows = market_flows(run, year, screened)
+        occupied = Occupied(model, placed.iloc[screened], BAND, hours, len(placed))
+        found, nodes = occupied.solve(flows, occupied.likeliest_to_break([flows], 2, ("low", "high")))
+    so_far = " so far" * (len(flows.net_kwh) < round(24 * DAYS / hours))
+    title, sample = (
+        f"Voltage on {model.name} in year {year}{so_far}, with the market",
+        _sample(found["homes_solved"], len(placed)),
     )
+    return voltage_map(
+        model.drawing, nodes.reset_index(names="node"), BAND, title, found["unconverged_intervals"], sample
+    )
+
+
+def _sample(solved: int, homes: int) -> str:
+    return f"a sample: {solved:,} of the {homes:,} homes" * int(solved < homes)
 
 
 def _table(found: dict[int, list[tuple[dict[str, Any], pd.DataFrame]]]) -> pd.DataFrame:
@@ -201,12 +212,24 @@ def _halfway(table: pd.DataFrame) -> list[int]:
     return sorted(years)
 
 
-def _notes(placed: pd.DataFrame, room: int, copies: int, run: Run) -> Iterable[str]:
-    needed, solved = placed["copy"].max(), (placed["copy"] <= copies).sum()
-    if copies < needed:
+def _remainder(table: pd.DataFrame) -> Iterable[str]:
+    """Energy that the head, the homes and the losses do not account for."""
+    moved_kwh = table.homes_kwh.abs() + 2 * table.reverse_kwh + table.losses_kwh
+    if (large := table[table.other_kwh.abs() > _LARGE_REMAINDER * moved_kwh]).size:
+        row = large.loc[large.other_kwh.abs().idxmax()]
         yield (
-            f"the figures are of a sample, {solved:,} of the {len(placed):,} homes; "
-            f"another copy of the feeder may break its limits sooner, and --copies {needed} solves them all"
+            f"in year {row.year}, the head supplies {abs(row.other_kwh):,.0f} kWh "
+            f"{'more' if row.other_kwh > 0 else 'less'} than the homes and the losses take; "
+            "unless the model's own plant explains that, the figures cannot be trusted"
+        )
+
+
+def _notes(placed: pd.DataFrame, room: int, copies: int, run: Run) -> Iterable[str]:
+    if copies < (needed := placed["copy"].max()):
+        yield (
+            f"the figures are of a sample: in each year, the {copies:,} of {needed:,} copies of the feeder that did worst "
+            "in their hardest intervals; "
+            f"another may break its limits sooner, and --copies {needed} solves them all"
         )
     elif empty := needed * room - len(placed):
         where = "the last copy of the feeder" if needed > 1 else "the feeder"

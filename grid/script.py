@@ -57,6 +57,11 @@ def run_script(dss: Any, path: Path, notes: list[str]) -> None:
             elif command in ("buscoords", "latlongcoords"):
                 send(f'{command} "{_find(folder, rest, place)}"', place)
             elif command in ("set", "solve"):
+                if loose := _SETTING.sub("", rest).strip(" ,;\t"):
+                    if any(_in_full(each, options) in _OPTIONS.split() for each in re.findall(r"[\w%]{4,}", rest)):
+                        cure = "write each option as name=value, with a list in brackets"
+                        raise InputError(f"{place}: {loose[:40]!r} sets nothing; {cure}")
+                    skipped[f"{command} {loose[:40]}"] = None
                 for name, value in _SETTING.findall(rest):
                     if (option := _in_full(name, options)) in _OPTIONS.split():
                         send(f"set {option}={value}", place)

@@ -21,8 +21,10 @@ class _Transformer(NamedTuple):
     name: str
     nodes: NDArray[np.intp]
     conductors: int  # of one winding
+    phases: int
     kva: float
     admittance: Phasors
+    windings: list[tuple[int, float, bool]]  # those watched by phase: the first conductor, kVA a phase, and if in wye
 
 
 class Wires:
@@ -68,9 +70,7 @@ class Wires:
             kind, _, name = element.Name().casefold().partition(".")
             nodes, admittance = self._element()
             if kind in ("transformer", "autotrans"):
-                dss.Text.Command(f"? {kind}.{name}.kvas")
-                kva = float(dss.Text.Result().strip("[] ").replace(",", " ").split()[0])
-                self.transformers.append(_Transformer(name, nodes, element.NumConductors(), kva, admittance))
+                self.transformers.append(self._transformer(kind, name, nodes, admittance))
             elif not dss.PDElements.IsShunt():
                 series.append((nodes, nodes, admittance))
                 if kind == "line" and name not in unwatched and (amps := element.NormalAmps()) > 0:
@@ -83,6 +83,23 @@ class Wires:
         conductance = _assembled(series, (self.size, self.size)).real
         self._conductance = scipy.sparse.csr_array(scipy.sparse.tril(conductance) + scipy.sparse.triu(conductance, 1).T)
         self._line_pct = _assembled(currents, (len(self.lines), self.size))
+
+    def _transformer(self, kind: str, name: str, nodes: NDArray[np.intp], admittance: Phasors) -> _Transformer:
+        dss = self._dss
+        phases, conductors = dss.CktElement.NumPhases(), dss.CktElement.NumConductors()
+
+        def of_windings(key: str) -> list[str]:
+            dss.Text.Command(f"? {kind}.{name}.{key}")
+            return dss.Text.Result().strip("[] ").replace(",", " ").casefold().split()
+
+        kvas, wyes = list(map(float, of_windings("kvas"))), [way != "delta" for way in of_windings("conns")]
+        # A line of a delta winding carries parts of two coils, so a wye winding tells more where there is one.
+        windings = [
+            (i * conductors, kva / phases, wye)
+            for i, (kva, wye) in enumerate(zip(kvas, wyes, strict=True))
+            if phases > 1 and (wye or not any(wyes))
+        ]
+        return _Transformer(name, nodes, conductors, phases, kvas[0], admittance, windings)
 
     def note_tap(self, regulator: int, tap: int) -> None:
         """Keep a regulator's admittance at the tap on which it has just been solved."""
@@ -111,7 +128,7 @@ class Wires:
         return np.abs((self._line_pct @ volts).T, order="C").max(axis=1)
 
     def losses_and_transformers(self, volts: Phasors, taps: NDArray[np.int64]) -> tuple[Floats, Floats]:
-        """All losses in kW, and the highest kVA of a transformer as a percentage of its nameplate."""
+        """All losses in kW, and the highest kVA on a transformer's phase as a percentage of its rating."""
         parts = volts.view(float)
         loss_w = np.einsum("nt,nt->t", parts, self._conductance @ parts).reshape(-1, 2).sum(axis=1)
         loading = np.empty((len(self.transformers), volts.shape[1]))
@@ -127,6 +144,12 @@ class Wires:
             va = own * amps.conj()
             loss_w += va.real.sum(axis=0)
             loading[i] = np.abs(va[: transformer.conductors].sum(axis=0)) / (10 * transformer.kva)
+            for first, kva, wye in transformer.windings:
+                coils = slice(first, first + transformer.phases)
+                star = own[coils.stop] if wye else own[coils].mean(axis=0)
+                np.maximum(
+                    loading[i], np.abs((own[coils] - star) * amps[coils]).max(axis=0) / (10 * kva), out=loading[i]
+                )
         return loss_w / 1000, np.fmax.reduce(loading, initial=np.nan)
 
 

@@ -19,22 +19,28 @@ def _cell(value: float | None, form: str = ",.0f") -> str:
 
 def flow_sentences(found: "PowerFlow") -> list[str]:
     summary = found.summary
-    where = found.feeder
+    where, (low, high), sampled = summary["feeder"], summary["band_pu"], summary["sampled"]
     if summary["copies"] > 1:
         where = f"{summary['copies']:,} copies of {where}, with {summary['copies_solved']:,} solved"
     lines = [
         f"{plural(summary['homes'], 'home')} on {where}.",
-        f"Limits: {found.band[0]:g} to {found.band[1]:g} per unit, and the ratings of transformers and lines.",
+        f"Limits: {low:g} to {high:g} per unit, and the ratings of transformers and lines.",
     ]
-    for market, case in ((True, "With the market"), (False, "With no market")):
-        if not (first := found.first_violation(market)):
-            lines.append(f"{case}, the feeder is within its limits in every year solved.")
-            continue
-        year, earliest = first["year"], (first["last_year_within_limits"] or 0) + 1
-        when = f"in year {year}" if earliest == year else f"between years {earliest} and {year}"
-        lines.append(f"{case}, it first breaks its limits {when}: {listed(first['causes'])}.")
-    if failed := found.years.unconverged_intervals.sum():
-        lines.append(f"The power flow did not converge in {plural(failed, 'interval')}, which the figures leave out.")
+    subject = "the sample" if sampled else "the feeder"
+    for own, case in ((summary, "With the market"), (summary["no_market"], "With no market")):
+        if first := own["first_violation"]:
+            year, earliest = first["year"], (first["last_year_within_limits"] or 0) + 1
+            when = f"in year {year}" if earliest == year else f"between years {earliest} and {year}"
+            doubt = " An unsolved copy may do so sooner." * (sampled and earliest > 1)
+            lines.append(f"{case}, {subject} first breaks its limits {when}: {listed(first['causes'])}.{doubt}")
+        else:
+            doubt = " An unsolved copy may not be." * sampled
+            lines.append(f"{case}, {subject} is within its limits in every year solved.{doubt}")
+        if failed := own["unconverged_intervals"]:
+            among = " of all solved copies" * (summary["copies_solved"] > 1)
+            lines.append(
+                f"  The power flow did not converge in {plural(failed, 'interval')}{among}; the figures omit them."
+            )
     return lines
 
 
@@ -75,7 +81,8 @@ def hosting_table(found: "HostingCapacity") -> list[list[str]]:
 
 
 def battery_sentences(found: "HostingCapacity") -> list[str]:
-    battery, best, money = found.battery, found.best_size, Currency.named(found.currency).amount
+    about = found.summary
+    battery, best, money = about["battery"], about["best_size"], Currency.named(about["currency"]).amount
     among = f", the best of {len(found.buses)}" * (len(found.buses) > 1)
     size = f"{best['power_kw']:,.0f} kW and {best['capacity_kwh']:,.0f} kWh, with an NPV of {money(best['npv'])}"
     lines = [
@@ -88,6 +95,6 @@ def battery_sentences(found: "HostingCapacity") -> list[str]:
         f"or {money(battery['npv_with_free_charging'])} if charging were free.",
         f"The best size is {size}." if best["npv"] > 0 else f"No size pays. The least loss is at {size}.",
     ]
-    if found.currency != "GBP":
-        lines.append(f"Costs are British ones of 2019, at {money(found.per_pound, 2)} to the pound.")
+    if about["currency"] != "GBP":
+        lines.append(f"Costs are British ones of 2019, at {money(about['per_pound'], 2)} to the pound.")
     return lines

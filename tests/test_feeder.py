@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import opendssdirect
@@ -9,13 +10,18 @@ import pandas as pd
 import pytest
 
 import peerwatt
+from peerwatt import report_page
+from peerwatt.agents.reuse import Reuse
 from peerwatt.environment.errors import InputError
-from peerwatt.grid import flows
+from peerwatt.grid import flows, wording
 from peerwatt.grid.feeder import Feeder
 from peerwatt.grid.figures import positions
 from peerwatt.grid.placing import place_homes
 from peerwatt.grid.solver import Solver
-from peerwatt.results.figures.style import to_bytes
+from peerwatt.grid.street import street_commands
+from peerwatt.results import store
+from peerwatt.results.again import years_of_flows
+from peerwatt.results.so_far import RunSoFar
 
 # One ohm from a stiff 230 V source, so that V (230 - V) = P.
 WIRE = """\
@@ -66,6 +72,13 @@ def test_the_weakest_of_lines_in_series_sets_the_loading(wire, amps, pct):
     assert solve(wire, [2.2]).steps.line_pct[0] == pytest.approx(pct, rel=1e-3)
 
 
+def test_a_transformer_is_loaded_by_its_worst_phase():
+    with Feeder() as feeder:
+        on_one = np.array([[load.name == "east1_1" for load in feeder.loads]]) * 70 / 1.5
+        step = Solver(feeder, feeder.loads).solve(on_one, 0 * on_one, 1.0).steps.iloc[0]
+    assert step.transformer_pct == pytest.approx(100 * 70 / (200 / 3), rel=0.03)  # and the first span's losses
+
+
 def test_voltage_is_taken_to_the_neutral_where_there_is_one(wire):
     two_wires = "phases=2 bus1=a.1.0 bus2=b.1.4 rmatrix=[0.5|0 0.5] xmatrix=[0|0 0] cmatrix=[0|0 0]"
     text = WIRE.replace("phases=1 bus1=a.1 bus2=b.1 rmatrix=[1] xmatrix=[0] cmatrix=[0]", two_wires)
@@ -94,7 +107,7 @@ def test_a_day_on_the_34_node_feeder_is_the_engines_own(data):
         dss.Solution.Solve()
         lines = [max(dss.CktElement.CurrentsMagAng()[: 2 * line.Phases() : 2]) / line.NormAmps() for line in dss.Lines]
         dss.Circuit.SetActiveElement("transformer.xfm1")
-        kva = np.hypot(*dss.CktElement.TotalPowers()[:2])
+        kva = 3 * np.abs(np.array(dss.CktElement.Powers()).view(complex)).max()  # the worst phase
         head_kw, loss_kw = -dss.Circuit.TotalPower()[0], dss.Circuit.Losses()[0] / 1000
         pu = dss.Circuit.AllBusMagPu()[3:]
         rows.append([min(pu), max(pu), head_kw, loss_kw, 100 * max(lines), kva / 5])
@@ -137,7 +150,7 @@ def test_so_it_does_over_two_copies_with_a_community_battery():
     found = flows.power_flow(run)
     assert_balanced(found, run)
     market, none = found.years.itertuples()
-    assert (found.copies_solved, none.community_kwh) == (2, 0)
+    assert (found.summary["copies_solved"], none.community_kwh) == (2, 0)
     assert market.community_kwh > 0
     assert market.reverse_kwh < none.reverse_kwh
 
@@ -161,7 +174,7 @@ def test_the_search_finds_the_year_in_which_the_pv_arrives(monkeypatch, wire, tm
     run = peerwatt.run(peerwatt.Scenario(years=6, population={"table": str(tmp_path / "homes.csv")}))
     monkeypatch.setattr(flows, "_WORK", 1)
     found = flows.power_flow(run, wire, band=(0.5, 1.01))
-    assert found.first_violation() == {"year": 4, "causes": ["high voltage"], "last_year_within_limits": 3}
+    assert found.summary["first_violation"] == {"year": 4, "causes": ["high voltage"], "last_year_within_limits": 3}
     assert found.summary["years_solved"] == [1, 3, 4, 6]
 
 
@@ -172,6 +185,8 @@ def test_the_command(cli, small_run, street, tmp_path):
     assert (code, found["first_violation_year"], len(found["no_market"]["years"])) == (0, None, 1)
     for name in ("min_voltage_pu", "max_voltage_pu", "losses_kwh"):
         assert found[name] == found["years"][0][name] == pytest.approx(row[name], rel=1e-4)
+    assert {path.name for path in (tmp_path / "out").iterdir()} >= {"feeder.png", "years.png", "voltages.csv"}
+    assert (found.keys(), found["sampled"], found["notes"]) == (street.summary.keys(), False, street.notes)
     assert "exists already" in cli("grid", tmp_path / "run", "--out", tmp_path / "out")[2]
     assert "between years 1 and 2: high" in cli("grid", tmp_path / "run", "--years", 2, "--band", 0.9, 1.01)[1]
     for wrong, words in (("--years 3", "from 1 to 2"), ("--band 216 253", "per unit"), ("--copies 0", "1 or more")):
@@ -180,16 +195,78 @@ def test_the_command(cli, small_run, street, tmp_path):
         assert words in error
 
 
-def test_the_figures_show_the_extremes(street, small_run):
+def extremes(figure):
+    return [float(axes.get_title("left").split()[4]) for axes in figure.axes[:2]]
+
+
+def test_the_figures_show_the_extremes_of_the_whole_year(street, small_run, tmp_path):
+    small_run.save(tmp_path / "run")
     row = street.years.query("market and year == 2").iloc[0]
-    assert f"{row.min_voltage_pu:.3f}" in street.figure().axes[0].get_title("left")
-    quick = flows.feeder_figure(small_run)
-    highest = float(quick.axes[1].get_title("left").split()[4])
-    assert highest == pytest.approx(row.max_voltage_pu, abs=0.005)
-    assert to_bytes(quick).startswith(b"\x89PNG")
+    for figure in (street.figures()["feeder"], flows.feeder_figure(tmp_path / "run")):
+        assert extremes(figure) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
     assert len(set(positions(street._drawing).values())) == 22
     with pytest.raises(InputError, match="year 3 was not solved"):
-        street.figure(3)
+        street.figures(3)
+
+
+def test_the_figure_follows_a_model_under_way(street, small):
+    model = peerwatt.MarketModel(small)
+    model.advance(8760)
+    run, row = RunSoFar(model, Reuse()), street.years.iloc[0]
+    assert extremes(flows.feeder_figure(run)) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
+    model.advance(30)
+    assert "year 2 so far" in flows.feeder_figure(run).get_suptitle()
+
+
+def test_the_figure_imports_no_class_that_a_stored_run_names(small_run, tmp_path):
+    small_run.save(tmp_path / "run")
+    record = json.loads((file := tmp_path / "run" / store.RECORD).read_text())
+    record["scenario"].setdefault("population", {})["bidder"] = "mine:Patient"
+    file.write_text(json.dumps(record))
+    with pytest.raises(InputError, match="would import the class in population.bidder"):
+        flows.feeder_figure(tmp_path / "run")
+
+
+def test_a_sample_holds_the_worst_copies_and_says_that_it_is_one(small_run, wire):
+    wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]"))  # a copy for each home
+    (year,) = years_of_flows(small_run, [2])
+    sample = flows.power_flow(small_run, wire, years=[2], copies=3)
+    by_hand = [(230 + np.sqrt(230**2 - 800 * kw)) / 460 for kw in (year.with_market.max(), year.with_market.min())]
+    assert [sample.summary[f"{way}_voltage_pu"] for way in ("min", "max")] == pytest.approx(by_hand, abs=2e-4)
+    assert (sample.summary["sampled"], sample.summary["homes_solved"]) == (True, 3)
+    assert "the sample first breaks its limits" in wording.flow_sentences(sample)[2]
+    figure = flows.feeder_figure(small_run, wire)
+    assert extremes(figure) == pytest.approx(by_hand, abs=7e-4)
+    assert figure.legends[0].get_texts()[-1].get_text() == "a sample: 2 of the 30 homes"
+
+
+def test_energy_that_is_not_accounted_for_is_noted_and_failures_are_counted_by_case(small_run, street, wire):
+    wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[4]") + "new generator.g phases=1 bus1=a.1 kv=0.23 kw=1")
+    found = flows.power_flow(small_run, wire, years=[1], copies=1)
+    assert "less than the homes and the losses take" in found.notes[-1]
+    assert not any("losses take" in note for note in street.notes)
+    assert f"in {found.years.unconverged_intervals[0]:,} intervals" in wording.flow_sentences(found)[3]
+
+
+def test_the_report_draws_the_feeder_that_it_is_given(cli, small_run, wire, tmp_path, monkeypatch):
+    every = report_page._figures_of
+    monkeypatch.setattr(report_page, "_figures_of", lambda *given: [one for one in every(*given) if one[0] == "feeder"])
+    small_run.save(tmp_path / "run")
+    command = "report", tmp_path / "run", "--out", tmp_path / "r.html", "--feeder", wire
+    assert cli(*command, "--figures", tmp_path, "--format", "svg")[0] == 0
+    assert "Voltage on wire.dss in year 2" in (tmp_path / "feeder.svg").read_text(encoding="utf-8")
+    wire.write_text("")
+    assert "defines no circuit" in cli(*command)[2]
+
+
+@pytest.mark.parametrize(
+    ("kind", "page"), [("PowerFlow", "feeder"), ("HostingCapacity", "feeder"), ("NetDemand", "net-demand")]
+)
+def test_each_public_member_is_in_the_docs(kind, page):
+    result, text = getattr(peerwatt, kind), (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text("utf-8")
+    names = {name for name in (*dir(result), *result.__annotations__) if not name.startswith("_")}
+    assert names >= {"summary", "notes", "figures", "save"}
+    assert [name for name in names if f"`{name}`" not in text and f"`{name}(" not in text] == []
 
 
 def test_a_model_from_windows_is_read_and_leaves_nothing_behind(tmp_path, monkeypatch):
@@ -218,7 +295,15 @@ def test_a_model_from_windows_is_read_and_leaves_nothing_behind(tmp_path, monkey
         (WIRE + "new generator.g bus1=b usermodel=mine", "compiled library"),
         (WIRE.partition("Set")[0], "no base voltage"),
         (WIRE + "open line.wire 1", "has no loads"),
+        (WIRE.replace(" kv=0.23", ""), "load home has kv=12.47, which OpenDSS takes when kv is left out"),
+        (WIRE.replace(" kv=0.23", " kv=0.4"), "kv=0.4, but its connection has 0.23 kV"),
+        (WIRE.replace("0.398372", "0.23"), "bus a is at 1.73 per unit .* about 0.398 kV"),
+        (WIRE.replace("0.398372", "11"), "bus a is at 0.0362 per unit"),
+        (WIRE.replace("=[0.398372]", ' "0.4"'), "line 4: .* sets nothing"),
+        (WIRE.replace("bus1=b.1", "bus1=b.2"), "load home at b.2 is on a phase with no path"),
+        ("\n".join([*street_commands(), "open line.west10 1 2"]), "load west10_2 at west10.2 is on a phase"),
     ],
+    ids=lambda text: text[-20:],
 )
 def test_a_bad_model_is_refused(wire, text, words):
     wire.write_text(text)

@@ -13,6 +13,7 @@ from peerwatt.grid.hosting import economics, published, valuing
 from peerwatt.grid.hosting.battery import KVA_PER_KW, GridBattery, distance_from_ideal, schedule, thresholds
 from peerwatt.grid.hosting.inverters import battery_volt_var, pv_volt_var, spare_kvar
 from peerwatt.grid.hosting.setting import Setting
+from peerwatt.grid.hosting.study import HostingCapacity
 from peerwatt.grid.hosting.trials import Trials
 
 YEAR = DataYear(GENERATED_START, 60, "Europe/London")
@@ -45,6 +46,8 @@ def test_the_economic_measures():
     assert economics.capital_recovery_factor(0.06, 25) == pytest.approx(0.06 / (1 - 1.06**-25))
     assert economics.levelised_cost(1000, 20, 400, 0.1, 2) == pytest.approx((576.19 + 20) / 400, rel=1e-5)
     assert payback_years(np.array([-1000.0, *[400] * 5])) == 2.5
+    # 4 kW of PV at 1,567 a kW and 16 a kW a year, which make 3,305.4 kWh: 16.8 p.
+    assert economics.levelised_cost(4 * 1567, 4 * 16, 3305.4, 0.06, 25) == pytest.approx(0.168, abs=5e-4)
     indices = [economics.profitability_index(worth, 984_317.36) for worth in (-365_612, -354_446)]
     assert indices == pytest.approx([0.629, 0.640], abs=5e-4)
 
@@ -177,7 +180,7 @@ def test_the_published_directions_hold_on_the_34_node_feeder(data):
 def test_the_command(cli, wire, tmp_path):
     prices = pd.DataFrame({"start": YEAR.times, "price_aud_per_mwh": 200})
     prices.to_csv(tmp_path / "prices.csv", index=False)
-    given = "--feeder", wire(0.1), "--prices", tmp_path / "prices.csv", "--band", 0.9, 1.05, "--out", tmp_path
+    given = "--feeder", wire(0.1), "--price-series", tmp_path / "prices.csv", "--band", 0.9, 1.05, "--out", tmp_path
     code, out, _ = cli("hosting", *given, "--json")
     found = json.loads(out)
     capacity = [case["penetration_pct"] for case in found["cases"]]
@@ -187,6 +190,20 @@ def test_the_command(cli, wire, tmp_path):
     assert found["battery"]["charging_cost"] == pytest.approx(0.2 * found["battery"]["bought_kwh"])
     assert found["best_size"]["npv"] == max(size["npv"] for size in found["sizes"])
     assert (tmp_path / "hosting.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("limit", "heading", "level"),
+    [("transformer overload", "Highest transformer loading", 100), ("high voltage at bus b", "Highest voltage", 1.1)],
+)
+def test_the_figure_draws_the_limit_that_binds(limit, heading, level):
+    row = {"control": "unity", "battery": False, "limit": limit, "penetration_pct": 5, "capacity_kwh": 1, "npv": 1}
+    table = pd.DataFrame([row, row | {"battery": True}])
+    table = table.assign(max_voltage_pu=1.0, max_transformer_loading_pct=90, losses_pct=1)
+    about = {"feeder": "a wire", "battery": {"bus": "b"}, "band_pu": [0.9, 1.1], "currency": "GBP"}
+    found = HostingCapacity(cases=table, curve=table, buses=table, sizes=table, notes=[], _about=about)
+    axes = found.figures()["hosting"].axes[1]
+    assert (axes.get_title("left").startswith(heading), axes.lines[1].get_ydata()[0]) == (True, level)
 
 
 @pytest.mark.parametrize(

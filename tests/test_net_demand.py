@@ -35,7 +35,6 @@ def test_each_mode_through_one_day():
     assert second_day("pv-smart", day)[[12, 18, 19]] == pytest.approx([0, 1, 3.304 - (3 * 0.96**2 - 2.304)])
     assert second_day("pv-manual", day)[[6, 12, 18]] == pytest.approx([0.5, 0, 3.304 - 3 * 0.96**2])
     assert second_day("grid-manual", day)[[6, 21]] == pytest.approx([0, 0.5 + 3.68])
-    assert [second_day(mode, day)[0] for mode in ("tou-2", "tou-2-uncapped")] != pytest.approx([0.5, 0.5])
     assert second_day("tou-2", day)[0] <= 0.5 + 0.33 * 6 < second_day("tou-2-uncapped", day)[0]
 
 
@@ -73,7 +72,13 @@ def test_the_published_directions(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"pv_pct": 900}, "on every home makes"), ({"pv_kw": -1}, "pv_kw is -1"), ({"prices": {"retial": 1}}, "retail")],
+    [
+        ({"pv_pct": 900}, "on every home makes"),
+        ({"pv_kw": -1}, "pv_kw is -1"),
+        ({"prices": {"retial": 1}}, "retail"),
+        ({"settings": {"yeers": 1}}, "years"),
+        ({"price_series": "gone.csv"}, "gone.csv"),
+    ],
 )
 def test_options_that_make_no_sense_are_refused(small, options, cause):
     with pytest.raises(peerwatt.InputError, match=cause):

@@ -94,7 +94,8 @@ def test_hourly_light_and_daily_heat_take_the_zones_coefficients(cloudy):
 
 def test_an_epw_off_the_hour_comes_back_as_it_was(cli, tmp_path, cloudy):
     write_epw(tmp_path / "in.epw", cloudy.round(), cloudy.round() / 2, cloudy.round() / 4, place="-34.9,138.6,9.5,50")
-    assert "(measured)" in cli("solar", "make", "in.epw", "--out", "out.parquet")[1]
+    said = cli("solar", "make", "in.epw", "--latitude", 10, "--out", "out.parquet")[1]
+    assert ("(measured)" in said, "in.epw: says where it is" in said) == (True, True)
     made = pd.read_parquet("out.parquet")
     assert (made.start[0], list(made.dhi)) == (pd.Timestamp("2001-01-01 00:00+09:30"), list(cloudy.round() / 4))
 
@@ -113,6 +114,7 @@ def test_satellite_snapshots_are_moved_to_the_middle_of_their_hours():
         ({}, (), "does not say where it is"),
         ({"ghi_mj_m2": None, "radiation": 9}, FLAGS, "does not give its unit"),
         ({"ghi_mj_m2": 30}, FLAGS, r"line \d+: ghi_mj_m2 is '30'; that is more than the sun gives"),
+        ({"ghi_mj_m2": 9 / 3.6}, FLAGS, "its clearest days have 16 % of the light above the air"),
         ({"temp_max": None}, FLAGS, "found no temp_max"),
         ({"temp_min": 40}, FLAGS, "line 2: .* below that day's minimum"),
         ({"temp_min": [np.nan] * 31 + [9] * 334}, FLAGS, "no January has 75% of its temp_min"),
@@ -128,6 +130,26 @@ def test_mistakes_are_named(cli, changes, flags, cause):
     code, output, errors = cli("solar", "make", file, *flags)
     assert (code, output, errors.count("\n")) == (2, "", 1)
     assert re.search(cause, errors)
+
+
+def test_hourly_light_that_cannot_be_right_is_refused(cloudy):
+    light, common = split_global(cloudy, sun_at(SYDNEY, YEAR)), {"start (UTC+10)": YEAR.times, "temp_air": 20}
+    with pytest.raises(peerwatt.InputError, match="only if they change places"):
+        solar.make(write("h.csv", **common, ghi=cloudy, dni=light.dhi, dhi=light.dni), **WHERE)
+    with pytest.raises(peerwatt.InputError, match="check the latitude's sign"):
+        solar.make("h.csv", latitude=33.95, longitude=151.18)
+
+
+def test_dark_days_are_gaps_and_idle_options_are_noted(cli):
+    light = {"Global radiation (J/cm^2)": np.where((YEAR.days.month == 1) & (YEAR.days.day // 7 == 1), 0, 900)}
+    made = solar.make(write("d.csv", date=YEAR.days, **light, tmin=9, tmax=20, **WHERE), satellite=True, **WHERE)
+    assert made.summary["ghi_kwh_m2"] == approx(365 * 2.5, rel=1e-4)
+    for words in ("7 days had no light", "--satellite was not used", "--latitude and --longitude were not used"):
+        assert any(words in note for note in made.notes)
+    assert made.summary == answer(cli, "make", "d.csv", "--satellite", *FLAGS)
+    assert made.save("out") == ["weather.csv"]
+    with pytest.raises(peerwatt.InputError, match="exists already"):
+        made.save("out")
 
 
 @pytest.mark.parametrize(("name", "term"), [("Cfb", "persistence"), ("national-satellite", "variability")])
@@ -187,7 +209,7 @@ def test_a_fleet_by_hand(cli, two_points):
     write("west.csv", **common, longitude=150.2, ghi=lit, temp_air=25, wind_speed=3)
     write("east.csv", **common, longitude=150.6, ghi=lit * (times.day == 1))
     write("prices.csv", start=YEAR.times, price_aud_per_mwh=YEAR.times.hour * 10 + YEAR.times.day)
-    flags = "--tilt", 0, "--prices", "prices.csv", "--least-kw", 1000, "--out", "f"
+    flags = "--tilt", 0, "--price-series", "prices.csv", "--least-kw", 1000, "--out", "f"
     found = answer(cli, "fleet", two_points, "east.csv", "west.csv", *flags)
     per_kw = (0.92 * 0.4706 + 0.03 * 0.4728 + 0.05 * 0.4854) * 0.96 * 0.8592 * 0.97449
     assert [area["energy_kwh"] for area in found["areas"]] == approx([2000 * per_kw, 3000 * per_kw], rel=0.001)
@@ -199,6 +221,12 @@ def test_a_fleet_by_hand(cli, two_points):
     assert pd.read_csv("f/areas.csv").name[1] == "'=east"
     assert "sold for AUD" in cli("solar", "fleet", two_points, "east.csv", "west.csv", *flags, "--overwrite")[1]
     assert solar.fleet(two_points, "west.csv").variability.spread.max() == 0
+    write("prices.csv", start=YEAR.times - pd.Timedelta(days=731), price_aud_per_mwh=50)
+    assert "the weather's year" in " ".join(solar.fleet(two_points, "west.csv", price_series="prices.csv").notes)
+    with pytest.raises(peerwatt.InputError, match=r"is 7,56\d km from the nearest weather"):
+        solar.fleet(
+            write("north.csv", name=["a"], latitude=34, longitude=150.2, pv_kw=1), "west.csv", method="mean-centre"
+        )
 
 
 def test_stations_make_a_year_for_a_scenario(cli, cloudy):

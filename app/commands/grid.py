@@ -2,12 +2,11 @@
 
 import argparse
 from argparse import Namespace
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from peerwatt.commands.options import Declare, add_out, add_set
-from peerwatt.terminal import Answer, counting, records
+from peerwatt.terminal import Answer, counting
 
 _FLOW_TABLES = ("years", "voltages", "homes")
 _HOSTING_TABLES = ("cases", "curve", "buses", "sizes")
@@ -25,7 +24,9 @@ def declare(command: Declare) -> None:
     _add_feeder(hosting, "0.85 1.10")
     hosting.add_argument("--scenario", metavar="SCENARIO", default="B", help="a TOML file or a case letter")
     add_set(hosting, "weather.files=site.epw")
-    hosting.add_argument("--prices", metavar="FILE", type=Path, help="a year of wholesale prices (default: generated)")
+    hosting.add_argument(
+        "--price-series", metavar="FILE", type=Path, help="a year of wholesale prices (default: generated)"
+    )
     hosting.add_argument("--battery-kw", type=float, metavar="KW", help="default: half the peak demand")
     hosting.add_argument("--battery-kwh", type=float, metavar="KWH", help="default: four hours")
     hosting.add_argument("--battery-bus", metavar="BUS", help="default: the best")
@@ -67,10 +68,7 @@ def _grid(options: Namespace) -> Answer:
         lines += ["", heading, text.columns(wording.flow_table(found, market))]
     if not found.years.within_limits.all():
         lines.append("* beyond a limit")
-    lines += _write(options, found, {"feeder": found.figure, "years": found.years_figure}, _FLOW_TABLES)
-    data: dict[str, Any] = found.summary | {"years": records(found.years[found.years.market])}
-    data["no_market"]["years"] = records(found.years[~found.years.market])
-    return data, text.with_notes(lines, found.notes)
+    return found.summary, text.with_notes(lines + _saved(options, found), found.notes)
 
 
 def _hosting(options: Namespace) -> Answer:
@@ -79,13 +77,12 @@ def _hosting(options: Namespace) -> Answer:
     from peerwatt.grid.hosting.study import hosting_capacity
 
     _check_free(options, ("hosting",), _HOSTING_TABLES)
-    how = _given(options, "band prices battery_kw battery_kwh battery_bus source_pu per_pound")
+    how = _given(options, "band price_series battery_kw battery_kwh battery_bus source_pu per_pound")
     with counting("stage") as progress:
         found = hosting_capacity(options.feeder, options.scenario, dict(options.set), **how, progress=progress)
-    lines = [
-        f"The most PV that keeps {found.feeder} within {found.band[0]:g} to {found.band[1]:g} per unit and its ratings."
-    ]
-    lines += [f"Generated, not measured: {', '.join(found.generated)}."] if found.generated else []
+    about, (low, high) = found.summary, found.summary["band_pu"]
+    lines = [f"The most PV that keeps {about['feeder']} within {low:g} to {high:g} per unit and its ratings."]
+    lines += [f"Generated, not measured: {', '.join(about['generated'])}."] if about["generated"] else []
     lines += ["", text.columns(wording.hosting_table(found)), "", *wording.battery_sentences(found)]
     if found.published is not None:
         heading = ["Beside Lopez-Lorente (2021)", "here", "published"]
@@ -93,12 +90,7 @@ def _hosting(options: Namespace) -> Answer:
         lines.append(
             "That study had Northern Ireland's demand, sun and prices, by the minute: compare directions only."
         )
-    lines += _write(options, found, {"hosting": found.figure}, _HOSTING_TABLES)
-    data = {name: getattr(found, name) for name in ("feeder", "battery", "best_size", "currency", "per_pound")}
-    data |= {name: records(getattr(found, name)) for name in _HOSTING_TABLES}
-    data["published"] = None if found.published is None else records(found.published)
-    about = {"band_pu": found.band, "generated": found.generated, "notes": found.notes}
-    return data | about, text.with_notes(lines, found.notes)
+    return about, text.with_notes(lines + _saved(options, found), found.notes)
 
 
 def _check_free(options: Namespace, figures: tuple[str, ...], tables: tuple[str, ...]) -> None:
@@ -108,14 +100,7 @@ def _check_free(options: Namespace, figures: tuple[str, ...], tables: tuple[str,
     export.check_free(options.out, names, overwrite=options.overwrite)
 
 
-def _write(options: Namespace, found: object, figures: Mapping[str, Any], tables: tuple[str, ...]) -> list[str]:
-    from peerwatt.results import export
-    from peerwatt.results.figures.style import to_bytes
-
+def _saved(options: Namespace, found: Any) -> list[str]:
     if not options.out:
         return []
-    for name, draw in figures.items():
-        export.write_file(options.out / f"{name}.png", to_bytes(draw(), dpi=120))
-    for name in tables:
-        export.write_table(options.out / f"{name}.csv", getattr(found, name))
-    return ["", f"Wrote {', '.join(f'{name}.png' for name in figures)} and the tables in {options.out}"]
+    return ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]

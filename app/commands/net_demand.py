@@ -5,7 +5,7 @@ from argparse import Namespace
 import peerwatt
 from peerwatt.commands.options import Declare, add_out, add_scenario, setting
 from peerwatt.environment.scenario import Scenario
-from peerwatt.terminal import Answer, counting, records
+from peerwatt.terminal import Answer, counting
 
 _TABLES = ("table", "days", "economics")
 
@@ -20,7 +20,7 @@ def declare(command: Declare) -> None:
         ("--battery-kwh", 6, "the size of each battery"),
     ):
         study.add_argument(flag, type=float, default=usual, metavar="N", help=f"{meaning} (default: {usual})")
-    study.add_argument("--wholesale", metavar="FILE", help="a price series to cut into time-of-use bands")
+    study.add_argument("--price-series", metavar="FILE", help="wholesale prices to cut into time-of-use bands")
     changes = "change a price, such as retail=0.3 or grant_share=0.2; may be repeated"
     study.add_argument("--price", metavar="NAME=VALUE", action="append", type=setting, default=[], help=changes)
     add_out(study, "DIR", "write the figure and the tables into this folder")
@@ -35,18 +35,21 @@ def _net_demand(options: Namespace) -> Answer:
     export.check_free(
         options.out, ["net-demand.png", *(f"{name}.csv" for name in _TABLES)], overwrite=options.overwrite
     )
-    chosen = {name: getattr(options, name) for name in ("pv_pct", "battery_pct", "pv_kw", "battery_kwh", "wholesale")}
+    chosen = {
+        name: getattr(options, name) for name in ("pv_pct", "battery_pct", "pv_kw", "battery_kwh", "price_series")
+    }
     with counting("mode") as progress:
         found = peerwatt.net_demand(scenario, **chosen, prices=dict(options.price), progress=progress)
+    about = found.summary
     measures = ["peak_import_kw", "night_peak_kw", "peak_export_kw", "self_consumption_pct", "self_sufficiency_pct"]
     flows = [["mode", "peak kW", "at night", "export kW", "self-consumption %", "self-sufficiency %"]]
-    flows += [[row["mode"], *(number(row[name], 1) for name in measures)] for row in records(found.shown)]
+    flows += [[row["mode"], *(number(row[name], 1) for name in measures)] for row in about["modes"]]
     money = [["exports earn", *found.economics.exports_earn.unique()]]
     for mode, rows in found.economics.groupby("mode", sort=False):
         money.append([mode, *(f"{row.first_year_saving:,.0f}; {row.npv:+,.0f}" for row in rows.itertuples())])
     lines = [
-        f"{plural(found.homes, 'home')}, of which {found.shown.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
-        + (f" Generated, not measured: {', '.join(found.generated)}." if found.generated else ""),
+        f"{plural(about['homes'], 'home')}, of which {found.modes.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
+        + (f" Generated, not measured: {', '.join(about['generated'])}." if about["generated"] else ""),
         "",
         text.columns(flows),
         "",
@@ -55,5 +58,4 @@ def _net_demand(options: Namespace) -> Answer:
     ]
     if options.out:
         lines += ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
-    data = {"modes": records(found.shown), "economics": records(found.economics)}
-    return data | {"generated": found.generated, "notes": found.notes}, text.with_notes(lines, found.notes)
+    return about, text.with_notes(lines, found.notes)

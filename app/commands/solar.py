@@ -7,7 +7,7 @@ from typing import Any
 
 from peerwatt.commands.options import Declare, add_out
 from peerwatt.environment.errors import InputError
-from peerwatt.terminal import Answer, records
+from peerwatt.terminal import Answer
 
 _NOT_FOR_PYTHON = ("command", "tool", "carry_out", "answer", "json", "out", "overwrite")
 _FLEET_TABLES = ("areas", "power", "variability")
@@ -58,7 +58,7 @@ def declare(command: Declare) -> None:
     fleet.add_argument("--cluster-km", type=float, metavar="KM", help="points this near share a cluster (default: 15)")
     fleet.add_argument("--tilt", type=float, metavar="DEGREES", help="of the panels (default: 31.8)")
     fleet.add_argument("--azimuth", type=float, metavar="DEGREES", help="clockwise from north (default: the equator)")
-    fleet.add_argument("--prices", metavar="FILE", help="wholesale prices at which to value the output")
+    fleet.add_argument("--price-series", metavar="FILE", help="wholesale prices at which to value the output")
     fleet.add_argument("--currency", metavar="CODE", help="of the prices (default: AUD)")
     fleet.add_argument("--least-kw", type=float, metavar="KW", help="the least output that can be sold (default: 0)")
     add_out(fleet, "DIR", "write areas.csv, power.csv and variability.csv into this folder")
@@ -99,23 +99,13 @@ def _one_table(options: Namespace) -> Any:
     return found
 
 
-def _answer(options: Namespace, found: Any, lines: list[str], use: str = "", **more: Any) -> Answer:
+def _answer(options: Namespace, found: Any, lines: list[str], use: str = "") -> Answer:
     from peerwatt import text
 
-    notes = list(dict.fromkeys(found.notes))
     ending = (
         ["", f"Wrote {options.out}{use}"] if options.out else ["", "Nothing was written; give --out."] if use else []
     )
-    data = found.summary | more | {"out": options.out and str(options.out), "notes": notes}
-    return _without_nan(data), text.with_notes(lines + ending, notes)
-
-
-def _without_nan(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {name: _without_nan(value) for name, value in data.items()}
-    if isinstance(data, list):
-        return [_without_nan(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data
+    return found.summary, text.with_notes(lines + ending, found.notes)
 
 
 def _table(rows: Iterable[Mapping[str, Any]], headings: Mapping[str, str], **digits: int) -> str:
@@ -161,7 +151,7 @@ def _make(options: Namespace) -> Answer:
 
 def _score(options: Namespace) -> Answer:
     found = _one_table(options)
-    return _answer(options, found, _score_lines(found.summary, records(found.table)), scores=records(found.table))
+    return _answer(options, found, _score_lines(found.summary, found.summary["scores"]))
 
 
 def _fit(options: Namespace) -> Answer:
@@ -196,25 +186,24 @@ def _fleet(options: Namespace) -> Answer:
 
     export.check_free(options.out, [f"{name}.csv" for name in _FLEET_TABLES], overwrite=options.overwrite)
     found = _call(options)
-    for name in _FLEET_TABLES if options.out else ():
-        path, table = options.out / f"{name}.csv", getattr(found, name)
-        export.write_table(path, table) if len(table) else path.unlink(missing_ok=True)
-    about, areas = found.summary, records(found.areas)
+    if options.out:
+        found.save(options.out, overwrite=options.overwrite)
+    about, areas = found.summary, found.summary["areas"]
     headings = {"name": "area", "latitude": "latitude", "longitude": "longitude", "pv_kw": "kW"}
     headings |= {"weather": "weather", "weather_km": "km", "energy_kwh": "kWh"} if len(found.power) else {}
     lines = [_table(areas, headings, latitude=3, longitude=3, pv_kw=0, energy_kwh=0), ""]
     if not len(found.power):
         lines.append(f"{about['pv_kw']:,.0f} kW in all. For its output, give weather files of these places.")
-        return _answer(options, found, lines, areas=areas)
+        return _answer(options, found, lines)
     lines.append(
         f"{about['pv_kw']:,.0f} kW made {about['energy_kwh']:,.0f} kWh in {about['days']:,.0f} days, "
         f"with a peak of {about['peak_kw']:,.0f} kW."
     )
-    if options.prices:
+    if options.price_series:
         mean = "" if about["value_per_mwh"] is None else f", or {about['value_per_mwh']:,.2f} a MWh"
         lines.append(f"{about['sold_kwh']:,.0f} kWh sold for {about['currency']} {about['value']:,.0f}{mean}.")
     if about["seasons"]:
         headings = {"season": "variability", "least_date": "most alike", "least_spread": "spread"}
         headings |= {"most_date": "least alike", "most_spread": "spread"}
         lines += ["", _table(about["seasons"], headings, least_spread=3, most_spread=3)]
-    return _answer(options, found, lines, areas=areas)
+    return _answer(options, found, lines)

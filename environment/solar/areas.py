@@ -16,6 +16,8 @@ from peerwatt.environment.tables import read_table
 from peerwatt.environment.text_files import read_text
 
 METHODS = ("voronoi", "clusters", "mean-centre", "median-centre", "least-distance")
+FAR_KM = 30  # about as far as cloud cover is alike
+TOO_FAR_KM = 500
 _EARTH_KM = 6371
 _KM_PER_DEGREE = np.radians(_EARTH_KM)
 _LEAST_MARGIN_KM = 1

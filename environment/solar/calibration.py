@@ -9,11 +9,11 @@ from numpy.polynomial.polynomial import polyval
 
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.extras import optional
-from peerwatt.environment.solar.areas import distance_km
+from peerwatt.environment.solar.areas import FAR_KM, distance_km
 from peerwatt.environment.solar.clear_sky import ineichen_ghi, quiet_pvlib
 from peerwatt.environment.solar.climate import climate_zone, named_or_file
 from peerwatt.environment.solar.records import Reading, Record, read_records, sun_over
-from peerwatt.environment.solar.result import DATA, File, Files, Floats, Result, check_range
+from peerwatt.environment.solar.result import DATA, File, Files, Findings, Floats, check_range
 from peerwatt.environment.solar.statistics import errors
 from peerwatt.environment.sunlight import Place, Sun, sun_when
 from peerwatt.environment.tables import Table
@@ -22,7 +22,6 @@ LOWEST_SUN_DEG = 8
 _NEUTRAL_AIR_C = 19  # the sensor runs 6 °C above the air, and is rated at 25 °C
 _BIN_DEG, _LEAST_IN_BIN, _LEAST_BINS = 5, 10, 4
 _LONGEST_STEP = 15
-_FAR_KM = 30
 
 
 class Calibration(NamedTuple):
@@ -92,7 +91,7 @@ def fit_cubics(ghi: Floats, air_c: Floats, zenith_deg: Floats, reference: Floats
     return Calibration(*map(float, [*cubics[0], *cubics[1], zenith.min(), zenith.max()]))
 
 
-def calibrate(files: Files, reference: File, *, seed: int = 0, **about: Any) -> Result:
+def calibrate(files: Files, reference: File, *, seed: int = 0, **about: Any) -> Findings:
     """Fit stations to a good instrument nearby, on half of the readings that it shows to be clear; score on the rest.
 
     The table is a file for `calibration` in `stations`. `about` is as for `make`.
@@ -113,16 +112,14 @@ def calibrate(files: Files, reference: File, *, seed: int = 0, **about: Any) -> 
         is_clear = optional("pvanalytics.features.clearsky", "solar").reno(true.fillna(0), clear)
     pairs = pd.concat([_beside(record, true[is_clear], step) for record in records], ignore_index=True)
     for record in records:
-        if (
-            km := distance_km(place.latitude, place.longitude, record.place.latitude, record.place.longitude)
-        ) > _FAR_KM:
+        if (km := distance_km(place.latitude, place.longitude, record.place.latitude, record.place.longitude)) > FAR_KM:
             reading.notes.append(f"{record.name} is {km:,.0f} km from the reference, and may have had another sky")
     training = pairs.sample(frac=0.5, random_state=np.random.default_rng(seed))
     fitted, rest = fit_cubics(*training[["ghi", "temp_air", "zenith", "true"]].to_numpy().T), pairs.drop(training.index)
     corrected = fitted.correct(*rest[["ghi", "temp_air", "zenith", "clear"]].to_numpy().T)
     summary = {"coefficients": fitted._asdict(), "readings_fitted": len(training), "readings_scored": len(rest)}
     summary |= {"before": errors(rest.ghi, rest.true), "after": errors(corrected, rest.true)}
-    return Result(pd.DataFrame([fitted._asdict()]), summary, reading.notes)
+    return Findings(pd.DataFrame([fitted._asdict()]), summary, reading.notes)
 
 
 def _beside(record: Record, true: pd.Series, step: int) -> pd.DataFrame:

@@ -11,14 +11,14 @@ from peerwatt.environment.solar.records import published_format
 from peerwatt.environment.solar.result import Floats
 from peerwatt.environment.tables import Table, read_table
 from peerwatt.environment.time_series import read_timed_table, words
-from peerwatt.environment.weather.plain_table import _WATT_HOURS, _values
+from peerwatt.environment.weather.plain_table import read_values, watt_hours_in
 from peerwatt.environment.weather.rows import MISSING_CODES
 
 _LIGHT = {"ghi", "global", "solar", "radiation", "irradiation", "exposure", "insolation", "shortwave"}
 _HEAT = {"temp", "temperature", "t", "t2m", "air"}
 _OTHER = {"accumulation", "quality", "source", "flag", "clear", "diffuse", "direct", "dew", "soil"}
 _EXTREMES = {"temp_min": ({"min", "minimum"}, "tmin"), "temp_max": ({"max", "maximum"}, "tmax")}
-_TWILIGHT_WH_M2 = 100  # light that reaches the ground while the sun is below the horizon
+TWILIGHT_WH_M2 = 100  # light that reaches the ground while the sun is below the horizon
 
 
 def daily_table(path: Path) -> tuple[Table, str, pd.DatetimeIndex] | None:
@@ -53,7 +53,7 @@ def read_days(table: Table, column: str, dates: pd.DatetimeIndex, latitude: floa
     for name, (marks, short) in _EXTREMES.items():
         fitting = [each for each in said if short in said[each] or (said[each] & marks and said[each] & _HEAT)]
         if heat := _one(table, name, fitting):
-            found[name] = _values(table, heat, "temp_air", np.ones(len(table), dtype=np.int64), converted)
+            found[name] = read_values(table, heat, "temp_air", np.ones(len(table), dtype=np.int64), converted)
     if not found:
         names = listed(table.headings.values())
         raise InputError(f"{table.path}: has a row a day, but no column ghi_mj_m2, temp_min or temp_max; found {names}")
@@ -73,16 +73,12 @@ def _one(table: Table, name: str, columns: list[str]) -> str | None:
 
 
 def _totals(table: Table, column: str, said: set[str], above_air_wh_m2: Floats) -> Floats:
-    if units := said & _WATT_HOURS.keys():
-        factor = _WATT_HOURS[min(units)] * (10_000 if said & {"cm2", "cm²"} else 1)
-    elif "w" in said:
-        factor = 24
-    else:
+    if not (factor := watt_hours_in(said) or 24 * ("w" in said)):
         cure = "name it ghi_mj_m2, ghi_kwh_m2 or ghi_wh_m2"
         raise InputError(f"{table.path}: {table.headings[column]} does not give its unit; {cure}")
     raw = table.numbers(column, -(10**8), 10**8, needed=False)
     totals = np.where(np.isin(raw, MISSING_CODES), np.nan, raw) * factor
     table.check(column, ~(totals < 0), "give a total of zero or more, or leave it empty")
     cure = "that is more than the sun gives there on that day; check the unit and the latitude's sign"
-    table.check(column, ~(totals > above_air_wh_m2 + _TWILIGHT_WH_M2), cure)
+    table.check(column, ~(totals > above_air_wh_m2 + TWILIGHT_WH_M2), cure)
     return totals

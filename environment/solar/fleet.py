@@ -12,20 +12,19 @@ from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.extras import optional
 from peerwatt.environment.price_series import read_price_series
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.solar.areas import areas, distance_km, read_points
+from peerwatt.environment.solar.areas import FAR_KM, TOO_FAR_KM, areas, distance_km, read_points
 from peerwatt.environment.solar.clear_sky import ineichen_ghi
 from peerwatt.environment.solar.fleet_power import aged, output_per_kw
 from peerwatt.environment.solar.records import Reading, Record, read_records, sun_over, zoned
 from peerwatt.environment.solar.result import File, Files, Floats, check_range
 from peerwatt.environment.sunlight import Place
+from peerwatt.environment.weather.seasons import SEASONS, season_of
 
 _USUAL_WIND_M_S = 3.0
-_FAR_KM = 30  # about as far as cloud cover is alike
-_SEASONS = np.array(["Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov"])
 
 
 @dataclass
-class Fleet:
+class FleetFindings:
     """A row for each area, for each interval and for each day. The last two are empty if no weather was given."""
 
     areas: pd.DataFrame
@@ -44,15 +43,15 @@ def fleet(
     cluster_km: float = 15,
     tilt: float = 31.8,
     azimuth: float | None = None,
-    prices: File | None = None,
+    price_series: File | None = None,
     currency: str = "AUD",
     least_kw: float = 0,
     **about: Any,
-) -> Fleet:
+) -> FleetFindings:
     """The output of the PV in the table `points`. Each area takes the nearest of the places in `weather`.
 
     With no weather, it only finds the areas, which say where weather is wanted. Panels face the equator unless
-    `azimuth` is given. With `prices`, intervals of at least `least_kw` are sold. `about` is as for `make`.
+    `azimuth` is given. With `price_series`, intervals of at least `least_kw` are sold. `about` is as for `make`.
     """
     for name, value, most in (("cluster_km", cluster_km, 20_000), ("tilt", tilt, 90), ("azimuth", azimuth, 360)):
         check_range(name, value, 0, most)
@@ -62,17 +61,22 @@ def fleet(
     found = areas(supply, method, region, cluster_km, notes)
     summary: dict[str, Any] = {"method": method, "pv_kw": float(supply.pv_kw.sum())}
     if not weather:
-        if prices:
+        if price_series:
             raise InputError("prices need the fleet's output; give weather files too")
-        return Fleet(found, pd.DataFrame(), pd.DataFrame(), summary, notes)
+        return FleetFindings(found, pd.DataFrame(), pd.DataFrame(), summary, notes)
 
     records = read_records(weather, reading)
     there = np.array([(record.place.latitude, record.place.longitude) for record in records]).T
     apart = distance_km(found.latitude.to_numpy()[:, None], found.longitude.to_numpy()[:, None], *there)
     nearest = apart.argmin(axis=1)
     found = found.assign(weather=[records[at].name for at in nearest], weather_km=apart.min(axis=1))
-    if far := int((found.weather_km > _FAR_KM).sum()):
-        notes.append(f"{far} areas are over {_FAR_KM} km from any weather, and one is {found.weather_km.max():,.0f} km")
+    if (furthest := found.loc[found.weather_km.idxmax()]).weather_km > TOO_FAR_KM:
+        raise InputError(
+            f"{points}: {furthest['name']} is {furthest.weather_km:,.0f} km from the nearest weather; "
+            f"give weather from within {TOO_FAR_KM} km, and check the signs of the coordinates"
+        )
+    if far := int((found.weather_km > FAR_KM).sum()):
+        notes.append(f"{far} areas are over {FAR_KM} km from any weather, and one is {found.weather_km.max():,.0f} km")
     if supply.age_months.isna().all():
         notes.append("the panels were taken as new; add a column age_months to age them")
     ageing = float(np.average(aged(supply.age_months.fillna(0).to_numpy()), weights=supply.pv_kw))
@@ -99,12 +103,12 @@ def fleet(
     power = pd.DataFrame({"start": zoned(shared.index, records[0].place), "power_kw": power_kw})
     summary |= {"interval_minutes": step, "days": len(shared) * step / 1440, "ageing": ageing}
     summary |= {"energy_kwh": float(found.energy_kwh.sum()), "peak_kw": float(power.power_kw.max())}
-    if prices:
-        power["price"] = _prices(Path(prices), shared.index, step, records[0].place, reading, currency)
+    if price_series:
+        power["price"] = _prices(Path(price_series), shared.index, step, records[0].place, reading, currency)
         summary |= {"currency": currency, **wholesale_value(power_kw, power.price.to_numpy(), step / 60, least_kw)}
     days = _spread(pd.concat(indices, axis=1, join="inner")[nearest].dropna())
     summary["seasons"] = _days_of_interest(days) if len(per_kw) > 1 else []
-    return Fleet(found, power, days, summary, notes)
+    return FleetFindings(found, power, days, summary, notes)
 
 
 def variability_index(ghi: pd.Series, clear_ghi: pd.Series) -> pd.Series:
@@ -147,7 +151,8 @@ def _prices(file: Path, starts: pd.DatetimeIndex, step: int, place: Place, readi
     )
     for block in np.unique(blocks):
         year, own = DataYear(first.replace(year=first.year + block), step, reading.zone), starts[blocks == block]
-        by_day = read_price_series(file, year, currency, reading.notes).reshape(len(year.days), -1)
+        by_day = read_price_series(file, year, currency, notes := list[str]()).reshape(len(year.days), -1)
+        reading.notes += [note.replace("the loads' year", "the weather's year") for note in notes]
         days = np.argsort(day_of_year(year.days))[day_of_year(own)]
         found[blocks == block] = by_day[days, (own.hour * 60 + own.minute) // step]
     return found
@@ -162,8 +167,8 @@ def _spread(indices: pd.DataFrame) -> pd.DataFrame:
 def _days_of_interest(days: pd.DataFrame) -> list[dict[str, Any]]:
     """In each season, the days on which the areas differ least and most."""
     found = []
-    for season, own in days.groupby(days.date.dt.month % 12 // 3):
-        row: dict[str, Any] = {"season": str(_SEASONS[season])}
+    for season, own in days.groupby(season_of(days.date.dt.month)):
+        row: dict[str, Any] = {"season": SEASONS[season]}
         for name, day in (("least", own.loc[own.spread.idxmin()]), ("most", own.loc[own.spread.idxmax()])):
             row |= {f"{name}_date": f"{day.date:%Y-%m-%d}", f"{name}_spread": float(day.spread)}
         found.append(row)

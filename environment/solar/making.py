@@ -13,8 +13,17 @@ from peerwatt.environment.solar.clear_sky import esra_ghi
 from peerwatt.environment.solar.climate import choose_brl
 from peerwatt.environment.solar.daily import air_by_hour, day_at, light_by_hour
 from peerwatt.environment.solar.daily_table import daily_table, read_days
-from peerwatt.environment.solar.records import TYPICAL_START, Reading, Record, read_records, sun_over, zoned
-from peerwatt.environment.solar.result import File, Files, Floats, Result, paths
+from peerwatt.environment.solar.plausible import check_days, check_parts
+from peerwatt.environment.solar.records import (
+    TYPICAL_START,
+    Reading,
+    Record,
+    published_format,
+    read_records,
+    sun_over,
+    zoned,
+)
+from peerwatt.environment.solar.result import File, Files, Findings, Floats, paths
 from peerwatt.environment.solar.typical import by_year, typical_year
 from peerwatt.environment.sunlight import SATELLITE_BRL, Light, Place, Sun, split_by_share, split_global, sun_when
 
@@ -25,7 +34,7 @@ _DARK_ZENITH_DEG = 90
 
 def make(
     files: Files, *, brl: File | None = None, year: int | None = None, satellite: bool = False, **about: Any
-) -> Result:
+) -> Findings:
     """A year of hours for `weather.files`, from one site's light and temperature in one file or several.
 
     Of several years it makes a typical one, unless `year` picks one. `brl` names the coefficients that split the
@@ -34,7 +43,7 @@ def make(
     """
     reading, source = Reading(**about), listed(path.name for path in paths(files))
     notes = reading.notes
-    place, hours, days = _gather(files, reading, satellite)
+    place, hours, days, satellite = _gather(files, reading, satellite)
     light, heat = (
         ["ghi" if "ghi" in hours else "ghi_wh_m2"],
         ["temp_air"] if "temp_air" in hours else ["temp_min", "temp_max"],
@@ -55,6 +64,8 @@ def make(
     if "ghi" in cubes:  # many records leave out the night
         dark = (sun.zenith_deg > _DARK_ZENITH_DEG).reshape(DAYS, 24)
         cubes["ghi"][np.isnan(cubes["ghi"]) & dark & ~np.isnan(cubes["ghi"]).all(axis=2, keepdims=True)] = 0
+    day = day_at(place.latitude, np.arange(1.0, DAYS + 1))
+    check_days(cubes, light[0], day[1], source, notes)
     parts: dict[str, Floats] = {name: cubes[name] for name in ("dni", "dhi") if name in cubes}
     found, chosen = typical_year({name: cubes[name] for name in light + heat}, parts, source, notes)
     found = {name: values.ravel() for name, values in found.items()}
@@ -62,7 +73,8 @@ def make(
         starts += pd.Timestamp(years[chosen[0]], 1, 1) - starts[0]
         sun = sun_over(place, starts)
 
-    day = day_at(place.latitude, np.arange(1.0, DAYS + 1))
+    if brl is None and {"ghi", "dni", "dhi"} <= found.keys():
+        check_parts(found, sun.height, source, notes)
     if "ghi" not in found:
         found["ghi"], found["dhi"] = light_by_hour(found["ghi_wh_m2"], day, sun.solar_hour)
         notes.append("hours made from daily totals have no passing clouds, which flatters self-consumption")
@@ -78,7 +90,7 @@ def make(
     months = {calendar.month_abbr[month]: years[at] for month, at in enumerate(chosen, 1)}
     if not 400 <= (kwh := table.ghi.sum() / 1000) <= 3000:
         notes.append(f"the light adds up to {kwh:,.4g} kWh/m² a year, which no place has; check the unit")
-    return Result(table, weather_summary(table) | {"split": how, "source_years": months}, notes)
+    return Findings(table, weather_summary(table) | {"split": how, "source_years": months}, notes)
 
 
 def weather_table(place: Place, starts: pd.DatetimeIndex, light: Light, air_c: Floats) -> pd.DataFrame:
@@ -101,8 +113,8 @@ def weather_summary(table: pd.DataFrame) -> dict[str, Any]:
 
 def _gather(
     files: Files, reading: Reading, satellite: bool
-) -> tuple[Place, dict[str, pd.Series], dict[str, pd.Series]]:
-    """The site, and what the files have of each quantity by the hour and by the day."""
+) -> tuple[Place, dict[str, pd.Series], dict[str, pd.Series], bool]:
+    """The site, what the files have of each quantity by the hour and by the day, and whether any is a satellite's."""
     tables = {path: daily_table(path) for path in paths(files)}
     timed = [path for path, table in tables.items() if not table]
     records = read_records(timed, reading, needs=None, satellite=satellite) if timed else []
@@ -120,9 +132,12 @@ def _gather(
     for path, other in places:
         if (km := distance_km(place.latitude, place.longitude, other.latitude, other.longitude)) > _SAME_SITE_KM:
             raise InputError(f"{path}: has a place {km:,.0f} km from the first; make one weather file for each site")
-    hours = [_from_snapshots(record) if satellite and record.has("ghi") else record.means() for record in records]
+    glimpsed = [satellite and record.has("ghi") and not published_format(record.path) for record in records]
+    if satellite and not any(glimpsed):
+        reading.notes.append("--satellite was not used, since it is only for a plain table of hourly ghi")
+    hours = [_from_snapshots(each) if seen else each.means() for each, seen in zip(records, glimpsed, strict=True)]
     hours = [table.drop(columns="wind_speed") for table in hours]
-    return place, _joined(hours, reading.notes), _joined(days, reading.notes)
+    return place, _joined(hours, reading.notes), _joined(days, reading.notes), any(glimpsed)
 
 
 def _joined(tables: list[pd.DataFrame], notes: list[str]) -> dict[str, pd.Series]:

@@ -19,7 +19,7 @@ from peerwatt.environment.text_files import read_text
 from peerwatt.environment.time_series import DAY_MINUTES, MINUTE, read_timed_table, spread, words
 from peerwatt.environment.weather.aligning import best_timing, is_leap_day, since_new_year
 from peerwatt.environment.weather.formats import format_of, read_format
-from peerwatt.environment.weather.plain_table import _column, _timings, _values
+from peerwatt.environment.weather.plain_table import find_column, possible_timings, read_values
 from peerwatt.environment.weather.rows import MISSING_CODES, RANGES, Rows, Timing
 
 TYPICAL_START = datetime.date(2001, 1, 1)  # the dates of a year whose months come from many
@@ -40,6 +40,7 @@ class Reading:
     notes: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
+        self._place_given = self.latitude is not None or self.longitude is not None
         check_range("latitude", self.latitude, -90, 90)
         check_range("longitude", self.longitude, -180, 180)
         zone = {"calendar.timezone": self.timezone} if self.timezone else {}
@@ -54,9 +55,14 @@ class Reading:
             raise InputError(f"longitude {longitude:g} is far from {self.zone}; check its sign and the time zone")
         return Place(latitude, longitude, elevation_m, hours)
 
+    def says_where(self, path: Path) -> None:
+        """Note that a file's own place was used, if another was given."""
+        if self._place_given:
+            self.notes.append(f"{path.name}: says where it is, so --latitude and --longitude were not used for it")
+
     def coordinates(self, table: Table) -> pd.DataFrame:
         """Each row's latitude and longitude. An empty cell takes the one above it."""
-        found = {}
+        found, own = {}, True
         for name, (names, most) in _COORDINATES.items():
             column = next((column for column, heading in table.headings.items() if names & {*words(heading)}), name)
             found[name] = pd.Series(table.numbers(column, -most, most, needed=False)).ffill().bfill()
@@ -64,7 +70,9 @@ class Reading:
                 if getattr(self, name) is None:
                     cure = "give --latitude and --longitude, or add those columns"
                     raise InputError(f"{table.path}: does not say where it is; {cure}")
-                found[name] = found[name].fillna(getattr(self, name))
+                found[name], own = found[name].fillna(getattr(self, name)), False
+        if own:
+            self.says_where(table.path)
         return pd.DataFrame(found)
 
 
@@ -143,6 +151,7 @@ def read_records(files: Files, reading: Reading, *, needs: str | None = "ghi", s
 def _published(path: Path, text: str, name: str, above: int, reading: Reading) -> Record:
     rows, found = read_format(path, text, name, above, datetime.UTC), list[str]()
     place = reading.place(rows.latitude, rows.longitude, rows.elevation_m)
+    reading.says_where(path)
     rows.timings = [
         replace(each, starts=each.starts + round(60 * place.utc_offset_hours) * MINUTE) for each in rows.timings
     ]
@@ -159,7 +168,7 @@ def _published(path: Path, text: str, name: str, above: int, reading: Reading) -
 def _plain(path: Path, reading: Reading, satellite: bool) -> Iterator[Record]:
     stamps, found = read_timed_table(path), list[str]()
     table = stamps.table
-    if not any((columns := {name: _column(table, name) for name in RANGES}).values()):
+    if not any((columns := {name: find_column(table, name) for name in RANGES}).values()):
         raise InputError(f"{path}: has no column ghi (W/m²) or temp_air (°C); found {listed(table.headings.values())}")
     where = reading.coordinates(table)
     label = next((column for column in ("station", "station_id", "site", "name") if column in table), None)
@@ -169,7 +178,7 @@ def _plain(path: Path, reading: Reading, satellite: bool) -> Iterator[Record]:
     for own in groups.values():
         minutes[own] = replace(stamps, times=stamps.times[own]).minutes()
     values = {
-        name: _values(table, column, name, minutes, found) if column else np.full(len(table), np.nan)
+        name: read_values(table, column, name, minutes, found) if column else np.full(len(table), np.nan)
         for name, column in columns.items()
     }
     wind = table.numbers("wind_speed", min(MISSING_CODES), max(MISSING_CODES), needed=False)
@@ -181,7 +190,7 @@ def _plain(path: Path, reading: Reading, satellite: bool) -> Iterator[Record]:
         rows = Rows(path, place.latitude, place.longitude, 0, {key: each[own] for key, each in values.items()}, [])
         if satellite and columns["ghi"]:
             mine = replace(mine, marks="start", zone=mine.zone or (None if reading.clock else datetime.UTC))
-        rows.timings = _timings(mine, reading.scenario, reading.zone, ~np.isnan(rows.values["ghi"]))
+        rows.timings = possible_timings(mine, reading.scenario, reading.zone, ~np.isnan(rows.values["ghi"]))
         timing = best_timing(rows, place, found)
         if not mine.zone and not reading.timezone and "UTC" not in timing.words:
             found.append(f"standard time was taken as UTC{place.utc_offset_hours:+g}; give --timezone if it is not")

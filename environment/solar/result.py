@@ -19,7 +19,7 @@ DATA = Path(__file__).parent / "data"
 
 
 @dataclass
-class Result:
+class Findings:
     """The table that the command writes, the figures that it prints, and what was assumed or repaired."""
 
     table: pd.DataFrame

@@ -13,7 +13,7 @@ from peerwatt.environment.solar.clear_sky import elevation_m, quiet_pvlib
 from peerwatt.environment.solar.climate import SIXTH_TERMS, brl_table, choose_brl, climate_zone
 from peerwatt.environment.solar.quality import Checked, check
 from peerwatt.environment.solar.records import Reading, read_records
-from peerwatt.environment.solar.result import File, Files, Floats, Result, check_range
+from peerwatt.environment.solar.result import File, Files, Findings, Floats, check_range
 from peerwatt.environment.solar.statistics import errors
 from peerwatt.environment.sunlight import Brl, brl_predictors, brl_sets, diffuse_share
 
@@ -21,7 +21,7 @@ _MOST_HOURS_A_STATION = 17_520
 _LEAST_HOURS_TO_FIT = 100
 
 
-def score(files: Files, *, brl: File | None = None, **about: Any) -> Result:
+def score(files: Files, *, brl: File | None = None, **about: Any) -> Findings:
     """The errors of every BRL set, of `brl` if it is a file, and of pvlib's models, on hours that pass quality control.
 
     The table has a row for each model and quantity, `dhi` or `dni`, the best first. `about` is as for `make`.
@@ -33,10 +33,11 @@ def score(files: Files, *, brl: File | None = None, **about: Any) -> Result:
         name, own = choose_brl(brl, stations[0].place, reading.notes)
         sets[name if sets.get(name, own) == own else str(brl)] = own
     hours = pd.concat([_hours(station, sets) for station in stations])
-    return Result(_scores(hours), _about(stations), reading.notes)
+    scores = _scores(hours)
+    return Findings(scores, _about(stations) | {"scores": scores.to_dict("records")}, reading.notes)
 
 
-def fit(files: Files, *, sixth_term: str = "persistence", seed: int = 0, **about: Any) -> Result:
+def fit(files: Files, *, sixth_term: str = "persistence", seed: int = 0, **about: Any) -> Findings:
     """BRL coefficients by least squares on a random two thirds of the good hours, scored on the other third.
 
     The table is a file for `brl` in `make` and `score`.
@@ -67,7 +68,7 @@ def fit(files: Files, *, sixth_term: str = "persistence", seed: int = 0, **about
     held_out = pd.concat([_hours(station, sets).loc[rows] for station, rows in zip(stations, testing, strict=True)])
     table, scores = brl_table(fitted), _scores(held_out)
     summary = {"coefficients": table.iloc[0].to_dict(), "hours_fitted": len(share), "hours_scored": len(held_out)}
-    return Result(table, _about(stations) | summary | {"scores": scores.to_dict("records")}, reading.notes)
+    return Findings(table, _about(stations) | summary | {"scores": scores.to_dict("records")}, reading.notes)
 
 
 def _hours(station: Checked, sets: dict[str, Brl]) -> pd.DataFrame:

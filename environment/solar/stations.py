@@ -9,24 +9,23 @@ import pandas as pd
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.gaps import MOST_MISSING
-from peerwatt.environment.solar.areas import distance_km
+from peerwatt.environment.solar.areas import FAR_KM, TOO_FAR_KM, distance_km
 from peerwatt.environment.solar.calibration import LOWEST_SUN_DEG, choose_calibration, clean
 from peerwatt.environment.solar.clear_sky import ineichen_ghi
 from peerwatt.environment.solar.climate import choose_brl
 from peerwatt.environment.solar.kriging import fit_variogram, krige
 from peerwatt.environment.solar.making import weather_summary, weather_table
 from peerwatt.environment.solar.records import Reading, read_records, sun_over
-from peerwatt.environment.solar.result import File, Files, Result, check_range
+from peerwatt.environment.solar.result import File, Files, Findings, check_range
 from peerwatt.environment.sunlight import split_global, sun_when
 
-_FAR_KM, _TOO_FAR_KM = 30, 500
 _TWILIGHT_HOURS = 4  # far from the equator the sun stays low for long
 _HALF_HOUR_DEG = 7.5
 
 
 def stations(
     files: Files, site: tuple[float, float], *, calibration: File = "zone", brl: File = "zone", **about: Any
-) -> Result:
+) -> Findings:
     """Hourly weather at `site`, a latitude and longitude, by kriging the stations' cleaned and calibrated readings.
 
     What is kriged is the share of a clear sky's light, which also carries into the hours of low sun that cleaning
@@ -40,9 +39,9 @@ def stations(
     places = pd.DataFrame([(each.name, each.place.latitude, each.place.longitude) for each in records])
     places.columns = ["name", "latitude", "longitude"]
     places["distance_km"] = distance_km(*site, places.latitude, places.longitude)
-    if (km := places.distance_km.min()) > _TOO_FAR_KM:
+    if (km := places.distance_km.min()) > TOO_FAR_KM:
         raise InputError(f"the site is {km:,.0f} km from the nearest station; give its latitude, then its longitude")
-    if km > _FAR_KM:
+    if km > FAR_KM:
         notes.append(f"the nearest station is {km:,.0f} km from the site, and may have had another sky")
     name, correction = choose_calibration(calibration, place, notes)
     shares, airs, kept, read, corrected = {}, {}, [], 0.0, 0.0
@@ -77,4 +76,4 @@ def stations(
         notes.append(f"{len(table.dropna()):,} hours have both light and temperature; a scenario needs a whole year")
     summary = {"split": f"BRL {split}", "calibration": name, "variogram": variogram._asdict()}
     summary["stations"] = places.assign(kept_pct=kept).to_dict("records")
-    return Result(table, weather_summary(table) | summary, notes)
+    return Findings(table, weather_summary(table) | summary, notes)

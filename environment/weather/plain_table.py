@@ -33,7 +33,7 @@ def read_plain_table(path: Path, scenario: Scenario, timezone: str) -> Rows:
     """Read a table, with the scenario's `weather` keys for what it does not say."""
     stamps = read_timed_table(path)
     table, notes = stamps.table, list[str]()
-    columns = {name: _column(table, name) for name in RANGES}
+    columns = {name: find_column(table, name) for name in RANGES}
     if not columns["ghi"] or not columns["temp_air"]:
         raise InputError(
             f"{path}: needs the columns ghi (W/m²) and temp_air (°C), or to be an EPW, TMY3, PVGIS, NSRDB or SAM file; "
@@ -41,10 +41,10 @@ def read_plain_table(path: Path, scenario: Scenario, timezone: str) -> Rows:
         )
     minutes = stamps.minutes()
     values = {
-        name: _values(table, column, name, minutes, notes) if column else np.full(len(table), np.nan)
+        name: read_values(table, column, name, minutes, notes) if column else np.full(len(table), np.nan)
         for name, column in columns.items()
     }
-    timings = _timings(stamps, scenario, timezone, ~np.isnan(values["ghi"]))
+    timings = possible_timings(stamps, scenario, timezone, ~np.isnan(values["ghi"]))
     cure = "give the weather of one place, and set weather.clock if the times follow daylight saving"
     check_repeats(stamps, timings[0].starts, values["ghi"], cure, notes)
     latitude = _coordinate(table, ("latitude", "lat"), 90, scenario)
@@ -52,7 +52,7 @@ def read_plain_table(path: Path, scenario: Scenario, timezone: str) -> Rows:
     return Rows(path, latitude, longitude, 0.0, values, timings, notes)
 
 
-def _column(table: Table, name: str) -> str | None:
+def find_column(table: Table, name: str) -> str | None:
     unwanted = _OTHER | (_NOT_GLOBAL if name == "ghi" else set())
     said = {column: set(words(heading)) for column, heading in table.headings.items()}
     for names in _NAMES[name]:
@@ -65,7 +65,9 @@ def _column(table: Table, name: str) -> str | None:
     return None
 
 
-def _values(table: Table, column: str, name: str, minutes: NDArray[np.int64], notes: list[str]) -> NDArray[np.float64]:
+def read_values(
+    table: Table, column: str, name: str, minutes: NDArray[np.int64], notes: list[str]
+) -> NDArray[np.float64]:
     """A column in °C or W/m², from the unit in its heading."""
     raw = table.numbers(column, -(10**8), 10**8, needed=False)
     values = raw = np.where(np.isin(raw, MISSING_CODES), np.nan, raw)
@@ -73,8 +75,8 @@ def _values(table: Table, column: str, name: str, minutes: NDArray[np.int64], no
     if name == "temp_air":
         values = (raw - 32) / 1.8 if said & {"f", "degf", "fahrenheit"} else raw
         values = raw - 273.15 if said & {"k", "kelvin"} else values
-    elif energy := said & _WATT_HOURS.keys():
-        values = raw * _WATT_HOURS[min(energy)] * (10_000 if said & {"cm2", "cm²"} else 1) * 60 / minutes
+    elif factor := watt_hours_in(said):
+        values = raw * factor * 60 / minutes
     elif "kw" in said:
         values = raw * 1000
     if not np.allclose(values, raw, equal_nan=True):
@@ -83,6 +85,13 @@ def _values(table: Table, column: str, name: str, minutes: NDArray[np.int64], no
     cure = f"give from {least} to {most} {unit}, or put the unit in the heading"
     table.check(column, ~((values < least) | (values > most)), cure)
     return values
+
+
+def watt_hours_in(said: set[str]) -> float | None:
+    """The Wh/m² in the unit of energy that a heading's words name, if they name one."""
+    if not (energy := said & _WATT_HOURS.keys()):
+        return None
+    return _WATT_HOURS[min(energy)] * (10_000 if said & {"cm", "cm2", "cm²"} else 1)
 
 
 def _coordinate(table: Table, names: tuple[str, ...], most: int, scenario: Scenario) -> float:
@@ -99,7 +108,7 @@ def _coordinate(table: Table, names: tuple[str, ...], most: int, scenario: Scena
     return float(value)
 
 
-def _timings(stamps: Stamps, scenario: Scenario, timezone: str, has_value: NDArray[np.bool_]) -> list[Timing]:
+def possible_timings(stamps: Stamps, scenario: Scenario, timezone: str, has_value: NDArray[np.bool_]) -> list[Timing]:
     clocks: dict[str, datetime.tzinfo] = {
         "standard": standard_zone(timezone, stamps.times.max().year),
         "utc": datetime.UTC,

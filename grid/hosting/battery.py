@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from peerwatt.environment.weather.seasons import season_of
 from peerwatt.grid.wires import Floats
 
 KVA_PER_KW = 1190 / 950
@@ -20,7 +21,7 @@ class GridBattery(NamedTuple):
 
 def thresholds(demand_kw: Floats, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
     """For each interval, the lower and upper quartile of weekday demand in its season."""
-    season, weekday = times.month % 12 // 3, times.day_of_week < 5
+    season, weekday = season_of(times.month), times.day_of_week < 5
     quartiles = np.array([np.percentile(demand_kw[weekday & (season == each)], [25, 75]) for each in range(4)])
     return quartiles[season, 0], quartiles[season, 1]
 

@@ -4,13 +4,12 @@ import numpy as np
 import numpy_financial as npf
 
 from peerwatt.design.finance import Flows
+from peerwatt.grid.costs import BATTERY_PER_KW, BATTERY_PER_KWH, BATTERY_UPKEEP_SHARE, CELLS_PER_KWH, YEARS
 
-YEARS = 25
 PER_MVARH = 0.23
 MEAN_PRICE_PER_KWH = 0.038
-_PER_KW, _PER_KWH, _CELLS_PER_KWH = 244, 184, 122  # the rest of a kWh's price is labour
 _CONTINGENCY = 1.04
-_RUNNING_SHARE = 0.015 + 0.01 + 0.01  # maintenance, insurance and tax
+_RUNNING_SHARE = BATTERY_UPKEEP_SHARE + 0.01 + 0.01  # maintenance, insurance and tax
 _CELL_YEARS, _FADE = 10, 0.005
 _REGULATOR, _SERVICE = 25_131, 1256.55
 _SERVICE_TAPS, _LIFE_TAPS, REGULATOR_YEARS = 100_000, 500_000, 35
@@ -33,13 +32,13 @@ def profitability_index(net_present_value: float, capital: float) -> float:
 
 def battery_capital(power_kw: float, capacity_kwh: float) -> float:
     connection = 5659 if power_kw <= 2000 else 8488
-    return (_PER_KW * power_kw + _PER_KWH * capacity_kwh + connection) * _CONTINGENCY
+    return (BATTERY_PER_KW * power_kw + BATTERY_PER_KWH * capacity_kwh + connection) * _CONTINGENCY
 
 
 def battery_flows(power_kw: float, capacity_kwh: float, yearly_income: float) -> Flows:
     """Real cash flows. The income fades with the cells, which are renewed every ten years."""
     capital, age = battery_capital(power_kw, capacity_kwh), np.arange(YEARS) % _CELL_YEARS
-    renewal = _CELLS_PER_KWH * capacity_kwh * (age == _CELL_YEARS - 1)
+    renewal = CELLS_PER_KWH * capacity_kwh * (age == _CELL_YEARS - 1)
     return np.append(-capital, yearly_income * (1 - _FADE) ** age - _RUNNING_SHARE * capital - renewal)
 
 

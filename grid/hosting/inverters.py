@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from peerwatt.grid.feeder import KVAR_PER_KW_AT_95
 from peerwatt.grid.wires import Floats
 
-_AT_95 = float(np.tan(np.arccos(0.95)))
 VOLT_VAR = "volt-var"
-KVAR_PER_KW = {"injecting": _AT_95, "unity": 0.0, "absorbing": -_AT_95, VOLT_VAR: 0.0}
+KVAR_PER_KW = {"injecting": KVAR_PER_KW_AT_95, "unity": 0.0, "absorbing": -KVAR_PER_KW_AT_95, VOLT_VAR: 0.0}
 _PV_CURVE = np.array([[0.925, 0.97, 1.03, 1.075], [0.5, 0, 0, -0.5]])
 _BATTERY_CURVE = np.array([[0.95, 1.05], [1, -1]])
 _SETTLED = 0.02  # of an inverter's rating: a thousandth per unit on the steepest curve

@@ -37,7 +37,7 @@ def pv_kw(total_kw: float) -> Floats:
 
 def beside(found: "HostingCapacity") -> pd.DataFrame:
     """Each published finding, and ours."""
-    cases, curve, battery = found.cases.set_index(["control", "battery"]), found.curve, found.battery
+    cases, curve, battery = found.cases.set_index(["control", "battery"]), found.curve, found._about["battery"]
     rows = []
 
     def add(finding: str, here: float | str | None, published: object, form: str = ",.0f") -> None:
@@ -64,8 +64,8 @@ def beside(found: "HostingCapacity") -> pd.DataFrame:
     if len(found.buses) > 1:
         add("the battery's best bus", found.buses.bus.iloc[0], 850)
         add("its worst bus", found.buses.bus.iloc[-1], 832)
-    add("its revenue (£ a year)", battery["revenue"] / found.per_pound, "about 88,000")
-    add("its charging (£ a year)", battery["charging_cost"] / found.per_pound, "not paid for")
+    add("its revenue (£ a year)", battery["revenue"] / found._about["per_pound"], "about 88,000")
+    add("its charging (£ a year)", battery["charging_cost"] / found._about["per_pound"], "not paid for")
     add("its profitability index", battery["profitability_index"], "0.63 to 0.64", ".2f")
-    add("its best size (kWh)", found.best_size["capacity_kwh"], 190)
+    add("its best size (kWh)", found._about["best_size"]["capacity_kwh"], 190)
     return pd.DataFrame(rows)

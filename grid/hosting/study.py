@@ -1,5 +1,6 @@
 """The hosting-capacity study."""
 
+import functools
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -20,49 +21,56 @@ from peerwatt.grid.hosting.inverters import KVAR_PER_KW, VOLT_VAR
 from peerwatt.grid.hosting.setting import read_setting
 from peerwatt.grid.hosting.trials import MOST_PCT, STEP_PCT, Trials
 from peerwatt.grid.solved import Band, checked_band
+from peerwatt.results.export import plain_rows, write_folder
 
 BAND = (0.85, 1.10)  # the study's, which are limits for emergencies
 _SITING_MARGIN_PCT = 10  # beyond capacity, so that there are violations to cure
 _CURVE_POINTS = 8
+_BEST_SIZE = ["power_kw", "capacity_kwh", "npv", "profitability_index"]
+_LARGE_REMAINDER = 0.15  # loads that follow the voltage stray by less
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class HostingCapacity:
     """`cases` has a row for each control with and without the battery, and `curve` one for each amount of PV."""
 
-    feeder: str
-    band: Band
     cases: pd.DataFrame
     curve: pd.DataFrame
     buses: pd.DataFrame
     sizes: pd.DataFrame
-    battery: dict[str, Any]
-    currency: str
-    per_pound: float
-    generated: list[str]
-    notes: list[str]
     published: pd.DataFrame | None = None
+    notes: list[str]
+    _about: dict[str, Any]
 
     @property
-    def best_size(self) -> dict[str, Any]:
-        """The row of `sizes` with the highest NPV. Where that is negative, no battery is better still."""
-        best = self.sizes.loc[self.sizes.npv.idxmax()]
-        return {name: float(best[name]) for name in ("power_kw", "capacity_kwh", "npv", "profitability_index")}
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"cases": self.cases, "curve": self.curve, "buses": self.buses, "sizes": self.sizes}
 
-    def figure(self) -> Figure:
-        return hosting_figure(self)
+    @functools.cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `peerwatt hosting --json` prints."""
+        beside = None if self.published is None else plain_rows(self.published)
+        tables = {name: plain_rows(table) for name, table in self._tables.items()}
+        return self._about | tables | {"published": beside, "notes": self.notes}
+
+    def figures(self) -> dict[str, Figure]:
+        return {"hosting": hosting_figure(self)}
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
+        """Write the tables and the figure into a folder, and list the files."""
+        return write_folder(folder, {}, self._tables, self.figures(), overwrite=overwrite)
 
     def __repr__(self) -> str:
-        return f"<HostingCapacity of {self.feeder}>"
+        return f"<HostingCapacity of {self._about['feeder']}>"
 
 
 def hosting_capacity(
     feeder: FeederFile = None,
     scenario: ScenarioLike = "B",
-    changes: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
     *,
     band: Band = BAND,
-    prices: str | os.PathLike[str] | None = None,
+    price_series: str | os.PathLike[str] | None = None,
     battery_kw: float | None = None,
     battery_kwh: float | None = None,
     battery_bus: str | None = None,
@@ -75,7 +83,7 @@ def hosting_capacity(
     The scenario gives the shape of demand, the weather, the currency and the discount rate. By default the battery has
     half the peak demand for four hours, and stands at its best bus.
     """
-    settings, band, notes = Scenario(scenario, dict(changes or {})), checked_band(band), list[str]()
+    scenario, band, notes = Scenario(scenario, dict(settings or {})), checked_band(band), list[str]()
     for name, value in (("kW", battery_kw), ("kWh", battery_kwh)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"the battery's {name} is {value:g}; give a size above 0")
@@ -87,7 +95,7 @@ def hosting_capacity(
         if battery_bus is not None and (battery_bus := str(battery_bus).casefold()) not in buses:
             cure = suggestion(battery_bus, buses)
             raise InputError(f"{model.name}: has no three-phase bus {battery_bus} that feeds a load; {cure}")
-        setting = read_setting(settings, prices, per_pound, notes)
+        setting = read_setting(scenario, price_series, per_pound, notes)
         if studied := published.is_studied(model):
             notes.append("this is the IEEE 34-node feeder, so PV stands at the eight buses of the published study")
             if source_pu is None:
@@ -113,27 +121,38 @@ def hosting_capacity(
         for control in KVAR_PER_KW:
             report(len(cases) + 1, stages)
             cases[control, True] = _case(trials, control, battery)
-        if trials.whole_year(0, "unity", None).solved.figures(band)["overload_hours"]:
+        no_pv = trials.whole_year(0, "unity", None).solved
+        taken_kwh, asked_kwh = no_pv.kwh(no_pv.steps.head_kw - no_pv.steps.loss_kw), no_pv.kwh(trials.demand_kw)
+        if abs(taken_kwh - asked_kwh) > _LARGE_REMAINDER * asked_kwh:
+            notes.append(
+                f"with no PV, the feeder delivers {100 * taken_kwh / asked_kwh:.0f} % of its loads' nominal energy; "
+                "unless its own plant explains that, check the loads' model and vminpu"
+            )
+        if no_pv.figures(band)["overload_hours"]:
             notes.append("the loads overload a transformer or line with no PV at all, which was not counted as a limit")
         top = min(unity_pct + _SITING_MARGIN_PCT, MOST_PCT)
         step = STEP_PCT * math.ceil(top / STEP_PCT / _CURVE_POINTS)
         steps = sorted({*range(0, top + 1, step), *(range(0, 40, STEP_PCT) if studied else ())})
         curve = pd.DataFrame(_figures(trials, pct, "unity", None) for pct in steps)
         report(stages - 1, stages)
-        pct, discount = cases[VOLT_VAR, True]["penetration_pct"] or 0, rates_of(settings, per_year=1).discount
+        pct, discount = cases[VOLT_VAR, True]["penetration_pct"] or 0, rates_of(scenario, per_year=1).discount
         mvarh = trials.whole_year(pct, VOLT_VAR, battery).battery_mvarh
+        sizes = valuing.sizes(trials, pct, battery.bus, discount)
         found = HostingCapacity(
-            feeder=model.name,
-            band=band,
             cases=pd.DataFrame(cases.values()).astype({"penetration_pct": float, "pv_kw": float}),
             curve=curve,
             buses=ranked,
-            sizes=valuing.sizes(trials, pct, battery.bus, discount),
-            battery=valuing.valued(trials, pct, battery, discount, mvarh) | {"penetration_pct": pct},
-            currency=settings["finance.currency"],
-            per_pound=setting.per_pound,
-            generated=setting.generated,
+            sizes=sizes,
             notes=[*model.notes, *notes],
+            _about={
+                "feeder": model.name,
+                "band_pu": list(band),
+                "battery": valuing.valued(trials, pct, battery, discount, mvarh) | {"penetration_pct": pct},
+                "best_size": plain_rows(sizes.nlargest(1, "npv")[_BEST_SIZE])[0],
+                "currency": scenario["finance.currency"],
+                "per_pound": setting.per_pound,
+                "generated": setting.generated,
+            },
         )
     found.published = published.beside(found) if studied else None
     return found

@@ -7,6 +7,7 @@ import pandas as pd
 
 from peerwatt.design.finance import irr, npv, payback_years
 from peerwatt.environment.calendar import DAYS
+from peerwatt.grid.costs import YEARS
 from peerwatt.grid.hosting import economics
 from peerwatt.grid.hosting.battery import GridBattery, distance_from_ideal
 from peerwatt.grid.hosting.trials import Trials
@@ -41,9 +42,9 @@ def valued(trials: Trials, pct: int, battery: GridBattery, discount: float, mvar
     capital, worth, rate = -float(cash[0]), npv(cash, discount), irr(cash)
     levelised = None
     if earned["sold_kwh"]:
-        yearly = -(costs + capital) * economics.capital_recovery_factor(discount, economics.YEARS)
+        yearly = -(costs + capital) * economics.capital_recovery_factor(discount, YEARS)
         yearly += earned["charging_cost"]
-        levelised = economics.levelised_cost(capital, yearly, earned["sold_kwh"], discount, economics.YEARS)
+        levelised = economics.levelised_cost(capital, yearly, earned["sold_kwh"], discount, YEARS)
     return (
         battery._asdict()
         | earned

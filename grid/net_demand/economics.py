@@ -12,15 +12,16 @@ from peerwatt.design import finance
 from peerwatt.environment.batteries import battery_price_factor, is_due
 from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.kinds import Number
+from peerwatt.grid.costs import BATTERY_PER_KW, BATTERY_PER_KWH, BATTERY_UPKEEP_SHARE, YEARS
 
 # The thesis's, in pounds. Shares are fractions, and running costs are yearly.
 PRICES = {
     "retail": 0.25,
     "pv_per_kw": 1567.0,
-    "battery_per_kwh": 122.0 + 62.0,
-    "battery_per_kw": 244.0,
+    "battery_per_kwh": BATTERY_PER_KWH,
+    "battery_per_kw": BATTERY_PER_KW,
     "pv_upkeep_per_kw": 16.0,
-    "battery_upkeep_share": 0.015,
+    "battery_upkeep_share": BATTERY_UPKEEP_SHARE,
     "insurance_share": 0.005,
     "tax_share": 0.05,
     "grant_share": 0.0,
@@ -30,7 +31,6 @@ PRICES = {
     "real_discount_rate": 0.06,
 }
 EXPORT_SHARES = {"nothing": 0.0, "a quarter": 0.25, "half": 0.5, "net metering": None}  # of the top rate
-YEARS = 25
 
 
 def read_prices(given: Mapping[str, Any]) -> dict[str, float]:

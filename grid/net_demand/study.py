@@ -18,10 +18,11 @@ from peerwatt.environment.kinds import Number
 from peerwatt.environment.price_series import read_price_series
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.environment.seeds import count_of, queue_of
+from peerwatt.environment.weather.seasons import season_of
 from peerwatt.grid.net_demand import economics
 from peerwatt.grid.net_demand.homes import INVERTER_SHARE, with_batteries
 from peerwatt.grid.net_demand.modes import Mode, modes
-from peerwatt.results.export import write_folder
+from peerwatt.results.export import plain_rows, write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,14 +34,13 @@ _MOST_VALUES = 200_000_000
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class NetDemand:
-    """`days` and `shown` are for the uptake that was asked for, and `table` has every other too."""
+    """`modes` and `days` are for the uptake that was asked for, and `table` has every other too."""
 
     table: pd.DataFrame  # a row for each mode, pv_pct and battery_pct
-    shown: pd.DataFrame
+    modes: pd.DataFrame
     days: pd.DataFrame  # the net kW of each mode on the clearest and the dullest day of each quarter
     economics: pd.DataFrame  # the mean home's, for each mode and pay for exports
-    homes: int
-    generated: list[str]
+    summary: dict[str, Any]  # what `peerwatt net-demand --json` prints
     notes: list[str]
 
     def figures(self) -> dict[str, "Figure"]:
@@ -56,29 +56,30 @@ class NetDemand:
 
 def net_demand(
     scenario: ScenarioLike = "B",
+    settings: Mapping[str, Any] | None = None,
     *,
     pv_pct: float = 40,
     battery_pct: float = 100,
     pv_kw: float = 4,
     battery_kwh: float = 6,
-    wholesale: str | Path | None = None,
+    price_series: str | Path | None = None,
     prices: Mapping[str, float] | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> NetDemand:
     """The scenario's loads with one kind of system, in enough homes for PV to make `pv_pct` of what all use.
 
-    `battery_pct` of those homes have a battery. `wholesale` is a price series to cut into time-of-use bands.
+    `battery_pct` of those homes have a battery. `price_series` is a file of prices to cut into time-of-use bands.
     """
     pv_pct, battery_pct = _checked("pv_pct", pv_pct, 1, 1000), _checked("battery_pct", battery_pct, 1, 100)
     pv_kw, battery_kwh = _checked("pv_kw", pv_kw, 0.1, 1000), _checked("battery_kwh", battery_kwh, 0.1, 10_000)
-    scenario, own_prices = Scenario(scenario), economics.read_prices(prices or {})
+    scenario, own_prices = Scenario(scenario, dict(settings or {})), economics.read_prices(prices or {})
     inputs, make_profiles = read_inputs(scenario)
     year, notes = inputs.year, inputs.provenance.notes
     if inputs.net_metered.any():
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
     if len(inputs.homes) * len(year) > _MOST_VALUES:
         raise InputError(f"net demand takes {_MOST_VALUES // len(year):,} homes at this interval; set population.homes")
-    series = read_price_series(wholesale, year, scenario["finance.currency"], notes) if wholesale else None
+    series = read_price_series(price_series, year, scenario["finance.currency"], notes) if price_series else None
     setting, profiles = Setting(scenario, year), make_profiles()
     notes += [note for note in setting.provenance.notes if note not in notes]
 
@@ -95,7 +96,7 @@ def net_demand(
         most = 100 * len(order) * pv_kwh.sum() / total_kwh.sum()
         raise InputError(f"pv_pct is {pv_pct:g}, but {pv_kw:g} kW on every home makes {most:.0f} %; lower it")
     if series is None:
-        notes.append("with no wholesale prices, the time-of-use bands rank hours by the neighbourhood's own load")
+        notes.append("with no price series, the time-of-use bands rank hours by the neighbourhood's own load")
 
     counts = {pct: count for pct, count in counts.items() if count <= len(order)}
     load_kwh = load_kwh[: max(counts.values())]
@@ -119,16 +120,21 @@ def net_demand(
         if progress:
             progress(done, len(every))
 
-    table = pd.DataFrame(rows)
+    table, owners = pd.DataFrame(rows), pd.DataFrame(money)
+    asked = table[(table.pv_pct == pv_pct) & table.battery_pct.isin([0, battery_pct])].reset_index(drop=True)
+    made_up = inputs.provenance.generated + setting.provenance.generated
     return NetDemand(
         table=table,
-        shown=table[(table.pv_pct == pv_pct) & table.battery_pct.isin([0, battery_pct])].reset_index(drop=True),
+        modes=asked,
         days=_telling_days(pd.DataFrame(shown_kw), pv_kwh, year),
-        economics=pd.DataFrame(money),
-        homes=len(order),
-        generated=[
-            name for name in ("loads", "weather") if name in inputs.provenance.generated + setting.provenance.generated
-        ],
+        economics=owners,
+        summary={
+            "homes": len(order),
+            "modes": plain_rows(asked),
+            "economics": plain_rows(owners),
+            "generated": [name for name in ("loads", "weather") if name in made_up],
+            "notes": notes,
+        },
         notes=notes,
     )
 
@@ -165,7 +171,7 @@ def _savings(load_kwh: Floats, through_kwh: Floats, mode: Mode | None) -> dict[s
 
 
 def _telling_days(net_kw: pd.DataFrame, pv_kwh: Floats, year: DataYear) -> pd.DataFrame:
-    daily, quarter = pd.Series(pv_kwh.reshape(DAYS, -1).sum(axis=1)), year.days.month % 12 // 3
+    daily, quarter = pd.Series(pv_kwh.reshape(DAYS, -1).sum(axis=1)), season_of(year.days.month)
     parts = []
     for sky, days in (("clear", daily.groupby(quarter).idxmax()), ("overcast", daily.groupby(quarter).idxmin())):
         for day in days:
