@@ -70,7 +70,7 @@ class PowerFlow:
             ways = dict.fromkeys(("max_voltage_pu", "max_transformer_loading_pct", "max_line_loading_pct"), "max")
             ways |= dict.fromkeys(("losses_kwh", "head_kwh", "homes_kwh", "reverse_kwh"), "sum")
             found = rows.agg({"min_voltage_pu": "min"} | ways)
-            return {name: None if pd.isna(value) else float(value) for name, value in found.items()} | {
+            return plain_rows(found.to_frame().T)[0] | {
                 "unconverged_intervals": int(rows.unconverged_intervals.sum()),
                 "first_violation_year": first.get("year"),
                 "first_violation": first or None,
@@ -227,7 +227,7 @@ def _remainder(table: pd.DataFrame) -> Iterable[str]:
 def _notes(placed: pd.DataFrame, room: int, copies: int, run: Run) -> Iterable[str]:
     if copies < (needed := placed["copy"].max()):
         yield (
-            f"the figures are of a sample: in each year, the {copies:,} of {needed:,} copies of the feeder that did worst "
+            f"the figures are of a sample: in each year, the {copies:,} of {needed:,} copies that did worst "
             "in their hardest intervals; "
             f"another may break its limits sooner, and --copies {needed} solves them all"
         )

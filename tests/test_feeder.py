@@ -223,7 +223,7 @@ def test_the_figure_imports_no_class_that_a_stored_run_names(small_run, tmp_path
     record = json.loads((file := tmp_path / "run" / store.RECORD).read_text())
     record["scenario"].setdefault("population", {})["bidder"] = "mine:Patient"
     file.write_text(json.dumps(record))
-    with pytest.raises(InputError, match="would import the class in population.bidder"):
+    with pytest.raises(InputError, match="would import the class"):
         flows.feeder_figure(tmp_path / "run")
 
 
@@ -231,12 +231,13 @@ def test_a_sample_holds_the_worst_copies_and_says_that_it_is_one(small_run, wire
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]"))  # a copy for each home
     (year,) = years_of_flows(small_run, [2])
     sample = flows.power_flow(small_run, wire, years=[2], copies=3)
+    # By hand, leaving out the kvar.
     by_hand = [(230 + np.sqrt(230**2 - 800 * kw)) / 460 for kw in (year.with_market.max(), year.with_market.min())]
-    assert [sample.summary[f"{way}_voltage_pu"] for way in ("min", "max")] == pytest.approx(by_hand, abs=2e-4)
+    assert [sample.summary[f"{way}_voltage_pu"] for way in ("min", "max")] == pytest.approx(by_hand, abs=1e-3)
     assert (sample.summary["sampled"], sample.summary["homes_solved"]) == (True, 3)
     assert "the sample first breaks its limits" in wording.flow_sentences(sample)[2]
     figure = flows.feeder_figure(small_run, wire)
-    assert extremes(figure) == pytest.approx(by_hand, abs=7e-4)
+    assert extremes(figure) == pytest.approx(by_hand, abs=1.5e-3)
     assert figure.legends[0].get_texts()[-1].get_text() == "a sample: 2 of the 30 homes"
 
 

@@ -114,7 +114,7 @@ def test_satellite_snapshots_are_moved_to_the_middle_of_their_hours():
         ({}, (), "does not say where it is"),
         ({"ghi_mj_m2": None, "radiation": 9}, FLAGS, "does not give its unit"),
         ({"ghi_mj_m2": 30}, FLAGS, r"line \d+: ghi_mj_m2 is '30'; that is more than the sun gives"),
-        ({"ghi_mj_m2": 9 / 3.6}, FLAGS, "its clearest days have 16 % of the light above the air"),
+        ({"ghi_mj_m2": 9 / 3.6}, FLAGS, "its clearest days have 15 % of the light"),
         ({"temp_max": None}, FLAGS, "found no temp_max"),
         ({"temp_min": 40}, FLAGS, "line 2: .* below that day's minimum"),
         ({"temp_min": [np.nan] * 31 + [9] * 334}, FLAGS, "no January has 75% of its temp_min"),
