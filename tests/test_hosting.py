@@ -177,7 +177,8 @@ def test_the_published_directions_hold_on_the_34_node_feeder(data):
     assert ranked.income["850"] > ranked.income["832"]
 
 
-def test_the_command(cli, wire, tmp_path):
+def test_the_command(cli, wire, tmp_path, monkeypatch):
+    monkeypatch.setattr("peerwatt.grid.hosting.study._CURVE_POINTS", 1)  # each is a year of power flows
     prices = pd.DataFrame({"start": YEAR.times, "price_aud_per_mwh": 200})
     prices.to_csv(tmp_path / "prices.csv", index=False)
     given = "--feeder", wire(0.1), "--price-series", tmp_path / "prices.csv", "--band", 0.9, 1.05, "--out", tmp_path
