@@ -13,7 +13,7 @@ from peerwatt.grid.hosting import economics, published, valuing
 from peerwatt.grid.hosting.battery import KVA_PER_KW, GridBattery, distance_from_ideal, schedule, thresholds
 from peerwatt.grid.hosting.inverters import battery_volt_var, pv_volt_var, spare_kvar
 from peerwatt.grid.hosting.setting import Setting
-from peerwatt.grid.hosting.study import HostingCapacity
+from peerwatt.grid.hosting.study import HostingCapacity, _doubts
 from peerwatt.grid.hosting.trials import Trials
 
 YEAR = DataYear(GENERATED_START, 60, "Europe/London")
@@ -127,6 +127,13 @@ def test_capacity_on_one_resistor_is_the_hand_calculation(wire):
     with Feeder(wire(1e-6)) as feeder:
         feeder.command("edit line.wire normamps=20")  # 14.2 kW flow back, which makes 37 %
         assert Trials(feeder, plain_setting(), (0.9, 1.05)).capacity("unity", None) == (35, "line overload")
+
+
+def test_loads_that_miss_their_energy_are_noted(wire):
+    with Feeder(wire(1e-6)) as feeder:
+        feeder.command("edit line.wire r1=0.001 r0=0.001", "edit load.homes model=2 kv=0.48")
+        (note,) = _doubts(Trials(feeder, plain_setting(), (0.9, 1.1)))
+    assert "delivers 69 %" in note  # an impedance at 400 V of its 480 V
 
 
 def test_volt_var_settles_where_the_engines_own_inverter_does(wire):

@@ -3,7 +3,7 @@
 import functools
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,15 +121,7 @@ def hosting_capacity(
         for control in KVAR_PER_KW:
             report(len(cases) + 1, stages)
             cases[control, True] = _case(trials, control, battery)
-        no_pv = trials.whole_year(0, "unity", None).solved
-        taken_kwh, asked_kwh = no_pv.kwh(no_pv.steps.head_kw - no_pv.steps.loss_kw), no_pv.kwh(trials.demand_kw)
-        if abs(taken_kwh - asked_kwh) > _LARGE_REMAINDER * asked_kwh:
-            notes.append(
-                f"with no PV, the feeder delivers {100 * taken_kwh / asked_kwh:.0f} % of its loads' nominal energy; "
-                "unless its own plant explains that, check the loads' model and vminpu"
-            )
-        if no_pv.figures(band)["overload_hours"]:
-            notes.append("the loads overload a transformer or line with no PV at all, which was not counted as a limit")
+        notes += _doubts(trials)
         top = min(unity_pct + _SITING_MARGIN_PCT, MOST_PCT)
         step = STEP_PCT * math.ceil(top / STEP_PCT / _CURVE_POINTS)
         steps = sorted({*range(0, top + 1, step), *(range(0, 40, STEP_PCT) if studied else ())})
@@ -156,6 +148,19 @@ def hosting_capacity(
         )
     found.published = published.beside(found) if studied else None
     return found
+
+
+def _doubts(trials: Trials) -> Iterator[str]:
+    """What is amiss with no PV at all."""
+    solved = trials.whole_year(0, "unity", None).solved
+    taken_kwh, asked_kwh = solved.kwh(solved.steps.head_kw - solved.steps.loss_kw), solved.kwh(trials.demand_kw)
+    if abs(taken_kwh - asked_kwh) > _LARGE_REMAINDER * asked_kwh:
+        yield (
+            f"with no PV, the feeder delivers {100 * taken_kwh / asked_kwh:.0f} % of its loads' nominal energy; "
+            "unless its own plant explains that, check the loads' model and vminpu"
+        )
+    if solved.figures(trials.band)["overload_hours"]:
+        yield "the loads overload a transformer or line with no PV at all, which was not counted as a limit"
 
 
 def _case(trials: Trials, control: str, battery: GridBattery | None) -> dict[str, Any]:
