@@ -1,6 +1,6 @@
-"""Time a valuation and a whole design beside NREL's PySAM, and check the default search against a whole grid.
+"""Time a valuation and a whole design beside NREL's PySAM, and check the default search against two whole grids.
 
-    python benchmarks/design.py METERS EPW [HOMES_TO_SEARCH]
+    python benchmarks/design.py METERS EPW [HOMES_ON_ANY_ROOF] [HOMES_ON_ANY_PLAN]
 
 Needs `pip install nrel-pysam`. Runs on one core, and exits 1 if a target is missed.
 """
@@ -24,6 +24,7 @@ import peerwatt
 from peerwatt.design.advice import Advice
 from peerwatt.design.costs import Costs
 from peerwatt.design.loads import household_loads
+from peerwatt.design.search import best_system
 from peerwatt.design.setting import Setting
 from peerwatt.design.space import space_of
 from peerwatt.design.system import System
@@ -77,7 +78,7 @@ def timed(work, rounds):
 def designed(scenario, year, load_kwh, setting=None):
     setting = setting or Setting(scenario, year)
     advice = Advice(Home(setting, load_kwh), space_of(setting), [Costs(scenario, setting.catalogue)])
-    return advice.valuer.npv(advice.system), advice.system
+    return advice.npv, advice.system
 
 
 def against_pysam(scenario, year, load_kwh, epw):
@@ -90,8 +91,10 @@ def against_pysam(scenario, year, load_kwh, epw):
         setting = Setting(peerwatt.Scenario(scenario, tariffs={"plans": plans}), year)
     home, listed = Home(setting, load_kwh), load_kwh.ravel().tolist()
     costs = Costs(scenario, setting.catalogue)
-    valuers = [Valuer(home, [0], costs) for _ in range(30)]  # each is used once, since it remembers its bills
-    ours, theirs = timed(lambda: valuers.pop().npv(SYSTEM), 30), timed(lambda: pysam(epw, listed), 3)
+    # Each faces a new way, since PV output is remembered by orientation and PySAM's time includes its PV model.
+    valuer, turned = Valuer(home, [0], costs), [SYSTEM._replace(azimuth=turn / 10) for turn in range(1, 151)]
+    rounds = [(timed(lambda: valuer.npv(turned.pop()), 50), timed(lambda: pysam(epw, listed), 1)) for _ in range(3)]
+    ours, theirs = np.min(rounds, axis=0)
     whole = timed(lambda: designed(peerwatt.Scenario(scenario, ONE_PLAN), year, load_kwh), 3)
     print(f"One valuation: {1000 * ours:.2f} ms, and PySAM {theirs:.2f} s: {theirs / ours:.0f} times (target 500)")
     print(
@@ -126,11 +129,36 @@ def against_grid(scenario, year, loads):
     return (found["climb"] < 0.999 * found["grid"]).any()
 
 
-def main(meters, epw, homes=20):
+def against_every_kind(scenario, year, loads):
+    """Every plan, product, count and mode on a fixed roof, in steps of 1.7 kW. All of a home's searches share bills."""
+    roof = peerwatt.Scenario(scenario, {"design.tilt": 30, "design.azimuth": 0, "design.module_kw": 1.7})
+    setting, changes, gaps, buyers = Setting(roof, year), [], [], 0
+    space, today = space_of(setting), Costs(roof, setting.catalogue)
+    for load_kwh in loads:
+        home = Home(setting, load_kwh)
+        for share in (1, 0.5, 0.3, 0.2, 0.1):
+            advice = Advice(home, space, [today.with_batteries_at(share)])
+            advice.seek_break_even()
+            npv, pays_at_pct = advice.npv, advice.battery_pays_at_pct() or 0
+            best = best_system(advice.valuer, space, "grid")
+            changes.append(100 * (npv - advice.valuer.npv(best)) / max(advice.valuer.npv(best), 0.01))
+            gaps.append(share * (pays_at_pct - (advice.battery_pays_at_pct() or 0)))
+            buyers += bool(best.batteries)
+    print(
+        f"Every kind of system, in {len(changes)} designs of which {buyers} have a battery: "
+        f"{min(changes):+.2f} % at worst on the grid's value, and {min(gaps):+.2f} points on its break-even price"
+    )
+    return min(changes) < -0.1
+
+
+def main(meters, epw, on_any_roof=20, on_any_plan=4):
     scenario = peerwatt.Scenario(weather={"files": epw})
-    year, loads = household_loads(meters, scenario, None, [])
-    missed = against_pysam(scenario, year, next(iter(loads.values())), epw)
-    return bool(int(homes) and against_grid(scenario, year, list(loads.values())[: int(homes)])) or missed
+    year, by_meter = household_loads(meters, scenario, None, [])
+    loads = list(by_meter.values())
+    missed = [against_pysam(scenario, year, loads[0], epw)]
+    for compare, count in ((against_every_kind, int(on_any_plan)), (against_grid, int(on_any_roof))):
+        missed.append(count and compare(scenario, year, loads[:count]))
+    return int(any(missed))
 
 
 if __name__ == "__main__":

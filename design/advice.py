@@ -14,25 +14,29 @@ from peerwatt.design.valuation import Home, Valuer
 
 _RUNNERS_UP = 5
 _MOST_POINTS = 70
+_SHARE_WITHIN = 0.001  # of a battery's price
+_CHEAPER_PRICES, _TOP_PCT = 3, 120
 
 
 class Advice:
     """Searches when it is made, for each year in which the home might invest, and keeps to the best of those years."""
 
     def __init__(self, home: Home, space: Space, costs: list[Costs]) -> None:
-        self.home, self.space = home, space
-        self.valuer = valuer = Valuer(home, space.plans, costs[0])
-        found = []
-        for each in costs:
-            valuer.start_with(each)
-            system = best_system(valuer, space)
-            found.append((valuer.npv(system), each, system, valuer.values))
-        self.start_years = pd.DataFrame(
-            {"start_year": each.start_year, **self._named(system), "npv": npv} for npv, each, system, _ in found
+        valuers = [Valuer(home, space.plans, each) for each in costs]
+        found = [(valuer, best_system(valuer, space)) for valuer in valuers]
+        self.valuer, self.system = max(found, key=lambda pair: pair[0].npv(pair[1]))
+        self.home, self.space = self.valuer.home, space
+        self._search, self._others = home.setting.scenario["design.search"], dict(found)
+
+    @property
+    def npv(self) -> float:
+        return self.valuer.npv(self.system)
+
+    def start_years(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"start_year": valuer.costs.start_year, **self._named(system), "npv": valuer.npv(system)}
+            for valuer, system in (self._others | {self.valuer: self.system}).items()
         )
-        _, best_costs, self.system, values = max(found, key=lambda item: item[0])
-        valuer.start_with(best_costs)
-        valuer.values = values
 
     def _named(self, system: System) -> dict[str, Any]:
         retailer, network = self.home.setting.plans[system.plan]
@@ -58,8 +62,8 @@ class Advice:
         return self.describe(self.system) | {
             "start_year": valuer.costs.start_year,
             "base_plan": "/".join(self.home.setting.plans[valuer.base_plan]),
-            "base_bill": float(valuer.base_bills[:12].sum()),
-            "bill": float(valuer.bills[self.system][:12].sum()),
+            "bill_without": float(valuer.base_bills[:12].sum()),
+            "bill_with": float(self.home.bills(self.system)[:12].sum()),
             "battery_pays_at_pct": self.battery_pays_at_pct(),
             **kwh.drop(["pv_to_home_kwh", "battery_to_home_kwh"]).to_dict(),
         }
@@ -67,34 +71,53 @@ class Advice:
     def _tried(self, *, battery: bool) -> list[System]:
         return [system for system in self.valuer.values if bool(system.batteries) == battery]
 
-    def nearest_battery(self) -> System | None:
-        """The system with storage that would be first to pay as batteries get cheaper."""
+    def _first_to_pay(self) -> tuple[System, float]:
+        """Of the systems with storage that were tried, the first to pay as batteries get cheaper, and at what share."""
         rival = max(map(self.valuer.npv, self._tried(battery=False)))
-        return max(self._tried(battery=True), key=lambda system: break_even(self.valuer, system, rival), default=None)
+        shares = {system: break_even(self.valuer, system, rival) for system in self._tried(battery=True)}
+        return max(shares.items(), key=lambda pair: pair[1])
 
-    def refine_battery(self) -> None:
-        """The search drops batteries that cannot win before it has sized their PV, which understates them."""
-        if (system := self.nearest_battery()) and self.home.setting.scenario["design.search"] == "climb":
-            self.system = self.valuer.best([self.system, climb(self.valuer, self.space, system)])
+    def _search_at(self, share: float) -> None:
+        """Add to the systems tried those that a search meets with batteries at this share of their price."""
+        if self._search == "grid":
+            return  # which has tried them all
+        valuer = Valuer(self.home, self.space.plans, self.valuer.costs.with_batteries_at(share))
+        best_system(valuer, self.space, "climb")
+        climb(valuer, self.space, self._first_to_pay()[0])
+        found = self.valuer.best([self.system, *valuer.values])
+        self.system = found if self._search == "climb" else self.system
+
+    def seek_break_even(self) -> None:
+        """A search drops batteries that cannot win. Search again where the best breaks even, until none beats it."""
+        searched = -np.inf
+        while self.space.batteries and searched + _SHARE_WITHIN < (share := max(self._first_to_pay()[1], 0)) < np.inf:
+            self._search_at(searched := share)
+
+    def seek_cheaper_batteries(self) -> None:
+        """Further below that price, larger batteries and other plans win."""
+        if pct := self.battery_pays_at_pct():
+            for share in np.linspace(0, min(pct, _TOP_PCT) / 100, _CHEAPER_PRICES, endpoint=False):
+                self._search_at(share)
 
     def battery_pays_at_pct(self) -> float | None:
         """Of today's price. None if batteries were left out, are free, or would not pay even then."""
-        if (system := self.nearest_battery()) is None:
-            return None
-        share = break_even(self.valuer, system, max(map(self.valuer.npv, self._tried(battery=False))))
+        share = self._first_to_pay()[1] if self.space.batteries else 0
         return 100 * share if 0 < share < np.inf else None
 
     def runners_up(self) -> pd.DataFrame:
-        """The best found on other plans or with other batteries, and always one with a battery and one without."""
+        """The best found on other plans or with other batteries.
+
+        There is always one with a battery and one without, and one with PV alone if the best system has none.
+        """
         ranked = sorted(self.valuer.values, key=self.valuer.npv, reverse=True)
         best_of: dict[object, System] = {self.system.kind[:2]: self.system}
         for system in ranked:
             best_of.setdefault(system.kind[:2], system)
         others = list(best_of.values())[1:]
         unlike = [system for system in others if bool(system.batteries) != bool(self.system.batteries)]
-        shown = dict.fromkeys(others[: _RUNNERS_UP - 1] + unlike[:1] + others[:_RUNNERS_UP])
-        columns = list(self.describe(self.system))
-        return pd.DataFrame(map(self.describe, list(shown)[:_RUNNERS_UP]), columns=columns)
+        solar = [system for system in ranked if system.pv_kw and not (system.batteries or self.system.pv_kw)]
+        shown = sorted(list(dict.fromkeys(unlike[:1] + solar[:1] + others))[:_RUNNERS_UP], key=ranked.index)
+        return pd.DataFrame(map(self.describe, shown), columns=list(self.describe(self.system)))
 
     def curves(self) -> pd.DataFrame:
         """Net present value as one thing changes, with the rest as in the best system."""
@@ -113,7 +136,7 @@ class Advice:
             npv = np.array([valuer.npv(each) for each in stored])
             outlay = np.array([valuer.worth(valuer.costs.of_batteries(each)) for each in stored])
             rival = max(map(valuer.npv, self._tried(battery=False)))
-            for pct in range(0, 121, 2):
+            for pct in range(0, _TOP_PCT + 1, 2):
                 best = float((npv + outlay * (1 - pct / 100)).max())
                 rows.append({"curve": "battery price", "battery_price_pct": pct, "npv": best, "no_battery_npv": rival})
         columns = ["curve", "pv_kw", "tilt", "azimuth", "battery_price_pct", "npv", "no_battery_npv"]

@@ -11,6 +11,7 @@ from peerwatt.environment.kinds import Kind
 from peerwatt.environment.scenario import Scenario
 
 Block = str | list[list[str]]  # of an answer: a paragraph, or the cells of a table
+NO_EFFECT = "no effect here"
 
 
 def ask(kind: Kind, default: Any, meaning: str) -> Any:
@@ -25,6 +26,17 @@ class Form:
     @classmethod
     def questions(cls) -> dict[str, Key]:
         return {each.name: Key(each.name, default=each.default, **each.metadata) for each in dataclasses.fields(cls)}
+
+    @classmethod
+    def design_keys(cls) -> tuple[str, ...]:
+        """The scenario's keys that ask the same as a question, and under the same name."""
+        return tuple(key for name in cls.questions() if (key := f"design.{name}") in KEYS)
+
+    @classmethod
+    def with_keys(cls, answers: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+        """The answers, with those keys for the ones left out."""
+        keyed = {key.removeprefix("design."): scenario[key] for key in cls.design_keys() if scenario[key] is not None}
+        return dict(answers) | {name: value for name, value in keyed.items() if answers.get(name) is None}
 
     @classmethod
     def filled(cls, answers: Mapping[str, Any]) -> Self:
@@ -46,9 +58,13 @@ def read_answer(question: Key, answer: Any) -> Any:
         raise InputError(f"{question.name} is {answer!r}; {cure}") from None
 
 
+def no_effect(keys: list[str]) -> str:
+    return f"{listed(keys)} {'has' if len(keys) == 1 else 'have'} {NO_EFFECT}"
+
+
 def only_keys(scenario: Scenario, used: tuple[str, ...], notes: list[str]) -> Scenario:
     """With only the keys whose names start with one of `used`. Any other that was changed is noted."""
     usual = Scenario(scenario["base"])
     if idle := [key for key in (*KEYS, "changes") if scenario[key] != usual[key] and not key.startswith(used)]:
-        notes.append(f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no effect here")
+        notes.append(no_effect(idle))
     return Scenario("B", {key: scenario[key] for key in KEYS if key.startswith(used)})

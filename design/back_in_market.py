@@ -14,18 +14,15 @@ from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import bank
 from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError
 from peerwatt.results.again import rerunnable
 
 
-def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequence[Floats]) -> Floats:
+def bills_inside(
+    setting: Setting, systems: Sequence[System], loads_kwh: Sequence[Floats], joins: Sequence[bool]
+) -> Floats:
     """Months by homes: their bills once all of them are added to the market at its start, for as long as it runs."""
     assert setting.market is not None
     scenario = rerunnable(setting.market)
-    own, theirs = setting.scenario.to_dict(), scenario.to_dict()
-    for section in ("tariffs", "batteries", "calendar", "trader"):
-        if own.get(section) != theirs.get(section):
-            raise InputError(f"--check puts the homes on the market's own terms; set no key of {section} beside it")
     inputs, profiles = prepare(scenario)
     banks = {f"{each.batteries} of {each.battery}": each for each in systems if each.batteries}
     catalogue = inputs.batteries.copy()
@@ -40,7 +37,7 @@ def bills_inside(setting: Setting, systems: Sequence[System], loads_kwh: Sequenc
             "battery_year": 1.0 if each.batteries else np.nan,
             "battery": f"{each.batteries} of {each.battery}" if each.batteries else catalogue.index[0],
             "battery_mode": each.mode or "B",
-            "join_year": 1.0,
+            "join_year": 1.0 if joins[number - 1] else np.nan,
         }
         for number, each in enumerate(systems, 1)
     )

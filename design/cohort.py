@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-MEASURES = ("load_kwh", "pv_kw", "npv", "mirr_real_pct", "payback_years")
+MEASURES = ("load_kwh", "pv_kw", "npv", "mirr_real_pct", "discounted_payback_years")
 _THIRDS = ("low use", "medium use", "high use")
 
 

@@ -1,5 +1,7 @@
 """What a system costs to buy and to keep: Every (2020), sections 5.3 and 6.1."""
 
+import copy
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, battery_price_factor
 from peerwatt.environment.compiled import Floats
+from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.tables import read_table
 
@@ -40,6 +43,25 @@ class Costs:
         )
         self._battery_prices = self._replaced * np.array([battery_price_factor(start_year + age) for age in years_past])
         self._battery_prices[0] = battery_price_factor(start_year)
+
+    def with_batteries_at(self, share: float) -> "Costs":
+        """The same costs, with every battery at this share of its price."""
+        other = copy.copy(self)
+        other._battery_prices = share * self._battery_prices
+        return other
+
+    def check_pv(self, sizes_kw: Sequence[float]) -> None:
+        """Refuse certificates that would pay for more than the whole of one of these rising sizes."""
+        small = [size for size in sizes_kw if 0 < size <= self._scenario["design.small_system_kw"]]
+        corners = [size for size in self.sizes_kw if small and small[0] < size < small[-1]]
+        for size in small[-1:] + corners + small[:1]:
+            if (capital := self.pv_capital(size)) < 0:
+                when = f" in year {self.start_year}" if self.start_year > 1 else ""
+                raise InputError(
+                    f"design.certificate_price is {self._scenario['design.certificate_price']:g}, so the certificates "
+                    f"for {size:g} kW{when} are worth {-capital:,.0f} more than its price; lower it, or give the price "
+                    "before certificates in design.pv_price_per_kw"
+                )
 
     def pv_capital(self, pv_kw: float) -> float:
         """The installed price, less certificates."""

@@ -68,6 +68,8 @@ def _storage(axes: Axes, rows: pd.DataFrame, best: pd.Series) -> None:
     axes.plot(rows.battery_price_pct, rows.no_battery_npv, color=style.RETAILER, label="best without")
     if pd.notna(pct := best.battery_pays_at_pct) and pct <= rows.battery_price_pct.max():
         axes.plot(pct, rows.no_battery_npv.iloc[0], "o", color=style.INK, label=f"pays below {pct:.0f} %")
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high + 0.35 * (high - low))  # room for the legend above every line
     axes.legend(frameon=False, fontsize=8.5, loc="upper right")
 
 

@@ -57,6 +57,6 @@ def measures(flows: Flows, rates: Rates) -> dict[str, float | None]:
     labelled = {f"{name}_real_pct": rate for name, rate in returns.items()}
     labelled |= {f"{name}_nominal_pct": nominal(rate, rates) for name, rate in returns.items()}
     return {name: None if rate is None else 100 * rate for name, rate in labelled.items()} | {
-        "payback_years": payback_years(flows, rates.discount, rates.per_year),
-        "simple_payback_years": payback_years(flows, 0.0, rates.per_year),
+        "discounted_payback_years": payback_years(flows, rates.discount, rates.per_year),
+        "payback_years": payback_years(flows, 0.0, rates.per_year),
     }

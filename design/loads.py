@@ -1,12 +1,35 @@
 """The loads of the homes to design for."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from peerwatt.environment.calendar import DataYear, like_days
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.keys import KEYS
 from peerwatt.environment.meters import load_meters
+from peerwatt.environment.meters.data import meter_data
 from peerwatt.environment.scenario import Scenario
+
+_FINEST_MINUTES = 30  # unless asked: finer ones take as many times longer, and demand is charged by the half hour
+
+
+def names_interval(settings: Mapping[str, Any] | None) -> bool:
+    return (settings or {}).get("interval_minutes") is not None
+
+
+def at_meters_interval(files: Any, scenario: Scenario, notes: list[str], *, fixed: bool) -> Scenario:
+    """With half hours in place of the usual hours if the meters have them, unless the interval is `fixed`."""
+    reading, minutes = Scenario(scenario, {"population.loads": files}), scenario["interval_minutes"]
+    if not reading["population.loads"]:
+        return scenario
+    own = meter_data(reading).summary["interval_minutes"]
+    if not fixed and minutes == KEYS["interval_minutes"].default and own <= _FINEST_MINUTES:
+        minutes = _FINEST_MINUTES
+        notes.append(f"the meter's readings allow intervals of {minutes} minutes; --set interval_minutes=60 for hours")
+    if own < minutes:
+        notes.append(f"readings of {own} minutes were summed to {minutes}, which flattens peaks of demand")
+    return Scenario(scenario, {"interval_minutes": minutes})
 
 
 def household_loads(

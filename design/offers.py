@@ -42,6 +42,7 @@ class Running(NamedTuple):
     ask_share: Floats
     fees: Fees
     sell_margin: float
+    sells: bool  # in some year
 
 
 class Offer(NamedTuple):
@@ -51,8 +52,8 @@ class Offer(NamedTuple):
     curtails: Floats
 
 
-def offer_of(terms: Terms, plan: int, year: DataYear, log: Any | None) -> Offer:
-    """`log` is the market's settlements of the year, or None for a home outside any market."""
+def offer_of(terms: Terms, plan: int, year: DataYear, log: Any | None, *, trading: bool) -> Offer:
+    """`log` is the market's settlements of the year, or None if the home is not `trading` or none is held that year."""
     columns, period, nothing = [plan], terms.period, np.zeros(len(year))
     while np.isfinite(terms.blocks.end_kwh[columns[-1]]):
         columns.append(int(terms.blocks.following[columns[-1]]))
@@ -80,7 +81,7 @@ def offer_of(terms: Terms, plan: int, year: DataYear, log: Any | None) -> Offer:
     running = Running(
         *(terms.band[period, plan], rows(prices.offpeak)[0], rows(prices.feed_in)[0], import_price[0]),
         *(import_limit, export_limit, rows(prices.local_selling)[0], highest_ask, ask_share),
-        *(terms.fees, terms.sell_margin),
+        *(terms.fees, terms.sell_margin, trading),
     )
     return Offer(billing, running, rows(sold)[0], curtails)
 

@@ -20,9 +20,9 @@ _GRID_TILTS, _GRID_TURNS = range(0, 61, 5), range(-90, 91, 10)
 _MOST_ON_GRID = 500_000
 
 
-def best_system(valuer: Valuer, space: Space) -> System:
-    """By the scenario's `design.search`. Installing nothing, on any plan, is always among the choices."""
-    method = valuer.home.setting.scenario["design.search"]
+def best_system(valuer: Valuer, space: Space, method: str | None = None) -> System:
+    """By the scenario's `design.search`, unless told. Installing nothing, on any plan, is always among the choices."""
+    method = method or valuer.home.setting.scenario["design.search"]
     bare = [System(plan) for plan in space.plans if space.sizes_kw[0] == 0]
     if method == "grid":
         found = _grid(valuer, space)

@@ -14,6 +14,7 @@ from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.generated_weather import generate_weather, generated_sites
+from peerwatt.environment.keys import LAST_YEAR
 from peerwatt.environment.policy import Policy, policies
 from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario, by_year
@@ -32,17 +33,22 @@ def year_of(run: Run) -> DataYear:
 
 
 class Setting:
-    """With a `market`, `year` must be that run's. `weather` stands in for the scenario's."""
+    """With a `market`, `year` must be that run's. `weather` stands in for the scenario's.
+
+    Lists by year run to the `horizon`, where the life of a system that is installed in the last start year ends.
+    """
 
     def __init__(
         self, scenario: Scenario, year: DataYear, market: Run | None = None, weather: Weather | None = None
     ) -> None:
         self.scenario, self.year, self.market, self.provenance = scenario, year, market, Provenance()
         self.years: int = scenario["design.years"]
+        self.horizon: int = self.years + scenario["design.last_start_year"] - 1
         self.catalogue = read_catalogue(scenario["batteries.catalogue"])
         self.capacities_kwh = self.catalogue.capacity_kwh.to_dict()
-        over_life = Scenario(scenario, {"years": self.years, "output.detail_years": None})
+        over_life = Scenario(scenario, {"years": min(self.horizon, LAST_YEAR), "output.detail_years": None})
         self.policies = policies(over_life, lambda settings: load_tariffs(settings, year))
+        self.policies += self.policies[-1:] * (self.horizon - len(self.policies))
         self.plans = self.policies[0].tariffs.plans
         self.provenance.notes += self.policies[0].tariffs.notes
         monthly = [policy.tariffs.monthly for policy in self.policies]
@@ -56,9 +62,9 @@ class Setting:
         self.fixed_rates = functools.cache(self._fixed_rates)
 
     def _read_market(self, market: Run) -> list[Any]:
-        """The settlements of each year of a system's life; None where there is no market."""
+        """The settlements of each year; None where there is no market."""
         years, logs = by_year(market.scenario), list[Any]()
-        for number, settings in enumerate(years[: self.years]):
+        for number, settings in enumerate(years[: self.horizon]):
             name = settings.to_dict()["market"]["mechanism"]
             if name not in _VALUED or (name == "k-double-auction" and settings["market.auction_k"] == 1):
                 raise InputError(
@@ -67,9 +73,9 @@ class Setting:
                 )
             rows = market.settlements.iloc[number * len(self.year) : (number + 1) * len(self.year)]
             logs.append(None if name == "none" else {column: rows[column].to_numpy() for column in _LOGGED})
-        if len(years) < self.years:
+        if len(years) < self.horizon:
             self.provenance.notes.append(f"the market ran to year {len(years)}, which stands for every later one")
-        return logs + logs[-1:] * (self.years - len(logs))
+        return logs + logs[-1:] * (self.horizon - len(logs))
 
     def _site(self) -> Weather:
         if not (sites := read_sites(self.scenario, self.year, self.provenance.notes)):
@@ -81,6 +87,12 @@ class Setting:
         if len(sites) > 1 and not self.scenario["design.site"]:
             self.provenance.notes.append(f"the weather is that of {self.site}; design.site names another")
         return sites[self.site]
+
+    def first_like(self, waited: int, trading: bool) -> int:
+        """The shortest wait after which a system's life meets the same tariffs and market as after this one."""
+        logs = self._logs if trading else [None] * self.horizon
+        met = [(id(policy), id(log)) for policy, log in zip(self.policies, logs, strict=True)]
+        return next(wait for wait in range(waited + 1) if met[wait:][: self.years] == met[waited:][: self.years])
 
     @property
     def equator(self) -> float:
@@ -96,12 +108,12 @@ class Setting:
     def _offers(self, plan: int, trading: bool, large: bool) -> list[Offer]:
         """One for each year. A `large` system exports at its contract price."""
         made: dict[tuple[int, int], Offer] = {}
-        logs = self._logs if trading else [None] * self.years
+        logs = self._logs if trading else [None] * self.horizon
         for policy, log in zip(self.policies, logs, strict=True):
             if (key := (id(policy), id(log))) not in made:
                 policy = self._with_contract(policy) if large else policy
                 terms = terms_of(policy, self.year.interval_hours, market=True, truthful=True, plans_ahead=False)
-                made[key] = offer_of(terms, plan, self.year, log)
+                made[key] = offer_of(terms, plan, self.year, log, trading=trading)
         return [made[id(policy), id(log)] for policy, log in zip(self.policies, logs, strict=True)]
 
     def _with_contract(self, policy: Policy) -> Policy:
@@ -113,7 +125,7 @@ class Setting:
         """Standing charges, years by months; and the rates for a kW of demand, with a last axis of windows."""
         monthly = [policy.tariffs.monthly for policy in self.policies]
         standing = np.array([charges.standing["supply"][:, plan] for charges in monthly])
-        per_kw = np.zeros((self.years, 12, max(len(charges.windows) for charges in monthly)))
+        per_kw = np.zeros((self.horizon, 12, max(len(charges.windows) for charges in monthly)))
         days = np.diff(self.year.month_starts) / self.year.per_day
         for year, charges in enumerate(monthly):
             per_kw[year, :, : len(charges.windows)] = charges.per_kw["demand"][:, :, plan]

@@ -17,9 +17,9 @@ from peerwatt.agents.connection import offer_within_limit, within_limit
 from peerwatt.agents.reservation import ask_price
 from peerwatt.design.offers import Billing, Running
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.compiled import Floats, add, compiled, constant
+from peerwatt.environment.compiled import Floats, add, compiled, constant, inlined, over_homes
 
-_ONLY = constant(0)
+_ONLY, _OTHER = constant(0), constant(1)
 NET, SOLD, TO_HOME = range(3)  # the rows of `flows`, in kWh at the meter and the terminals
 
 
@@ -31,31 +31,42 @@ def without_battery(load_kwh: Floats, pv_per_kw: Floats, pv_kw: float, flows: Fl
 
 
 @compiled
-def with_battery(battery: Batteries, terms: Running, flows: Floats) -> None:
-    """Turn a home's load less PV, in `flows[NET]`, into what passes its meter with the battery."""
-    i, efficiency, by_band = _ONLY, battery.efficiency[_ONLY], battery.mode[_ONLY] >= MODE_1
-    per_stored = 1 / efficiency
-    for t in range(flows.shape[1]):
-        deficit, sold = flows[NET, t], 0.0
-        if by_band:
-            from_pv, from_grid, to_home, offer = dispatch_by_band(battery, i, deficit, terms.band[t])
-        else:
-            from_pv, from_grid, to_home, offer = dispatch(battery, i, deficit, terms.offpeak[t])
+def with_batteries(batteries: Batteries, first: Running, second: Running, flows: Floats) -> None:
+    """Turn two years' load less PV, in `flows[:, NET]`, into what passes the meter, each with a battery of its own.
+
+    Every interval waits for the last one's division, so two lives side by side take little longer than one.
+    """
+    _side_by_side(batteries, first, second, flows[0], flows[1])
+
+
+@over_homes
+def _side_by_side(batteries: Batteries, first: Running, second: Running, early: Floats, late: Floats) -> None:
+    for t in range(early.shape[1]):
+        _step(batteries, _ONLY, first, early, t)
+        _step(batteries, _OTHER, second, late, t)
+
+
+@inlined
+def _step(battery: Batteries, i: int, terms: Running, flows: Floats, t: int) -> None:
+    deficit, sold, efficiency = flows[NET, t], 0.0, battery.efficiency[i]
+    by_band, per_stored = battery.mode[_ONLY] >= MODE_1, 1 / efficiency
+    if by_band:
+        from_pv, from_grid, to_home, offer = dispatch_by_band(battery, i, deficit, terms.band[t])
+    else:
+        from_pv, from_grid, to_home, offer = dispatch(battery, i, deficit, terms.offpeak[t])
+    net = net_kwh(battery, i, deficit, from_pv + from_grid, to_home)
+    if net > terms.import_limit_kwh[t]:
+        from_grid = within_limit(from_grid, efficiency, net, terms.import_limit_kwh[t])
         net = net_kwh(battery, i, deficit, from_pv + from_grid, to_home)
-        if net > terms.import_limit_kwh[t]:
-            from_grid = within_limit(from_grid, efficiency, net, terms.import_limit_kwh[t])
-            net = net_kwh(battery, i, deficit, from_pv + from_grid, to_home)
+    if terms.sells and not by_band:  # or it has no use for the cost of its charge
         if terms.highest_ask[t] == terms.highest_ask[t] and offer > 0:
             cost = charge_price(battery, i, terms.feed_in[t])
             ask = ask_price(cost, battery.wear_price[i], terms.local_selling[t], terms.fees, terms.sell_margin)
             if ask <= terms.highest_ask[t]:
                 sold = offer_within_limit(offer, net, terms.export_limit_kwh[t]) * terms.ask_share[t]
-        if not by_band:  # the others have no use for the cost of their charge
-            count_charge(
-                battery, i, from_pv * per_stored, terms.feed_in[t], from_grid * per_stored, terms.import_price[t]
-            )
-        cycle(battery, i, from_pv + from_grid, to_home + sold * per_stored)
-        flows[NET, t], flows[SOLD, t], flows[TO_HOME, t] = net, sold, to_home * efficiency
+        count_charge(battery, i, from_pv * per_stored, terms.feed_in[t], from_grid * per_stored, terms.import_price[t])
+    cycle(battery, i, from_pv + from_grid, to_home + sold * per_stored)
+    flows[NET, t], flows[SOLD, t], flows[TO_HOME, t] = net, sold, to_home * efficiency
 
 
 @compiled

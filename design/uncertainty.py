@@ -18,17 +18,18 @@ from peerwatt.results.run import run
 PATHS = 400
 
 
-def price_paths(scenario: Scenario) -> Floats:
+def price_paths(scenario: Scenario, years: int) -> Floats:
     """Paths by months: electricity prices over their trend, in a yearly random walk whose mean is 1."""
-    spread, years = scenario["design.price_spread"], scenario["design.years"]
+    spread = scenario["design.price_spread"]
     steps = stream(scenario["seed"], "price paths").normal(-(spread**2) / 2, spread, (PATHS, years))
     steps[:, 0] = 0
     return np.repeat(np.exp(steps.cumsum(axis=1)), 12, axis=1)
 
 
 def over_paths(valuer: Valuer, system: System, paths: Floats) -> Floats:
-    """The net present value on each path."""
-    change = (paths - 1) * valuer.savings(system)
+    """The net present value on each path. Paths start in year 1, and so have spread by a later start."""
+    savings, waited = valuer.savings(system), 12 * (valuer.costs.start_year - 1)
+    change = (paths[:, waited : waited + len(savings)] - 1) * savings
     return valuer.npv(system) + np.array([valuer.worth(np.append(0, months)) for months in change])
 
 
@@ -44,4 +45,6 @@ def other_seeds(setting: Setting, seeds: int) -> Iterator[Setting]:
 
 
 def revalued(advice: Advice, setting: Setting) -> Valuer:
-    return Valuer(Home(setting, advice.home.load_kwh), advice.space.plans, advice.valuer.costs)
+    return Valuer(
+        Home(setting, advice.home.load_kwh, trades=advice.home.trades), advice.space.plans, advice.valuer.costs
+    )

@@ -1,5 +1,6 @@
 """One home's bills with any system, and what the system is worth."""
 
+import copy
 import functools
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -22,20 +23,48 @@ from peerwatt.environment.money import rates_of
 
 
 class Home:
-    """A year of load, which repeats. With a market in its setting, it trades there unless told not to."""
+    """A year of load, which repeats. If it `trades`, it does so in its setting's market."""
 
-    def __init__(self, setting: Setting, load_kwh: Floats) -> None:
+    def __init__(self, setting: Setting, load_kwh: Floats, *, trades: bool = True) -> None:
         self.setting, self.load_kwh = setting, np.array(load_kwh, dtype=float).ravel()
+        self.trades = trades and setting.market is not None
         self._pv_shares = ageing(np.arange(1.0, setting.years + 1)).tolist()
         self._products: dict[tuple[str | None, int], SimpleNamespace] = {}
+        self._known: dict[tuple[System, bool, int], Floats] = {}
+        self._waited, self._first_like = 0, {False: 0, True: 0}
+
+    def starting(self, start_year: int) -> "Home":
+        """The same home with a system's life beginning in this year. They share the bills that they have in common."""
+        later = copy.copy(self)
+        later._waited = start_year - 1
+        later._first_like = {
+            trading: self.setting.first_like(start_year - 1, trading) for trading in {False, self.trades}
+        }
+        return later
+
+    def _key(self, system: System, trading: bool) -> tuple[System, bool, int]:
+        asks_for_wear = trading and system.mode in ("A", "B")  # which costs less every year
+        return system, trading, self._waited if asks_for_wear else self._first_like[trading]
+
+    def has_billed(self, system: System) -> bool:
+        return self._key(system, self.trades) in self._known
 
     def bills(self, system: System, *, trading: bool = True) -> Floats:
-        """Every month's bill over the system's life, in year-1 prices."""
-        setting, trading = self.setting, trading and self.setting.market is not None
-        standing, per_kw = setting.fixed_rates(system.plan, trading)
+        """Every month's bill over the system's life, in year-1 prices. They are remembered."""
+        if (key := self._key(system, trading and self.trades)) not in self._known:
+            self._known[key] = self._bills(system, trading and self.trades)
+        return self._known[key]
+
+    @property
+    def _life(self) -> slice:
+        return slice(self._waited, self._waited + self.setting.years)
+
+    def _bills(self, system: System, trading: bool) -> Floats:
+        setting = self.setting
+        standing, per_kw = (rates[self._life] for rates in setting.fixed_rates(system.plan, trading))
         energy_cost, sells = np.empty((setting.years, 12)), trading and bool(system.batteries)
         demand_kwh = np.zeros((setting.years, per_kw[0].size))
-        for year, (flows, offer) in enumerate(self._years(system, trading)):
+        for year, flows, offer in self._years(system, trading):
             simulation.bill(flows, offer.billing, sells, energy_cost[year], demand_kwh[year])
         demand_kw = demand_kwh / setting.year.interval_hours
         return (energy_cost + standing + self._demand_charges(system.plan, demand_kw, per_kw)).ravel()
@@ -44,9 +73,10 @@ class Home:
         if self.setting.plain_demand:
             return (per_kw * demand_kw.reshape(per_kw.shape)).sum(axis=2)
         charges, past_kw, plans = np.zeros(per_kw.shape[:2]), list[Floats](), np.array([plan], dtype=np.uint32)
-        for year, policy in enumerate(self.setting.policies):
-            rates, count = policy.tariffs.monthly, len(policy.tariffs.monthly.windows)
-            if rates.windows != self.setting.policies[max(year - 1, 0)].tariffs.monthly.windows:
+        monthly = [policy.tariffs.monthly for policy in self.setting.policies[self._life]]
+        for year, rates in enumerate(monthly):
+            count = len(rates.windows)
+            if rates.windows != monthly[max(year - 1, 0)].windows:
                 past_kw.clear()
             for month, kw in enumerate(demand_kw[year, : 12 * count].reshape(12, count, 1)):
                 charges[year, month] = rates.demand_due("demand", month, plans, kw, past_kw)[0]
@@ -55,9 +85,10 @@ class Home:
 
     def energy(self, system: System) -> pd.DataFrame:
         """kWh in each month of the system's life. Purchases from peers are those of a plan's first block."""
-        months, starts = [], self.setting.year.month_starts[:-1]
+        months, starts = {}, self.setting.year.month_starts[:-1]
         pv_kwh = self.setting.pv_per_kw(system.tilt, system.azimuth) * system.pv_kw
-        for share, (flows, offer) in zip(self._pv_shares, self._years(system, bool(self.setting.market)), strict=True):
+        for year, flows, offer in self._years(system, self.trades):
+            share = self._pv_shares[year]
             imported, surplus = np.maximum(flows[NET], 0), np.maximum(-flows[NET], 0)
             exported = np.minimum(surplus, offer.billing.export_limit_kwh)
             bought, sold = imported * offer.billing.bought[0], exported * offer.sold
@@ -73,26 +104,31 @@ class Home:
                 "p2p_sold_kwh": sold + flows[SOLD],
                 "curtailed_kwh": surplus - sold - fed_in,
             }
-            months.append(np.add.reduceat(np.array(list(kwh.values())), starts, axis=1).T)
-        return pd.DataFrame(np.vstack(months), columns=list(kwh))
+            months[year] = np.add.reduceat(np.array(list(kwh.values())), starts, axis=1).T
+        return pd.DataFrame(np.vstack([months[year] for year in sorted(months)]), columns=list(kwh))
 
-    def _years(self, system: System, trading: bool) -> Iterator[tuple[Floats, Offer]]:
-        """Each year's flows, in one array that the next year overwrites."""
+    def _years(self, system: System, trading: bool) -> Iterator[tuple[int, Floats, Offer]]:
+        """Each year of the system's life from 0, not in order, with flows that a later year overwrites."""
         setting, scenario = self.setting, self.setting.scenario
         large = scenario["design.large_feed_in"] is not None and system.pv_kw > scenario["design.small_system_kw"]
-        pv_per_kw, flows = setting.pv_per_kw(system.tilt, system.azimuth), np.zeros((3, len(self.load_kwh)))
+        offers = setting.offers(system.plan, trading, large)[self._life]
+        pv_per_kw, flows = setting.pv_per_kw(system.tilt, system.azimuth), np.zeros((2, 3, len(self.load_kwh)))
         if system.batteries:
-            cells = battery.Batteries._make(np.zeros((len(battery.Batteries._fields), 1)))
-            battery.set_modes(cells, [system.mode])
-        for year, offer in enumerate(setting.offers(system.plan, trading, large)):
-            simulation.without_battery(self.load_kwh, pv_per_kw, system.pv_kw * self._pv_shares[year], flows)
+            cells = battery.Batteries._make(np.zeros((len(battery.Batteries._fields), 2)))
+            battery.set_modes(cells, [system.mode] * 2)
+        # A battery owes nothing to the one that it replaces, so each year is taken with the one a life later.
+        for early in (year for year in range(setting.years) if year // LIFE_YEARS % 2 == 0):
+            pair = range(early, setting.years, LIFE_YEARS)[:2]
+            for side, year in enumerate(pair):
+                simulation.without_battery(self.load_kwh, pv_per_kw, system.pv_kw * self._pv_shares[year], flows[side])
+                if system.batteries and year % LIFE_YEARS == 0:
+                    product, bought = self._product(system), self._waited + year + 1
+                    wear = wear_price(product, bought, scenario["batteries.cost_factor"])
+                    battery.install(cells, np.array([side]), product, wear, bought, setting.year.interval_hours)
             if system.batteries:
-                if year % LIFE_YEARS == 0:
-                    product = self._product(system)
-                    wear = wear_price(product, year + 1, scenario["batteries.cost_factor"])
-                    battery.install(cells, np.zeros(1, dtype=int), product, wear, year + 1, setting.year.interval_hours)
-                simulation.with_battery(cells, offer.running, flows)
-            yield flows, offer
+                simulation.with_batteries(cells, offers[early].running, offers[pair[-1]].running, flows)
+            for side, year in enumerate(pair):
+                yield year, flows[side], offers[year]
 
     def _product(self, system: System) -> SimpleNamespace:
         """The catalogue's row, without the slowness of pandas."""
@@ -102,29 +138,25 @@ class Home:
 
 
 class Valuer:
-    """Values systems against the cheapest of `plans` with no system and no market. It remembers every bill."""
+    """Values an investment made in the year of its `costs`, in today's money.
+
+    That is against the cheapest of `plans` over the same years, with no system and no market.
+    """
 
     def __init__(self, home: Home, plans: Iterable[int], costs: Costs) -> None:
-        self.home, self.rates, self.bills = home, rates_of(home.setting.scenario), dict[System, Floats]()
-        self._months = 12 * home.setting.years
-        self._discounted = np.append(1, self.rates.discounted(self._months))
-        self.start_with(costs)
-        bare = {plan: home.bills(System(plan), trading=False) for plan in plans}
+        self.home, self.costs, self.rates = home.starting(costs.start_year), costs, rates_of(home.setting.scenario)
+        self.values: dict[System, float] = {}
+        waited, months = 12 * (costs.start_year - 1), 12 * home.setting.years
+        self._discounted = np.append(1, self.rates.discounted(months))
+        self._grown = self.rates.grown(waited + months)[waited:]
+        self._today = (1 + self.rates.discount) ** -waited
+        bare = {plan: self.home.bills(System(plan), trading=False) for plan in plans}
         self.base_plan = min(bare, key=lambda plan: bare[plan] * self._grown @ self._discounted[1:])
         self.base_bills = bare[self.base_plan]
 
-    def start_with(self, costs: Costs) -> None:
-        """Value an investment made in the year of these costs, in today's money."""
-        waited = 12 * (costs.start_year - 1)
-        self.costs, self.values = costs, dict[System, float]()
-        self._grown = self.rates.grown(waited + self._months)[waited:]
-        self._today = (1 + self.rates.discount) ** -waited
-
     def savings(self, system: System) -> Floats:
         """Real savings in each month."""
-        if system not in self.bills:
-            self.bills[system] = self.home.bills(system)
-        return (self.base_bills - self.bills[system]) * self._grown
+        return (self.base_bills - self.home.bills(system)) * self._grown
 
     def flows(self, system: System) -> Floats:
         """Real cash flows: one at the installation, and one at the end of each month."""
@@ -141,9 +173,9 @@ class Valuer:
     def best(self, systems: Iterable[System]) -> System:
         """The one worth most. Those with batteries take long enough to share out between cores."""
         systems = list(dict.fromkeys(system.levelled() for system in systems))
-        if len(slow := [system for system in systems if system.batteries and system not in self.bills]) > 1:
+        if len(slow := [system for system in systems if system.batteries and not self.home.has_billed(system)]) > 1:
             self.npv(slow[0])  # fills the caches
-            self.bills.update(zip(slow[1:], _pool().map(self.home.bills, slow[1:]), strict=True))
+            list(_pool().map(self.home.bills, slow[1:]))
         return max(systems, key=self.npv)
 
 

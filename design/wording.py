@@ -15,7 +15,13 @@ _MEASURES = {
     "pv_kw": ("PV, kW", 1),
     "npv": ("net present value", 0),
     "mirr_real_pct": ("real MIRR, %", 1),
-    "payback_years": ("payback, years", 1),
+    "discounted_payback_years": ("discounted payback, years", 1),
+}
+_WHY_NOTHING = {  # by whether PV was allowed, and a battery
+    (True, True): "Nothing pays at these prices: install nothing, and",
+    (True, False): "PV does not pay at these prices, and no battery was allowed: install nothing, and",
+    (False, True): "A battery does not pay at these prices, and no PV was allowed: install nothing, and",
+    (False, False): "Neither PV nor a battery was allowed, which leaves the plan:",
 }
 
 
@@ -32,38 +38,60 @@ def _plan(row: pd.Series) -> str:
 
 def sentences(found: "Recommendation") -> list[str]:
     homes, money = found.homes, Currency.of(found.scenario)
-    lines = _one(found, homes.iloc[0], money) if len(homes) == 1 else _many(homes, money)
-    if "real_gain" in homes:
-        who = "the home expects" if len(homes) == 1 else "the mean home expects"
+    lines = _one(found, homes.iloc[0], money) if len(homes) == 1 else _many(found, money)
+    if "real_gain" in homes and homes.joins_market.any():
+        who = "the home expects" if len(homes) == 1 else "the mean home that joins expects"
         lines.append(
             f"As a price taker, {who} to gain {money.amount(homes.expected_gain.mean(), 2)} a year from trading. "
             f"Put into the market{'' if len(homes) == 1 else ' with the others'}, "
             f"it gains {money.amount(homes.real_gain.mean(), 2)}."
         )
-    return lines + ([f"Generated, not measured: {', '.join(found.generated)}."] if found.generated else [])
+    elif "real_gain" in homes:
+        lines.append("No home joins, so there is no gain from trading to check.")
+    return lines + ([f"Generated, not measured: {', '.join(found._generated)}."] if found._generated else [])
+
+
+def _allowed(found: "Recommendation") -> tuple[bool, bool]:
+    """Whether any PV was, and any battery."""
+    scenario = found.scenario
+    return 0 not in (scenario["design.pv_kw"], scenario["design.most_pv_kw"]), bool(scenario["design.most_batteries"])
+
+
+def _market(best: pd.Series, money: Currency) -> str:
+    inside, outside = money.amount(best.market_npv), money.amount(best.no_market_npv)
+    if best.joins_market:
+        added = money.amount(best.market_npv - best.no_market_npv)
+        return f"Without the market the best choice is worth {outside}, so joining adds {added}."
+    return f"Stay out of the market: the best choice in it is worth {inside}, against {outside} without it."
 
 
 def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]:
-    years, where = found.scenario["design.years"], " in the market" if found.in_market else ""
+    years = found.scenario["design.years"]
+    where = "" if "joins_market" not in best else " in the market" if best.joins_market else " outside the market"
+    first = "a year" if best.start_year == 1 else f"in year {best.start_year}"
     lines = [
-        f"Meter {best.home} uses {best.load_kwh:,.0f} kWh a year. "
-        f"With no PV its cheapest plan is {best.base_plan}, at {money.amount(best.base_bill)} a year."
+        f"Meter {best.meter} uses {best.load_kwh:,.0f} kWh a year. "
+        f"With no PV its cheapest plan is {best.base_plan}, at {money.amount(best.bill_without)} {first}."
     ]
     if not (best.pv_kw or best.batteries):
         gain = f", which is worth {money.amount(best.npv)} over {years} years" if best.npv >= 0.5 else ""
-        lines.append(f"Nothing pays at these prices: install nothing, and take {_plan(best)}{where}{gain}.")
+        lines.append(f"{_WHY_NOTHING[_allowed(found)]} take {_plan(best)}{where}{gain}.")
     else:
         facing = f", tilted {best.tilt:g}° and facing {best.azimuth:g}°" if best.pv_kw else ""
         when = f" Invest in year {best.start_year}." if len(found.start_years) > 1 else ""
         lines += [
             f"Best{where}: {system_words(best)}{facing}, on {_plan(best)}.{when}",
-            f"It costs {money.amount(best.cost)}, and the first year's bill is {money.amount(best.bill)}.",
+            f"It costs {money.amount(best.cost)}, and the first year's bill is {money.amount(best.bill_with)}.",
             f"Net present value over {years} years: {money.amount(best.npv)}; "
             f"in nine of ten futures, {money.amount(best.npv_low)} to {money.amount(best.npv_high)}.",
-            f"MIRR {number(best.mirr_real_pct, 1)} % real and {number(best.mirr_nominal_pct, 1)} % nominal. "
-            f"IRR {number(best.irr_real_pct, 1)} % real and {number(best.irr_nominal_pct, 1)} % nominal.",
-            f"Payback {_years(best.payback_years)} discounted, and {_years(best.simple_payback_years)} undiscounted.",
         ]
+        if best.cost:
+            lines += [
+                f"MIRR {number(best.mirr_real_pct, 1)} % real and {number(best.mirr_nominal_pct, 1)} % nominal. "
+                f"IRR {number(best.irr_real_pct, 1)} % real and {number(best.irr_nominal_pct, 1)} % nominal.",
+                f"Payback {_years(best.discounted_payback_years)} discounted, "
+                f"and {_years(best.payback_years)} undiscounted.",
+            ]
         if best.npv < 0:
             lines.append("At that size it does not pay: the home would do better to install nothing.")
         if (
@@ -72,6 +100,8 @@ def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]
             and best.pv_kw + found.scenario["design.module_kw"] > found.scenario["design.most_pv_kw"] + 1e-9
         ):
             lines.append("That is the most PV that design.most_pv_kw allows.")
+    if where:
+        lines.append(_market(best, money))
     if pd.notna(best.battery_pays_at_pct):
         lines.append(
             f"Storage {'pays up to' if best.batteries else 'starts to pay at'} "
@@ -86,15 +116,25 @@ def _years(years: float | None) -> str:
     return "never" if years is None or pd.isna(years) else f"{years:.1f} years"
 
 
-def _many(homes: pd.DataFrame, money: Currency) -> list[str]:
+def _many(found: "Recommendation", money: Currency) -> list[str]:
+    homes, (pv, battery) = found.homes, _allowed(found)
     nothing = int(((homes.pv_kw == 0) & (homes.batteries == 0)).sum())
     plans = homes.apply(_plan, axis=1).value_counts()
+    parts = [
+        f"{(homes.pv_kw > 0).sum():,} with PV" if pv else "no PV allowed",
+        f"{(homes.batteries > 0).sum():,} with a battery" if battery else "no battery allowed",
+    ]
     lines = [
-        f"Of {plural(len(homes), 'home')}, PV pays for {(homes.pv_kw > 0).sum():,}, "
-        f"a battery for {(homes.batteries > 0).sum():,}, and nothing for {nothing:,}.",
+        f"The best for {plural(len(homes), 'home')}: {', '.join(parts)}, and {nothing:,} with nothing installed.",
         f"The median home installs {homes.pv_kw.median():g} kW, worth {money.amount(homes.npv.median())}. "
         f"The plan most often best is {plans.index[0]}, for {plans.iloc[0]:,}.",
     ]
+    if "joins_market" in homes:
+        lines.append(
+            f"Joining the market is better for {homes.joins_market.sum():,}. The median home's best choice is worth "
+            f"{money.amount(homes.market_npv.median())} in it, "
+            f"and {money.amount(homes.no_market_npv.median())} without."
+        )
     if homes.battery_pays_at_pct.notna().any():
         lines.append(
             f"For the median home, storage pays below "
@@ -107,7 +147,7 @@ def table(found: "Recommendation") -> list[list[str]]:
     """The runners-up of one home, or the cohort of many. The first row is the heading."""
     money = Currency.of(found.scenario)
     if len(found.homes) == 1:
-        rows = [["runners-up", "plan", "cost", "net present value", "payback"]]
+        rows = [["runners-up", "plan", "cost", "net present value", "discounted payback"]]
         for _, row in found.runners_up.iterrows():
             rows.append(
                 [
@@ -115,7 +155,7 @@ def table(found: "Recommendation") -> list[list[str]]:
                     _plan(row),
                     money.amount(row.cost),
                     money.amount(row.npv),
-                    _years(row.payback_years) if row.cost else "-",
+                    _years(row.discounted_payback_years) if row.cost else "-",
                 ]
             )
         return rows

@@ -11,7 +11,7 @@ from peerwatt.agents.model import MarketModel
 from peerwatt.agents.reuse import Reuse
 from peerwatt.design.advice import Advice
 from peerwatt.design.costs import Costs
-from peerwatt.design.loads import household_loads
+from peerwatt.design.loads import at_meters_interval, household_loads
 from peerwatt.design.recommendation import Files
 from peerwatt.design.setting import Setting, year_of
 from peerwatt.design.space import space_of
@@ -53,12 +53,22 @@ _TRIALS = (
 
 
 def design_study(
-    meters: Files, scenario: ScenarioLike = "B", *, progress: Callable[[int, int], object] | None = None
+    meters: Files,
+    scenario: "ScenarioLike | None" = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    progress: Callable[[int, int], object] | None = None,
 ) -> pd.DataFrame:
     """A row for each scenario, with means over the first 100 meters. `scenario` describes the markets."""
-    scenario, reuse, rows, notes = Scenario(scenario), Reuse(), dict[str, dict[str, Any]](), list[str]()
+    scenario, reuse, rows, notes = (
+        Scenario(scenario or "B", settings),
+        Reuse(),
+        dict[str, dict[str, Any]](),
+        list[str](),
+    )
     if changed := changed_case_keys(scenario):
         raise InputError(f"{changed[0]} is what tells the study's cases apart; leave it out")
+    at_meters_interval(meters, scenario, notes, fixed=True)
     loads = household_loads(meters, scenario, None, [])  # refused before any market is run
     market = None
     for trial in sorted(_TRIALS, key=lambda trial: trial.case):
@@ -98,4 +108,4 @@ def _designed(setting: Setting, load_kwh: np.ndarray, trial: _Trial) -> dict[str
         space = replace(space, plans=[Valuer(home, space.plans, costs).base_plan])
     advice = Advice(home, space, [costs])
     kwh = home.energy(advice.system).sum().drop(["pv_to_home_kwh", "battery_to_home_kwh", "curtailed_kwh"])
-    return advice.system._asdict() | {"npv": advice.valuer.npv(advice.system), **kwh / setting.years}
+    return advice.system._asdict() | {"npv": advice.npv, **kwh / setting.years}

@@ -6,24 +6,29 @@ from pathlib import Path
 import peerwatt
 from peerwatt.commands.options import Declare, add_out, add_set
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.scenario import Scenario
 from peerwatt.terminal import Answer, counting, records
-
-_TABLES = ("homes", "cohort", "runners_up", "curves", "start_years")
 
 
 def declare(command: Declare) -> None:
     design = command("design", "find the PV, battery and plan that pay best for a metered home", _design)
     design.add_argument("meters", metavar="METERS", nargs="+", help="meter files or folders, of one home or many")
-    design.add_argument("--market", metavar="RUN", type=Path, help="trade as a price taker in this stored run")
+    design.add_argument(
+        "--market", metavar="RUN", type=Path, help="also value joining this stored run, as a price taker"
+    )
     design.add_argument(
         "--scenario", metavar="SCENARIO", help="a TOML file or a case letter (default: the run's, or B)"
     )
     add_set(design, "design.tilt=20")
-    design.add_argument("--seeds", type=int, default=1, metavar="N", help="draws of weather and market for the range")
+    design.add_argument(
+        "--seeds",
+        type=int,
+        default=1,
+        metavar="N",
+        help="take the range of value over N seeds of the market and generated weather (default: 1)",
+    )
     design.add_argument("--check", action="store_true", help="put the homes into the market to see what they earn")
     design.add_argument("--study", action="store_true", help="run the published scenarios on the first 100 meters")
-    add_out(design, "DIR", "write the figure and the tables into this folder")
+    add_out(design, "DIR", "write the summary, tables and figures here")
 
 
 def _design(options: Namespace) -> Answer:
@@ -33,11 +38,10 @@ def _design(options: Namespace) -> Answer:
 
     if options.study:
         return _study(options)
-    export.check_free(options.out, ["design.png", *(f"{name}.csv" for name in _TABLES)], overwrite=options.overwrite)
+    export.check_free(options.out, peerwatt.Recommendation._FILES, overwrite=options.overwrite)
     how = {name: getattr(options, name) for name in ("market", "seeds", "check")}
     with counting("home") as progress:
         found = peerwatt.recommend(options.meters, options.scenario, dict(options.set), **how, progress=progress)
-    tables = {name: getattr(found, name) for name in _TABLES}
     lines = wording.sentences(found)
     if len(rows := wording.table(found)) > 1:
         lines += ["", text.columns(rows)]
@@ -45,12 +49,7 @@ def _design(options: Namespace) -> Answer:
         lines.append("* differs from the third below at the 5 % level, by a t-test")
     if options.out:
         lines += ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
-    if len(found.homes) == 1:
-        data = records(found.homes)[0] | {name: records(tables[name]) for name in ("runners_up", "start_years")}
-    else:
-        data = {name: records(tables[name]) for name in ("homes", "cohort")}
-    about = {"currency": found.scenario["finance.currency"], "generated": found.generated, "notes": found.notes}
-    return data | about, text.with_notes(lines, found.notes)
+    return found.summary, text.with_notes(lines, found.notes)
 
 
 def _study(options: Namespace) -> Answer:
@@ -62,9 +61,7 @@ def _study(options: Namespace) -> Answer:
         raise InputError("--study runs its own markets, once; leave out --market, --check and --seeds")
     export.check_free(options.out, ["study.csv"], overwrite=options.overwrite)
     with counting("scenario") as progress:
-        table = peerwatt.design_study(
-            options.meters, Scenario(options.scenario or "B", dict(options.set)), progress=progress
-        )
+        table = peerwatt.design_study(options.meters, options.scenario, dict(options.set), progress=progress)
     rows = [["scenario", "mean kW", "at limit %", "battery %", "mean NPV", "on base %", "published"]]
     for row in table.itertuples():
         figures = (number(row.pv_kw, 1), *(number(value, 0) for value in (row.at_limit_pct, row.battery_pct, row.npv)))

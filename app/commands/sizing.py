@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import peerwatt
 from peerwatt.commands.interview import interview
 from peerwatt.commands.options import Declare, add_out, add_set
 from peerwatt.design.asking import Block, Form
@@ -30,7 +31,7 @@ def declare(command: Declare) -> None:
             _add_flag(parser, question)
         parser.add_argument("--scenario", default="B", help="a TOML file with keys of weather, meters and finance")
         add_set(parser, "weather.files=site.epw")
-        add_out(parser, "DIR", "write the tables and figures here")
+        add_out(parser, "DIR", "write the summary, tables and figures here")
 
 
 def _add_flag(parser: argparse.ArgumentParser, question: Key) -> None:
@@ -45,7 +46,7 @@ def _add_flag(parser: argparse.ArgumentParser, question: Key) -> None:
         parser.add_argument(flag, action="store_true", default=None, help=meaning)
     else:
         usual = "" if question.default is None else f" (default: {question.default})"
-        shown = question.name.rpartition("_")[2].upper()
+        shown = "PRICE" if "price" in question.name else question.name.rpartition("_")[2].upper()
         if isinstance(question.kind, Choice):
             shown = "{" + ",".join(map(str, question.kind.options)) + "}"
         parser.add_argument(flag, type=read, metavar=shown, help=meaning + usual)
@@ -56,15 +57,21 @@ def _given(options: argparse.Namespace, form: type[Form]) -> dict[str, Any]:
 
 
 def _size(options: argparse.Namespace) -> Answer:
-    scenario = Scenario(options.scenario, dict(options.set))
     from peerwatt.design.sizing import answer, wording
+    from peerwatt.results.export import check_free
 
-    found = answer.size(options.meters, scenario, **_given(options, SizeQuestions))
+    check_free(options.out, answer.Sizing._FILES, overwrite=options.overwrite)
+    found = answer.size(options.meters, options.scenario, dict(options.set), **_given(options, SizeQuestions))
     return _answer(options, found, wording.blocks(found))
 
 
 def _estimate(options: argparse.Namespace) -> Answer:
-    scenario, answers = Scenario(options.scenario, dict(options.set)), _given(options, EstimateQuestions)
+    scenario = Scenario(options.scenario, dict(options.set))
+    answers = EstimateQuestions.with_keys(_given(options, EstimateQuestions), scenario)
+    if options.out:
+        from peerwatt.results.export import check_free
+
+        check_free(options.out, peerwatt.Estimate._FILES, overwrite=options.overwrite)
     if not answers.keys() & {"city", "bill"} and sys.stdin and sys.stdin.isatty():
         answers = interview(answers)
     EstimateQuestions.filled(answers)  # before the slow imports
@@ -84,5 +91,5 @@ def _answer(options: argparse.Namespace, found: Any, blocks: Sequence[Block]) ->
     text = with_notes([text], found.notes)
     if options.out:
         written = found.save(options.out, overwrite=options.overwrite)
-        text += f"\n\nWrote {len(written)} files in {options.out}"
+        text += f"\n\nWrote {', '.join(written)} in {options.out}"
     return found.summary, text

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from peerwatt.design import wording
-from peerwatt.design.asking import Block, read_answer
+from peerwatt.design.asking import NO_EFFECT, Block, read_answer
 from peerwatt.design.estimating import wording as estimate_wording
 from peerwatt.design.estimating.answer import estimate
 from peerwatt.design.estimating.questions import EstimateQuestions
@@ -84,5 +84,10 @@ class Household:
                 )
             except InputError as error:
                 raise InputError(str(error).replace(folder + os.sep, "")) from None
-        notes = [f"Note: {note}" for note in found.notes]
+        # The market's controls are not this form's, and the page has no flags or keys to set.
+        notes = [f"Note: {_in_page(note)}" for note in found.notes if not note.endswith(NO_EFFECT)]
         return [*wording.sentences(found), wording.table(found), *notes], found.figures()
+
+
+def _in_page(note: str) -> str:
+    return note.partition("; --set ")[0].partition("; design.site ")[0]

@@ -19,6 +19,7 @@ from peerwatt.ui.worker import Worker
 
 _ROOF = {"design.most_pv_kw": "Most PV, kW", "design.tilt": "Roof tilt", "design.azimuth": "Roof bearing"}
 _ROOF |= {"tariffs.export_limit_kw": "Export kW"}
+_PLACE = {"weather.latitude": "Latitude", "weather.longitude": "Longitude"}
 _READING = {"meters.unit": "Unit", "meters.date_order": "Dates", "meters.stamps": "Stamps", "meters.clock": "Clock"}
 _QUESTIONS = {"occupants": "Occupants", "bill": "Last bill", "bill_days": "Its days", "pv_kw": "PV, kW"}
 _QUESTIONS |= {"pv_cost": "PV cost", "battery_kwh": "Battery, kWh", "battery_cost": "Battery cost", "tilt": "Roof tilt"}
@@ -88,7 +89,16 @@ def _meter_form(home: Household, change: Change) -> None:
     with solara.Div(classes=["pw-two"]):
         for key, label in _ROOF.items():
             Field(label, home.settings.get(key) or KEYS[key].default or "", setting(key))
-    solara.Text("Leave the roof empty for the best. If the file cannot say:", classes=["pw-small"])
+    solara.Text(
+        "Leave the roof empty for the best. The weather is the scenario's file; with none, it is generated with "
+        "Sydney's cloudiness, for Sydney or for this place:",
+        classes=["pw-small"],
+    )
+    with solara.Div(classes=["pw-two"]):
+        for key, label in _PLACE.items():
+            Field(label, home.settings.get(key, ""), setting(key))
+    Field("Time zone", home.settings.get("calendar.timezone", ""), setting("calendar.timezone"))
+    solara.Text("If the meter file cannot say:", classes=["pw-small"])
     with solara.Div(classes=["pw-two"]):
         for key, label in _READING.items():
             options = [{"text": "detect", "value": ""}, *KEYS[key].kind.options]  # type: ignore[attr-defined]

@@ -1,8 +1,9 @@
 """`estimate`, and what it finds."""
 
 import os
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -18,21 +19,27 @@ from peerwatt.results.export import write_folder
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KEYS_USED = ("design.years", "finance.")
+_TABLES, _FIGURES = ("years", "months"), ("energy", "bills", "flows")
+_KEYS_USED = ("design.years", "finance.", *EstimateQuestions.design_keys())
 _SIMULATION_KEYS = ("seed", "interval_minutes", "tariffs.export_limit_kw")
 _PLACE_KEYS = ("calendar.timezone", "weather.latitude", "weather.longitude")
 _SOURCES = {"solar_pct": "pv_to_home_kwh", "battery_pct": "battery_to_home_kwh", "grid_pct": "import_kwh"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """`summary` is what `--json` prints. `months` has the mean day of each month of the first year."""
 
-    asked: EstimateQuestions = field(repr=False)
-    scenario: Scenario = field(repr=False)
+    _FILES: ClassVar = ("estimate.json", *(f"{name}.csv" for name in _TABLES), *(f"{name}.png" for name in _FIGURES))
+
+    _asked: EstimateQuestions
+    scenario: Scenario
     summary: dict[str, Any]
-    years: pd.DataFrame = field(repr=False)
-    months: pd.DataFrame = field(repr=False)
+    years: pd.DataFrame
+    months: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<Estimate for {self._asked.pv_kw:g} kW of PV and {self._asked.battery_kwh:g} kWh of battery>"
 
     @property
     def notes(self) -> list[str]:
@@ -41,17 +48,23 @@ class Estimate:
     def figures(self) -> dict[str, "Figure"]:
         from peerwatt.design.estimating import figures
 
-        return {name: getattr(figures, name)(self) for name in ("energy", "bills", "flows")}
+        return {name: getattr(figures, name)(self) for name in _FIGURES}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
         """Write the summary, tables and figures into a folder, and list the files."""
-        tables = {"years": self.years, "months": self.months}
+        tables = {name: getattr(self, name) for name in _TABLES}
         return write_folder(folder, {"estimate": self.summary}, tables, self.figures(), overwrite=overwrite)
 
 
-def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answers: Any) -> Estimate:
-    """What a system would save a home that has no meter file. The answers are the flags of `peerwatt estimate`."""
-    asked, scenario = EstimateQuestions.filled({"city": city, **answers}), Scenario(scenario)
+def estimate(
+    city: str | int | None = None,
+    scenario: "ScenarioLike | None" = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Estimate:
+    """What a system would save a home that has no meter file. The options are the flags of `peerwatt estimate`."""
+    scenario = Scenario(scenario or "B", settings)
+    asked = EstimateQuestions.filled(EstimateQuestions.with_keys({"city": city, **options}, scenario))
     place = cities()[asked.city] if asked.city else None
     kwh_a_day = use.daily_kwh(asked, place)
     notes = list(doubts(asked, place, kwh_a_day))
@@ -82,7 +95,7 @@ def estimate(city: str | int | None = None, scenario: ScenarioLike = "B", **answ
         "notes": notes,
     }
     if asked.battery_kwh and asked.pv_kw:  # or PV's gain would hide a battery's loss
-        pv_alone = estimate(city, scenario, **answers | {"battery_kwh": 0, "battery_cost": None})
+        pv_alone = estimate(city, scenario, None, **options | {"battery_kwh": 0, "battery_cost": None})
         summary["battery_npv"] = summary["npv"] - pv_alone.summary["npv"]
     months = found.months.assign(month=range(1, 13))[["month", *energy.FLOWS]]
     return Estimate(asked, scenario, summary, years, months)

@@ -33,8 +33,8 @@ def average_day(load_kwh: float, pv_kwh: Any, asked: EstimateQuestions) -> pd.Da
     """A row for each day's PV output. Unlike the thesis's, the battery gives only what it was given and is needed."""
     pv_kwh = np.atleast_1d(pv_kwh)
     direct = np.minimum((DAYTIME_SHARE if asked.daytime_share is None else asked.daytime_share) * load_kwh, pv_kwh)
-    stored = np.minimum(asked.efficiency * (pv_kwh - direct), load_kwh - direct).clip(max=asked.battery_kwh)
-    fed_in = (pv_kwh - direct - stored / asked.efficiency).clip(min=0)
+    stored = np.minimum(asked.round_trip_efficiency * (pv_kwh - direct), load_kwh - direct).clip(max=asked.battery_kwh)
+    fed_in = (pv_kwh - direct - stored / asked.round_trip_efficiency).clip(min=0)
     flows = load_kwh, pv_kwh, direct, stored, load_kwh - direct - stored, fed_in, 0.0
     return pd.DataFrame(dict(zip(FLOWS, flows, strict=True)))
 
@@ -86,4 +86,4 @@ def _tilt(asked: EstimateQuestions, latitude: float) -> float:
 def _battery(asked: EstimateQuestions) -> pd.DataFrame:
     product = read_catalogue().loc[_BATTERY]
     scaled = bank(product, asked.battery_kwh / (product.capacity_kwh * product.depth_of_discharge))
-    return scaled.to_frame(_BATTERY).T.assign(round_trip_efficiency=asked.efficiency)
+    return scaled.to_frame(_BATTERY).T.assign(round_trip_efficiency=asked.round_trip_efficiency)

@@ -87,9 +87,9 @@ def flows(found: "Estimate") -> Figure:
         ("switchboard", "home", daily["load_kwh"], 0),
         ("grid", "switchboard", daily["import_kwh"], daily["feed_in_kwh"]),
     ]
-    if found.asked.pv_kw:
+    if found._asked.pv_kw:
         links += [("panels", "inverter", None, 0), ("inverter", "switchboard", delivered, 0)]
-    if found.asked.battery_kwh:
+    if found._asked.battery_kwh:
         links += [("battery", "battery\ninverter", None, 0)]
         links += [("battery\ninverter", "switchboard", daily["battery_to_home_kwh"], stored)]
     for start, end, kwh, back_kwh in links:

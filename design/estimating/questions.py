@@ -46,7 +46,7 @@ class EstimateQuestions(Form):
     pv_cost: float | None = ask(_MONEY, None, f"its installed cost (default: {PV_PRICE:,} a kW)")
     battery_kwh: float = ask(Number(0, 1000), 0.0, "usable size of the battery in kWh")
     battery_cost: float | None = ask(_MONEY, None, f"its installed cost (default: {BATTERY_PRICE:,} a kWh)")
-    efficiency: float = ask(Number(0.5, 1, share=True), 0.9, "its round-trip efficiency")
+    round_trip_efficiency: float = ask(Number(0.5, 1, share=True), 0.9, "its round-trip efficiency")
     tilt: float | None = ask(Number(0, 90), None, "the roof's degrees from flat (default: the latitude)")
     azimuth: float | None = ask(Number(-180, 360), None, "its degrees east of north (default: facing the equator)")
     import_price: float = ask(Number(0.001, 5, share=True), 0.2774, "price of a kWh from the grid")

@@ -23,14 +23,14 @@ _SOURCES = {
 def blocks(found: Estimate) -> list[Block]:
     money = Currency.of(found.scenario)
     opening: list[Block] = [verdict(found), review(found)]
-    if not (found.asked.pv_kw or found.asked.battery_kwh):
+    if not (found._asked.pv_kw or found._asked.battery_kwh):
         return opening
     return [*opening, _energy(found), _money(found, money), *_financing(found, money)]
 
 
 def verdict(found: Estimate) -> str:
     figures, money, life = found.summary, Currency.of(found.scenario), plural(len(found.years), "year")
-    if not (found.asked.pv_kw or found.asked.battery_kwh):
+    if not (found._asked.pv_kw or found._asked.battery_kwh):
         bill = money.amount(figures["bill_with"])
         return f"With no PV and no battery there is nothing to save. The bill is {bill} a year."
     if figures["saving_per_year"] <= 0:
@@ -49,7 +49,7 @@ def verdict(found: Estimate) -> str:
 
 def review(found: Estimate) -> str:
     """What was given and what was assumed."""
-    asked, scenario, figures, money = found.asked, found.scenario, found.summary, Currency.of(found.scenario)
+    asked, scenario, figures, money = found._asked, found.scenario, found.summary, Currency.of(found.scenario)
     if asked.bill is None:
         extras = " and ".join(words for words, has in (("gas", asked.gas), ("a pool", asked.pool)) if has)
         use = f"usual for {plural(asked.occupants or 0, 'occupant')} in {asked.city}{extras and f' with {extras}'}"
@@ -112,7 +112,7 @@ def _money(found: Estimate, money: Currency) -> Block:
 
 
 def _financing(found: Estimate, money: Currency) -> list[Block]:
-    if not found.asked.pv_kw:
+    if not found._asked.pv_kw:
         return []
     cells = [["Paid by", "a year", "a kWh made", "a kWh used, after feed-in"]]
     for row in found.summary["financing"]:

@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from peerwatt.design.loads import at_meters_interval, names_interval
 from peerwatt.design.sizing import n_estimation, searching
 from peerwatt.design.sizing.home import Home
 from peerwatt.design.sizing.inputs import read_home
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _File = str | os.PathLike[str]
 _TABLES = ("batteries", "dips", "pv_sizes", "budgets", "contours", "sensitivity")
+_FIGURES = ("batteries", "pv_sizes", "budgets", "contours")
 _PRICE_CASES: dict[str, dict[str, float]] = {
     "as given": {},
     "battery price halved": {"battery_price": 0.5},
@@ -36,30 +38,38 @@ _PRICE_CASES: dict[str, dict[str, float]] = {
 }
 
 
-def size(meters: _File | Sequence[_File], scenario: ScenarioLike = "B", **options: Any) -> "Sizing":
+def size(
+    meters: _File | Sequence[_File],
+    scenario: "ScenarioLike | None" = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> "Sizing":
     """Size PV and a battery for one home on a flat tariff. The options are the flags of `peerwatt size`."""
-    asked, scenario = SizeQuestions.filled(options), Scenario(scenario)
-    notes: list[str] = []
+    scenario, notes = Scenario(scenario or "B", settings), list[str]()
+    asked = SizeQuestions.filled(SizeQuestions.with_keys(options, scenario))
+    scenario = at_meters_interval(meters, scenario, notes, fixed=names_interval(settings))
     return Sizing(scenario, asked, *read_home(meters, scenario, asked, notes), notes)
 
 
 class Sizing:
     """A home's critical capacities, and what follows from them. Each table is worked out when first used."""
 
+    _FILES = ("size.json", *(f"{name}.csv" for name in _TABLES), *(f"{name}.png" for name in _FIGURES))
+
     def __init__(
         self, scenario: Scenario, asked: SizeQuestions, meter: str, year: DataYear, home: Home, notes: list[str]
     ) -> None:
-        self.scenario, self.asked, self.meter, self.notes = scenario, asked, meter, notes
-        self.pv_kw = home.units.pv_kw if asked.pv_kw is None else asked.pv_kw
+        self.scenario, self._asked, self._meter, self.notes = scenario, asked, meter, notes
+        self._pv_kw = home.units.pv_kw if asked.pv_kw is None else asked.pv_kw
         self._year, self._home = year, home
         self._worth = present_value(np.full(12 * scenario["design.years"], 1 / 12), scenario)  # of saving 1 a year
 
     def __repr__(self) -> str:
-        return f"<Sizing of {self.meter}, with {self.pv_kw:.3g} kW of PV>"
+        return f"<Sizing of {self._meter}, with {self._pv_kw:.3g} kW of PV>"
 
     def at(self, battery_kwh: ArrayLike, pv_kw: float | None = None) -> pd.DataFrame:
         """A row for each of any battery sizes, beside `pv_kw` or else the PV that was asked about."""
-        home, kw = self._home, self.pv_kw if pv_kw is None else pv_kw
+        home, kw = self._home, self._pv_kw if pv_kw is None else pv_kw
         kwh = np.atleast_1d(np.asarray(battery_kwh, dtype=float))
         if not (np.isfinite(sizes := np.append(kwh, kw)) & (sizes >= 0)).all():
             raise InputError("a size is negative or not a number; give 0 or more")
@@ -78,7 +88,7 @@ class Sizing:
     @functools.cached_property
     def dips(self) -> pd.DataFrame:
         """The critical capacities, largest first, and when each one's dip starts and ends, in standard time."""
-        flows, times = self._home.flows(self.pv_kw), self._year.times
+        flows, times = self._home.flows(self._pv_kw), self._year.times
         end = times[flows.dips.end - 1] + pd.Timedelta(minutes=self._year.interval_minutes)
         return pd.DataFrame({"capacity_kwh": flows.capacities_kwh, "start": times[flows.dips.start], "end": end})
 
@@ -97,8 +107,8 @@ class Sizing:
     @functools.cached_property
     def budgets(self) -> pd.DataFrame:
         """The best split of each of twenty round budgets, and of the one asked about."""
-        step = _round_step(self._home.units.pv_kw * self.asked.pv_price / 5)
-        budgets = np.unique([*step * np.arange(1, 21), self.asked.budget or step])
+        step = _round_step(self._home.units.pv_kw * self._asked.pv_price_per_kw / 5)
+        budgets = np.unique([*step * np.arange(1, 21), self._asked.budget or step])
         table = pd.DataFrame([searching.split_budget(self._home, budget) for budget in budgets])
         return table.assign(payback_years=table.budget / table.saving, npv=self._worth * table.saving - table.budget)
 
@@ -127,23 +137,23 @@ class Sizing:
         """What `--json` prints."""
         home, units, budgets = self._home, self._home.units, self.budgets
         step = _round_step(units.battery_kwh / 8)
-        paying = self.at(home.paying_battery_kwh(self.pv_kw, 1 / self._worth))
+        paying = self.at(home.paying_battery_kwh(self._pv_kw, 1 / self._worth))
         smallest = searching.split_budget(home, budgets.budget.min() / 1000)  # each dollar earns less than the last
         return {
-            "meter": self.meter,
+            "meter": self._meter,
             "currency": self.scenario["finance.currency"],
             "load_kwh": float(home.load_kwh.sum()),
             "pv_kwh_per_kw": float(home.kwh_per_kw.sum()),
             "per_unit": units._asdict(),
-            "pv_kw": self.pv_kw,
+            "pv_kw": self._pv_kw,
             "critical_capacities_kwh": self.dips.capacity_kwh.tolist(),
             "deepest_dip": next(iter(plain_rows(self.dips[:1])), None),
             "batteries": plain_rows(self.at(step * np.array([0, 1, 2, 3, 4, 6, 8, 12, 16]))),
             "best_battery": plain_rows(paying)[0],
             "anything_pays": bool(self._worth * smallest["saving"] > smallest["budget"] or budgets.npv.max() > 0),
-            "off_grid_battery_kwh": searching.off_grid_battery_kwh(home, self.pv_kw),
+            "off_grid_battery_kwh": searching.off_grid_battery_kwh(home, self._pv_kw),
             "off_grid": searching.cheapest_off_grid(home),
-            "split": next(iter(plain_rows(budgets[budgets.budget == self.asked.budget])), None),
+            "split": next(iter(plain_rows(budgets[budgets.budget == self._asked.budget])), None),
             "budgets": plain_rows(budgets),
             "sensitivity": plain_rows(self.sensitivity),
             "notes": self.notes,
@@ -152,7 +162,7 @@ class Sizing:
     def figures(self) -> dict[str, "Figure"]:
         from peerwatt.design.sizing import figures
 
-        return {name: getattr(figures, name)(self) for name in ("batteries", "pv_sizes", "budgets", "contours")}
+        return {name: getattr(figures, name)(self) for name in _FIGURES}
 
     def save(self, folder: _File, *, overwrite: bool = False) -> list[str]:
         """Write the summary, tables and figures into a folder, and list the files."""
@@ -161,7 +171,7 @@ class Sizing:
 
     @property
     def _pv_axis(self) -> Floats:
-        top_kw = max(3 * self._home.units.pv_kw, 1.05 * self.budgets.pv_kw.max(), self.pv_kw)
+        top_kw = max(3 * self._home.units.pv_kw, 1.05 * self.budgets.pv_kw.max(), self._pv_kw)
         return top_kw * np.linspace(0, 1, 61) ** 1.5  # closer where most changes
 
 

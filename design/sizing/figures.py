@@ -20,7 +20,7 @@ _LEFT, _RIGHT, _SIZE = (0.08, 0.13, 0.39, 0.7), (0.58, 0.13, 0.39, 0.7), (9.8, 4
 
 
 def batteries(found: "Sizing") -> Figure:
-    figure = new_figure(f"Every battery size, beside {found.pv_kw:,.1f} kW of PV", _SIZE)
+    figure = new_figure(f"Every battery size, beside {found._pv_kw:,.1f} kW of PV", _SIZE)
     table = found.at(np.linspace(0, 1.5 * found.summary["per_unit"]["battery_kwh"], 200))
     axes = new_axes(figure, _LEFT, "battery (kWh)", "kWh a year", "What meets the load that PV misses")
     parts = table.import_kwh, table.full_discharge_kwh, table.partial_discharge_kwh

@@ -15,7 +15,7 @@ from peerwatt.environment.meters import Meters, load_meters
 from peerwatt.environment.scenario import Scenario
 
 _KEYS_USED = ("seed", "interval_minutes", "meters.", "weather.", "calendar.timezone", "finance.")
-_KEYS_USED_OF_DESIGN = ("design.years", "design.site")
+_KEYS_USED_OF_DESIGN = ("design.years", "design.site", *SizeQuestions.design_keys())
 
 
 def read_home(files: Any, scenario: Scenario, asked: SizeQuestions, notes: list[str]) -> tuple[str, DataYear, Home]:
@@ -27,8 +27,10 @@ def read_home(files: Any, scenario: Scenario, asked: SizeQuestions, notes: list[
     meters = load_meters(scenario, notes)
     year, name = meters.year, _chosen(meters, asked.meter, listed(scenario["population.loads"], 3))
     most_kwh = (asked.power_kw or math.inf) * year.interval_hours
-    storage = Storage(math.sqrt(asked.efficiency), asked.usable_share, most_kwh, most_kwh, asked.start_charge)
-    prices = Prices(asked.pv_price, asked.battery_price, asked.import_price, asked.feed_in_price)
+    storage = Storage(
+        math.sqrt(asked.round_trip_efficiency), asked.depth_of_discharge, most_kwh, most_kwh, asked.start_charge
+    )
+    prices = Prices(asked.pv_price_per_kw, asked.battery_price_per_kwh, asked.import_price, asked.feed_in_price)
     output = _kwh_per_kw(Setting(scenario, year), asked, notes)
     return name, year, Home(meters.kwh[name].ravel(), output, prices, storage)
 

@@ -9,6 +9,7 @@ from peerwatt.design.sizing.home import Home
 from peerwatt.environment.compiled import Floats
 
 LEVEL_WITHIN = 0.1  # of the limit; the thesis names no tolerance
+_LEAST_KWH = 0.05  # a smaller battery is none
 _PV_UNITS = np.append(0, np.geomspace(0.02, 50, 60))  # where the start and stop of storage are looked for
 
 
@@ -56,7 +57,12 @@ def storage_span_kw(home: Home) -> tuple[float | None, float | None]:
     if start is None or level == 0:
         return start, None
     stop = _first(lambda kw: cycles_needed(home, kw) <= level, sizes)
-    return start, None if stop is None else max(start, stop)
+    if stop is None:
+        return start, None
+    if battery_for(home, stop := max(start, stop)) < _LEAST_KWH:
+        # More PV merges dips, so a battery that only just paid shrinks again. Stop where it is largest.
+        stop = max(np.linspace(start, stop, 40).tolist(), key=lambda kw: battery_for(home, kw))
+    return (start, stop) if battery_for(home, stop) >= _LEAST_KWH else (None, None)
 
 
 def _first(holds: Callable[[float], bool], sizes: Floats) -> float | None:

@@ -11,14 +11,14 @@ from peerwatt.results.wording import number, plural
 
 
 def blocks(found: Sizing) -> list[Block]:
-    figures, money, asked = found.summary, Currency.of(found.scenario), found.asked
+    figures, money, asked = found.summary, Currency.of(found.scenario), found._asked
     return [
-        f"{found.meter} uses {figures['load_kwh']:,.0f} kWh a year, and a kW of PV yields "
+        f"{found._meter} uses {figures['load_kwh']:,.0f} kWh a year, and a kW of PV yields "
         f"{figures['pv_kwh_per_kw']:,.0f} kWh. Imports cost {money.price(asked.import_price, 1)} and feed-in earns "
-        f"{money.price(asked.feed_in_price, 1)}. PV costs {money.amount(asked.pv_price)} a kW, and a battery "
-        f"{money.amount(asked.battery_price)} a kWh.",
+        f"{money.price(asked.feed_in_price, 1)}. PV costs {money.amount(asked.pv_price_per_kw)} a kW, and a battery "
+        f"{money.amount(asked.battery_price_per_kwh)} a kWh.",
         _verdict(found, money),
-        f"A year with {found.pv_kw:,.1f} kW of PV:",
+        f"A year with {found._pv_kw:,.1f} kW of PV:",
         [["battery, kWh", "import, kWh", "feed-in, kWh", "full cycles", "saving", "NPV"]]
         + [
             [f"{row['battery_kwh']:,g}"]
@@ -43,7 +43,7 @@ def _verdict(found: Sizing, money: Currency) -> str:
     span = f"over {plural(found.scenario['design.years'], 'year')}, even with nothing ageing or replaced"
     if not found.summary["anything_pays"]:
         return f"Nothing pays: no PV or battery earns back its cost {span}."
-    beside = f"Beside {found.pv_kw:,.1f} kW of PV"
+    beside = f"Beside {found._pv_kw:,.1f} kW of PV"
     if not best["battery_kwh"]:
         return f"{beside} no battery earns back its cost {span}."
     gain = money.amount(best["npv"] - found.summary["batteries"][0]["npv"])
