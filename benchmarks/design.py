@@ -69,9 +69,9 @@ def pysam(epw, load_kwh, *, battery=True):
 def timed(work, rounds):
     seconds = []
     for _ in range(rounds):
-        started = time.perf_counter()
+        started = time.process_time()  # waiting for a core would lengthen only the long rounds
         work()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(time.process_time() - started)
     return min(seconds)
 
 

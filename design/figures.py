@@ -70,7 +70,7 @@ def _storage(axes: Axes, rows: pd.DataFrame, best: pd.Series) -> None:
         axes.plot(pct, rows.no_battery_npv.iloc[0], "o", color=style.INK, label=f"pays below {pct:.0f} %")
     low, high = axes.get_ylim()
     axes.set_ylim(top=high + 0.35 * (high - low))  # room for the legend above every line
-    axes.legend(frameon=False, fontsize=8.5, loc="upper right")
+    axes.legend(edgecolor="none", framealpha=1, fontsize=8.5, loc="upper right")
 
 
 def _cohort(homes: pd.DataFrame, value: str) -> Figure:

@@ -68,7 +68,7 @@ def _market(best: pd.Series, money: Currency) -> str:
 def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]:
     years = found.scenario["design.years"]
     where = "" if "joins_market" not in best else " in the market" if best.joins_market else " outside the market"
-    first = "a year" if best.start_year == 1 else f"in year {best.start_year}"
+    first = "a year" if best.start_year == 1 else f"a year on the tariffs of year {best.start_year}"
     lines = [
         f"Meter {best.meter} uses {best.load_kwh:,.0f} kWh a year. "
         f"With no PV its cheapest plan is {best.base_plan}, at {money.amount(best.bill_without)} {first}."

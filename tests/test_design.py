@@ -209,7 +209,8 @@ def test_a_later_start_meets_the_tariffs_and_prices_of_its_own_years(meter):
 
 def test_a_later_start_meets_the_market_and_the_wear_price_of_its_own_years(market):
     scenario = peerwatt.Scenario(market.scenario, design={"years": 1, "last_start_year": 12})
-    home, solar = Home(Setting(scenario, year_of_run(market), market), LOAD), System(0, 5.0, 30.0, 0.0)
+    setting = Setting(scenario, year_of_run(market), market)
+    home, solar = Home(setting, LOAD), System(setting.plans.index(("origin", "tou-demand")), 10.0, 30.0, 0.0)
     first, second, last = (home.starting(year) for year in (1, 2, 12))
     assert first.bills(solar).sum() != second.bills(solar).sum()
     assert second.bills(solar) is last.bills(solar)  # the run's last year stands for both

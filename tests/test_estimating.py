@@ -21,7 +21,7 @@ from peerwatt.environment.sunlight import plane_irradiance, sun_at
 
 THESIS = peerwatt.Scenario(finance={"inflation": 0.03, "price_growth": 0.03, "discount_rate": 0.04})
 SYSTEM = {"occupants": 3, "pv_kw": 5, "pv_cost": 7000, "battery_kwh": 10, "battery_cost": 9700}
-AVERAGE_DAY = SYSTEM | {"method": "average-day", "efficiency": 1, "supply_charge": 0}
+AVERAGE_DAY = SYSTEM | {"method": "average-day", "round_trip_efficiency": 1, "supply_charge": 0}
 # Use, output, export; cost without, of import, and income; saving by day, month, year; shares; payback; cash, loans.
 PUBLISHED = {
     "Townsville": "19.2 24.692 6.461 5.326 .268 .500 5.557 166.721 2028.4 42.9 52.1 5.1 13.014 .1603 .1623 .2061 .2554",
@@ -36,8 +36,8 @@ def as_published(city):
     load, pv = found.summary["daily"]["load_kwh"], found.summary["daily"]["pv_kwh"]
     day = {"load_kwh": load, "pv_kwh": pv, "pv_to_home_kwh": pv / 3, "battery_to_home_kwh": 10}
     day = pd.Series(day | {"import_kwh": load - pv / 3 - 10, "feed_in_kwh": pv - pv / 3 - 10})
-    years = worth.with_money(pd.DataFrame([365 * day] * 20), found.asked, THESIS)
-    return day, years, worth.worth(years, found.asked, THESIS)
+    years = worth.with_money(pd.DataFrame([365 * day] * 20), found._asked, THESIS)
+    return day, years, worth.worth(years, found._asked, THESIS)
 
 
 @pytest.mark.parametrize("city", PUBLISHED)
@@ -81,7 +81,7 @@ def test_the_corrected_average_day(city, flows, saving, payback, npv, irr):
 
 
 def test_an_average_days_losses_come_out_of_the_surplus():
-    daily = estimate("Hobart", **AVERAGE_DAY | {"efficiency": 0.8}).summary["daily"]
+    daily = estimate("Hobart", **AVERAGE_DAY | {"round_trip_efficiency": 0.8}).summary["daily"]
     assert (daily["battery_to_home_kwh"], daily["feed_in_kwh"]) == pytest.approx((0.8 * 9.5625, 0))
 
 
@@ -239,3 +239,16 @@ def test_every_option_is_in_the_docs():
     page = (Path(__file__).parents[1] / "docs" / "sizing.md").read_text(encoding="utf-8")
     names = [*EstimateQuestions.questions(), *SizeQuestions.questions()]
     assert [name for name in names if f"`--{name.replace('_', '-')}`" not in page] == []
+
+
+def test_the_scenarios_keys_answer_questions_of_the_same_name():
+    settings = {"design.pv_kw": 3, "design.tilt": 20}
+    found = estimate("Hobart", None, settings, occupants=2, tilt=40, method="monthly")
+    assert (found.summary["pv_kw"], found.summary["tilt"], "no effect" in str(found.notes)) == (3, 40, False)
+
+
+@pytest.mark.parametrize("command", ["estimate", "size"])
+def test_a_folder_in_use_is_refused_before_the_work(cli, tmp_path, command):
+    (tmp_path / f"{command}.json").touch()
+    _, _, error = cli(command, *["no-such-meter.csv"] * (command == "size"), "--out", tmp_path)
+    assert "exists already" in error

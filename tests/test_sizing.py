@@ -223,6 +223,15 @@ def test_the_published_changes_of_price(home, change, limit, storage):
         assert n_estimation.cycles_needed(home, stop) == pytest.approx(1.1 * limit, rel=0.01)
 
 
+def test_storage_that_more_pv_makes_needless_stops_where_it_is_largest():
+    # Bright hours have a surplus from 3⅓ kW, when a dull one lacks 5/6 kWh. By 20 kW it lacks nothing.
+    home = Home(np.ones(8760), np.tile([0.3, 0.05], 4380), PRICES, LOSSLESS)
+    start, stop = n_estimation.storage_span_kw(home)
+    assert start == pytest.approx(10 / 3, rel=0.01)
+    assert start <= stop < 20
+    assert n_estimation.battery_for(home, stop) == pytest.approx(0.7, abs=0.14)
+
+
 def test_a_real_homes_storage_levels_off_near_half_a_day(data, sydney_epw):
     scenario = peerwatt.Scenario(weather={"files": sydney_epw})
     found = size(data / "loads" / "sgsc_2013_load.parquet", scenario, meter="sgsc_8146001").summary
@@ -266,7 +275,7 @@ def test_the_command_writes_what_it_prints(cli, meter_file, tmp_path):
     assert found["batteries"][0]["import_kwh"] == pytest.approx(sum(found["critical_capacities_kwh"]))
     assert pd.read_csv(tmp_path / "batteries.csv").import_kwh.iloc[-1] == pytest.approx(0, abs=1e-6)
     assert pd.Timestamp(found["deepest_dip"]["end"]).month in range(6, 11)  # the winter
-    assert len(list(tmp_path.glob("*.png"))) == 4
+    assert {path.name for path in tmp_path.iterdir()} == set(peerwatt.Sizing._FILES)
     code, _, error = cli(*arguments)
     assert (code, "--overwrite" in error) == (2, True)
 
@@ -287,7 +296,7 @@ def test_a_home_for_which_nothing_pays_is_told_so(cli, meter_file):
         (["--meter", "empty"], "uses nothing all year"),
         (["--import-price", "35"], "such as 0.35"),
         (["--budget", "-5"], "--budget"),
-        (["--efficiency", "nan"], "from 0.1 to 1"),
+        (["--round-trip-efficiency", "nan"], "from 0.1 to 1"),
     ],
 )
 def test_nonsense_is_refused_in_one_line(cli, meter_file, arguments, cause):

@@ -13,7 +13,6 @@ from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.design.recommendation import recommend
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import keys_of, read_setting
-from peerwatt.environment.scenario import Scenario
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.run import Run
 
@@ -61,8 +60,8 @@ class Household:
         return self.changed(blocks=tuple(blocks), pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()))
 
     def _estimate(self, run: Run) -> tuple[list[Block], dict]:
-        money = Scenario(settings={key: run.scenario[key] for key in keys_of("finance")})
-        found = estimate(scenario=money, **{name: text or None for name, text in self.answers.items()})
+        answers = {name: text or None for name, text in self.answers.items()}
+        found = estimate(answers.pop("city"), None, {key: run.scenario[key] for key in keys_of("finance")}, **answers)
         return [*estimate_wording.blocks(found), *(f"Note: {note}" for note in found.notes)], found.figures()
 
     def _recommend(self, run: Run) -> tuple[list[Block], dict]:

@@ -60,7 +60,7 @@ def storage_span_kw(home: Home) -> tuple[float | None, float | None]:
     if stop is None:
         return start, None
     if battery_for(home, stop := max(start, stop)) < _LEAST_KWH:
-        # More PV merges dips, so a battery that only just paid shrinks again. Stop where it is largest.
+        # More PV fills the dips, so the battery can shrink to nothing again. Stop where it is largest.
         stop = max(np.linspace(start, stop, 40).tolist(), key=lambda kw: battery_for(home, kw))
     return (start, stop) if battery_for(home, stop) >= _LEAST_KWH else (None, None)
 
