@@ -117,12 +117,12 @@ def against_grid(scenario, year, loads):
     found = {}
     for search in ("grid", "climb", "pso", "qpso", "clqpso"):
         chosen = peerwatt.Scenario(scenario, cheap | {"design.search": search, "design.module_kw": 0.6})
-        setting, started = Setting(chosen, year), time.perf_counter()
+        setting, started = Setting(chosen, year), time.process_time()
         values, systems = zip(*(designed(chosen, year, load_kwh, setting) for load_kwh in loads), strict=True)
         found[search] = np.array(values)
         change = 100 * (found[search] - found["grid"]) / np.maximum(found["grid"], 0.01)
         print(
-            f"{search}: {(time.perf_counter() - started) / len(loads):.2f} s a home, {change.min():+.2f} to "
+            f"{search}: {(time.process_time() - started) / len(loads):.2f} s a home, {change.min():+.2f} to "
             f"{change.max():+.2f} % on the grid's value; {sum(each.batteries for each in systems)} buy a battery",
             flush=True,
         )

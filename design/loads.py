@@ -26,7 +26,9 @@ def at_meters_interval(files: Any, scenario: Scenario, notes: list[str], *, fixe
     own = meter_data(reading).summary["interval_minutes"]
     if not fixed and minutes == KEYS["interval_minutes"].default and own <= _FINEST_MINUTES:
         minutes = _FINEST_MINUTES
-        notes.append(f"the meter's readings allow intervals of {minutes} minutes; --set interval_minutes=60 for hours")
+        notes.append(
+            f"intervals are {minutes} minutes, as the readings are that fine; --set interval_minutes=60 for hours"
+        )
     if own < minutes:
         notes.append(f"readings of {own} minutes were summed to {minutes}, which flattens peaks of demand")
     return Scenario(scenario, {"interval_minutes": minutes})

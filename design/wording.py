@@ -147,7 +147,7 @@ def table(found: "Recommendation") -> list[list[str]]:
     """The runners-up of one home, or the cohort of many. The first row is the heading."""
     money = Currency.of(found.scenario)
     if len(found.homes) == 1:
-        rows = [["runners-up", "plan", "cost", "net present value", "discounted payback"]]
+        rows = [["runners-up (payback is discounted)", "plan", "cost", "net present value", "payback"]]
         for _, row in found.runners_up.iterrows():
             rows.append(
                 [
