@@ -108,5 +108,7 @@ def over_years(years: pd.DataFrame, band: Band, title: str, sample: str) -> Figu
             axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 0.001))
     marks = [Line2D([], [], color=colour, lw=width, label=label) for _, colour, width, label in reversed(cases)]
     marks.append(Line2D([], [], color=NETWORK, lw=1, label="limit"))
-    legend(figure, marks + [Line2D([], [], ls="", label=sample)] * bool(sample), (0.012, 0.945), 4)
+    legend(
+        figure, marks + [Line2D([], [], ls="", label=f"{sample}, chosen each year")] * bool(sample), (0.012, 0.945), 4
+    )
     return figure
