@@ -8,15 +8,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import distributed
+
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, input_files, relocated
 from peerwatt.experiments.runner import Outcome, failure, outcome
-
-try:
-    import cloudpickle
-    import distributed
-except ImportError:
-    raise InputError("a scheduler needs Dask; install it with: pip install distributed") from None
 
 
 class _Files(distributed.WorkerPlugin):

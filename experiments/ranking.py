@@ -50,7 +50,8 @@ def sensitivity(
         else sobol.sample(problem, samples, calc_second_order=False, seed=seed)
     )
     scenarios = [Scenario(scenario, dict(zip(bounds, point.tolist(), strict=True))) for point in points]
-    outcomes = Journal(out, workers, scheduler, progress).outcomes(scenarios)
+    with Journal(out, workers, scheduler, progress) as journal:
+        outcomes = journal.outcomes(scenarios)
     if lacking := [found for found in outcomes if found.get(measure) is None]:
         raise InputError(
             f"{len(lacking)} runs gave no {measure}: {lacking[0].get('error', 'nothing traded')}; narrow the ranges"

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.reuse import Reuse
 from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
 from peerwatt.experiments.journal import Journal
@@ -99,12 +98,12 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
 
 def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
     """The smallest charge at which the network gets what it would with no market, under its tariff as listed."""
+    trials = _Trials(scenario, key, journal, _FACTORS)  # first, since the next two runs are usually among these
     own = _Trials(scenario, key, journal, [scenario[key]]).found.popitem()[1]
     levers = {f"tariffs.network_{lever}_factor": 1 for lever in ("energy", "demand", "access")}
     listed = Scenario(scenario, levers | {"tariffs.export_charge": 0})
     before = _Trials(listed, key, journal, [listed[key]]).found.popitem()[1]
     target = before["distribution_revenue"] - before["distribution_gain"]
-    trials = _Trials(scenario, key, journal, _FACTORS)
     least_gwh = _LEAST_TRADE * max(found["traded_gwh"] for found in trials.found.values())
     value = trials.edge(lambda found: found["distribution_revenue"] >= target - 0.005, lowest=True)
     if value is None or trials.found[value]["traded_gwh"] <= least_gwh:
@@ -156,7 +155,8 @@ def search(
         raise InputError(f"the question is {question!r}; {suggestion(question, _QUESTIONS)}")
     if all(settings["market.mechanism"] == "none" for settings in by_year(Scenario(scenario))):
         raise InputError("market.mechanism is 'none'; a search needs a market")
-    found = _QUESTIONS[question](Scenario(scenario), Journal(out, workers, scheduler, progress, Reuse()))
+    with Journal(out, workers, scheduler, progress) as journal:
+        found = _QUESTIONS[question](Scenario(scenario), journal)
     if out is not None:
         write_table(Path(out, f"{question}.parquet"), found.table)
     return found

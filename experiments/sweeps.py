@@ -181,7 +181,8 @@ def sweep(
     points = grid(
         Scenario(scenario, {"population.bootstrap": True} if bootstrap else None), vary or {}, seeds, baseline
     )
-    found = points.result(dict(Journal(out, workers, scheduler, progress).each(points.scenarios)))
+    with Journal(out, workers, scheduler, progress) as journal:
+        found = points.result(dict(journal.each(points.scenarios)))
     if len(found.failed) == len(found.table):
         raise InputError(f"every run failed; the first says: {found.failed.error.iloc[0]}")
     if out is not None:

@@ -11,9 +11,8 @@ import pandas as pd
 from peerwatt.agents.equipment import equipment, owners
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.results.currency import shared_currency
-from peerwatt.results.gains import other_homes
+from peerwatt.results.gains import A_CENT, other_homes, total_gains
 from peerwatt.results.run import Run, load_run
-from peerwatt.results.summary import A_CENT
 
 # The first three add up to the bill. The parts are inside it, and wear is outside.
 COMPONENTS = (
@@ -71,11 +70,9 @@ def run_names(runs: Sequence[Run | str | os.PathLike[str]]) -> list[str]:
 
 def gains_by(run: Run, by: str) -> pd.DataFrame:
     """Gains against no market: for all homes and for each group, the mean a year and the share that lose."""
-    totals = run.bills.groupby("home", sort=False)[["bill", "no_market_bill", "wear_cost", "no_market_wear_cost"]].sum()
-    cash = totals.no_market_bill - totals.bill
-    net = cash + totals.no_market_wear_cost - totals.wear_cost
-    homes = pd.DataFrame({"gain_per_year": cash, "net_of_wear_per_year": net}) / run.scenario["years"]
-    homes["losing_pct"] = 100.0 * (cash < -A_CENT)
+    gains = total_gains(run)
+    totals = pd.DataFrame({"gain_per_year": gains.cash, "net_of_wear_per_year": gains.cash - gains.extra_wear})
+    homes = (totals / run.scenario["years"]).assign(losing_pct=100.0 * gains.loses)
     groups = [("all", homes), *sorted(homes.groupby(_labels(run, by)), key=lambda group: _natural(group[0]))]
     return pd.DataFrame([{"group": name, "homes": len(members), **members.mean()} for name, members in groups])
 

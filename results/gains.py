@@ -11,6 +11,8 @@ from peerwatt.environment.keys import EQUIPMENT
 if TYPE_CHECKING:
     from peerwatt.results.run import Run
 
+A_CENT = 0.005  # smaller changes round to nothing
+
 
 def months_of(*runs: "Run") -> int:
     """The finished months that all the runs have."""
@@ -32,16 +34,22 @@ def other_homes(first: "Run", second: "Run") -> str:
     return "" if same else "different loads"
 
 
-def home_gains(run: "Run", baseline: "Run | None") -> pd.DataFrame:
-    """Dollars a year, in `cash` and `net_of_wear`: a row for each home and each kind of `equipment` that it had."""
+def total_gains(run: "Run") -> pd.DataFrame:
+    """Each home against no market, over the whole run: its gain in `cash`, its `extra_wear`, and whether it `loses`."""
+    cash, wear = (_saved(run, None, column).sum(axis=0) for column in ("bill", "wear_cost"))
+    return pd.DataFrame({"cash": cash, "extra_wear": -wear, "loses": cash < -A_CENT}, index=pd.Index(run.homes.home))
+
+
+def _saved(run: "Run", baseline: "Run | None", column: str) -> NDArray[np.float64]:
     months = months_of(run, baseline or run)
+    before = by_month(baseline, column, months, run) if baseline else by_month(run, f"no_market_{column}", months)
+    return before - by_month(run, column, months)
 
-    def saved(column: str) -> NDArray[np.float64]:
-        before = by_month(baseline, column, months, run) if baseline else by_month(run, f"no_market_{column}", months)
-        return before - by_month(run, column, months)
 
-    cash, wear = saved("bill"), saved("wear_cost")
-    kinds = pd.Categorical(run.bills.equipment, EQUIPMENT).codes.reshape(-1, len(run.homes))[:months]
+def home_gains(run: "Run", baseline: "Run | None") -> pd.DataFrame:
+    """Money a year, in `cash` and `net_of_wear`: a row for each home and each kind of `equipment` that it had."""
+    cash, wear = _saved(run, baseline, "bill"), _saved(run, baseline, "wear_cost")
+    kinds = pd.Categorical(run.bills.equipment, EQUIPMENT).codes.reshape(-1, len(run.homes))[: len(cash)]
     parts = []
     for code, kind in enumerate(EQUIPMENT):
         had = kinds == code
@@ -53,7 +61,7 @@ def home_gains(run: "Run", baseline: "Run | None") -> pd.DataFrame:
 
 
 def account_gains(run: "Run", baseline: "Run | None") -> pd.Series:
-    """Dollars by account."""
+    """Money by account."""
     months = months_of(run, baseline or run)
 
     def totals(each: "Run", column: str) -> pd.Series:

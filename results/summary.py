@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.agents.equipment import members
@@ -11,11 +12,10 @@ from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, community_b
 from peerwatt.environment.money import present_value
 from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
+from peerwatt.results.gains import A_CENT, total_gains
 
 if TYPE_CHECKING:
     from peerwatt.results.run import Run
-
-A_CENT = 0.005  # smaller changes round to nothing
 
 
 def summarise(run: "Run") -> dict[str, Any]:
@@ -70,21 +70,23 @@ def _study_figures(run: "Run") -> dict[str, float | None]:
 def _money(run: "Run") -> dict[str, float]:
     accounts = run.accounts.assign(gain=run.accounts.amount - run.accounts.no_market_amount)
     totals = accounts.groupby("account")[["amount", "gain"]].sum()
-    monthly = accounts[accounts.account == HOUSEHOLDS].groupby(["year", "month"], sort=False).gain.sum()
-    bills, gain = run.bills, totals.gain[HOUSEHOLDS]
-    home_gains = (bills.no_market_bill - bills.bill).to_numpy().reshape(-1, len(run.homes)).sum(axis=0)
+    homes, gain = total_gains(run), totals.gain[HOUSEHOLDS]
     figures = {
         "household_cost": -totals.amount[HOUSEHOLDS],
         **{f"{account}_revenue": totals.amount[account] for account in RECEIVERS},
         "household_gain": gain,
         **{f"{account}_gain": totals.gain[account] for account in RECEIVERS},
-        "household_gain_net_of_wear": gain - (bills.wear_cost - bills.no_market_wear_cost).sum(),
-        "household_gain_present_value": present_value(monthly.to_numpy(), run.scenario),
-        "homes_worse_off_pct": 100 * (home_gains < -A_CENT).mean(),
-        "gain_gini": _gini(home_gains),
+        "household_gain_net_of_wear": gain - homes.extra_wear.sum(),
+        "household_gain_present_value": present_value(_monthly(accounts, HOUSEHOLDS, "gain"), run.scenario),
+        "homes_worse_off_pct": 100 * homes.loses.mean(),
+        "gain_gini": _gini(homes.cash.to_numpy()),
         "traded_gwh": run.settlements.traded_kwh.sum() / 1e6,
     }
     return {name: float(value) + 0.0 for name, value in figures.items()}
+
+
+def _monthly(accounts: pd.DataFrame, account: str, column: str = "amount") -> NDArray[np.float64]:
+    return accounts[accounts.account == account].groupby(["year", "month"], sort=False)[column].sum().to_numpy()
 
 
 def _gini(gains: NDArray[np.float64]) -> float:
@@ -96,8 +98,7 @@ def _gini(gains: NDArray[np.float64]) -> float:
 
 def _trader(run: "Run") -> dict[str, float]:
     """The trader's business. Its costs are paid to nobody in the neighbourhood, so they are not in the accounts."""
-    accounts, years = run.accounts, by_year(run.scenario)
-    revenue = accounts[accounts.account == "trader"].groupby(["year", "month"], sort=False).amount.sum().to_numpy()
+    revenue, years = _monthly(run.accounts, "trader"), by_year(run.scenario)
     costs, setup, count = np.zeros((len(years), 12)), None, 0
     for year, settings in enumerate(years, 1):
         count = int(members(run.homes, settings, year).sum())
@@ -121,13 +122,13 @@ def _trader(run: "Run") -> dict[str, float]:
 
 def _community(run: "Run") -> dict[str, float]:
     """The community battery's business. Like the trader's, its costs are outside the accounts."""
-    scenario, accounts, outlay = run.scenario, run.accounts, np.zeros(12 * run.scenario["years"] + 1)
+    scenario, outlay = run.scenario, np.zeros(12 * run.scenario["years"] + 1)
     for year in range(1, scenario["years"] + 1) if scenario["community.capacity_kwh"] else ():
         if is_due(scenario["community.year"], year):
             cost = battery_cost(community_battery(scenario), year, scenario["batteries.cost_factor"])
             outlay[12 * (year - 1)] = cost
             outlay[-1] = -cost * max(1 - (scenario["years"] - year + 1) / LIFE_YEARS, 0)  # the life that is left
-    revenue = accounts[accounts.account == "community"].groupby(["year", "month"], sort=False).amount.sum().to_numpy()
+    revenue = _monthly(run.accounts, "community")
     worth = present_value(revenue, scenario) - outlay[0] - present_value(outlay[1:], scenario, grows=False)
     return {
         "community_sold_kwh": float(run.settlements.community_sold_kwh.sum()),

@@ -1,18 +1,21 @@
 """The docs and examples say what the product does."""
 
+import json
 import os
 import re
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
+import pandas as pd
 import pytest
+from builders import write_meters, year_of
+from pages import PAGES, ROOT, anchors, commands, links
 
 import peerwatt
+from peerwatt.cli import _parser
 from peerwatt.environment.keys import KEYS
-
-ROOT = Path(__file__).parents[1]
+from peerwatt.experiments import runner
 
 
 def page(name):
@@ -55,9 +58,56 @@ def test_the_python_pages_run(tmp_path, monkeypatch):
     assert names["flat"].summary["mean_price"] == pytest.approx(0.12)
 
 
-@pytest.mark.parametrize("scenario", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "scenario",
+    [*sorted(ROOT.glob("examples/*.toml")), ROOT / "examples/lisbon/scenario.toml"],
+    ids=lambda path: path.name,
+)
 def test_example_scenarios_run(cli, scenario):
-    assert "c/kWh" in cli("run", scenario)[1]
+    code, printed, _ = cli("run", scenario, "--json")
+    assert (code, json.loads(printed)["traded_gwh"] > 0) == (0, True)
+
+
+def test_the_commercial_example_runs(cli, tmp_path):
+    meter = write_meters(tmp_path / "campus.parquet", year_of(), campus=40.0)
+    scenario = [
+        "--scenario",
+        ROOT / "examples/commercial/design.toml",
+        "--set=design.tilt=20",
+        "--set=design.azimuth=0",
+    ]
+    code, printed, _ = cli("design", meter, *scenario, "--set=design.last_start_year=1", "--set=design.battery_modes=2")
+    assert (code, "campus uses 350,400 kWh a year" in printed) == (0, True)
+
+
+def test_the_first_study_runs_as_written(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runner, "threads", lambda: 1)  # as on one core: new processes would take longer than the runs
+    for program, *arguments in commands(ROOT / "docs/first-study.md"):
+        code, _, errors = cli(*arguments)
+        assert (program, code) == ("peerwatt", 0), errors
+    changes = pd.read_csv("changes.csv")
+    assert (len(changes), changes.bill_change.mean() > 0) == (100, True)
+    assert pd.read_csv("runs/margins/differences.csv").query("measure == 'household_gain'").low.notna().all()
+    assert [name for name in ("report.html", "runs/margins/sweep.png") if not (tmp_path / name).is_file()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere_and_commands_have_only_real_flags(page):
+    broken = [
+        (to.name, anchor) for to, anchor in links(page) if not to.exists() or (anchor and anchor not in anchors(to))
+    ]
+    assert broken == []
+    for program, *arguments in commands(page):
+        if program == "peerwatt":
+            _parser().parse_args(arguments)
+
+
+def test_the_readme_leads_to_every_page_and_every_command_is_listed():
+    assert set(PAGES[1:]) - {to for to, _ in links(PAGES[0])} == set()
+    names = re.findall(r"^    ([\w-]+)", _parser().format_help().partition("  COMMAND\n")[2], flags=re.M)
+    assert "run" in names
+    assert [name for name in names if not re.search(f"`(peerwatt )?{name}[` ]", page("outputs"))] == []
 
 
 def test_the_mesa_example_runs(capsys):

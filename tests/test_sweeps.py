@@ -9,6 +9,7 @@ import time
 from unittest import mock
 
 import distributed
+import loky
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +18,7 @@ from builders import given, home, random_street, year_of
 
 import peerwatt
 from peerwatt.agents import inputs
-from peerwatt.experiments import runner
+from peerwatt.experiments import journal, runner, sweeps
 
 SCENARIO = peerwatt.Scenario(years=1, population={"homes": 20})
 SETTINGS = ["--set", "years=1", "--set", "population.homes=20", "--workers", "1"]
@@ -96,7 +97,7 @@ def test_a_killed_sweep_resumes_without_redoing_finished_runs(cli, tmp_path, mon
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_failed_point_or_a_dead_worker_loses_nothing_else():
+def test_a_failed_point_or_a_dead_worker_loses_nothing_else_and_workers_serve_the_next_batch(monkeypatch):
     class Raises(peerwatt.Mechanism):
         def clear(self, book):
             raise RuntimeError("no")
@@ -105,7 +106,13 @@ def test_a_failed_point_or_a_dead_worker_loses_nothing_else():
         def clear(self, book):
             os._exit(1)
 
-    found = peerwatt.sweep(SCENARIO, {"market.mechanism": [Dies, Raises, "none", "pay-as-bid"]}, workers=2)
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", pools := mock.Mock(wraps=loky.ProcessPoolExecutor))
+    points = sweeps.grid(SCENARIO, {"market.mechanism": [Dies, Raises, "none", "pay-as-bid"]}, 1, None)
+    with journal.Journal(workers=2) as runs:
+        found = points.result(dict(runs.each(points.scenarios)))
+        later = runs.outcomes([peerwatt.Scenario(SCENARIO, {MARGIN: margin}) for margin in (0, 0.1)])
+    assert [each["trader_revenue"] > 0.01 for each in later] == [False, True]
+    assert pools.call_count == 3  # two, and one in place of the dead
     assert list(found.table.household_cost.notna()) == [False, False, True, True]
     assert [("process died" in error, "RuntimeError: no" in error) for error in found.failed.error] == [
         (True, False),
@@ -200,6 +207,28 @@ def test_the_charges_that_keep_the_network_whole(pair):
     assert peerwatt.search("local-charge", dear, workers=1).answer["value"] is None
     free = peerwatt.Scenario(pair, market={"local_charge_factor": 0})
     assert 1 < peerwatt.search("fixed-charge", free, workers=1).answer["value"] <= 1.005
+
+
+def test_a_search_runs_no_scenario_twice(pair, monkeypatch):
+    monkeypatch.setattr(runner, "outcome", spy := mock.Mock(wraps=runner.outcome))
+    found = peerwatt.search("local-charge", pair, workers=1)
+    assert len({call.args[0] for call in spy.call_args_list}) == spy.call_count == len(found.table)
+
+
+def test_a_journal_reads_shared_inputs_once_and_notices_when_they_change(pair, monkeypatch):
+    monkeypatch.setattr(journal, "input_hashes", spy := mock.Mock(wraps=journal.input_hashes))
+    points, runs = [peerwatt.Scenario(pair, {MARGIN: margin}) for margin in (0, 0.1, 0)], journal.Journal(workers=1)
+    assert [found["total_load_gwh"] for found in runs.outcomes(points)] == pytest.approx([2e-6] * 3)
+    assert spy.call_count == 1
+    loads = pd.read_parquet(file := pair["population.loads"][0])
+    loads.assign(a=2 * loads.a).to_parquet(file)
+    assert runs.outcomes(points[:1])[0]["total_load_gwh"] == pytest.approx(4e-6)
+
+
+def test_a_missing_dask_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    code, _, errors = cli("sweep", "--vary", f"{MARGIN}=0.1", "--scheduler", "tcp://127.0.0.1:1")
+    assert (code, "[cluster]" in errors) == (2, True)
 
 
 def test_the_feed_in_tariff_below_which_trade_takes_off(pair, cli):
