@@ -157,14 +157,17 @@ def test_names_stay_text_in_figures_and_the_report(pair, tmp_path):
     assert ("<script" in page, "<b>" in page, "&lt;script&gt;" in page) == (False, False, True)
 
 
-@pytest.mark.parametrize(("kind", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
-def test_a_report_is_one_file_with_figures_on_request(cli, small, small_run, tmp_path, kind, mark):
-    small_run.save(tmp_path / "usual")
-    peerwatt.run(peerwatt.Scenario(small, {"base": "E"})).save(tmp_path / "E")
+@pytest.mark.parametrize(
+    ("kind", "mark", "cases", "count"),
+    [("png", b"\x89PNG", "B", 9), ("svg", b"<?xml", "BE", 19), ("pdf", b"%PDF", "B", 9)],
+)
+def test_a_report_is_one_file_with_figures_on_request(cli, small, tmp_path, kind, mark, cases, count):
+    for case in cases:
+        peerwatt.run(peerwatt.Scenario(small, {"base": case})).save(tmp_path / case)
     outputs = ["--out", tmp_path / "r.html", "--figures", tmp_path / "figures", "--format", kind]
-    assert cli("report", tmp_path / "usual", tmp_path / "E", *outputs)[0] == 0
+    assert cli("report", *(tmp_path / case for case in cases), *outputs)[0] == 0
     page, files = (tmp_path / "r.html").read_text(), list((tmp_path / "figures").iterdir())
-    assert len(files) == page.count("<img") == 19
+    assert len(files) == page.count("<img") == count
     assert all(file.read_bytes().startswith(mark) and b"/Type3" not in file.read_bytes() for file in files)
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
 
