@@ -1,5 +1,6 @@
 """Running many scenarios: in this process, on this machine's cores, or on a Dask cluster."""
 
+import gc
 import os
 import queue
 import threading
@@ -35,8 +36,9 @@ def failure(error: BaseException) -> Outcome:
     return {"error": " ".join(cause.split())}
 
 
-def _end_with(parent: int) -> None:
-    """In a worker: do not outlive a sweep that is killed."""
+def _start_worker(parent: int) -> None:
+    """A worker must not outlive a sweep that is killed."""
+    gc.freeze()  # the libraries' objects would otherwise be searched each time a model is made
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -78,7 +80,7 @@ class Runner:
         import loky  # it can send a notebook's classes
 
         def new_pool() -> Any:
-            return loky.ProcessPoolExecutor(1, env=ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),))
+            return loky.ProcessPoolExecutor(1, env=ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),))
 
         pools = self._pools
         pools += [new_pool() for _ in range(len(pools), count)]

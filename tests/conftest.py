@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,13 @@ import pytest
 
 import peerwatt
 from peerwatt.cli import main
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _quick_collections():
+    """Making a model collects garbage, and searching the libraries' objects takes longer than a small run."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,9 @@ def words(figure):
 
 def all_of(run):
     first = next(iter(run.prosumers)).home if isinstance(run, peerwatt.MarketModel) else run.homes.home[0]
-    return [getattr(figures, name)(run, *[first] * (name == "home")) for name in figures.__all__ if name != "sweep"]
+    left_out = ("sweep", "feeder") if isinstance(run, peerwatt.MarketModel) else ("sweep",)  # a feeder needs a Run
+    names = [name for name in figures.__all__ if name not in left_out]
+    return [getattr(figures, name)(run, *[first] * (name == "home")) for name in names]
 
 
 @pytest.fixture(scope="module")
