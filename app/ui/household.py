@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from peerwatt.design import wording
-from peerwatt.design.asking import Block, read_answer
+from peerwatt.design.asking import NO_EFFECT, Block, read_answer
 from peerwatt.design.estimating import wording as estimate_wording
 from peerwatt.design.estimating.answer import estimate
 from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.design.recommendation import recommend
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import keys_of, read_setting
-from peerwatt.environment.scenario import Scenario
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.run import Run
 
@@ -61,8 +60,8 @@ class Household:
         return self.changed(blocks=tuple(blocks), pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()))
 
     def _estimate(self, run: Run) -> tuple[list[Block], dict]:
-        money = Scenario(settings={key: run.scenario[key] for key in keys_of("finance")})
-        found = estimate(scenario=money, **{name: text or None for name, text in self.answers.items()})
+        answers = {name: text or None for name, text in self.answers.items()}
+        found = estimate(answers.pop("city"), None, {key: run.scenario[key] for key in keys_of("finance")}, **answers)
         return [*estimate_wording.blocks(found), *(f"Note: {note}" for note in found.notes)], found.figures()
 
     def _recommend(self, run: Run) -> tuple[list[Block], dict]:
@@ -84,5 +83,10 @@ class Household:
                 )
             except InputError as error:
                 raise InputError(str(error).replace(folder + os.sep, "")) from None
-        notes = [f"Note: {note}" for note in found.notes]
+        # The market's controls are not this form's, and the page has no flags or keys to set.
+        notes = [f"Note: {_in_page(note)}" for note in found.notes if not note.endswith(NO_EFFECT)]
         return [*wording.sentences(found), wording.table(found), *notes], found.figures()
+
+
+def _in_page(note: str) -> str:
+    return note.partition("; --set ")[0].partition("; design.site ")[0]
