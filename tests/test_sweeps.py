@@ -225,9 +225,9 @@ def test_a_journal_reads_shared_inputs_once_and_notices_when_they_change(pair, m
     assert runs.outcomes(points[:1])[0]["total_load_gwh"] == pytest.approx(4e-6)
 
 
-def test_a_missing_dask_is_named(cli, monkeypatch):
+def test_a_missing_dask_is_named(cli, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    code, _, errors = cli("sweep", "--vary", f"{MARGIN}=0.1", "--scheduler", "tcp://127.0.0.1:1")
+    code, _, errors = cli("sweep", "--vary", f"{MARGIN}=0.1", "--scheduler", "tcp://127.0.0.1:1", "--out", tmp_path)
     assert (code, "[cluster]" in errors) == (2, True)
 
 
