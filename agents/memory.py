@@ -22,13 +22,17 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def needed_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
-    """Roughly the most that a run will hold at once."""
+    """Roughly the most that a run's process will hold at once."""
+    return _LIBRARIES_GIB + held_gib(scenario, homes, year)
+
+
+def held_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
     count, years = len(homes), scenario["years"]
     loads = len(homes.drop_duplicates(["meter", "shift_weeks"]))
     profiles = len(year) * (loads + _LIT_SHARE * count) * np.dtype(precision(count, year)).itemsize
     results = years * (12 * count * _BILL_BYTES + 3 * len(year) * LOG.itemsize)
     detail = len(scenario["output.detail_years"] or ()) * len(year) * count * _DETAIL_BYTES
-    return _LIBRARIES_GIB + (count * _HOME_BYTES + profiles + results + detail) / GIB
+    return (count * _HOME_BYTES + profiles + results + detail) / GIB
 
 
 def machine_gib() -> float:

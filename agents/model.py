@@ -20,6 +20,7 @@ from peerwatt.agents.detail import Detail
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
 from peerwatt.agents.inputs import Inputs, prepare
+from peerwatt.agents.memory import held_gib
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.proposing import propose
 from peerwatt.agents.prosumer import Prosumer
@@ -35,6 +36,7 @@ from peerwatt.market.mechanism import Mechanism
 
 COLLECTED = ("price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "feed_in_kwh", "trader_revenue")
 _MOST_FOR_MONTHLY_CHECKPOINTS = 10_000  # homes
+_MOST_GIB_LEFT_OVER = 0.15
 _MODELS: "weakref.WeakSet[MarketModel]" = weakref.WeakSet()
 
 
@@ -67,12 +69,13 @@ class MarketModel(mesa.Model):
         super().__init__(rng=self.settings["seed"])
         mechanisms, bidders = _mechanisms(self.settings), _bidders(self.settings)
         own_class = load_class("population.prosumer", self.settings["population.prosumer"] or Prosumer, Prosumer)
-        if _MODELS:
+        if sum(model._held_gib for model in _MODELS) > _MOST_GIB_LEFT_OVER:
             gc.collect()  # a dropped model and its agents refer to each other, and would keep their arrays till then
-        _MODELS.add(self)
 
         self._inputs, profiles = prepared or prepare(self.settings, reuse)
         self._profiles: Profiles | None = profiles
+        self._held_gib = held_gib(self.settings, self._inputs.homes, self._inputs.year)
+        _MODELS.add(self)
         if own_class is not Prosumer and own_class.orders is Prosumer.orders:
             self._inputs.provenance.notes.append(f"{own_class.__name__} does not override orders, so it bids as usual")
         self._detail = Detail(self._inputs)

@@ -12,9 +12,10 @@ Answer = tuple[Any, str]  # for --json, and for a person
 
 
 def compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
-    from peerwatt.environment.compiled import when_compiling
+    from peerwatt.environment.compiled import is_cached, when_compiling
 
-    return when_compiling(lambda: say("Compiling, which takes up to half a minute. Later runs start at once."))
+    later = "Later runs start at once." if is_cached() else "To keep it, set PEERWATT_CACHE to a writable folder."
+    return when_compiling(lambda: say(f"Compiling, which takes up to half a minute. {later}"))
 
 
 @contextlib.contextmanager

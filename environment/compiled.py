@@ -115,6 +115,11 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+def is_cached() -> bool:
+    """Whether compiled code can be kept for the next process."""
+    return _cache_folder(_PACKAGES[:1]) is not None
+
+
 def threads() -> int:
     """How many threads a run may use: this process's cores, or NUMBA_NUM_THREADS."""
     return int(numba.config.NUMBA_NUM_THREADS)

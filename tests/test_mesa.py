@@ -87,7 +87,7 @@ def test_seed_and_rng_are_the_scenarios_seed(small):
 def test_dropped_models_are_freed(small):
     gc.disable()
     try:
-        models = [weakref.ref(peerwatt.MarketModel(small)) for _ in range(4)]
+        models = [weakref.ref(peerwatt.MarketModel(small, years=50)) for _ in range(4)]  # 0.3 GiB each, once run
         assert [model() is None for model in models[:-1]] == [True] * 3
     finally:
         gc.enable()

@@ -9,8 +9,7 @@ from matplotlib.patches import Patch
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import Subject, as_run
-from peerwatt.results.gains import account_gains, home_gains, months_of, other_homes
-from peerwatt.results.summary import A_CENT
+from peerwatt.results.gains import A_CENT, account_gains, home_gains, months_of, other_homes
 from peerwatt.results.wording import plural
 
 _KINDS = {"none": "nothing", "pv": "PV", "battery": "a battery alone", "pv+battery": "PV and a battery"}
