@@ -17,7 +17,7 @@ from peerwatt.environment.scenario import Scenario
 
 _LIBRARIES_GIB = 0.45
 _LIT_SHARE = 0.55
-_HOME_BYTES, _BILL_BYTES, _DETAIL_BYTES = 4000, 230, 270  # measured: for a home, its month, and its kept interval
+_HOME_BYTES, _BILL_BYTES, _DETAIL_BYTES = 4000, 250, 270  # measured: for a home, its month, and its kept interval
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

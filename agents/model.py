@@ -62,6 +62,8 @@ class MarketModel(mesa.Model):
     (13, '2013-01-01 12:00:00', 10)
     """
 
+    _held_gib: float
+
     def __init__(self, scenario: ScenarioLike = "B", *, seed: int | None = None, **kwargs: Any) -> None:
         reuse: Reuse | None = kwargs.pop("_reuse", None)  # SolaraViz accepts only the name `kwargs`
         prepared: tuple[Inputs, Profiles] | None = kwargs.pop("_prepared", None)

@@ -60,7 +60,7 @@ def read_price_series(file: str | Path, year: DataYear, currency: str, notes: li
         raise InputError(f"{table.path}: {table.headings[column]} {cause}") from None
     if not year.days.isin(days).all():
         found.append(
-            f"its prices of {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d} were laid on the loads' year, "
+            f"its prices of {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d} were laid on the year from {year.start}, "
             "each on the nearest date with the same weekday"
         )
     if (year.interval_minutes % minutes[kept] > 0).any() or (minutes[kept] < year.interval_minutes).any():

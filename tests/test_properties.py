@@ -128,5 +128,5 @@ def test_price_growth_changes_only_the_present_value(small, small_run):
 
 def test_a_run_that_cannot_fit_is_refused_with_its_estimate(monkeypatch):
     monkeypatch.setenv("PEERWATT_MEMORY_GIB", "1")
-    with pytest.raises(peerwatt.InputError, match=r"20,000 homes for 20 years need about 3\.\d GiB.* there is 1\.0"):
+    with pytest.raises(peerwatt.InputError, match=r"20,000 homes for 20 years need about [34]\.\d GiB.* there is 1\.0"):
         peerwatt.MarketModel(population={"homes": 20_000})

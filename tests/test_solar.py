@@ -222,7 +222,7 @@ def test_a_fleet_by_hand(cli, two_points):
     assert "sold for AUD" in cli("solar", "fleet", two_points, "east.csv", "west.csv", *flags, "--overwrite")[1]
     assert solar.fleet(two_points, "west.csv").variability.spread.max() == 0
     write("prices.csv", start=YEAR.times - pd.Timedelta(days=731), price_aud_per_mwh=50)
-    assert "the weather's year" in " ".join(solar.fleet(two_points, "west.csv", price_series="prices.csv").notes)
+    assert "laid on the year from" in " ".join(solar.fleet(two_points, "west.csv", price_series="prices.csv").notes)
     with pytest.raises(peerwatt.InputError, match=r"is 7,56\d km from the nearest weather"):
         solar.fleet(
             write("north.csv", name=["a"], latitude=34, longitude=150.2, pv_kw=1), "west.csv", method="mean-centre"

@@ -151,8 +151,7 @@ def _prices(file: Path, starts: pd.DatetimeIndex, step: int, place: Place, readi
     )
     for block in np.unique(blocks):
         year, own = DataYear(first.replace(year=first.year + block), step, reading.zone), starts[blocks == block]
-        by_day = read_price_series(file, year, currency, notes := list[str]()).reshape(len(year.days), -1)
-        reading.notes += [note.replace("the loads' year", "the weather's year") for note in notes]
+        by_day = read_price_series(file, year, currency, reading.notes).reshape(len(year.days), -1)
         days = np.argsort(day_of_year(year.days))[day_of_year(own)]
         found[blocks == block] = by_day[days, (own.hour * 60 + own.minute) // step]
     return found
