@@ -48,12 +48,12 @@ class RothErev(Bidder):
 
     def __init__(self) -> None:
         self.propensities = np.zeros((0, len(self._SHADES)))
-        self._choice, self._earned = np.zeros(0, dtype=int), np.zeros(0)
+        self._choice, self._shade, self._earned = np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
 
     def bid(self, homes: Homes) -> dict[str, Floats]:
         if homes.hour == 0 or not len(self._choice):
             self._choose(len(homes))
-        shade, bid, pv_ask = self._SHADES.take(self._choice), homes.bid_price, homes.pv_ask_price
+        shade, bid, pv_ask = self._shade, homes.bid_price, homes.pv_ask_price
         battery_ask = homes.battery_ask_price
         return {
             "bid_price": bid - shade * np.abs(bid),
@@ -62,8 +62,9 @@ class RothErev(Bidder):
         }
 
     def settled(self, homes: Homes) -> None:
-        asked = homes.pv_sold_kwh * homes.pv_ask_price + homes.battery_sold_kwh * homes.battery_ask_price
-        self._earned += homes.bought_kwh * homes.bid_price - homes.paid + homes.received - asked
+        if homes._all.state.cursor["any_trades"][0]:
+            asked = homes.pv_sold_kwh * homes.pv_ask_price + homes.battery_sold_kwh * homes.battery_ask_price
+            self._earned += homes.bought_kwh * homes.bid_price - homes.paid + homes.received - asked
 
     def _choose(self, count: int) -> None:
         if len(self._choice):
@@ -74,7 +75,7 @@ class RothErev(Bidder):
             self.propensities = np.full((count, len(self._SHADES)), self._FIRST_PROPENSITY)
         running = np.cumsum(self.propensities + 1e-12, axis=1)
         self._choice = (running < self.rng.random((count, 1)) * running[:, -1:]).sum(axis=1)
-        self._earned = np.zeros(count)
+        self._shade, self._earned = self._SHADES.take(self._choice), np.zeros(count)
 
 
 BEHAVIOURS: dict[str, type[Bidder]] = {

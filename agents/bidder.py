@@ -13,7 +13,11 @@ from peerwatt.environment.compiled import Floats, Integers, for_arrays
 
 
 def _array(group: str, name: str) -> Any:
-    return property(lambda homes: getattr(getattr(homes._all.state, group), name).take(homes.rows))
+    def read(homes: "Homes") -> Floats:
+        values = getattr(getattr(homes._all.state, group), name)
+        return values.copy() if len(values) == len(homes.rows) else values.take(homes.rows)  # a copy is much quicker
+
+    return property(read)
 
 
 class Homes:

@@ -25,7 +25,7 @@ import peerwatt
 from peerwatt.market.auction import double_auction
 from peerwatt.market.orders import Book, Fills
 
-BOOKS, UNITS, HOURS = 500, 200, 168
+BOOKS, UNITS, HOURS = 500, 2204, 48  # as many units as case B has homes
 START = dt.datetime(2013, 1, 1)
 PRODUCT = (START, START + dt.timedelta(hours=1), None)
 

@@ -66,7 +66,8 @@ def variants(scenario):
         yield name, peerwatt.Scenario(scenario, full | {"market.mechanism": name}), 100
     for key, names in (("bidders", BIDDERS[1:-1]), ("battery_modes", BATTERY_MODES[2:5])):
         for name in names:
-            yield name, peerwatt.Scenario(scenario, full | {f"population.{key}.{name}": 1}), 50
+            label = f"mode {name}" if name.isdigit() else name
+            yield label, peerwatt.Scenario(scenario, full | {f"population.{key}.{name}": 1}), 50
     yield "responsive uptake", peerwatt.Scenario(scenario, {"years": 3, "population.uptake": "responsive"}), 50
     own = f"{Path(__file__).parents[1] / 'examples' / 'own_bidder.py'}:Patient"
     yield "the manual's NumPy bidder", peerwatt.Scenario(scenario, full | {"population.bidder": own}), 10
