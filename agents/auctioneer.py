@@ -18,7 +18,7 @@ from peerwatt.agents.quoting import ask_to_bid, ask_to_dispatch
 from peerwatt.agents.state import empty_desk
 from peerwatt.environment.errors import InputError
 from peerwatt.market.mechanism import Mechanism, RuleBroken, adjustments_checked, clear_checked
-from peerwatt.market.orders import Book, Outcome, no_trade
+from peerwatt.market.orders import Book, Fills, Outcome, no_trade
 
 if TYPE_CHECKING:
     from peerwatt.agents.model import MarketModel
@@ -31,7 +31,8 @@ class Auctioneer(mesa.Agent):
         super().__init__(model)
         self._homes, self._mechanisms, inputs = model._homes, mechanisms, model._inputs
         self._own_class = list(model.prosumers.select(lambda home: inputs.uses_own_class[home.row]))
-        self._bidders = []
+        self._bidders: list[tuple[Bidder, Homes]] = []
+        self._active: tuple[object, list[tuple[Bidder, Homes]]] = None, []
         for name, bidder in bidders.items() if inputs.has_bidder.any() else ():
             if len(rows := np.flatnonzero(inputs.has_bidder & (inputs.homes.bidder == name))):
                 self._bidders.append((bidder, Homes(self._homes, rows)))
@@ -59,10 +60,13 @@ class Auctioneer(mesa.Agent):
             return clear_built_in(homes.state, homes.terms, homes.desk, homes.own_orders)
         write_orders(homes.state, homes.terms, homes.desk, homes.own_orders)
         book, fills = in_use_from_python(homes.desk, homes.state.cursor["orders"][0])
-        if not len(book.kwh):
-            return no_trade(fills)
-        with self._blaming(self.mechanism, "clear", book=book):
-            return clear_checked(self.mechanism, book, fills)
+        outcome, placed = no_trade(fills), np.flatnonzero(book.kwh)  # a community battery's order may be of nothing
+        if len(placed):
+            shown, found = Book._make(column[placed] for column in book), Fills._make(each[placed] for each in fills)
+            with self._blaming(self.mechanism, "clear", book=shown):
+                outcome = clear_checked(self.mechanism, shown, found)
+            fills.kwh[placed], fills.payment[placed] = found
+        return outcome
 
     def _end_month(self, bills: Bills) -> None:
         """Let a user's mechanism adjust the month's bills."""
@@ -85,15 +89,22 @@ class Auctioneer(mesa.Agent):
                 homes.state = homes.state._replace(spare_desk=empty_desk(2 * places))
             write_own_orders(homes.desk, first, np.array(rows, dtype=float))
         count = len(rows)
-        for bidder, its_homes in self._bidders:
+        for bidder, its_homes in self._active_bidders():
             with self._blaming(bidder, "dispatch"):
                 ask_to_dispatch(bidder, its_homes)
             with self._blaming(bidder, "bid"):
                 count += ask_to_bid(bidder, its_homes, first + count)
         return count
 
+    def _active_bidders(self) -> list[tuple[Bidder, Homes]]:
+        """Those with a home in the market. Others are left alone, as they are in a compiled stretch."""
+        if self._active[0] is not self._homes.trading:  # a new array each year
+            trading = self._homes.trading
+            self._active = trading, [pair for pair in self._bidders if trading[pair[1].rows].any()]
+        return self._active[1]
+
     def _tell_bidders(self) -> None:
-        for bidder, its_homes in self._bidders if self._homes.trading.any() else ():
+        for bidder, its_homes in self._active_bidders():
             with self._blaming(bidder, "settled", self._homes.done - 1):
                 bidder.settled(its_homes)
 

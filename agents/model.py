@@ -71,7 +71,7 @@ class MarketModel(mesa.Model):
         super().__init__(rng=self.settings["seed"])
         mechanisms, bidders = _mechanisms(self.settings), _bidders(self.settings)
         own_class = load_class("population.prosumer", self.settings["population.prosumer"] or Prosumer, Prosumer)
-        if sum(model._held_gib for model in _MODELS) > _MOST_GIB_LEFT_OVER:
+        if sum(model._held_gib for model in _MODELS.copy()) > _MOST_GIB_LEFT_OVER:
             gc.collect()  # a dropped model and its agents refer to each other, and would keep their arrays till then
 
         self._inputs, profiles = prepared or prepare(self.settings, reuse)
@@ -87,6 +87,7 @@ class MarketModel(mesa.Model):
         self._months = month_boundaries(self._inputs)
         self._history = History(len(self._months) - 1)
         self._energy = billing.MonthlyEnergy(profiles, self._inputs.year)
+        self._decided = 0
         self._events: Events | None = None
         self._calendar().open(0)
 
@@ -96,7 +97,7 @@ class MarketModel(mesa.Model):
         self.datacollector = mesa.DataCollector(model_reporters={name: name for name in COLLECTED})
         self.datacollector.collect(self)
 
-    price = _logged("price", "The last interval's price in dollars a kWh; NaN if nothing traded.")
+    price = _logged("price", "The last interval's price for a kWh; NaN if nothing traded.")
     traded_kwh = _logged("traded_kwh", "Energy traded between peers in the last interval.")
     load_kwh = _logged("load_kwh", "All homes' load in the last interval.")
     pv_kwh = _logged("pv_kwh", "All homes' PV output in the last interval.")
@@ -112,16 +113,12 @@ class MarketModel(mesa.Model):
     @property
     def year(self) -> int:
         """The year, from 1, of the interval being cleared, or else of the last one settled."""
-        return self._latest // len(self._inputs.year) + 1
+        return self._homes.proposed // len(self._inputs.year) + 1
 
     @property
     def timestamp(self) -> pd.Timestamp:
         """The start of that interval in the data year, in standard time."""
-        return self._inputs.year.times[self._latest % len(self._inputs.year)]
-
-    @property
-    def _latest(self) -> int:
-        return self._homes.proposed
+        return self._inputs.year.times[self._homes.proposed % len(self._inputs.year)]
 
     def step(self) -> None:
         """Propose, clear and settle one interval, and collect data."""
@@ -129,10 +126,10 @@ class MarketModel(mesa.Model):
             self._run_to(min(self.steps, self.total_steps), self._one_by_one)
             self.datacollector.collect(self)
 
-    def advance(self, steps: int | None = None, *, progress: Callable[[int], object] | None = None) -> None:
+    def advance(self, steps: int | None = None, *, progress: Callable[[int, int], object] | None = None) -> None:
         """Run `steps` intervals, or all that are left, in compiled stretches; collect data once at the end.
 
-        The numbers are those of calling `step` as often. `progress` is given the length of each stretch.
+        The numbers are those of calling `step` as often. `progress` is given the steps done and the run's total.
         """
         if steps is not None and not (isinstance(steps, numbers.Integral) and steps >= 0):
             raise InputError(f"steps is {steps!r}; give a whole number, zero or more")
@@ -141,10 +138,9 @@ class MarketModel(mesa.Model):
         end = self.total_steps if steps is None else min(self._homes.done + steps, self.total_steps)
         with ThreadPoolExecutor(1) as helper:
             for stop in [*(month for month in self._months if self._homes.done < month < end), end]:
-                done = self._homes.done
                 self._run_to(stop, lambda until: self._straight_through(until, helper))
                 if progress:
-                    progress(stop - done)
+                    progress(stop, self.total_steps)
         self.datacollector.collect(self)
 
     def register_agent(self, agent: mesa.Agent) -> None:
@@ -215,6 +211,7 @@ class MarketModel(mesa.Model):
         return list(dict.fromkeys([self._homes, self._no_market]))
 
     def _start_year(self, year: int) -> None:
+        self._decide(year - 1)
         for homes in self._both():
             homes.start_year(year)
 
@@ -229,12 +226,15 @@ class MarketModel(mesa.Model):
         self.auctioneer._end_month(bills[0])
         accounts = [billing.close_accounts(homes, own, first) for homes, own in zip(both, bills, strict=True)]
         self._history.add(billing.statement(bills[0]), accounts[0], billing.statement(bills[-1]), accounts[-1])
-        year, within = divmod(month + 1, 12)
-        if not within or len(self._inputs.homes) <= _MOST_FOR_MONTHLY_CHECKPOINTS:
+        if (month + 1) % 12 == 0 or len(self._inputs.homes) <= _MOST_FOR_MONTHLY_CHECKPOINTS:
             self._history.checkpoints[month + 1] = self._homes.checkpoint()
-        if not within and year < self.settings["years"]:
+
+    def _decide(self, year: int) -> None:
+        """Homes' decisions after `year`. Each changes the table at its very end, so an interruption loses none."""
+        if self._decided < year:
             decisions.leave(self._homes, self._history, year)
             decisions.adopt(self._homes, self._live_profiles, year)
+            self._decided = year
 
 
 def _unpickle(cls: type[MarketModel], references: list[tuple[str, str]]) -> MarketModel:

@@ -116,6 +116,7 @@ class Neighbourhood:
 
     def run_until(self, end: int, profiles: Profiles) -> None:
         """Run in compiled code alone."""
+        self.own_orders = 0
         if not self._market and can_run_alone(self.state, self.terms):
             run_alone_until(end, self.state, self.terms, profiles, self.log)
         else:

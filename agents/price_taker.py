@@ -26,6 +26,7 @@ def yearly_bills(past: Neighbourhood, homes: pd.DataFrame, profiles: Profiles) -
     taker.start_year(1)
     taker.fit_batteries(1)
     taker.terms = _blended(past.terms, past.log[past.done - length : past.done], inputs.year.month_starts)
+    taker.state = taker.state._replace(recalled_prices=np.tile(taker.state.recalled_prices, 2))  # twice the columns
     plan = taker.state.homes.plan.copy()
     total = np.zeros(len(homes))
     for month, end in enumerate(inputs.year.month_starts[1:]):

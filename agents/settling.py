@@ -7,7 +7,7 @@ from peerwatt.agents.blocks import count_blocks
 from peerwatt.agents.booking import community_place, hand_back_fills, in_use
 from peerwatt.agents.community import settle_community
 from peerwatt.agents.connection import curtail_and_charge
-from peerwatt.agents.efficiency import measure_gain
+from peerwatt.agents.gain import measure_gain
 from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades, with_retailer
 from peerwatt.environment.compiled import Floats, add, compiled, inlined, over_homes
 from peerwatt.market.fees import Fees, buyer_fee, seller_fee, trader_revenue

@@ -13,6 +13,7 @@ os.environ["PEERWATT_CACHE"] = (cache := tempfile.TemporaryDirectory()).name  # 
 import re
 import sys
 import timeit
+from collections import Counter
 
 import numba
 
@@ -58,7 +59,8 @@ def main():
     print("| step | microseconds | doubles at once |\n|---|--:|--:|")
     for name, (function, arguments, should) in steps.items():
         taken, code = microseconds(function, arguments), "".join(function.inspect_llvm().values())
-        width = max(map(int, re.findall(r"f(?:add|mul) [a-z ]*<(\d+) x double>", code)), default=1)
+        widths = Counter(map(int, re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", code)))
+        width = max((width for width, count in widths.items() if count >= 4), default=1)  # a stray one proves nothing
         print(f"| {name} | {taken:.1f} | {width if should else ''} |", flush=True)
         missed |= should and width == 1
     return missed

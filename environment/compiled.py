@@ -71,7 +71,7 @@ class _SeparateArrays(numba.core.compiler.Compiler):
 
 
 def over_homes(function: _Function) -> _Function:
-    """The same for a loop over many arrays, for compiled callers alone. No array may be passed to it twice.
+    """The same for a loop over many arrays, for compiled callers alone. No array that it writes may come twice.
 
     Without that promise, the compiler must test every pair of arrays for overlap, and gives up on vector instructions.
     """

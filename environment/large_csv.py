@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from peerwatt.environment.table import Table
+from peerwatt.environment.columns import Table
 from peerwatt.environment.text_files import encoding_of
 
 _FRACTION = re.compile(r"-?\d*[.,]\d+")

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from peerwatt.environment.columns import words
 from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.table import words
 from peerwatt.environment.tables import Table, read_table
 from peerwatt.environment.windows import DEFAULT_SCHEDULE, Schedule
 

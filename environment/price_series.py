@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DataYear, like_days, standard_zone
 from peerwatt.environment.cells import MISSING
+from peerwatt.environment.columns import words
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import fill_gaps
-from peerwatt.environment.table import words
 from peerwatt.environment.tables import Table
 from peerwatt.environment.time_series import (
     MINUTE,

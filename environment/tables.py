@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from peerwatt.environment.cells import decimal_marks
+from peerwatt.environment.columns import Table, plain
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.large_csv import read_body
 from peerwatt.environment.limits import MOST_VALUES, check_count, check_size
-from peerwatt.environment.table import Table, plain
 from peerwatt.environment.text_files import open_text
 from peerwatt.environment.workbooks import is_workbook, read_sheets
 

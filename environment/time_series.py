@@ -12,9 +12,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DAYS, DataYear, standard_zone
+from peerwatt.environment.columns import DATE_PARTS, words
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import LONGEST_GAP_DAYS
-from peerwatt.environment.table import DATE_PARTS, words
 from peerwatt.environment.tables import Table, plain, read_table
 from peerwatt.environment.text_files import read_text
 

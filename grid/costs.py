@@ -1,4 +1,4 @@
-"""What the studies after Lopez-Lorente (2021) share: the price of a battery, in pounds, and the life of a project."""
+"""What the studies after López Lorente (2021) share: the price of a battery, in pounds, and the life of a project."""
 
 YEARS = 25
 BATTERY_PER_KW = 244.0

@@ -27,7 +27,7 @@ _TABLES = (*store.TABLES, *store.DETAIL_TABLES)
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Run:
-    """The tables of a run, as pandas frames, with its scenario and summary. Money is in year-1 dollars."""
+    """The tables of a run, as pandas frames, with its scenario and summary. Money is in year-1 money."""
 
     scenario: Scenario
     settlements: pd.DataFrame
@@ -78,10 +78,10 @@ class Run:
         return f"<Run of {len(self.homes):,} homes: {self.scenario!r}>"
 
 
-def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int], object] | None = None) -> Run:
+def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int, int], object] | None = None) -> Run:
     """Run a scenario, a TOML file or a case letter to its end; or finish a model that is under way.
 
-    `progress` is given the number of intervals done since it was last called.
+    `progress` is given the number of intervals done, and their total.
     """
     # Imported here so that opening a stored run does not wait for Mesa, pvlib and numba.
     from peerwatt.agents.model import MarketModel

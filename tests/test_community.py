@@ -79,3 +79,15 @@ def test_it_is_replayed_and_drawn_with_the_homes(tmp_path):
 def test_a_bid_above_its_own_ask_is_refused():
     with pytest.raises(peerwatt.InputError, match="bid less than the ask"):
         peerwatt.Scenario(community={"bid_price": 0.2, "ask_price": 0.1})
+
+
+def test_a_users_rule_is_shown_no_empty_order(pair):
+    class Refusing(peerwatt.Mechanism):
+        def clear(self, book):
+            assert book.kwh.min() > 0
+            assert -1 in book.owner
+            return 0 * book.kwh, 0 * book.kwh
+
+    model = peerwatt.MarketModel(pair, market={"mechanism": Refusing})
+    model.advance(24)
+    assert model.traded_kwh == 0

@@ -130,3 +130,14 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, check=True, capture_output=True, text=True)
     assert "compare" in done.stdout
     assert not re.search(r"numpy|pandas|numba|mesa", done.stderr)
+
+
+def test_with_nowhere_to_keep_compiled_code_it_still_works_and_says_so(tmp_path):
+    (tmp_path / "file").touch()
+    script = (
+        "from peerwatt.terminal import compiling_notice\nfrom peerwatt.market.orders import round_price\n"
+        "with compiling_notice(print): print(round_price(0.1 + 0.2))"
+    )
+    environment = os.environ | {"PEERWATT_CACHE": str(tmp_path / "file" / "cache")}
+    said = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert ("set PEERWATT_CACHE" in said, said.split()[-1]) == (True, "0.3")

@@ -35,7 +35,7 @@ def as_published(city):
     found = estimate(city, THESIS, **AVERAGE_DAY)
     load, pv = found.summary["daily"]["load_kwh"], found.summary["daily"]["pv_kwh"]
     day = {"load_kwh": load, "pv_kwh": pv, "pv_to_home_kwh": pv / 3, "battery_to_home_kwh": 10}
-    day = pd.Series(day | {"import_kwh": load - pv / 3 - 10, "feed_in_kwh": pv - pv / 3 - 10})
+    day = pd.Series(day | {"retail_import_kwh": load - pv / 3 - 10, "feed_in_kwh": pv - pv / 3 - 10})
     years = worth.with_money(pd.DataFrame([365 * day] * 20), found._asked, THESIS)
     return day, years, worth.worth(years, found._asked, THESIS)
 
@@ -43,11 +43,11 @@ def as_published(city):
 @pytest.mark.parametrize("city", PUBLISHED)
 def test_the_published_tables_to_their_last_digit(city):
     day, years, money = as_published(city)
-    sources = np.array([day.pv_to_home_kwh, 10, max(day.import_kwh, 0)])
+    sources = np.array([day.pv_to_home_kwh, 10, max(day.retail_import_kwh, 0)])
     ours = [day.load_kwh, day.pv_kwh, day.feed_in_kwh, years.bill_without[0] / 365]
-    ours += [0.2774 * day.import_kwh, 0.0774 * day.feed_in_kwh]
+    ours += [0.2774 * day.retail_import_kwh, 0.0774 * day.feed_in_kwh]
     ours += [*(money[f"saving_per_{span}"] for span in ("day", "month", "year")), *100 * sources / sources.sum()]
-    ours += [money["payback_years"], *(row["cost_per_kwh"] for row in money["financing"])]
+    ours += [money["lifetime_payback_years"], *(row["cost_per_kwh"] for row in money["financing"])]
     for value, printed in zip(ours, PUBLISHED[city].split(), strict=True):
         assert value == pytest.approx(float(printed), abs=10.0 ** -len(printed.partition(".")[2]))
     assert money["lifetime_cost"] == 26_400
@@ -55,7 +55,7 @@ def test_the_published_tables_to_their_last_digit(city):
     assert (money["saving_in_10_years"], money["lifetime_saving"]) == pytest.approx(
         money["saving_per_year"] * np.array([10, 20])
     )
-    assert money["roi_pct"] == pytest.approx(100 * (20 / money["payback_years"] - 1))
+    assert money["roi_pct"] == pytest.approx(100 * (20 / money["lifetime_payback_years"] - 1))
 
 
 def test_the_cities_returns_rank_as_published():
@@ -73,9 +73,9 @@ def test_the_cities_returns_rank_as_published():
 )
 def test_the_corrected_average_day(city, flows, saving, payback, npv, irr):
     found = estimate(city, THESIS, **AVERAGE_DAY).summary
-    names = "pv_to_home_kwh", "battery_to_home_kwh", "import_kwh", "feed_in_kwh"
+    names = "pv_to_home_kwh", "battery_to_home_kwh", "retail_import_kwh", "feed_in_kwh"
     assert [found["daily"][name] for name in names] == pytest.approx(flows)
-    figures = found["saving_per_year"], found["payback_years"], found["irr_nominal_pct"]
+    figures = found["saving_per_year"], found["lifetime_payback_years"], found["irr_nominal_pct"]
     assert figures == pytest.approx((saving, payback, irr), abs=0.005)
     assert found["npv"] == pytest.approx(npv, abs=0.5)
 
@@ -155,7 +155,9 @@ def test_use_is_highest_in_the_local_winter_and_level_in_the_tropics():
 def test_a_simulated_life_balances_and_is_less_kind_to_a_battery_than_an_average_day():
     found = estimate("Hobart", THESIS, **SYSTEM, daytime_share=0.3)
     years = found.years
-    assert (years.pv_to_home_kwh + years.battery_to_home_kwh + years.import_kwh).tolist() == pytest.approx([9928] * 20)
+    assert (years.pv_to_home_kwh + years.battery_to_home_kwh + years.retail_import_kwh).tolist() == pytest.approx(
+        [9928] * 20
+    )
     stored = years.pv_kwh - years.pv_to_home_kwh - years.feed_in_kwh
     assert (years.battery_to_home_kwh / stored).tolist() == pytest.approx([0.9] * 20, abs=0.01)
     assert years.pv_kwh[0] / 365 == pytest.approx(17.722, rel=0.07)  # the thesis's

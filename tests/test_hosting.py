@@ -1,4 +1,4 @@
-"""Hosting capacity and the grid battery. Published figures are those of Lopez-Lorente (2021), chapter 7."""
+"""Hosting capacity and the grid battery. Published figures are those of López Lorente (2021), chapter 7."""
 
 import json
 

@@ -1,5 +1,7 @@
 """Fees, network tariffs, changes over time, the trader's business and uptake."""
 
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -224,3 +226,31 @@ def test_a_price_taker_with_no_battery_has_the_bill_that_it_had_in_the_market(sm
     found = yearly_bills(model._homes, homes, model._profiles)
     plain = (homes.battery_year > 1) | homes.battery_year.isna()
     np.testing.assert_allclose(found[plain], model._history.bills["bill"].sum(axis=0)[plain])
+
+
+def test_homes_with_forecast_batteries_can_weigh_a_purchase():
+    mix = {"homes": 30, "uptake": "responsive", "battery_modes": {"forecast": 1}}
+    assert (peerwatt.run(peerwatt.Scenario(years=2, population=mix)).homes.pv_year == 2).any()
+
+
+def test_an_interrupted_year_end_loses_no_decision(monkeypatch):
+    scenario = peerwatt.Scenario(years=2, population={"homes": 30, "uptake": "responsive"})
+    model = peerwatt.MarketModel(scenario)
+    with monkeypatch.context() as patch:
+        patch.setattr("peerwatt.agents.decisions.yearly_bills", lambda *_: signal.raise_signal(signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            model.advance()
+    same_tables(peerwatt.run(model), peerwatt.run(scenario))
+
+
+def test_a_bidder_whose_homes_are_outside_the_market_is_left_alone():
+    mix = {"homes": 12, "bidders": {"zero-intelligence": 0.2}, "members": "pv+battery", "uptake": "bass"}
+    scenario = peerwatt.Scenario(years=1, population=mix, seed=1)
+    model = peerwatt.MarketModel(scenario)
+    ((bidder, its_homes),) = model.auctioneer._bidders
+    assert model._homes.trading.any() and not model._homes.trading[its_homes.rows].any()  # noqa: PT018
+    before, model._homes.own_orders = bidder.rng.bit_generator.state, 3
+    model.advance(5)
+    assert model._homes.own_orders == 0
+    model.step()
+    assert bidder.rng.bit_generator.state == before

@@ -1,4 +1,4 @@
-"""The models behind `peerwatt solar`, against figures worked by hand from Every (2020) and Lopez Lorente (2021)."""
+"""The models behind `peerwatt solar`, against figures worked by hand from Every (2020) and López Lorente (2021)."""
 
 from pathlib import Path
 

@@ -85,7 +85,7 @@ def _hosting(options: Namespace) -> Answer:
     lines += [f"Generated, not measured: {', '.join(about['generated'])}."] if about["generated"] else []
     lines += ["", text.columns(wording.hosting_table(found)), "", *wording.battery_sentences(found)]
     if found.published is not None:
-        heading = ["Beside Lopez-Lorente (2021)", "here", "published"]
+        heading = ["Beside López Lorente (2021)", "here", "published"]
         lines += ["", text.columns([heading, *found.published.to_numpy().tolist()])]
         lines.append(
             "That study had Northern Ireland's demand, sun and prices, by the minute: compare directions only."

@@ -9,7 +9,7 @@ from pathlib import Path
 import peerwatt
 from peerwatt.commands.options import Declare, add_out, add_scenario
 from peerwatt.environment.scenario import CASES, Scenario
-from peerwatt.terminal import Answer, compiling_notice, records, working
+from peerwatt.terminal import Answer, compiling_notice, counting, records, working
 
 
 def declare(command: Declare) -> None:
@@ -55,10 +55,8 @@ def _run(options: Namespace) -> Answer:
 
     if options.out:
         store.check_destination(options.out, overwrite=options.overwrite)
-    with working("interval") as bar:
-        model = peerwatt.MarketModel(scenario)
-        bar.reset(model.total_steps)
-        run = peerwatt.run(model, progress=bar.update)
+    with counting("interval") as progress:
+        run = peerwatt.run(scenario, progress=progress)
     if options.out:
         run.save(options.out, overwrite=options.overwrite)
         print(f"Stored in {options.out}")

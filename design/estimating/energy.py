@@ -17,7 +17,15 @@ from peerwatt.environment.calendar import DAYS, GENERATED_START, DataYear
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario
 
-FLOWS = ["load_kwh", "pv_kwh", "pv_to_home_kwh", "battery_to_home_kwh", "import_kwh", "feed_in_kwh", "curtailed_kwh"]
+FLOWS = [
+    "load_kwh",
+    "pv_kwh",
+    "pv_to_home_kwh",
+    "battery_to_home_kwh",
+    "retail_import_kwh",
+    "feed_in_kwh",
+    "curtailed_kwh",
+]
 _MONTH_DAYS = np.diff(DataYear(GENERATED_START, 60, "UTC").month_starts) // 24
 _BATTERY = "powerwall-2"  # whose power and fade, for each kWh, any size is given
 
@@ -75,7 +83,7 @@ def by_simulation(
     if asked.battery_kwh:
         setting.catalogue, system = _battery(asked), system._replace(battery=_BATTERY, batteries=1, mode="B")
     home = Home(setting, use.load_kwh(asked, kwh_a_day, year, seed, latitude))
-    months = home.energy(system).rename(columns={"retail_import_kwh": "import_kwh"})[FLOWS]
+    months = home.energy(system)[FLOWS]
     return Energy(months.groupby(months.index // 12).sum(), months[:12].div(_MONTH_DAYS, axis=0), *system[2:4])
 
 

@@ -19,7 +19,7 @@ _SIZE = (9.8, 4.6)
 _SOURCES = {
     "pv_to_home_kwh": ("panels", PV),
     "battery_to_home_kwh": ("battery", BATTERY),
-    "import_kwh": ("grid", RETAILER),
+    "retail_import_kwh": ("grid", RETAILER),
 }
 _BOXES = {
     "panels": (0, 1, PV),
@@ -85,7 +85,7 @@ def flows(found: "Estimate") -> Figure:
     stored = max(delivered - daily["pv_to_home_kwh"] - daily["feed_in_kwh"], 0)
     links = [
         ("switchboard", "home", daily["load_kwh"], 0),
-        ("grid", "switchboard", daily["import_kwh"], daily["feed_in_kwh"]),
+        ("grid", "switchboard", daily["retail_import_kwh"], daily["feed_in_kwh"]),
     ]
     if found._asked.pv_kw:
         links += [("panels", "inverter", None, 0), ("inverter", "switchboard", delivered, 0)]

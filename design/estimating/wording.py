@@ -16,7 +16,7 @@ _DAILY = {
 _SOURCES = {
     "solar_pct": ("pv_to_home_kwh", "  from the panels"),
     "battery_pct": ("battery_to_home_kwh", "  from the battery"),
-    "grid_pct": ("import_kwh", "  from the grid"),
+    "grid_pct": ("retail_import_kwh", "  from the grid"),
 }
 
 
@@ -104,7 +104,7 @@ def _money(found: Estimate, money: Currency) -> Block:
         ["  a month", money.amount(figures["saving_per_month"])],
         [f"  in {plural(life, 'year')}, at today's prices", money.amount(figures["lifetime_saving"])],
         ["cost, with any replacement", money.amount(figures["lifetime_cost"])],
-        ["payback of that, at today's prices", years(figures["payback_years"])],
+        ["payback of that, at today's prices", years(figures["lifetime_payback_years"])],
         ["return on that, in all", per_cent(figures["roi_pct"])],
         ["net present value", money.amount(figures["npv"])],
         ["internal rate of return, nominal", per_cent(figures["irr_nominal_pct"])],

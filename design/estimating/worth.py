@@ -19,7 +19,7 @@ def with_money(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario
     number = np.arange(1, len(years) + 1)
     grown, fixed = (1 + scenario["finance.price_growth"]) ** (number - 1), DAYS * asked.supply_charge
     before = (asked.import_price * years.load_kwh + fixed) * grown
-    after = (asked.import_price * years.import_kwh - asked.feed_in_price * years.feed_in_kwh + fixed) * grown
+    after = (asked.import_price * years.retail_import_kwh - asked.feed_in_price * years.feed_in_kwh + fixed) * grown
     replacement = asked.costs[1] * ((number % LIFE_YEARS == 0) & (number < len(years)))
     money = years.assign(
         bill_without=before, bill_with=after, saving=(before - after).round(8), replacement=replacement
@@ -49,7 +49,7 @@ def worth(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario) -> 
         "saving_per_year": float(level[0]),
         "saving_in_10_years": float(level[:10].sum()) if life >= 10 else None,
         "lifetime_saving": float(level.sum()),
-        "payback_years": _over(lifetime_cost, level.mean()),
+        "lifetime_payback_years": _over(lifetime_cost, level.mean()),
         "discounted_payback_years": finance.payback_years(flows, discount),
         "npv": finance.npv(flows, discount),
         "irr_nominal_pct": None if irr is None else 100 * irr,

@@ -1,4 +1,4 @@
-"""The places whose weather stands for a region's PV: Lopez Lorente (2021), sections 4.3 and 4.6."""
+"""The places whose weather stands for a region's PV: López Lorente (2021), sections 4.3 and 4.6."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Cleaning and calibrating the light sensors of personal weather stations: Lopez Lorente (2021), chapter 5."""
+"""Cleaning and calibrating the light sensors of personal weather stations: López Lorente (2021), chapter 5."""
 
 from typing import Any, NamedTuple
 

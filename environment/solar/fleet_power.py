@@ -1,4 +1,4 @@
-"""From light to the power of many small systems: Lopez Lorente (2021), sections 3.3 and 4.3."""
+"""From light to the power of many small systems: López Lorente (2021), sections 3.3 and 4.3."""
 
 import numpy as np
 import pandas as pd

@@ -1,1 +1,1 @@
-"""How much PV a feeder can take, and what a grid battery adds: after Lopez-Lorente (2021), chapter 7."""
+"""How much PV a feeder can take, and what a grid battery adds: after López Lorente (2021), chapter 7."""

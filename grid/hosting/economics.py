@@ -1,4 +1,4 @@
-"""What a grid battery, regulators and carbon cost: Lopez-Lorente (2021), sections 3.5 and 7.3. Money is in pounds."""
+"""What a grid battery, regulators and carbon cost: López Lorente (2021), sections 3.5 and 7.3. Money is in pounds."""
 
 import numpy as np
 import numpy_financial as npf

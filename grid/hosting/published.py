@@ -1,4 +1,4 @@
-"""The study of the IEEE 34-node feeder in Lopez-Lorente (2021), chapter 7: how it was set up, and what it found."""
+"""The study of the IEEE 34-node feeder in López Lorente (2021), chapter 7: how it was set up, and what it found."""
 
 from typing import TYPE_CHECKING
 
