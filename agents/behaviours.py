@@ -64,7 +64,7 @@ class RothErev(Bidder):
     def settled(self, homes: Homes) -> None:
         if homes._all.state.cursor["any_trades"][0]:
             asked = homes.pv_sold_kwh * homes.pv_ask_price + homes.battery_sold_kwh * homes.battery_ask_price
-            self._earned += homes.bought_kwh * homes.bid_price - homes.paid + homes.received - asked
+            self._earned += homes.p2p_bought_kwh * homes.bid_price - homes.paid + homes.received - asked
 
     def _choose(self, count: int) -> None:
         if len(self._choice):

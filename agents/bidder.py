@@ -34,7 +34,7 @@ class Homes:
     bid_price, pv_ask_price = _array("prices", "bid"), _array("prices", "pv_ask")
     battery_ask_price = _array("flows", "battery_ask")
     stored_kwh, capacity_kwh = _array("batteries", "stored_kwh"), _array("batteries", "capacity_kwh")
-    bought_kwh, pv_sold_kwh = _array("trades", "bought_kwh"), _array("trades", "pv_sold_kwh")
+    p2p_bought_kwh, pv_sold_kwh = _array("trades", "bought_kwh"), _array("trades", "pv_sold_kwh")
     battery_sold_kwh = _array("trades", "battery_sold_kwh")
     paid, received = _array("trades", "paid"), _array("trades", "received")
     _net_kwh = _array("flows", "net_kwh")

@@ -50,7 +50,7 @@ class Prosumer(mesa.Agent):
     pv_ask_price = _array("prices", "pv_ask", "Its reservation price for surplus PV.")
     stored_kwh = _array("batteries", "stored_kwh", "Energy in its battery.")
     capacity_kwh = _array("batteries", "capacity_kwh", "Its battery's present capacity.")
-    bought_kwh = _array("trades", "bought_kwh", "Bought from peers in the last interval settled.")
+    p2p_bought_kwh = _array("trades", "bought_kwh", "Bought from peers in the last interval settled.")
     _net_kwh = _array("flows", "net_kwh", "")
 
     @property
@@ -69,7 +69,7 @@ class Prosumer(mesa.Agent):
         return self._homes.state.flows.battery_ask.item(self.row) if self.has_battery and self.trading else math.nan
 
     @property
-    def sold_kwh(self) -> float:
+    def p2p_sold_kwh(self) -> float:
         """Sold to peers in the last interval settled."""
         trades = self._homes.state.trades
         return trades.pv_sold_kwh.item(self.row) + trades.battery_sold_kwh.item(self.row)

@@ -16,8 +16,8 @@ if __name__ == "__main__":
     )
     for _ in range(12):
         model.step()
-    sellers = model.prosumers.select(lambda home: home.sold_kwh > 0)
-    print(f"{model.timestamp}: {len(sellers)} homes sold {sellers.agg('sold_kwh', sum):.1f} kWh at {model.price}")
+    sellers = model.prosumers.select(lambda home: home.p2p_sold_kwh > 0)
+    print(f"{model.timestamp}: {len(sellers)} homes sold {sellers.agg('p2p_sold_kwh', sum):.1f} kWh at {model.price}")
     print(model.datacollector.get_agenttype_vars_dataframe(peerwatt.Prosumer).dropna().tail())
 
     parameters = {"population.homes": 50, "years": 1, "market.trader_margin": [0.0, 0.2]}

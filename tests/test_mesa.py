@@ -55,9 +55,9 @@ def test_agents_are_views_that_add_up_to_the_market(small):
     assert isinstance(model.auctioneer, peerwatt.Auctioneer)
     assert homes.groupby("has_battery").count() == {True: 3, False: 27}
     assert model.traded_kwh > 0
-    for mine, total in (("bought_kwh", "traded_kwh"), ("sold_kwh", "traded_kwh"), ("load_kwh", "load_kwh")):
+    for mine, total in (("p2p_bought_kwh", "traded_kwh"), ("p2p_sold_kwh", "traded_kwh"), ("load_kwh", "load_kwh")):
         assert homes.agg(mine, sum) == pytest.approx(getattr(model, total))
-    assert all(home.bid_price >= model.price for home in homes.select(lambda home: home.bought_kwh > 0))
+    assert all(home.bid_price >= model.price for home in homes.select(lambda home: home.p2p_bought_kwh > 0))
 
 
 def test_a_collector_of_ones_own(small):
