@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, Homes, State, Terms, Trades
+from peerwatt.agents.state import BATTERY, NEED, SURPLUS, Desk, Flows, Homes, State, Terms, Trades
 from peerwatt.environment.compiled import Floats, compiled, constant, for_arrays, inlined, over_homes
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, order_kwh
 
@@ -127,12 +127,19 @@ def _highest_bid(book: Book, count: int) -> float:
 
 @compiled
 def _write_battery_asks(state: State, desk: Desk, count: int, up_to_price: float, included: Floats) -> int:
-    flows = state.flows
-    for i in range(len(flows.offer_kwh)):
-        if (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * included[i] >= LEAST_KWH):
+    flows, asks = state.flows, 0
+    for i in range(len(included)):  # counting is much quicker, and mostly finds none
+        asks += _asks(flows, i, up_to_price, included)
+    for i in range(len(included) if asks else 0):
+        if _asks(flows, i, up_to_price, included):
             write_order(desk, count, i, BATTERY, flows.offer_kwh[i], flows.battery_ask[i], state.prices.feed_in[i])
             count += 1
     return count
+
+
+@inlined
+def _asks(flows: Flows, i: int, up_to_price: float, included: Floats) -> bool:
+    return (flows.battery_ask[i] <= up_to_price) & (flows.offer_kwh[i] * included[i] >= LEAST_KWH)
 
 
 @compiled

@@ -4,7 +4,7 @@ from typing import Any
 
 from peerwatt.agents.battery import net_kwh
 from peerwatt.agents.state import State, with_retailer
-from peerwatt.environment.compiled import add, compiled
+from peerwatt.environment.compiled import add, compiled, higher
 
 
 @compiled
@@ -47,7 +47,7 @@ def curtail_and_charge(state: State, row: Any) -> None:
         tally.feed_in_kwh[i] = max(tally.feed_in_kwh[i] - unwanted, 0.0)
         tally.curtailed_kwh[i] += unwanted + flows.clipped_kwh[i]
         exported = state.trades.battery_sold_kwh[i] - flows.net_kwh[i] - unwanted
-        tally.peak_export_kwh[i] = max(tally.peak_export_kwh[i], exported)
+        tally.peak_export_kwh[i] = higher(tally.peak_export_kwh[i], exported)
         tally.over_limit_kwh[i] += max(flows.net_kwh[i] - connection.import_limit_kwh[i], 0.0)
         charge = (offered - unwanted) * connection.export_charge[i]
         tally.export_charge[i] += charge

@@ -9,7 +9,7 @@ from peerwatt.agents.community import settle_community
 from peerwatt.agents.connection import curtail_and_charge
 from peerwatt.agents.gain import measure_gain
 from peerwatt.agents.state import Desk, Flows, Prices, State, Tally, Terms, Trades, with_retailer
-from peerwatt.environment.compiled import Floats, add, compiled, inlined, over_homes
+from peerwatt.environment.compiled import Floats, add, compiled, higher, inlined, over_homes
 from peerwatt.market.fees import Fees, buyer_fee, seller_fee, trader_revenue
 from peerwatt.market.orders import LEAST_KWH, Outcome
 
@@ -120,10 +120,9 @@ def _settle_each(
         tally.feed_in_kwh[i] += fed_in
         tally.charge_kwh[i] += charge
         tally.discharge_kwh[i] += discharge
-        if net - battery_sold > tally.peak_import_kwh[i]:
-            tally.peak_import_kwh[i] = net - battery_sold
-        if (battery_sold - net > tally.peak_export_kwh[i]) & (not restricted):  # or else it waits for curtailment
-            tally.peak_export_kwh[i] = battery_sold - net
+        tally.peak_import_kwh[i] = higher(tally.peak_import_kwh[i], net - battery_sold)
+        if not restricted:  # or else it waits for curtailment
+            tally.peak_export_kwh[i] = higher(tally.peak_export_kwh[i], battery_sold - net)
         charges, grid_charges = add(charges, charge), add(grid_charges, from_grid * per_stored)
         discharges = add(discharges, discharge)
     log_retail(row, retail)
@@ -149,5 +148,10 @@ def track_demand(state: State, terms: Terms, row: Any) -> None:
                 continue
             state.neighbourhood_peak_kwh[window] = together
             peak_kwh.fill(0.0)
-        for i in range(len(peak_kwh)):
-            peak_kwh[i] = max(peak_kwh[i], net_kwh[i] - sold_kwh[i])
+        _raise_peaks(peak_kwh, net_kwh, sold_kwh)
+
+
+@over_homes
+def _raise_peaks(peak_kwh: Floats, net_kwh: Floats, sold_kwh: Floats) -> None:
+    for i in range(len(peak_kwh)):
+        peak_kwh[i] = higher(peak_kwh[i], net_kwh[i] - sold_kwh[i])

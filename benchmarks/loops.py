@@ -26,11 +26,14 @@ CALLS = 200
 
 def microseconds(function, arguments):
     @numba.njit(_nrt=False)
-    def repeat(arguments):
-        for _ in range(CALLS):
+    def repeat(arguments, calls):
+        for _ in range(calls):
             function(*arguments)
 
-    return min(timeit.repeat(lambda: repeat(arguments), number=1, repeat=50)) / CALLS * 1e6
+    def seconds(calls):
+        return min(timeit.repeat(lambda: repeat(arguments, calls), number=1, repeat=50))
+
+    return (seconds(CALLS) - seconds(0)) / CALLS * 1e6  # less the time that numba takes to type the arguments
 
 
 def main():

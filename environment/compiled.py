@@ -16,8 +16,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.core.compiler
 import numba.core.event
+import numba.extending
 import numpy as np
 import platformdirs
+from llvmlite import ir
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -94,6 +96,20 @@ def _add(total: float, value: float) -> float:
 
 
 add = _compile(_add, fastmath={"reassoc"})
+
+
+def _of_two_numbers(instruction: str) -> Callable[[float, float], float]:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        function = builder.module.declare_intrinsic(instruction, [double], ir.FunctionType(double, [double, double]))
+        return builder.call(function, arguments, fastmath=["nnan", "nsz"])
+
+    return numba.extending.intrinsic(lambda _, first, second: (numba.float64(numba.float64, numba.float64), build))
+
+
+# For a running peak, of numbers that are never NaN. There `max` and `min` stop vector code, or store conditionally,
+# which is slow on some processors.
+higher, lower = _of_two_numbers("llvm.maxnum"), _of_two_numbers("llvm.minnum")
 
 
 class _FirstCompilation(numba.core.event.Listener):

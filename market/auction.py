@@ -7,7 +7,7 @@ side with a few sums, which is several times faster.
 
 import numpy as np
 
-from peerwatt.environment.compiled import add, compiled
+from peerwatt.environment.compiled import add, compiled, higher, lower
 from peerwatt.market.orders import (
     BUY,
     LEAST_KWH,
@@ -21,7 +21,7 @@ from peerwatt.market.orders import (
     round_price,
 )
 
-_BEYOND = 2**61
+_BEYOND = 2.0**61
 
 
 @compiled
@@ -43,7 +43,7 @@ def double_auction(book: Book, fills: Fills, k: float) -> Outcome:
         rank = _rank(book, i)
         fills.kwh[i] = order_kwh(book.kwh[i]) * (1.0 if rank < last else share if rank == last else 0.0)
         fills.payment[i] = fills.kwh[i] * price
-    return Outcome(price, -last_bid / TICKS_PER_DOLLAR, bid_share, ask_share)
+    return Outcome(price, round_price(-last_bid / TICKS_PER_DOLLAR), bid_share, ask_share)
 
 
 @compiled
@@ -76,13 +76,14 @@ def trade_reduction(book: Book, fills: Fills) -> Outcome:
 
 
 @compiled
-def _rank(book: Book, i: int) -> int:
+def _rank(book: Book, i: int) -> float:
     """An order's place in its side's queue, lowest first: an ask's price in ticks, or minus a bid's."""
-    return -book.side[i] * int(np.rint(book.price[i] * TICKS_PER_DOLLAR))
+    ticks = np.rint(book.price[i] * TICKS_PER_DOLLAR)  # left as a float: few processors convert several at once
+    return -ticks if book.side[i] == BUY else ticks
 
 
 @compiled
-def _last_to_trade(book: Book, side: int) -> tuple[int, float, float]:
+def _last_to_trade(book: Book, side: int) -> tuple[float, float, float]:
     """The rank of the last order of `side` that trades, or _BEYOND; the kWh ahead of that rank, and the kWh at it.
 
     An order trades if the other side, at prices that meet it, wants more than the orders ahead of it provide.
@@ -90,7 +91,7 @@ def _last_to_trade(book: Book, side: int) -> tuple[int, float, float]:
     last, low, high = _BEYOND, _BEYOND, -_BEYOND
     for i in range(len(book.kwh)):
         rank, ours = _rank(book, i), (book.side[i] == side) & (book.kwh[i] >= LEAST_KWH)
-        low, high = min(low, rank if ours else _BEYOND), max(high, rank if ours else -_BEYOND)
+        low, high = lower(low, rank if ours else _BEYOND), higher(high, rank if ours else -_BEYOND)
     middle = low  # first the best order, since in many intervals even that does not trade
     while low <= high:
         wanted, ahead, at, below, above = _around(book, side, middle)
@@ -98,13 +99,13 @@ def _last_to_trade(book: Book, side: int) -> tuple[int, float, float]:
             last, low = middle if at > 0 else below, above
         else:
             high = below
-        middle = (low + high) // 2
+        middle = np.floor((low + high) / 2)
     _, ahead, at, _, _ = _around(book, side, last)
     return last, ahead, at
 
 
 @compiled
-def _around(book: Book, side: int, pivot: int) -> tuple[float, float, float, int, int]:
+def _around(book: Book, side: int, pivot: float) -> tuple[float, float, float, float, float]:
     """From a rank of `side`: the other side's kWh that meet it, kWh ahead of it and at it, and the nearest ranks."""
     wanted = ahead = at = 0.0
     below, above = -_BEYOND, _BEYOND
@@ -113,6 +114,6 @@ def _around(book: Book, side: int, pivot: int) -> tuple[float, float, float, int
         ours = (book.side[i] == side) & (kwh > 0)
         wanted = add(wanted, kwh if (book.side[i] != side) & (rank <= -pivot) else 0.0)
         ahead, at = add(ahead, kwh if ours & (rank < pivot) else 0.0), add(at, kwh if ours & (rank == pivot) else 0.0)
-        below = max(below, rank if ours & (rank < pivot) else -_BEYOND)
-        above = min(above, rank if ours & (rank > pivot) else _BEYOND)
+        below = higher(below, rank if ours & (rank < pivot) else -_BEYOND)
+        above = lower(above, rank if ours & (rank > pivot) else _BEYOND)
     return wanted, ahead, at, below, above

@@ -51,7 +51,9 @@ def test_the_single_pass_with_no_market_gives_what_the_markets_loop_gives(monkey
 def test_a_citys_single_precision_profiles_stay_within_a_millionth(monkeypatch):
     monkeypatch.setattr(profiles, "_MOST_DOUBLES", 0)
     _, single = peerwatt.agents.inputs.prepare(STREET)
+    bills = peerwatt.run(STREET).bills
     monkeypatch.undo()
+    pd.testing.assert_frame_equal(bills, peerwatt.run(STREET).bills, rtol=1e-6, atol=1e-4)
     _, double = peerwatt.agents.inputs.prepare(STREET)
     assert single.load_kwh.dtype == single.pv_kwh.dtype == np.float32
     for rounded, exact in zip(single, double, strict=True):
