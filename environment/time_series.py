@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DAYS, DataYear, standard_zone
+from peerwatt.environment.clock_changes import changes, in_hours, skips_shown
 from peerwatt.environment.columns import DATE_PARTS, words
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import LONGEST_GAP_DAYS
@@ -74,14 +75,13 @@ class Stamps:
 
     def seem_local(self, timezone: str, has_value: NDArray[np.bool_]) -> bool:
         """Whether the rows skip an hour when the clocks go forward, or repeat one when they go back."""
-        zone, times = zoneinfo.ZoneInfo(timezone), self.times[has_value]
-        repeated = times[times.duplicated()]
-        doubled = repeated.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
-        if len(repeated) and doubled.mean() >= 0.5:
+        seconds, rows, counts = np.unique(
+            self.times[has_value].as_unit("s").asi8, return_index=True, return_counts=True
+        )
+        repeated = seconds[counts > 1]
+        if len(repeated) and in_hours(repeated, changes(timezone, repeated)[1]).mean() >= 0.5:
             return True
-        hours = times.floor("h").unique()
-        before = _moved(hours, zone, datetime.UTC).notna() & _moved(hours + 60 * MINUTE, zone, datetime.UTC).isna()
-        return bool(before.any() and not (hours[before] + 60 * MINUTE).isin(hours).any())
+        return skips_shown(timezone, seconds, 60 * self.minutes()[has_value][rows]) > 0
 
 
 def _moved(times: pd.DatetimeIndex, zone: datetime.tzinfo, standard: datetime.tzinfo) -> pd.DatetimeIndex:

@@ -62,6 +62,23 @@ def test_other_clocks_are_moved_to_standard_time(tmp_path, times):
     assert "moved" in notes
 
 
+@pytest.mark.parametrize("minutes", [30, 60])
+@pytest.mark.parametrize("changes_first", [False, True])
+def test_ends_on_the_local_clock_may_be_written_before_or_after_it_changes(tmp_path, minutes, changes_first):
+    step = pd.Timedelta(minutes=minutes)
+    starts = pd.date_range("2013-01-01", "2014-01-01", freq=step, inclusive="left", tz="Etc/GMT-1")
+    starts = starts.tz_convert("Europe/Berlin")
+    ends = (starts + step).tz_localize(None) if changes_first else starts.tz_localize(None) + step
+    prices, _ = read(tmp_path, {"end": ends, "€/MWh": PER_MWH.repeat(60 // minutes)}, BERLIN, "EUR")
+    np.testing.assert_allclose(prices, PER_MWH / 1000)
+
+
+def test_an_outage_that_starts_as_the_clocks_go_forward_does_not_make_the_clock_local(tmp_path):
+    kept = (HOURS < "2013-03-31 02:00") | (HOURS >= "2013-03-31 09:00")
+    prices, _ = read(tmp_path, {"start": HOURS[kept], "€/MWh": PER_MWH[kept]}, BERLIN, "EUR")
+    np.testing.assert_allclose(prices[kept], PER_MWH[kept] / 1000)
+
+
 def test_times_that_run_up_to_midnight_mark_ends(tmp_path):
     ends = (HOURS + pd.Timedelta(hours=1)).strftime("%Y-%m-%dT%H:%M+01:00")
     prices, notes = read(tmp_path, {"timestamp": ends, "€/MWh": PER_MWH}, BERLIN, "EUR")
