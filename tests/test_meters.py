@@ -168,6 +168,35 @@ def test_a_dial_is_refused_even_if_it_rests_and_is_reset(tmp_path, kwh, step):
         peerwatt.read_meters(path)
 
 
+USE_KWH = np.random.default_rng(0).gamma(2, 0.25, 8760)
+SUN_KWH = USE_KWH * np.maximum(4 - np.abs(HOURS.hour.to_numpy() - 12), 0)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("period_hours", [24, 168])
+@pytest.mark.parametrize("kwh", [USE_KWH, SUN_KWH])
+def test_a_counter_that_starts_again_is_refused_and_its_differences_are_not(tmp_path, kwh, period_hours, step):
+    counter = pd.Series(kwh).groupby((np.arange(8760) - 1) // period_hours).cumsum().to_numpy()
+    rows = np.flatnonzero(kwh)[::step]  # an inverter writes no rows at night
+    with pytest.raises(InputError, match="readings of a only rise and start again"):
+        peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS[rows], a=counter[rows]))
+    found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS[rows], a=kwh[rows]))
+    assert found.summary["import_kwh"] == pytest.approx(kwh.sum())
+
+
+@pytest.mark.parametrize("day", [[0.2, 0.4, 0.6, 1.5], [0, 0, 0, 3.6], [1, 1.1, 1.2, 1.3, 1.4, 1.5]])
+def test_a_day_that_climbs_in_steps_is_not_a_counter(tmp_path, day):
+    kwh = np.tile(np.repeat(day, 24 // len(day)), 365)
+    found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS, a=kwh))
+    assert (found.summary["import_kwh"], found.summary["notes"]) == (pytest.approx(kwh.sum()), [])
+
+
+def test_a_ramp_that_repeats_exactly_is_read_with_a_note(tmp_path):
+    found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS, a=HOURS.hour)).summary
+    assert found["import_kwh"] == 365 * 276
+    assert "like a counter that is reset" in found["notes"][0]
+
+
 def test_a_key_that_the_file_contradicts_is_noted(read):
     found = read("start,kwh\n2013-01-01 00:00,1\n2013-01-01 00:30,1\n", unit="kW", stamps="end").summary
     assert (found["import_kwh"], found["first"]) == (2, "2013-01-01T00:00")

@@ -105,7 +105,7 @@ def test_changing_the_interval_keeps_each_hours_energy(tmp_path, minutes):
 
 
 def test_gaps_are_filled_from_the_same_weekday_and_reported(tmp_path):
-    kwh = np.where(TIMES.day_of_week < 5, 1.0, 5.0) + TIMES.hour
+    kwh = np.where(TIMES.day_of_week < 5, 1.0, 5.0) + np.abs(TIMES.hour.to_numpy() - 12)
     holed = np.where(TIMES.normalize() == "2013-03-09", np.nan, kwh)
     found, notes = read(write_meters(tmp_path / "m.csv", TIMES[3:], a=holed[3:], b=kwh[3:]))
     assert list(found.a) == list(found.b) == list(kwh)

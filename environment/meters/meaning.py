@@ -9,19 +9,33 @@ from numpy.typing import NDArray
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.meters import headings
 from peerwatt.environment.meters.headings import LOAD
-from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT, Channel, Seconds
+from peerwatt.environment.meters.records import DAY_S, EXPORT, GENERATION, IMPORT, Channel, Seconds
 
-_LEAST_RISES, _RISES_PER_RESET = 30, 200
+_LEAST_RISES, _LEAST_RISES_A_DAY, _RISES_PER_FALL = 30, 2, 200
+_RISES_PER_RESET = 5  # a day's yield of PV, read hourly in winter, rises about seven times
 _ROUNDING_KWH = 0.02
 
 
-def is_dial(seconds: Seconds, values: NDArray[np.float64]) -> bool:
-    """Whether readings are a running total: they often rise, and fall only at a rare reset."""
-    opening = np.diff(values[:200])
-    if len(values) <= 48 or min((opening > 0).sum(), (opening < 0).sum()) > 10:
-        return False
-    steps = np.diff(np.abs(values[np.argsort(seconds, kind="stable")]))
-    return bool((steps > 0).sum() >= max(_LEAST_RISES, _RISES_PER_RESET * (steps < 0).sum()))
+def check_not_totals(path: Path, name: str, seconds: Seconds, values: NDArray[np.float64], notes: list[str]) -> None:
+    """Refuse running totals: they often rise, and fall only rarely, or only to start again."""
+    opening = np.diff(values[:200][np.argsort(seconds[:200], kind="stable")])
+    rises, falls = (opening > 0).sum(), (opening < 0).sum()
+    if len(values) <= 48 or min(rises, falls) > max(10, max(rises, falls) / 3):  # most loads are spared the sort
+        return
+    totals = np.abs(values[np.argsort(seconds, kind="stable")])
+    rises, falls = (totals[1:] > totals[:-1]).sum(), (totals[1:] < totals[:-1]).sum()
+    cure = "give each interval's energy, which is the next reading less its own"
+    if rises >= max(_LEAST_RISES, _RISES_PER_FALL * falls):
+        raise InputError(f"{path}: the readings of {name} only rise, like a meter's dial; {cure}")
+    peaks = totals[:-1][totals[1:] < totals[:-1] / 2]
+    if len(peaks) < 0.9 * falls or rises < max(_LEAST_RISES, _RISES_PER_RESET * falls):
+        return
+    if rises < _LEAST_RISES_A_DAY * len(np.unique(seconds // DAY_S)):
+        return
+    found = f"the readings of {name} only rise and start again, like a counter that is reset"
+    if len(np.unique(peaks)) > min(7, len(peaks) / 4):  # a made-up week has at most seven, and measured days differ
+        raise InputError(f"{path}: {found}; {cure}")
+    notes.append(f"{found}; they repeat exactly, so were taken as each interval's energy")
 
 
 def check_unknown_labels(path: Path, unknown: list[tuple[str, Channel]]) -> None:

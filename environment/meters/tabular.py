@@ -13,7 +13,7 @@ from peerwatt.environment.meters import headings
 from peerwatt.environment.meters.columns import Column, Labels, label_columns, value_columns
 from peerwatt.environment.meters.headings import LOAD
 from peerwatt.environment.meters.layouts import layout_of
-from peerwatt.environment.meters.meaning import check_unknown_labels, is_dial, with_roles_settled
+from peerwatt.environment.meters.meaning import check_not_totals, check_unknown_labels, with_roles_settled
 from peerwatt.environment.meters.records import (
     DAY_S,
     EXPORT,
@@ -127,12 +127,8 @@ class _Reader:
         if not len(values):
             self.notes.append(f"left out {meter or self.table.headings[column.name]}, which has an empty channel")
             return
-        if is_dial(seconds, values):
-            which = " ".join(filter(None, [meter, *(label[name] for name in self.labels.channels)]))
-            raise InputError(
-                f"{self.table.path}: the readings of {which or self.table.headings[column.name]} only rise, like a "
-                "meter's dial; give each interval's energy, which is the next reading less its own"
-            )
+        which = " ".join(filter(None, [meter, *(label[name] for name in self.labels.channels)]))
+        check_not_totals(self.table.path, which or self.table.headings[column.name], seconds, values, self.notes)
         kinds = [label[name] for name in self.labels.registers]
         register = " ".join([*kinds, column.register]).strip().casefold()
         signed = any(map(headings.is_signed, [*kinds, "" if column.meter else self.table.headings[column.name]]))
