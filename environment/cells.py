@@ -44,6 +44,14 @@ def decimal_marks(cells: list[str]) -> set[str]:
     return {"." if comma is None else "," for point, comma in readings if (point is None) != (comma is None)}
 
 
+def _mark_of_column(cells: list[str], of_table: str | None) -> str | None:
+    """A column may differ from its table, as text pasted into a workbook does. One that mixes the marks has none."""
+    written = set("".join(cells)) & {",", "."}
+    if written <= {of_table} or (proven := decimal_marks(cells)) <= {of_table}:
+        return of_table
+    return proven.pop() if len(written) == 1 else None
+
+
 def to_numbers(cells: pa.ChunkedArray, decimal_mark: str | None) -> NDArray[np.float64]:
     """A column of text as numbers, NaN where it is empty. With no known `decimal_mark`, 1,500 is refused."""
     if decimal_mark == ".":
@@ -52,8 +60,9 @@ def to_numbers(cells: pa.ChunkedArray, decimal_mark: str | None) -> NDArray[np.f
         except pa.ArrowInvalid:
             pass
     encoded = cells.combine_chunks().dictionary_encode()
-    codes, values = encoded.indices.to_numpy(), []
-    for code, cell in enumerate(encoded.dictionary.to_pylist()):
+    codes, distinct, values = encoded.indices.to_numpy(), encoded.dictionary.to_pylist(), []
+    decimal_mark = _mark_of_column(distinct, decimal_mark)
+    for code, cell in enumerate(distinct):
         point, comma = _readings(cell)
         if point is None and comma is None:
             raise CellError(int(np.argmax(codes == code)), "give a number")
@@ -71,7 +80,7 @@ def to_times(cells: list[str], day_first: bool | None = None, option: str | None
         return pd.DatetimeIndex(np.datetime64("1899-12-30", "s") + np.round(days * 1440).astype("m8[m]"))
     if text.str.fullmatch(r"1\d{9}(?:000)?(?:\.0)?").all():  # seconds or milliseconds since 1970
         return pd.DatetimeIndex(text.str[:10].astype("int64").to_numpy().astype("M8[s]"), tz="UTC")
-    text = text.str.replace(r"^(\d{8})(\d\d)(\d\d)(?:00)?$", r"\1 \2:\3", regex=True)
+    text = text.str.replace(r"^(\d{8}):?(\d\d)(\d\d)(?:00)?$", r"\1 \2:\3", regex=True)
     text = _year_first(text, day_first, option)
     if not (has_year := text.str.contains(r"\d{4}|[A-Za-z]{3}.\d{2}")).all():
         raise CellError(int(has_year.argmin()), "give a date with its year, such as 2013-01-31 14:30")

@@ -97,7 +97,9 @@ def _read_workbook(path: Path, required: Sequence[str], names_time: _Hint) -> Ta
     chosen = max(sheets, key=lambda name: (headers[name].score[0], len(sheets[name]) if names_time else 0))
     header, rows = headers[chosen], sheets[chosen]
     table = _from_rows(path, header, enumerate(rows[header.above + 1 :], header.above + 2), required, names_time)
-    table.titles, table.line_word, table.decimal_mark = rows[: header.above], "row", "."
+    table.titles, table.line_word = rows[: header.above], "row"
+    if table.decimal_mark == ",":  # of its text; cells that hold numbers come with points
+        table.decimal_mark = None
     if others := [name for name in sheets if name != chosen]:
         table.notes.append(f"read the sheet {chosen}, and not {listed(others)}")
     return table

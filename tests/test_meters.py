@@ -197,6 +197,18 @@ def test_a_ramp_that_repeats_exactly_is_read_with_a_note(tmp_path):
     assert "like a counter that is reset" in found["notes"][0]
 
 
+def workbook(path, **columns):
+    pd.DataFrame({"timestamp": HOURS[:2], **columns}).to_excel(path / "m.xlsx", index=False)
+    return peerwatt.read_meters(path / "m.xlsx", meters={"unit": "kWh"})
+
+
+def test_text_with_decimal_commas_in_a_workbook_is_not_taken_as_thousands(tmp_path):
+    assert list(workbook(tmp_path, a=["0,684", "1,250"], b=[0.5, 1.125]).meters.import_kwh) == [1.934, 1.625]
+    for columns in ({"a": ["0,684", 1.125]}, {"a": ["0,684", "0,5"], "b": ["1,250", "1,125"]}):
+        with pytest.raises(InputError, match=r"it could be .*1\.\d+"):
+            workbook(tmp_path, **columns)
+
+
 def test_a_key_that_the_file_contradicts_is_noted(read):
     found = read("start,kwh\n2013-01-01 00:00,1\n2013-01-01 00:30,1\n", unit="kW", stamps="end").summary
     assert (found["import_kwh"], found["first"]) == (2, "2013-01-01T00:00")
