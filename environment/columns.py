@@ -16,6 +16,7 @@ from peerwatt.environment.cells import MISSING, CellError, to_numbers, to_times
 from peerwatt.environment.errors import InputError, suggestion
 
 DATE_PARTS = ("year", "month", "day", "hour")
+YEARS = (1900, 2200)
 
 
 def plain(name: str) -> str:
@@ -163,7 +164,7 @@ class Table:
         """Replace columns of year, month, day, hour and any minute by one of times. Hours 1 to 24 mark ends."""
         if not all(part in self for part in DATE_PARTS) or any(name in self for name in ("timestamp", "date", "time")):
             return
-        ranges = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+        ranges = {"year": YEARS, "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
         parts = {name: self.numbers(name, *span, whole=True) for name, span in ranges.items() if name in self}
         times = pd.to_datetime(pd.DataFrame(parts).astype(int), errors="coerce")
         self.check("day", times.notna(), "that month has no such day")

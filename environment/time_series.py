@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DAYS, DataYear, standard_zone
 from peerwatt.environment.clock_changes import changes, in_hours, skips_shown
-from peerwatt.environment.columns import DATE_PARTS, words
+from peerwatt.environment.columns import DATE_PARTS, YEARS, words
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.gaps import LONGEST_GAP_DAYS
 from peerwatt.environment.tables import Table, plain, read_table
@@ -105,6 +105,7 @@ def read_timed_table(file: str | Path) -> Stamps:
     elif _RANGE_END.search(cells[0]):
         cells, marks = [_RANGE_END.sub("", cell) for cell in cells], "start"
     times = replace(table, columns={column: pa.chunked_array([cells], pa.string())}).times(column)
+    table.check(column, times.year.to_series().between(*YEARS), f"give a year from {YEARS[0]} to {YEARS[1]}")
     zone = datetime.UTC if times.tz else _zone_named(table.headings[column])
     times = times.tz_convert(None) if times.tz else times
     return Stamps(table, column, times.round("min").as_unit("us"), zone, marks)
@@ -128,7 +129,7 @@ def _time_heading(path: Path) -> list[str]:
         if set(DATE_PARTS) <= set(map(plain, cells)):
             return list(DATE_PARTS)
         if sum(map(bool, cells)) > 1:
-            found = [plain(cell) for cell in cells if _is_time(cell)][:1] or found
+            found = [plain(cell) for cell in cells if _is_time(cell) and len(cell) < 60][:1] or found
     return found or ["timestamp"]
 
 

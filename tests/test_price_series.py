@@ -111,6 +111,7 @@ def test_a_gap_takes_the_mean_of_the_weeks_either_side(tmp_path):
         ({"timestamp": HOURS, "nsw $/MWh": 50, "vic $/MWh": 40}, "more than one column of prices"),
         ({"timestamp": SYDNEY.clock_times, "$/MWh": 50}, "rename timestamp to start or end"),
         ({"timestamp": HOURS[:2000], "$/MWh": 50}, "give a whole year"),
+        ({"timestamp": ["2013-01-01 00:00", "9999-01-01 01:00"], "$/MWh": 50}, "line 3.*give a year from"),
         ({"timestamp": HOURS[::24], "$/MWh": 50}, "1440 minutes apart"),
         ({"timestamp": HOURS[:4].repeat(2), "$/MWh": range(8)}, "line 3.*one region"),
     ],

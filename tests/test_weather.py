@@ -81,6 +81,10 @@ FORMATS = {
     "pvgis hourly json": lambda _: pvgis("json", typical=False),
     "nsrdb in utc": lambda _: sam(HOURS + 5 * HOUR, 0, ("GHI", "DNI", "DHI", "Temperature"), Minute=30),
     "sam": lambda _: sam(HOURS, -5, ("gh", "beam", "diffuse", "Tdry")),
+    "sam with a signed first column": lambda path: "\n".join(
+        f"{('Dew Point' if at == 2 else -1.5)},{line}" if at > 1 else line
+        for at, line in enumerate(FORMATS["sam"](path).splitlines())
+    ),
     "sam from a spreadsheet": lambda path: (
         FORMATS["sam"](path).replace(",", ";").replace(".", ",").replace(";1013", ";1.013")
     ),
@@ -182,6 +186,8 @@ def test_weather_and_loads_from_different_places_are_reported():
         (lambda: pvgis("csv", typical=False, slope=30), "fixed at slope 0"),
         (lambda: FORMATS["sam"](None) + "2014,1,1,0,0,0,0,warm", "line 8764: has 'warm'"),
         (lambda: "", ""),
+        (lambda: f"0,{'Time Resolution: 60 minutes / ' * 3}\nwhen,ghi\n2013-01-01 00:00,0\n", "no column timestamp"),
+        (lambda: "time(UTC),T2m,G(h)\n20130101:0000,5,0\n", "needs the columns ghi .* PVGIS"),
         (lambda: '{"a": 1}', "cannot be read as PVGIS"),
         (lambda: GREENSBORO.read_text()[:200_000].rpartition("\n")[0], "give a whole year"),
         (lambda: "timestamp,ghi,temp\n2013-01-01 00:00,0,5\n", "set weather.latitude and weather.longitude"),

@@ -175,7 +175,7 @@ def _sam(file: _File) -> Rows:
     about = dict(zip(map(plain, file.rows[0]), file.rows[1], strict=False))
     latitude, longitude, zone_hours = (float(about[next(filter(about.get, names), names[0])]) for names in _SAM_PLACE)
     columns = {_SAM_NAMES[name]: at for at, name in enumerate(map(plain, file.rows[2])) if name in _SAM_NAMES}
-    first = 3 if file.rows[3][0][:1].isdigit() else 4  # units may follow the names
+    first = 3 if any(map(str.isdigit, file.rows[3])) else 4  # units may follow the names
     body = [[row[at] if at < len(row) else "" for at in columns.values()] for row in file.rows[first:]]
     head = [["Latitude", "Longitude", "Elevation", "Time Zone", "Local Time Zone"], ["0"] * 5]
     minute = [] if "Minute" in columns else ["0"]
