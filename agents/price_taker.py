@@ -46,6 +46,13 @@ class PeerTrades(NamedTuple):
     sold: Floats
     income: Floats
 
+    def blended(self, prices: Prices) -> Prices:
+        """The mean price of a kWh imported, and of one exported, when the retailer has what peers leave."""
+        return prices._replace(
+            retail=self.bought * self.cost + (1 - self.bought) * prices.retail,
+            feed_in=self.sold * self.income + (1 - self.sold) * prices.feed_in,
+        )
+
 
 def last_ask(terms: Terms, log: Any) -> Floats:
     """The highest ask that traded in each interval, or that would have."""
@@ -77,8 +84,7 @@ def peer_trades(terms: Terms, prices: Prices, log: Any) -> PeerTrades:
 def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
     """A tariff with a period for each interval and every plan twice: as it is, and with peer trades mixed in."""
     plain = Prices._make(rates[terms.period] for rates in terms.table)
-    bought, cost, sold, income = peer_trades(terms, plain, log)
-    retail, feed_in = (1 - bought) * plain.retail, (1 - sold) * plain.feed_in
+    trades = peer_trades(terms, plain, log)
     if terms.rule == BILL_SHARING:
 
         def shared(dollars: Floats, kwh: Floats) -> Floats:
@@ -87,7 +93,12 @@ def _blended(terms: Terms, log: Any, month_starts: Integers) -> Terms:
 
         retail = shared(log["retail_cost"], log["retail_import_kwh"])
         feed_in = shared(log["feed_in_credit"] - log["export_charge"], log["feed_in_kwh"])
-    member = plain._replace(retail=retail + bought * cost, feed_in=feed_in + sold * income)
+        # The pooled price is for every kWh, whoever supplied or took it.
+        member = plain._replace(
+            retail=retail + trades.bought * trades.cost, feed_in=feed_in + trades.sold * trades.income
+        )
+    else:
+        member = trades.blended(plain)
     table = Prices._make(np.ascontiguousarray(np.hstack(pair)) for pair in zip(plain, member, strict=True))
     in_window = terms.in_demand_window[terms.period]
     every = np.arange(len(log))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peerwatt.agents.price_taker import last_ask, peer_trades
+from peerwatt.agents.price_taker import PeerTrades, last_ask, peer_trades
 from peerwatt.agents.state import Prices, Terms
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.compiled import Floats, Integers
@@ -62,8 +62,8 @@ def offer_of(terms: Terms, plan: int, year: DataYear, log: Any | None, *, tradin
     prices = Prices._make(rates[:, columns][period] for rates in terms.table)
     _, curtails, export_limit, import_limit = (values[period, plan] for values in terms.connection)
 
-    trades = [0.0] * 4 if log is None else peer_trades(terms, prices, log)
-    bought, cost, sold, income = (np.broadcast_to(values, prices.retail.shape) for values in trades)
+    filled = [0.0] * 4 if log is None else peer_trades(terms, prices, log)
+    trades = PeerTrades._make(np.broadcast_to(values, prices.retail.shape) for values in filled)
     highest_ask, ask_share = nothing + np.nan, nothing
     if log is not None and terms.rule != SUPPLY_DEMAND_RATIO:
         highest_ask = np.array(last_ask(terms, log))
@@ -72,10 +72,10 @@ def offer_of(terms: Terms, plan: int, year: DataYear, log: Any | None, *, tradin
     def rows(by_block: Floats) -> Floats:
         return np.array(by_block.T, order="C")
 
-    import_price = rows(bought * cost + (1 - bought) * prices.retail)
-    export_price = rows(sold * income + (1 - sold) * prices.feed_in)[0]
+    blended = trades.blended(prices)
+    import_price, export_price = rows(blended.retail), rows(blended.feed_in)[0]
     billing = Billing(
-        *(import_price, rows(bought), rows(prices.retail), export_price, export_limit, rows(income)[0]),
+        *(import_price, rows(trades.bought), rows(prices.retail), export_price, export_limit, rows(trades.income)[0]),
         *(blocks, year.month_starts, *_demand_intervals(terms, year, log)),
     )
     running = Running(
@@ -83,7 +83,7 @@ def offer_of(terms: Terms, plan: int, year: DataYear, log: Any | None, *, tradin
         *(import_limit, export_limit, rows(prices.local_selling)[0], highest_ask, ask_share),
         *(terms.fees, terms.sell_margin, trading),
     )
-    return Offer(billing, running, rows(sold)[0], curtails)
+    return Offer(billing, running, rows(trades.sold)[0], curtails)
 
 
 def _demand_intervals(terms: Terms, year: DataYear, log: Any | None) -> tuple[Integers, Integers]:
