@@ -1,7 +1,10 @@
 """The My home tab: a recommendation from an uploaded meter file, or an estimate from a few answers."""
 
+import contextlib
 import os
+import re
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -19,6 +22,32 @@ from peerwatt.results.run import Run
 WAYS = ("From a meter file", "From a few questions")
 MOST_UPLOAD_BYTES = 40_000_000
 _MOST_HOMES = 10
+# The labels of the fields, by the key or question that each sets.
+ROOF = {"design.most_pv_kw": "Most PV, kW", "design.tilt": "Roof tilt", "design.azimuth": "Roof bearing"}
+ROOF |= {"tariffs.export_limit_kw": "Export kW"}
+PLACE = {"weather.latitude": "Latitude", "weather.longitude": "Longitude"}
+READING = {"meters.unit": "Unit", "meters.date_order": "Dates", "meters.stamps": "Stamps", "meters.clock": "Clock"}
+QUESTIONS = {"occupants": "Occupants", "bill": "Last bill", "bill_days": "Its days", "pv_kw": "PV, kW"}
+QUESTIONS |= {"pv_cost": "PV cost", "battery_kwh": "Battery, kWh", "battery_cost": "Battery cost", "tilt": "Roof tilt"}
+QUESTIONS |= {"azimuth": "Roof bearing", "import_price": "Price of a kWh", "feed_in_price": "Feed-in price"}
+ZONE = {"calendar.timezone": "Time zone"}
+_LABELS = ROOF | PLACE | ZONE | READING | QUESTIONS
+_NAME = re.compile(r"[\w-]+(?:[._]\w+)+")  # whole, so that a file called pv_kw.csv keeps its name
+_CURE_NOT_ON_PAGE = re.compile(r"(; --set |; design\.site |, or lower meters\.min_days ).*")
+
+
+def _in_page(words: str) -> str:
+    """The page has no flags or keys to set, only fields."""
+    words = _CURE_NOT_ON_PAGE.sub("", words)
+    return _NAME.sub(lambda name: f'"{_LABELS[name[0]]}"' if name[0] in _LABELS else name[0], words)
+
+
+@contextlib.contextmanager
+def _errors_in_page() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_in_page(str(error))) from None
 
 
 @dataclass(frozen=True)
@@ -43,10 +72,12 @@ class Household:
             raise InputError(f"{name}: is over {MOST_UPLOAD_BYTES // 10**6} MB; give it to peerwatt design instead")
         return self.changed(file_name=name, contents=contents, wanted=True)
 
+    @_errors_in_page()
     def with_setting(self, key: str, text: str) -> "Household":
         read_setting(key, text.strip() or None, Path())
         return self.changed(settings=self.settings | {key: text.strip()})
 
+    @_errors_in_page()
     def with_answer(self, name: str, text: str) -> "Household":
         read_answer(EstimateQuestions.questions()[name], text.strip() or None)
         return self.changed(answers=self.answers | {name: text.strip()})
@@ -55,9 +86,11 @@ class Household:
     def needs_market(self) -> bool:
         return self.wanted and self.way == WAYS[0] and self.in_market
 
+    @_errors_in_page()
     def answered(self, run: Run) -> "Household":
         blocks, figures = self._recommend(run) if self.way == WAYS[0] else self._estimate(run)
-        return self.changed(blocks=tuple(blocks), pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()))
+        shown = tuple(_in_page(block) if isinstance(block, str) else block for block in blocks)
+        return self.changed(blocks=shown, pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()))
 
     def _estimate(self, run: Run) -> tuple[list[Block], dict]:
         answers = {name: text or None for name, text in self.answers.items()}
@@ -83,10 +116,6 @@ class Household:
                 )
             except InputError as error:
                 raise InputError(str(error).replace(folder + os.sep, "")) from None
-        # The market's controls are not this form's, and the page has no flags or keys to set.
-        notes = [f"Note: {_in_page(note)}" for note in found.notes if not note.endswith(NO_EFFECT)]
+        # The market's controls are not this form's.
+        notes = [f"Note: {note}" for note in found.notes if not note.endswith(NO_EFFECT)]
         return [*wording.sentences(found), wording.table(found), *notes], found.figures()
-
-
-def _in_page(note: str) -> str:
-    return note.partition("; --set ")[0].partition("; design.site ")[0]

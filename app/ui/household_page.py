@@ -13,17 +13,10 @@ from peerwatt.design.estimating.cities import cities
 from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.environment.keys import KEYS
 from peerwatt.ui.controls import Choice, Field
-from peerwatt.ui.household import MOST_UPLOAD_BYTES, WAYS, Household
+from peerwatt.ui.household import MOST_UPLOAD_BYTES, PLACE, QUESTIONS, READING, ROOF, WAYS, ZONE, Household
 from peerwatt.ui.picture import Picture
 from peerwatt.ui.worker import Worker
 
-_ROOF = {"design.most_pv_kw": "Most PV, kW", "design.tilt": "Roof tilt", "design.azimuth": "Roof bearing"}
-_ROOF |= {"tariffs.export_limit_kw": "Export kW"}
-_PLACE = {"weather.latitude": "Latitude", "weather.longitude": "Longitude"}
-_READING = {"meters.unit": "Unit", "meters.date_order": "Dates", "meters.stamps": "Stamps", "meters.clock": "Clock"}
-_QUESTIONS = {"occupants": "Occupants", "bill": "Last bill", "bill_days": "Its days", "pv_kw": "PV, kW"}
-_QUESTIONS |= {"pv_cost": "PV cost", "battery_kwh": "Battery, kWh", "battery_cost": "Battery cost", "tilt": "Roof tilt"}
-_QUESTIONS |= {"azimuth": "Roof bearing", "import_price": "Price of a kWh", "feed_in_price": "Feed-in price"}
 Change = Callable[[Callable[[Household], Household]], None]
 
 
@@ -87,7 +80,7 @@ def _meter_form(home: Household, change: Change) -> None:
     ]
     Choice("The home trades", home.in_market, markets, lambda flag: change(lambda now: now.changed(in_market=flag)))
     with solara.Div(classes=["pw-two"]):
-        for key, label in _ROOF.items():
+        for key, label in ROOF.items():
             Field(label, home.settings.get(key) or KEYS[key].default or "", setting(key))
     solara.Text(
         "Leave the roof empty for the best. The weather is the scenario's file; with none, it is generated with "
@@ -95,12 +88,13 @@ def _meter_form(home: Household, change: Change) -> None:
         classes=["pw-small"],
     )
     with solara.Div(classes=["pw-two"]):
-        for key, label in _PLACE.items():
+        for key, label in PLACE.items():
             Field(label, home.settings.get(key, ""), setting(key))
-    Field("Time zone", home.settings.get("calendar.timezone", ""), setting("calendar.timezone"))
+    for key, label in ZONE.items():
+        Field(label, home.settings.get(key, ""), setting(key))
     solara.Text("If the meter file cannot say:", classes=["pw-small"])
     with solara.Div(classes=["pw-two"]):
-        for key, label in _READING.items():
+        for key, label in READING.items():
             options = [{"text": "detect", "value": ""}, *KEYS[key].kind.options]  # type: ignore[attr-defined]
             Choice(label, home.settings.get(key, ""), options, setting(key))
 
@@ -113,7 +107,7 @@ def _question_form(home: Household, change: Change) -> None:
     with solara.Div(classes=["pw-two"]):
         for name, label in (("gas", "Mains gas"), ("pool", "Pool")):
             Choice(label, home.answers.get(name, "no"), ["no", "yes"], answer(name))
-        for name, label in _QUESTIONS.items():
+        for name, label in QUESTIONS.items():
             usual = EstimateQuestions.questions()[name].default
             Field(label, home.answers.get(name) or ("" if usual is None else usual), answer(name))
 
