@@ -1,5 +1,6 @@
 """One home's best system, with the figures that say why."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,7 @@ class Advice:
                 self._search_at(share)
 
     def battery_pays_at_pct(self) -> float | None:
-        """Of today's price. None if batteries were left out, are free, or would not pay even then."""
+        """Of the scenario's price. None if batteries were left out, are free, or would not pay even then."""
         share = self._first_to_pay()[1] if self.space.batteries else 0
         return 100 * share if 0 < share < np.inf else None
 
@@ -123,15 +124,19 @@ class Advice:
         """Net present value as one thing changes, with the rest as in the best system."""
         valuer, space, rows = self.valuer, self.space, []
         system = facing(valuer, space, self.system)
+
+        def npv_if(**changes: Any) -> float:
+            """Not `valuer.npv`, which would count a size or a roof that the home cannot have among those tried."""
+            return valuer.worth(valuer.flows(system._replace(**changes).levelled()))
+
         sizes = np.linspace(0, space.sizes_kw[-1], 35).round(6).tolist() if len(space.sizes_kw) == 1 else space.sizes_kw
         for size in sorted({*sizes[:: len(sizes) // _MOST_POINTS + 1], sizes[-1], system.pv_kw}):
-            rows.append({"curve": "size", "pv_kw": size, "npv": valuer.npv(system._replace(pv_kw=size))})
-        for tilt in range(0, 61, 5) if system.pv_kw else ():
-            for turn in range(-90, 91, 15):
-                turned = system._replace(tilt=float(tilt), azimuth=(space.equator + turn) % 360)
-                rows.append(
-                    {"curve": "orientation", "tilt": tilt, "azimuth": turned.azimuth, "npv": valuer.npv(turned)}
-                )
+            rows.append({"curve": "size", "pv_kw": size, "npv": npv_if(pv_kw=size)})
+        tilts = range(0, 61, 5) if system.tilt <= 60 else range(0, 91, 10)
+        turns = range(-180, 180, 20) if 90 < (system.azimuth - space.equator) % 360 < 270 else range(-90, 91, 15)
+        for tilt, turn in itertools.product(tilts, turns) if system.pv_kw else ():
+            roof = {"tilt": float(tilt), "azimuth": (space.equator + turn) % 360}
+            rows.append({"curve": "orientation", **roof, "npv": npv_if(**roof)})
         if stored := self._tried(battery=True):
             npv = np.array([valuer.npv(each) for each in stored])
             outlay = np.array([valuer.worth(valuer.costs.of_batteries(each)) for each in stored])

@@ -28,9 +28,12 @@ def draw(found: "Recommendation") -> Figure:
     size.plot(rows.pv_kw, rows.npv, color=style.PV)
     size.plot(best.pv_kw, best.npv, "o", color=style.INK)
     size.axhline(0, color=style.RETAILER, linewidth=0.8)
-    turned = style.new_axes(figure, (0.39, bottom, 0.26, height), "panels face", "tilt (°)", "Orientation: value lost")
+    turned = style.new_axes(
+        figure, (0.39, bottom, 0.26, height), "panels face", "tilt (°)", "Orientation: change in value"
+    )
     _orientation(turned, curves[curves.curve == "orientation"], best, money)
-    stored = style.new_axes(figure, (0.745, bottom, 0.24, height), "battery price (% of today's)", value, "Storage")
+    price = "today's" if found.scenario["batteries.cost_factor"] == 1 else "that given"
+    stored = style.new_axes(figure, (0.745, bottom, 0.235, height), f"battery price (% of {price})", value, "Storage")
     _storage(stored, curves[curves.curve == "battery price"], best)
     if later:
         years = found.start_years
@@ -42,6 +45,16 @@ def draw(found: "Recommendation") -> Figure:
         )
         axes.bar_label(bars, [f"{kw:g} kW" for kw in years.pv_kw], fontsize=8)
         axes.set_xticks(years.start_year)
+    return _in_thousands(figure, value)
+
+
+def _in_thousands(figure: Figure, value: str) -> Figure:
+    """On the axes of `value`, if their numbers are too long for the margins."""
+    money_axes = [axes for axes in figure.axes if axes.get_ylabel() == value]
+    if max(abs(limit) for axes in money_axes for limit in axes.get_ylim()) >= 100_000:
+        for axes in money_axes:
+            axes.yaxis.set_major_formatter(lambda amount, _: f"{amount / 1000:,.8g}")
+            axes.yaxis.label.set_text(value.removesuffix(")") + ", thousands)")
     return figure
 
 
@@ -50,13 +63,17 @@ def _orientation(axes: Axes, rows: pd.DataFrame, best: pd.Series, money: Currenc
         style.say(axes, "With no PV, there is nothing to turn.", 24)
         return
     first = rows.azimuth.iloc[0]
-    lost = best.npv - rows.assign(turn=(rows.azimuth - first) % 360).pivot(index="tilt", columns="turn", values="npv")
-    axes.contourf(lost.columns, lost.index, lost, levels=7, cmap="YlOrBr_r", alpha=0.55)
-    lines = axes.contour(lost.columns, lost.index, lost, levels=7, colors=style.INK, linewidths=0.5)
-    axes.clabel(lines, fmt=lambda level: money.amount(level).replace("$", r"\$"), fontsize=7.5)
-    axes.plot((best.azimuth - first) % 360, best.tilt, "o", color=style.INK)
+    gain = rows.assign(turn=(rows.azimuth - first) % 360).pivot(index="tilt", columns="turn", values="npv") - best.npv
+    if gain.columns[-1] > 180:  # all the way round
+        gain[360] = gain[0]
+    grid = gain.columns, gain.index, gain
+    axes.contourf(*grid, levels=7, cmap="YlOrBr", alpha=0.55)
+    lines = axes.contour(*grid, levels=7, colors=style.INK, linewidths=0.5, linestyles="solid")
+    axes.clabel(lines, fmt=lambda level: money.amount(level, signed=True).replace("$", r"\$"), fontsize=7.5)
+    axes.plot((best.azimuth - first) % 360, best.tilt, "o", color=style.INK, clip_on=False)
     points = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
-    axes.set_xticks(range(0, 181, 45), [points[int((first + turn) % 360 // 45)] for turn in range(0, 181, 45)])
+    turns = [gain.columns[-1] * quarter / 4 for quarter in range(5)]
+    axes.set_xticks(turns, [points[int((first + turn) % 360 // 45)] for turn in turns])
     axes.grid(False)
 
 
@@ -82,4 +99,4 @@ def _cohort(homes: pd.DataFrame, value: str) -> Figure:
         axes.scatter(homes.load_kwh / 1000, homes[column].astype(float), s=16, c=colours)
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0), top=axes.get_ylim()[1] * 1.05)
     figure.text(0.012, 0.88, "Green homes buy a battery, and orange ones do not.", fontsize=9, color=style.INK)
-    return figure
+    return _in_thousands(figure, value)

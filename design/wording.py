@@ -99,17 +99,24 @@ def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]
             and found.scenario["design.pv_kw"] is None
             and best.pv_kw + found.scenario["design.module_kw"] > found.scenario["design.most_pv_kw"] + 1e-9
         ):
-            lines.append("That is the most PV that design.most_pv_kw allows.")
+            lines.append(f"{best.pv_kw:g} kW is the most PV that design.most_pv_kw allows.")
+        if best.start_year == len(found.start_years) > 1:
+            lines.append(f"Year {best.start_year} is the last that design.last_start_year allows; later may be better.")
     if where:
         lines.append(_market(best, money))
     if pd.notna(best.battery_pays_at_pct):
         lines.append(
             f"Storage {'pays up to' if best.batteries else 'starts to pay at'} "
-            f"{best.battery_pays_at_pct:.0f} % of today's battery price."
+            f"{best.battery_pays_at_pct:.0f} % of {_battery_price(found)}."
         )
     elif found.scenario["design.most_batteries"] and not best.batteries:
         lines.append("No battery would pay, even if it were free.")
     return lines
+
+
+def _battery_price(found: "Recommendation") -> str:
+    factor = found.scenario["batteries.cost_factor"]
+    return "today's battery price" if factor == 1 else f"the battery price given, which is {factor:g} times today's"
 
 
 def _years(years: float | None) -> str:
@@ -138,7 +145,7 @@ def _many(found: "Recommendation", money: Currency) -> list[str]:
     if homes.battery_pays_at_pct.notna().any():
         lines.append(
             f"For the median home, storage pays below "
-            f"{homes.battery_pays_at_pct.astype(float).fillna(0).median():.0f} % of today's battery price."
+            f"{homes.battery_pays_at_pct.astype(float).fillna(0).median():.0f} % of {_battery_price(found)}."
         )
     return lines
 

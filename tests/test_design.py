@@ -21,6 +21,7 @@ from peerwatt.design.space import space_of
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Home, Valuer
 from peerwatt.environment.batteries import read_catalogue
+from peerwatt.ui.household import WAYS, Household
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TIMES = year_of()
@@ -340,3 +341,45 @@ def test_a_mechanism_that_cannot_be_valued_is_refused_by_name(meter, mechanism):
     run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 4}, market={"mechanism": mechanism}))
     with pytest.raises(peerwatt.InputError, match=f"price taker in {mechanism}"):
         peerwatt.recommend(meter, market=run)
+
+
+def test_the_plots_of_a_poor_roof_keep_to_that_roof(meter):
+    settings = NARROW | QUICK | {"design.tilt": 80, "design.azimuth": 260, "design.pv_kw": 5}
+    found = peerwatt.recommend(meter, settings=settings)
+    best, stored = found.homes.squeeze(), found.curves[found.curves.curve == "battery price"]
+    assert stored.no_battery_npv.tolist() == pytest.approx([best.npv] * len(stored))
+    assert np.interp(best.battery_pays_at_pct, stored.battery_price_pct, stored.npv) == pytest.approx(best.npv, abs=5)
+    turned = found.figures()["design"].axes[1]
+    (marker,), (contours, *_) = turned.lines, turned.collections
+    assert any(path.contains_point(marker.get_xydata()[0]) for path in contours.get_paths())
+    assert marker.get_xdata()[0] == 80  # from south, through west
+    assert [label.get_text() for label in turned.get_xticklabels()][:3] == ["S", "W", "N"]
+
+
+def test_the_answer_names_its_limits_and_the_battery_price_that_it_means(meter):
+    settings = NARROW | QUICK | {"design.last_start_year": 2, "design.pv_price_change": -0.5}
+    words = str(wording.sentences(peerwatt.recommend(meter, settings=settings | {"batteries.cost_factor": 0.4})))
+    assert "% of the battery price given, which is 0.4 times today's" in words
+    assert "Year 2 is the last that design.last_start_year allows" in words
+    words = str(wording.sentences(peerwatt.recommend(meter, settings=settings | {"design.pv_price_change": 0.5})))
+    assert ("% of today's battery price" in words, "last_start_year" in words) == (True, False)
+
+
+def test_large_sums_are_plotted_in_thousands(tmp_path):
+    meter = write_meters(tmp_path / "m.parquet", TIMES, campus=1000 * LOAD)
+    large = {"meters.unit": "kWh", "design.pv_kw": 2000, "design.most_pv_kw": 2000, "design.pv_price_per_kw": 500}
+    size = peerwatt.recommend(meter, settings=PV_ONLY | large).figures()["design"].axes[0]
+    assert size.get_ylabel() == "net present value ($, thousands)"
+    assert size.yaxis.get_major_formatter()(2_500_000, 0) == "2,500"
+
+
+def test_my_home_names_its_own_fields_and_not_keys(market, tmp_path):
+    asked = Household(way=WAYS[1]).with_answer("bill", "600")
+    assert asked.answered(market).blocks[-1].endswith('with "Its days" 365')
+    with pytest.raises(peerwatt.InputError, match=r'^"PV, kW" is \'-3\''):
+        asked.with_answer("pv_kw", "-3")
+    with pytest.raises(peerwatt.InputError, match=r'^"Roof tilt" is'):
+        asked.with_setting("design.tilt", "100")
+    month = write_meters(tmp_path / "m.csv", TIMES[:744], mine=LOAD[:744]).read_bytes()
+    with pytest.raises(peerwatt.InputError, match=r"^pv_kw\.csv: .* 180 are needed; give more$"):
+        Household().uploaded("pv_kw.csv", month).answered(market)
