@@ -119,7 +119,7 @@ def power_flow(
     feeder: FeederFile = None,
     *,
     years: Iterable[int] | None = None,
-    band: Band = BAND,
+    band_pu: Band = BAND,
     copies: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> PowerFlow:
@@ -129,7 +129,7 @@ def power_flow(
     year in which a limit is first broken. Homes for which the feeder has no room go on further copies of it, of which
     the `copies` likeliest to break a limit in each year are solved: by default, as many as take some ten seconds.
     """
-    run, band = run if isinstance(run, Run) else load_run(run), checked_band(band)
+    run, band = run if isinstance(run, Run) else load_run(run), checked_band(band_pu)
     last = run.scenario["years"]
     wanted = list(range(1, last + 1)) if years is None else sorted(set(years))
     if not wanted or wanted[0] < 1 or wanted[-1] > last:

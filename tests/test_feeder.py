@@ -173,7 +173,7 @@ def test_the_search_finds_the_year_in_which_the_pv_arrives(monkeypatch, wire, tm
     (tmp_path / "homes.csv").write_text("home,pv_year,pv_kw,tilt,azimuth,retailer,network\na,4,10,20,0,agl,demand\n")
     run = peerwatt.run(peerwatt.Scenario(years=6, population={"table": str(tmp_path / "homes.csv")}))
     monkeypatch.setattr(flows, "_WORK", 1)
-    found = flows.power_flow(run, wire, band=(0.5, 1.01))
+    found = flows.power_flow(run, wire, band_pu=(0.5, 1.01))
     assert found.summary["first_violation"] == {"year": 4, "causes": ["high voltage"], "last_year_within_limits": 3}
     assert found.summary["years_solved"] == [1, 3, 4, 6]
 
@@ -188,8 +188,8 @@ def test_the_command(cli, small_run, street, tmp_path):
     assert {path.name for path in (tmp_path / "out").iterdir()} >= {"feeder.png", "years.png", "voltages.csv"}
     assert (found.keys(), found["sampled"], found["notes"]) == (street.summary.keys(), False, street.notes)
     assert "exists already" in cli("grid", tmp_path / "run", "--out", tmp_path / "out")[2]
-    assert "between years 1 and 2: high" in cli("grid", tmp_path / "run", "--years", 2, "--band", 0.9, 1.01)[1]
-    for wrong, words in (("--years 3", "from 1 to 2"), ("--band 216 253", "per unit"), ("--copies 0", "1 or more")):
+    assert "between years 1 and 2: high" in cli("grid", tmp_path / "run", "--years", 2, "--band-pu", 0.9, 1.01)[1]
+    for wrong, words in (("--years 3", "from 1 to 2"), ("--band-pu 216 253", "per unit"), ("--copies 0", "1 or more")):
         code, _, error = cli("grid", tmp_path / "run", *wrong.split())
         assert code == 2
         assert words in error

@@ -188,7 +188,7 @@ def test_the_command(cli, wire, tmp_path, monkeypatch):
     monkeypatch.setattr("peerwatt.grid.hosting.study._CURVE_POINTS", 1)  # each is a year of power flows
     prices = pd.DataFrame({"start": YEAR.times, "price_aud_per_mwh": 200})
     prices.to_csv(tmp_path / "prices.csv", index=False)
-    given = "--feeder", wire(0.1), "--price-series", tmp_path / "prices.csv", "--band", 0.9, 1.05, "--out", tmp_path
+    given = "--feeder", wire(0.1), "--price-series", tmp_path / "prices.csv", "--band-pu", 0.9, 1.05, "--out", tmp_path
     code, out, _ = cli("hosting", *given, "--json")
     found = json.loads(out)
     capacity = [case["penetration_pct"] for case in found["cases"]]

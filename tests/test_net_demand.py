@@ -61,7 +61,7 @@ def test_worth_by_hand():
 
 
 def test_the_published_directions(cli, tmp_path):
-    code, words, _ = cli("net-demand", "--set=population.homes=60", "--pv-pct=75", "--json", "--out", tmp_path)
+    code, words, _ = cli("net-demand", "--set=population.homes=60", "--penetration-pct=75", "--json", "--out", tmp_path)
     rows = {row["mode"]: row for row in json.loads(words)["modes"]}
     used = {mode: row["self_consumption_pct"] for mode, row in rows.items()}
     assert used["pv-smart"] > used["grid-smart"] > used["grid-manual"] > used["no battery"]
@@ -73,7 +73,7 @@ def test_the_published_directions(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"pv_pct": 900}, "on every home makes"),
+        ({"penetration_pct": 900}, "on every home makes"),
         ({"pv_kw": -1}, "pv_kw is -1"),
         ({"prices": {"retial": 1}}, "retail"),
         ({"settings": {"yeers": 1}}, "years"),

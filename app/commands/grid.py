@@ -38,7 +38,7 @@ def declare(command: Declare) -> None:
 def _add_feeder(parser: argparse.ArgumentParser, band: str) -> None:
     parser.add_argument("--feeder", metavar="FILE.dss", type=Path, help="an OpenDSS model (default: a built-in street)")
     limits = f"the voltage limits, per unit (default: {band})"
-    parser.add_argument("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=limits)
+    parser.add_argument("--band-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help=limits)
 
 
 def _years(text: str) -> list[int]:
@@ -62,7 +62,7 @@ def _grid(options: Namespace) -> Answer:
 
     _check_free(options, ("feeder", "years"), _FLOW_TABLES)
     with counting("year") as progress:
-        found = power_flow(options.run, **_given(options, "feeder years band copies"), progress=progress)
+        found = power_flow(options.run, **_given(options, "feeder years band_pu copies"), progress=progress)
     lines = wording.flow_sentences(found)
     for market, heading in ((True, "With the market"), (False, "With no market")):
         lines += ["", heading, text.columns(wording.flow_table(found, market))]
@@ -77,7 +77,7 @@ def _hosting(options: Namespace) -> Answer:
     from peerwatt.grid.hosting.study import hosting_capacity
 
     _check_free(options, ("hosting",), _HOSTING_TABLES)
-    how = _given(options, "band price_series battery_kw battery_kwh battery_bus source_pu per_pound")
+    how = _given(options, "band_pu price_series battery_kw battery_kwh battery_bus source_pu per_pound")
     with counting("stage") as progress:
         found = hosting_capacity(options.feeder, options.scenario, dict(options.set), **how, progress=progress)
     about, (low, high) = found.summary, found.summary["band_pu"]

@@ -14,7 +14,7 @@ def declare(command: Declare) -> None:
     study = command("net-demand", "compare home battery modes by net demand and by what they are worth", _net_demand)
     add_scenario(study)
     for flag, usual, meaning in (
-        ("--pv-pct", 40, "PV output as a share of all homes' use"),
+        ("--penetration-pct", 40, "PV output as a share of all homes' use"),
         ("--battery-pct", 100, "the share of homes with PV that have a battery"),
         ("--pv-kw", 4, "the size of each home's PV"),
         ("--battery-kwh", 6, "the size of each battery"),
@@ -36,7 +36,8 @@ def _net_demand(options: Namespace) -> Answer:
         options.out, ["net-demand.png", *(f"{name}.csv" for name in _TABLES)], overwrite=options.overwrite
     )
     chosen = {
-        name: getattr(options, name) for name in ("pv_pct", "battery_pct", "pv_kw", "battery_kwh", "price_series")
+        name: getattr(options, name)
+        for name in ("penetration_pct", "battery_pct", "pv_kw", "battery_kwh", "price_series")
     }
     with counting("mode") as progress:
         found = peerwatt.net_demand(scenario, **chosen, prices=dict(options.price), progress=progress)

@@ -69,7 +69,8 @@ def declare(command: Declare) -> None:
     add_out(calibrate, "FILE", "write the coefficients to this file, for --calibration")
 
     stations = tool("stations", "make a site's weather from personal weather stations", _stations, logged)
-    stations.add_argument("--site", type=float, nargs=2, metavar=("LATITUDE", "LONGITUDE"), required=True)
+    wanted = "the place whose weather is wanted"
+    stations.add_argument("--at", type=float, nargs=2, metavar=("LATITUDE", "LONGITUDE"), required=True, help=wanted)
     fits = "zone (default), none, As, BSk, Cfa, Cfb, Dfb, ambient-weather, davis, or a file from calibrate"
     stations.add_argument("--calibration", metavar="SET", help=fits)
     stations.add_argument("--brl", metavar="SET", help=f"{_BRL} (default: zone)")

@@ -24,28 +24,28 @@ _HALF_HOUR_DEG = 7.5
 
 
 def stations(
-    files: Files, site: tuple[float, float], *, calibration: File = "zone", brl: File = "zone", **about: Any
+    files: Files, at: tuple[float, float], *, calibration: File = "zone", brl: File = "zone", **about: Any
 ) -> Findings:
-    """Hourly weather at `site`, a latitude and longitude, by kriging the stations' cleaned and calibrated readings.
+    """Hourly weather `at` a latitude and longitude, by kriging the stations' cleaned and calibrated readings.
 
     What is kriged is the share of a clear sky's light, which also carries into the hours of low sun that cleaning
     removes. `about` is as for `make`.
     """
-    check_range("the site's latitude", site[0], -90, 90)
-    check_range("the site's longitude", site[1], -180, 180)
+    check_range("the site's latitude", at[0], -90, 90)
+    check_range("the site's longitude", at[1], -180, 180)
     reading = Reading(**about)
     records, notes = read_records(files, reading), reading.notes
-    place = replace(records[0].place, latitude=site[0], longitude=site[1], elevation_m=0)
+    place = replace(records[0].place, latitude=at[0], longitude=at[1], elevation_m=0)
     places = pd.DataFrame([(each.name, each.place.latitude, each.place.longitude) for each in records])
     places.columns = ["name", "latitude", "longitude"]
-    places["distance_km"] = distance_km(*site, places.latitude, places.longitude)
+    places["distance_km"] = distance_km(*at, places.latitude, places.longitude)
     if (km := places.distance_km.min()) > TOO_FAR_KM:
         raise InputError(f"the site is {km:,.0f} km from the nearest station; give its latitude, then its longitude")
     if km > FAR_KM:
         notes.append(f"the nearest station is {km:,.0f} km from the site, and may have had another sky")
     name, correction = choose_calibration(calibration, place, notes)
     shares, airs, kept, read, corrected = {}, {}, [], 0.0, 0.0
-    for at, record in enumerate(records):
+    for i, record in enumerate(records):
         sun = sun_when(record.place, record.middles)
         ghi, clear = clean(record.rows.ghi, sun).to_numpy(), ineichen_ghi(record.place, record.rows.index, sun)
         if correction:
@@ -53,7 +53,7 @@ def stations(
             ghi = correction.correct(ghi, record.rows.temp_air.to_numpy(), sun.zenith_deg, clear)
             corrected += np.nansum(ghi)
         hours = record.with_rows(ghi=ghi, clear=np.where(np.isnan(ghi), np.nan, clear)).means(least_share=0.25)
-        shares[at], airs[at] = hours.ghi / hours.clear, hours.temp_air
+        shares[i], airs[i] = hours.ghi / hours.clear, hours.temp_air
         kept.append(100 * np.isfinite(ghi).sum() / max((90 - sun.zenith_deg > LOWEST_SUN_DEG).sum(), 1))
     share, air = (pd.concat(each, axis=1, sort=True).asfreq("h") for each in (shares, airs))
     if not share.count().any():
@@ -61,7 +61,7 @@ def stations(
     if read:
         notes.append(f"calibration changed the light by {corrected / read - 1:+.1%}; for good sensors, choose none")
     variogram, sun = fit_variogram(share, places), sun_over(place, share.index)
-    here = pd.Series(krige(share, places, site, variogram)).clip(0, share.max(axis=None))
+    here = pd.Series(krige(share, places, at, variogram)).clip(0, share.max(axis=None))
     carried = here.ffill(limit=_TWILIGHT_HOURS).fillna(here.bfill(limit=_TWILIGHT_HOURS))
     here = here.where(90 - sun.zenith_deg > LOWEST_SUN_DEG + _HALF_HOUR_DEG, carried)
     clear = ineichen_ghi(place, share.index, sun)
@@ -69,7 +69,7 @@ def stations(
     split, coefficients = choose_brl(brl, place, notes)
     light = split_global(ghi, sun, coefficients)
     light = light._replace(dni=np.where(np.isnan(ghi), np.nan, light.dni))
-    table = weather_table(place, share.index, light, krige(air, places, site, fit_variogram(air, places)))
+    table = weather_table(place, share.index, light, krige(air, places, at, fit_variogram(air, places)))
     if gaps := int(table.ghi.isna().sum()):
         notes.append(f"{gaps:,} daylight hours have no reading at any station, and are left empty")
     if len(table.dropna()) < DAYS * 24 * (1 - MOST_MISSING):

@@ -69,7 +69,7 @@ def hosting_capacity(
     scenario: ScenarioLike = "B",
     settings: Mapping[str, Any] | None = None,
     *,
-    band: Band = BAND,
+    band_pu: Band = BAND,
     price_series: str | os.PathLike[str] | None = None,
     battery_kw: float | None = None,
     battery_kwh: float | None = None,
@@ -78,12 +78,12 @@ def hosting_capacity(
     per_pound: float | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> HostingCapacity:
-    """The PV that an OpenDSS model, or the built-in street, can take within `band`, and what a grid battery is worth.
+    """The PV that an OpenDSS model, or the built-in street, can take within `band_pu`, and a grid battery's worth.
 
     The scenario gives the shape of demand, the weather, the currency and the discount rate. By default the battery has
     half the peak demand for four hours, and stands at its best bus.
     """
-    scenario, band, notes = Scenario(scenario, dict(settings or {})), checked_band(band), list[str]()
+    scenario, band, notes = Scenario(scenario, dict(settings or {})), checked_band(band_pu), list[str]()
     for name, value in (("kW", battery_kw), ("kWh", battery_kwh)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"the battery's {name} is {value:g}; give a size above 0")

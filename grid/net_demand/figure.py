@@ -23,7 +23,7 @@ _LINES = {
 def draw(found: "NetDemand") -> Figure:
     last = found.modes.iloc[-1]
     figure = style.new_figure(
-        f"Net demand of {found.summary['homes']:,} homes: PV makes {last.pv_pct:g} % of their use, "
+        f"Net demand of {found.summary['homes']:,} homes: PV makes {last.penetration_pct:g} % of their use, "
         f"and {last.battery_pct:g} % of its owners have a battery"
     )
     kw = found.days[list(_LINES)].to_numpy()

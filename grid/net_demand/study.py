@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NO_BATTERY = "no battery"
-_PV_PCTS, _BATTERY_PCTS = range(5, 76, 5), (10, 25, 50, 75, 100)
+_PENETRATION_PCTS, _BATTERY_PCTS = range(5, 76, 5), (10, 25, 50, 75, 100)
 _MOST_VALUES = 200_000_000
 
 
@@ -36,7 +36,7 @@ _MOST_VALUES = 200_000_000
 class NetDemand:
     """`modes` and `days` are for the uptake that was asked for, and `table` has every other too."""
 
-    table: pd.DataFrame  # a row for each mode, pv_pct and battery_pct
+    table: pd.DataFrame  # a row for each mode, penetration_pct and battery_pct
     modes: pd.DataFrame
     days: pd.DataFrame  # the net kW of each mode on the clearest and the dullest day of each quarter
     economics: pd.DataFrame  # the mean home's, for each mode and pay for exports
@@ -58,7 +58,7 @@ def net_demand(
     scenario: ScenarioLike = "B",
     settings: Mapping[str, Any] | None = None,
     *,
-    pv_pct: float = 40,
+    penetration_pct: float = 40,
     battery_pct: float = 100,
     pv_kw: float = 4,
     battery_kwh: float = 6,
@@ -66,11 +66,12 @@ def net_demand(
     prices: Mapping[str, float] | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> NetDemand:
-    """The scenario's loads with one kind of system, in enough homes for PV to make `pv_pct` of what all use.
+    """The scenario's loads with one kind of system, in enough homes for PV to make `penetration_pct` of what all use.
 
     `battery_pct` of those homes have a battery. `price_series` is a file of prices to cut into time-of-use bands.
     """
-    pv_pct, battery_pct = _checked("pv_pct", pv_pct, 1, 1000), _checked("battery_pct", battery_pct, 1, 100)
+    penetration_pct = _checked("penetration_pct", penetration_pct, 1, 1000)
+    battery_pct = _checked("battery_pct", battery_pct, 1, 100)
     pv_kw, battery_kwh = _checked("pv_kw", pv_kw, 0.1, 1000), _checked("battery_kwh", battery_kwh, 0.1, 10_000)
     scenario, own_prices = Scenario(scenario, dict(settings or {})), economics.read_prices(prices or {})
     inputs, make_profiles = read_inputs(scenario)
@@ -91,10 +92,15 @@ def net_demand(
     pv_kwh = np.minimum(new_kwh * ageing(np.ones(1)), power_kw * year.interval_hours)
     if not (total_kwh.any() and pv_kwh.any()):
         raise InputError("net demand needs some load and some sunshine, and the inputs lack one of them")
-    counts = {pct: max(count_of(pct / 100, total_kwh.sum() / pv_kwh.sum()), 1) for pct in sorted({*_PV_PCTS, pv_pct})}
-    if counts[pv_pct] > len(order):
+    counts = {
+        pct: max(count_of(pct / 100, total_kwh.sum() / pv_kwh.sum()), 1)
+        for pct in sorted({*_PENETRATION_PCTS, penetration_pct})
+    }
+    if counts[penetration_pct] > len(order):
         most = 100 * len(order) * pv_kwh.sum() / total_kwh.sum()
-        raise InputError(f"pv_pct is {pv_pct:g}, but {pv_kw:g} kW on every home makes {most:.0f} %; lower it")
+        raise InputError(
+            f"penetration_pct is {penetration_pct:g}, but {pv_kw:g} kW on every home makes {most:.0f} %; lower it"
+        )
     if series is None:
         notes.append("with no price series, the time-of-use bands rank hours by the neighbourhood's own load")
 
@@ -110,8 +116,8 @@ def net_demand(
                 stored = count_of(share / 100, count)
                 net_kwh = total_kwh - count * pv_kwh + (change_kwh[stored - 1] if stored else 0)
                 found = _measures(net_kwh, total_kwh.sum(), count * pv_kwh.sum(), year)
-                rows.append({"mode": name, "pv_pct": pct, "battery_pct": share, "pv_homes": count, **found})
-                if pct == pv_pct and share in (0, battery_pct):
+                rows.append({"mode": name, "penetration_pct": pct, "battery_pct": share, "pv_homes": count, **found})
+                if pct == penetration_pct and share in (0, battery_pct):
                     shown_kw[name] = net_kwh / year.interval_hours
         sizes: tuple[float, float, float] = (pv_kw, battery_kwh, power_kw) if mode else (pv_kw, 0, 0)
         for paid, share in _savings(load_kwh, through_kwh, mode).items():
@@ -121,7 +127,8 @@ def net_demand(
             progress(done, len(every))
 
     table, owners = pd.DataFrame(rows), pd.DataFrame(money)
-    asked = table[(table.pv_pct == pv_pct) & table.battery_pct.isin([0, battery_pct])].reset_index(drop=True)
+    is_asked = (table.penetration_pct == penetration_pct) & table.battery_pct.isin([0, battery_pct])
+    asked = table[is_asked].reset_index(drop=True)
     made_up = inputs.provenance.generated + setting.provenance.generated
     return NetDemand(
         table=table,
