@@ -31,6 +31,7 @@ CAUSES = {
 }
 # Nodes times intervals that the defaults solve for each of the two cases: some five seconds' work.
 _WORK = 18_000_000
+_FEWEST_COPIES = 3  # the worst for each limit: low voltage, high voltage and loading
 _MOST_SCREENED = 3000  # homes, for the figure alone
 _LARGE_REMAINDER = 0.01
 
@@ -47,6 +48,7 @@ class PowerFlow:
     _band: Band
     _copies_solved: int
     _drawing: Drawing
+    _generated: list[str]
 
     def _first_violation(self, market: bool) -> dict[str, Any] | None:
         """The first solved `year` beyond a limit, its `causes`, and the solved year before it, if there is one."""
@@ -87,6 +89,7 @@ class PowerFlow:
             "copies": copies,
             "copies_solved": self._copies_solved,
             "years_solved": sorted(set(map(int, self.years.year))),
+            "generated": self._generated,
             "notes": self.notes,
         }
 
@@ -127,7 +130,7 @@ def power_flow(
 
     By default that is every year. On a large feeder it is the first and the last, and a search between them for the
     year in which a limit is first broken. Homes for which the feeder has no room go on further copies of it, of which
-    the `copies` likeliest to break a limit in each year are solved: by default, as many as take some ten seconds.
+    the `copies` likeliest to break a limit in each year are solved: by default three, or more if they are quick.
     """
     run, band = run if isinstance(run, Run) else load_run(run), checked_band(band_pu)
     last = run.scenario["years"]
@@ -143,7 +146,7 @@ def power_flow(
         affordable = _WORK / (model.dss.Circuit.NumNodes() * len(run.settlements) / last)
         if search := years is None and affordable < last * (copies or 1) / 2 and last > 2:
             wanted = [1, last]
-        copies = min(copies or max(math.floor(affordable / len(wanted)), 1), int(placed["copy"].max()))
+        copies = min(copies or max(math.floor(affordable / len(wanted)), _FEWEST_COPIES), int(placed["copy"].max()))
         occupied = Occupied(model, placed, band, run.scenario["interval_minutes"] / 60, len(placed))
         while wanted:
             total = len(found) + len(wanted)
@@ -162,7 +165,8 @@ def power_flow(
     notes = [*model.notes, *_notes(placed, sum(map(room_for, model.loads)), copies, run), *_remainder(table)]
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
-    return PowerFlow(table, voltages.reset_index(), placed, notes, model.name, band, copies, model.drawing)
+    about = model.name, band, copies, model.drawing, list(run.generated)
+    return PowerFlow(table, voltages.reset_index(), placed, notes, *about)
 
 
 def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, *, year: int | None = None) -> Figure:

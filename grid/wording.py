@@ -1,10 +1,9 @@
 """The feeder's findings as sentences and as rows of text."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.environment.errors import listed
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import plural
 
@@ -17,22 +16,44 @@ def _cell(value: float | None, form: str = ",.0f") -> str:
     return "-" if pd.isna(value) else format(value, form)
 
 
+def _hours(value: float) -> str:
+    return f"{round(value, 2):,g}"
+
+
+def _breaches(row: dict[str, Any]) -> str:
+    """Each limit that a year breaks, for how long, and how far."""
+    parts = []
+    for cause, hours, way in (("low", row["undervoltage_hours"], "min"), ("high", row["overvoltage_hours"], "max")):
+        if hours:
+            worst = f"{row[f'{way}_voltage_pu']:.3f} per unit at {row[f'{way}_voltage_node']}"
+            parts.append(f"{cause} voltage for {_hours(hours)} h ({worst})")
+    if hours := row["overload_hours"]:
+        loading = {kind: row[f"max_{kind}_loading_pct"] or 0 for kind in ("transformer", "line")}
+        over = " and ".join(f"a {kind} at {pct:,.1f} %" for kind, pct in loading.items() if pct > 100)
+        parts.append(f"overload for {_hours(hours)} h ({over} on its worst phase)")
+    if failed := row["unconverged_intervals"]:
+        parts.append(f"no solution in {plural(failed, 'interval')}")
+    return ", ".join(parts)
+
+
 def flow_sentences(found: "PowerFlow") -> list[str]:
     summary = found.summary
     where, (low, high), sampled = summary["feeder"], summary["band_pu"], summary["sampled"]
     if summary["copies"] > 1:
         where = f"{summary['copies']:,} copies of {where}, with {summary['copies_solved']:,} solved"
+    generated = f" Generated, not measured: {', '.join(summary['generated'])}." * bool(summary["generated"])
     lines = [
-        f"{plural(summary['homes'], 'home')} on {where}.",
+        f"{plural(summary['homes'], 'home')} on {where}.{generated}",
         f"Limits: {low:g} to {high:g} per unit, and the ratings of transformers and lines.",
     ]
     subject = "the sample" if sampled else "the feeder"
     for own, case in ((summary, "With the market"), (summary["no_market"], "With no market")):
         if first := own["first_violation"]:
             year, earliest = first["year"], (first["last_year_within_limits"] or 0) + 1
-            when = f"in year {year}" if earliest == year else f"between years {earliest} and {year}"
+            when = f"in year {year}" if earliest == year else f"between years {earliest} and {year}. In year {year}"
             doubt = " An unsolved copy may do so sooner." * (sampled and earliest > 1)
-            lines.append(f"{case}, {subject} first breaks its limits {when}: {listed(first['causes'])}.{doubt}")
+            row = next(row for row in own["years"] if row["year"] == year)
+            lines.append(f"{case}, {subject} first breaks its limits {when}: {_breaches(row)}.{doubt}")
         else:
             doubt = " An unsolved copy may not be." * sampled
             lines.append(f"{case}, {subject} is within its limits in every year solved.{doubt}")
@@ -46,15 +67,15 @@ def flow_sentences(found: "PowerFlow") -> list[str]:
 
 def flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
     rows = [
-        ["year", "voltage", "hours", "hours", "transformer", "line", "losses", "reverse", "tap", "not"],
-        ["", "per unit", "low", "high", "peak %", "peak %", "kWh", "kWh", "moves", "solved"],
+        ["year", "voltage", "hours", "hours", "hours", "transformer", "line", "losses", "reverse", "tap", "not"],
+        ["", "per unit", "low", "high", "overload", "peak %", "peak %", "kWh", "kWh", "moves", "solved"],
     ]
     for row in found.years[found.years.market == market].itertuples():
-        counts = (row.undervoltage_hours, row.overvoltage_hours, row.max_transformer_loading_pct)
-        others = (row.max_line_loading_pct, row.losses_kwh, row.reverse_kwh, row.tap_operations)
+        hours = map(_hours, (row.undervoltage_hours, row.overvoltage_hours, row.overload_hours))
+        loading = (row.max_transformer_loading_pct, row.max_line_loading_pct)
         voltage = f"{_cell(row.min_voltage_pu, '.3f')} to {_cell(row.max_voltage_pu, '.3f')}"
-        cells = map(_cell, (*counts, *others, row.unconverged_intervals))
-        rows.append([f"{row.year}{'' if row.within_limits else ' *'}", voltage, *cells])
+        cells = map(_cell, (*loading, row.losses_kwh, row.reverse_kwh, row.tap_operations, row.unconverged_intervals))
+        rows.append([f"{row.year}{'' if row.within_limits else ' *'}", voltage, *hours, *cells])
     return rows
 
 

@@ -188,7 +188,9 @@ def test_the_command(cli, small_run, street, tmp_path):
     assert {path.name for path in (tmp_path / "out").iterdir()} >= {"feeder.png", "years.png", "voltages.csv"}
     assert (found.keys(), found["sampled"], found["notes"]) == (street.summary.keys(), False, street.notes)
     assert "exists already" in cli("grid", tmp_path / "run", "--out", tmp_path / "out")[2]
-    assert "between years 1 and 2: high" in cli("grid", tmp_path / "run", "--years", 2, "--band-pu", 0.9, 1.01)[1]
+    printed = cli("grid", tmp_path / "run", "--years", 2, "--band-pu", 0.9, 1.01)[1]
+    assert "between years 1 and 2. In year 2: high voltage for" in printed
+    assert "Generated, not measured: homes, loads, weather." in printed
     for wrong, words in (("--years 3", "from 1 to 2"), ("--band-pu 216 253", "per unit"), ("--copies 0", "1 or more")):
         code, _, error = cli("grid", tmp_path / "run", *wrong.split())
         assert code == 2
@@ -239,6 +241,30 @@ def test_a_sample_holds_the_worst_copies_and_says_that_it_is_one(small_run, wire
     figure = flows.feeder_figure(small_run, wire)
     assert extremes(figure) == pytest.approx(by_hand, abs=1.5e-3)
     assert figure.legends[0].get_texts()[-1].get_text() == "a sample: 2 of the 30 homes"
+
+
+def test_by_default_each_limit_has_its_worst_copy_solved(small_run, wire, monkeypatch):
+    wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]"))
+    monkeypatch.setattr(flows, "_WORK", 1)
+    (year,) = years_of_flows(small_run, [2])
+    found = flows.power_flow(small_run, wire, years=[2]).summary
+    by_hand = [(230 + np.sqrt(230**2 - 800 * kw)) / 460 for kw in (year.with_market.max(), year.with_market.min())]
+    assert [found["min_voltage_pu"], found["max_voltage_pu"]] == pytest.approx(by_hand, abs=1e-3)
+
+
+def test_the_verdict_says_which_limit_is_broken_and_for_how_long(wire, tmp_path):
+    times = pd.date_range("2013-01-01", periods=17520, freq="30min")
+    kwh = np.where(np.arange(len(times)) == 1000, 2.5, 0.25)  # 5 kW for one half hour
+    pd.DataFrame({"start (UTC+10)": times, "a": kwh}).to_csv(tmp_path / "loads.csv", index=False)
+    (tmp_path / "homes.csv").write_text("home,meter,retailer,network\na,a,agl,demand\n")
+    population = {"table": str(tmp_path / "homes.csv"), "loads": str(tmp_path / "loads.csv")}
+    found = flows.power_flow(peerwatt.run(peerwatt.Scenario(years=1, interval_minutes=30, population=population)), wire)
+    # With 1.64 kvar across the ohm, 205.5 V are left, and 25.6 A flow in a wire for 20.
+    assert wording.flow_sentences(found)[2] == (
+        "With the market, the feeder first breaks its limits in year 1: low voltage for 0.5 h (0.894 per unit at b.1), "
+        "overload for 0.5 h (a line at 128.0 % on its worst phase)."
+    )
+    assert wording.flow_table(found, True)[2][2:5] == ["0.5", "0", "0.5"]
 
 
 def test_energy_that_is_not_accounted_for_is_noted_and_failures_are_counted_by_case(small_run, street, wire):
