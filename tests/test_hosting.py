@@ -184,8 +184,23 @@ def test_the_published_directions_hold_on_the_34_node_feeder(data):
     assert ranked.income["850"] > ranked.income["832"]
 
 
+def test_a_feeder_with_numbered_buses_is_not_taken_for_the_34_node_one(tmp_path):
+    chain = [f"New Line.to{bus} bus1={bus - 2} bus2={bus} length=0.001 c1=0 c0=0" for bus in range(802, 892, 2)]
+    for kv, kw in ((0.4, 1769), (24.9, 20)):
+        ends = f"New Load.homes bus1=890 kv={kv} kw={kw}", f"Set VoltageBases=[{kv}]", "CalcVoltageBases"
+        (tmp_path / "chain.dss").write_text("\n".join([f"New Circuit.chain basekv={kv} bus1=800", *chain, *ends]))
+        with Feeder(tmp_path / "chain.dss") as feeder:
+            assert not published.is_studied(feeder)
+
+
+@pytest.mark.parametrize("file", ["ieee34/ieee34Mod1.dss", "ieee34/ieee34Mod2.dss", "european-lv/Master.dss"])
+def test_only_the_34_node_feeder_is_set_up_as_published(data, file):
+    with Feeder(data / "feeders" / file) as feeder:
+        assert published.is_studied(feeder) == file.startswith("ieee34")
+
+
 def test_the_command(cli, wire, tmp_path, monkeypatch):
-    monkeypatch.setattr("peerwatt.grid.hosting.study._CURVE_POINTS", 1)  # each is a year of power flows
+    monkeypatch.setattr("peerwatt.grid.hosting.study._CURVE_POINTS", 2)  # each is a year of power flows
     prices = pd.DataFrame({"start": YEAR.times, "price_aud_per_mwh": 200})
     prices.to_csv(tmp_path / "prices.csv", index=False)
     given = "--feeder", wire(0.1), "--price-series", tmp_path / "prices.csv", "--band-pu", 0.9, 1.05, "--out", tmp_path
@@ -198,6 +213,7 @@ def test_the_command(cli, wire, tmp_path, monkeypatch):
     assert found["battery"]["charging_cost"] == pytest.approx(0.2 * found["battery"]["bought_kwh"])
     assert found["best_size"]["npv"] == max(size["npv"] for size in found["sizes"])
     assert (tmp_path / "hosting.png").exists()
+    assert found["curve"][-1]["penetration_pct"] == capacity[1] + 10  # so that the figure shows the limit crossed
 
 
 @pytest.mark.parametrize(

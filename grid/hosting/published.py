@@ -1,5 +1,6 @@
 """The study of the IEEE 34-node feeder in López Lorente (2021), chapter 7: how it was set up, and what it found."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 SOURCE_PU = 1.0  # the standard case has 1.05
 PV_BUSES = ("810", "822", "826", "864", "856", "838", "848", "890")
+_KV, _LOAD_KW = 24.9, 1769
 _MOST_KW_AT_890 = 349.3  # it lies behind a small transformer
 _CAPACITY_PCT = {
     ("injecting", False): 20,
@@ -26,7 +28,12 @@ _WEAR_PCT = {("unity", False): "+23.2", ("unity", True): "+7.3", ("volt-var", Fa
 
 
 def is_studied(feeder: Feeder) -> bool:
-    return all(bus in feeder.tree for bus in (*PV_BUSES, "800", "814", "850", "832"))
+    """Names alone do not tell: any large feeder whose buses are numbered has these."""
+    return (
+        all(bus in feeder.tree for bus in (*PV_BUSES, "800", "814", "850", "832"))
+        and math.isclose(feeder.base_kv["800"] * math.sqrt(3), _KV, rel_tol=0.01)
+        and math.isclose(sum(load.kw for load in feeder.loads), _LOAD_KW, rel_tol=0.01)
+    )
 
 
 def pv_kw(total_kw: float) -> Floats:

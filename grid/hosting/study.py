@@ -124,7 +124,7 @@ def hosting_capacity(
         notes += _doubts(trials)
         top = min(unity_pct + _SITING_MARGIN_PCT, MOST_PCT)
         step = STEP_PCT * math.ceil(top / STEP_PCT / _CURVE_POINTS)
-        steps = sorted({*range(0, top + 1, step), *(range(0, 40, STEP_PCT) if studied else ())})
+        steps = sorted({*range(0, top, step), top, *(range(0, 40, STEP_PCT) if studied else ())})
         curve = pd.DataFrame(_figures(trials, pct, "unity", None) for pct in steps)
         report(stages - 1, stages)
         pct, discount = cases[VOLT_VAR, True]["penetration_pct"] or 0, rates_of(scenario, per_year=1).discount
