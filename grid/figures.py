@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from peerwatt.grid.feeder import Drawing, bus_of
 from peerwatt.grid.solved import Band
+from peerwatt.grid.wording import node_in_words
 from peerwatt.results.figures.style import INK, NETWORK, PEERS, RETAILER, legend, new_axes, new_figure, say
 
 _VOLTAGE = LinearSegmentedColormap.from_list("voltage", [PEERS, "#D4D4D4", NETWORK]).with_extremes(
@@ -52,8 +53,7 @@ def voltage_map(
     for box, (word, way) in zip(boxes, (("Lowest", "min"), ("Highest", "max")), strict=True):
         by_node = voltages.set_index("node")[f"{way}_pu"]
         by_bus, worst = by_node.groupby(bus_of).agg(way), by_node.agg(f"idx{way}")
-        where = f"bus {bus_of(worst)}, phase {'ABC'[int(worst[-1]) - 1]}"
-        axes = new_axes(figure, box, title=f"{word} at each bus: {by_node[worst]:.3f} at {where}")
+        axes = new_axes(figure, box, title=f"{word} at each bus: {by_node[worst]:.3f} at {node_in_words(worst)}")
         axes.set_axis_off()
         edges = [(before, bus) for before, bus in drawing.tree.edges]
         ends = by_bus.reindex([bus for _, bus in edges]).to_numpy()

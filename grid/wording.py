@@ -16,6 +16,11 @@ def _cell(value: float | None, form: str = ",.0f") -> str:
     return "-" if pd.isna(value) else format(value, form)
 
 
+def node_in_words(node: str) -> str:
+    bus, _, phase = node.partition(".")
+    return f"bus {bus}, phase {'ABC'[int(phase) - 1]}"
+
+
 def _hours(value: float) -> str:
     return f"{round(value, 2):,g}"
 
@@ -25,7 +30,7 @@ def _breaches(row: dict[str, Any]) -> str:
     parts = []
     for cause, hours, way in (("low", row["undervoltage_hours"], "min"), ("high", row["overvoltage_hours"], "max")):
         if hours:
-            worst = f"{row[f'{way}_voltage_pu']:.3f} per unit at {row[f'{way}_voltage_node']}"
+            worst = f"{row[f'{way}_voltage_pu']:.3f} per unit at {node_in_words(row[f'{way}_voltage_node'])}"
             parts.append(f"{cause} voltage for {_hours(hours)} h ({worst})")
     if hours := row["overload_hours"]:
         loading = {kind: row[f"max_{kind}_loading_pct"] or 0 for kind in ("transformer", "line")}
