@@ -1,6 +1,6 @@
 """Fees, network tariffs, changes over time, the trader's business and uptake."""
 
-import signal
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -237,7 +237,7 @@ def test_an_interrupted_year_end_loses_no_decision(monkeypatch):
     scenario = peerwatt.Scenario(years=2, population={"homes": 30, "uptake": "responsive"})
     model = peerwatt.MarketModel(scenario)
     with monkeypatch.context() as patch:
-        patch.setattr("peerwatt.agents.decisions.yearly_bills", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr("peerwatt.agents.decisions.yearly_bills", mock.Mock(side_effect=KeyboardInterrupt))
         with pytest.raises(KeyboardInterrupt):
             model.advance()
     same_tables(peerwatt.run(model), peerwatt.run(scenario))
