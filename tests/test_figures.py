@@ -185,7 +185,7 @@ def test_a_report_goes_on_without_what_cannot_be_replayed(tmp_path):
     ("options", "cause"),
     [
         (["--home", "nobody"], "home is 'nobody'"),
-        (["--years", "1", "9"], "from 1 to 2"),
+        (["--years", "1,9"], "from 1 to 2"),
         (["--time", "noon"], "time is 'noon'"),
         (["--format", "pdf"], "--figures DIR"),
         (["--out", "mine.html"], "exists and is not a report"),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from peerwatt.commands.options import Declare, add_out, add_set
+from peerwatt.commands.options import Declare, add_out, add_set, years
 from peerwatt.terminal import Answer, counting
 
 _FLOW_TABLES = ("years", "voltages", "homes")
@@ -16,7 +16,7 @@ def declare(command: Declare) -> None:
     grid = command("grid", "find what a run's homes do to a feeder, year by year", _grid)
     grid.add_argument("run", metavar="RUN", type=Path, help="a stored run")
     _add_feeder(grid, "0.94 1.10")
-    grid.add_argument("--years", type=_years, metavar="Y1,Y2-Y3", help="the years to solve (default: all, or a search)")
+    grid.add_argument("--years", type=years, metavar="Y1,Y2-Y3", help="the years to solve (default: all, or a search)")
     grid.add_argument("--copies", type=int, metavar="N", help="copies of the feeder to solve, if one is too small")
     add_out(grid, "DIR", "write the figures and the tables into this folder")
 
@@ -39,16 +39,6 @@ def _add_feeder(parser: argparse.ArgumentParser, band: str) -> None:
     parser.add_argument("--feeder", metavar="FILE.dss", type=Path, help="an OpenDSS model (default: a built-in street)")
     limits = f"the voltage limits, per unit (default: {band})"
     parser.add_argument("--band-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help=limits)
-
-
-def _years(text: str) -> list[int]:
-    try:
-        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
-    except ValueError:
-        spans = []
-    if not spans or not all(span[0] <= span[-1] <= 1000 for span in spans):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of years, such as 1,5,10-12")
-    return [year for span in spans for year in range(span[0], span[-1] + 1)]
 
 
 def _given(options: Namespace, names: str) -> dict[str, Any]:

@@ -33,3 +33,13 @@ def setting(text: str) -> tuple[str, str]:
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE, such as years=5")
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
     return key, value[1:-1] if quoted else value
+
+
+def years(text: str) -> list[int]:
+    try:
+        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
+    except ValueError:
+        spans = []
+    if not spans or not all(span[0] <= span[-1] <= 1000 for span in spans):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of years, such as 1,5,10-12")
+    return [year for span in spans for year in range(span[0], span[-1] + 1)]

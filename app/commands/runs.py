@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import peerwatt
-from peerwatt.commands.options import Declare, add_out, add_scenario
+from peerwatt.commands.options import Declare, add_out, add_scenario, years
 from peerwatt.environment.scenario import CASES, Scenario
 from peerwatt.terminal import Answer, compiling_notice, counting, records, working
 
@@ -38,7 +38,7 @@ def declare(command: Declare) -> None:
     report.add_argument("--format", choices=["png", "svg", "pdf"], help="of those figures (default: png)")
     report.add_argument("--year", type=int, help="the year of the interval shown")
     report.add_argument("--time", help='its time, such as "2013-01-15 12:00" (default: when most was traded)')
-    report.add_argument("--years", type=int, nargs=2, metavar="N", help="to set side by side (default: first and last)")
+    report.add_argument("--years", type=years, metavar="Y1,Y2", help="to set side by side (default: first and last)")
     report.add_argument("--feeder", metavar="FILE.dss", help="the feeder shown (default: a built-in street)")
     report.add_argument("--home", metavar="NAME", help="the home shown (default: one with a battery)")
 
