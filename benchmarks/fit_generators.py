@@ -32,16 +32,17 @@ def load_statistics(meters):
     kwh = np.array(list(meters.kwh.values()))
     relative = kwh / kwh.mean(axis=(1, 2), keepdims=True)
     flat, street = relative.reshape(len(kwh), -1), relative.mean(axis=0)
-    daily = street.mean(axis=1)
+    daily, yearly = street.mean(axis=1), kwh.sum(axis=(1, 2))
     quantiles = np.quantile(flat, [0.05, 0.5, 0.95, 0.99, 1], axis=1).mean(axis=1)
     names = ["5th percentile", "median", "95th percentile", "99th percentile", "peak"]
     return {
         **{f"{name} over a home's mean": value for name, value in zip(names, quantiles, strict=True)},
+        "growth of the peak with yearly use (power)": np.polyfit(np.log(yearly), np.log(kwh.max(axis=(1, 2))), 1)[0],
         "correlation with the next half hour": np.mean([lagged(home, 1) for home in flat]),
         "correlation with the next day": np.mean([lagged(home, 48) for home in flat]),
         "spread of a home's daily totals": relative.mean(axis=2).std(axis=1).mean(),
         "spread of all homes' daily totals": daily.std(),
-        "spread of yearly totals (log)": np.log(kwh.sum(axis=(1, 2))).std(),
+        "spread of yearly totals (log)": np.log(yearly).std(),
         "share used from 9 to 15 h": street[:, 18:30].sum() / street.sum(),
         "share used from 17 to 21 h": street[:, 34:42].sum() / street.sum(),
     }
@@ -94,6 +95,7 @@ def fit_loads(meters):
         "contrast": (1.2, 0.5, 3),
         "spike_spread": (1.2, 0.1, 3),
         "spike_limit": (40, 3, 500),
+        "size_smoothing": (1, 0, 3),
         "persistence": (0.55, 0, 0.95),
         "habit_spread": (0.2, 0, 1),
         "day_spread": (0.3, 0, 1),

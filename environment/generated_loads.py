@@ -50,7 +50,8 @@ def generate_meters(
         days = fitted["day_spread"] * persistent_noise(random.standard_normal(DAYS), fitted["day_persistence"])
         noise = persistent_noise(random.standard_normal(DAYS * _PER_DAY), fitted["persistence"])
         urge = np.exp(fitted["spike_spread"] * noise.reshape(DAYS, _PER_DAY) + habits + days[:, None]) * activity
-        active = urge / (1 + urge / fitted["spike_limit"])  # a home has only so many appliances
+        # A home has only so many appliances, and one that uses more mostly runs them for longer.
+        active = urge / (1 + urge * size ** fitted["size_smoothing"] / fitted["spike_limit"])
         shape = fitted["base_share"] + active * ((1 - fitted["base_share"]) / active.mean())
         kwh[name] = change_interval(shape * (size / shape.size), year.per_day)
     return Meters(year, kwh)

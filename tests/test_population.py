@@ -107,6 +107,17 @@ def test_generated_loads_are_about_as_spiky_as_real_ones(data):
     assert shape(generated) == pytest.approx(shape(real.to_numpy()), rel=0.15)
 
 
+def test_a_large_homes_peak_is_like_that_of_meters_which_the_fit_never_saw(data):
+    def peak_kwh_at_10_mwh(kwh):
+        return np.exp(np.polyval(np.polyfit(np.log(kwh.sum(axis=0)), np.log(kwh.max(axis=0)), 1), np.log(10_000)))
+
+    real = pd.read_parquet(data / "loads" / "ausgrid_2012-13_load.parquet").drop(columns="timestamp").dropna()
+    meters = generate_meters(map(str, range(200)), DataYear(dt.date(2013, 1, 1), 30, "Australia/Sydney"), seed=0)
+    generated = np.column_stack([kwh.ravel() for kwh in meters.kwh.values()])
+    generated *= 5260 / generated.sum(axis=0).mean()
+    assert peak_kwh_at_10_mwh(generated) == pytest.approx(peak_kwh_at_10_mwh(real.to_numpy()), rel=0.25)
+
+
 def test_generated_weather_has_runs_of_cloud_that_sites_share():
     weather = generate_weather(DataYear(dt.date(2013, 1, 1), 60, "Australia/Sydney"), seed=0)
     daily = pd.DataFrame({name: site.light.ghi.reshape(365, 24).sum(axis=1) for name, site in weather.items()})

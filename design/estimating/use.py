@@ -42,7 +42,7 @@ def load_kwh(asked: EstimateQuestions, kwh_a_day: float, year: DataYear, seed: i
 
 def _generated(year: DataYear, seed: int, latitude: float) -> Floats:
     """A home's spikes and busy days, but the average home's habits and seasons. The tropics get no seasons."""
-    typical = figures("generators")["loads"] | {"habit_spread": 0.0}
+    typical = figures("generators")["loads"] | {"habit_spread": 0.0, "size_spread": 0.0}
     days = year.shifted_days(26 if latitude > 0 else 0)
     kwh = generate_meters(["home"], year, seed, typical).kwh["home"][days].ravel()
     usual = np.exp(rhythm_terms(year) @ typical["rhythm"]).reshape(DAYS, -1)[days].ravel()
