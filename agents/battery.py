@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from peerwatt.environment.compiled import Floats, Integers, compiled, inlined
 from peerwatt.environment.keys import BATTERY_MODES
-from peerwatt.environment.tariffs import OFFPEAK, PEAK, SHOULDER
+from peerwatt.environment.tariffs.rates import OFFPEAK, PEAK, SHOULDER
 
 PEAK_LOPPING, FORECAST = BATTERY_MODES.index("peak-lopping"), BATTERY_MODES.index("forecast")
 MODE_1, MODE_3 = BATTERY_MODES.index("1"), BATTERY_MODES.index("3")

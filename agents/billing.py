@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.state import Profiles
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
 from peerwatt.market import ledger

@@ -5,9 +5,9 @@ import scipy.special
 
 from peerwatt.agents.equipment import owners
 from peerwatt.agents.history import History
+from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.price_taker import yearly_bills
-from peerwatt.agents.state import Profiles
 from peerwatt.environment.batteries import battery_cost
 from peerwatt.environment.seeds import stream
 

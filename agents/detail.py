@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peerwatt.agents.booking import first_own_place, in_use_from_python, write_orders
-from peerwatt.agents.inputs import Inputs
+from peerwatt.agents.interval.booking import first_own_place, in_use_from_python, write_orders
+from peerwatt.agents.interval.state import Desk
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.state import Desk
+from peerwatt.agents.preparing.inputs import Inputs
 from peerwatt.environment.errors import InputError
 from peerwatt.market.built_in import clear
 

@@ -14,19 +14,19 @@ import pandas as pd
 
 from peerwatt.agents import billing, decisions, mesa_versions
 from peerwatt.agents.auctioneer import Auctioneer
-from peerwatt.agents.behaviours import BEHAVIOURS
-from peerwatt.agents.bidder import Bidder
+from peerwatt.agents.bidding.behaviours import BEHAVIOURS
+from peerwatt.agents.bidding.bidder import Bidder
 from peerwatt.agents.detail import Detail
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
-from peerwatt.agents.inputs import Inputs, prepare
-from peerwatt.agents.memory import held_gib
+from peerwatt.agents.interval.proposing import propose
+from peerwatt.agents.interval.settling import settle
+from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.proposing import propose
+from peerwatt.agents.preparing.inputs import Inputs, prepare
+from peerwatt.agents.preparing.memory import held_gib
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.agents.prosumer import Prosumer
-from peerwatt.agents.reuse import Reuse
-from peerwatt.agents.settling import settle
-from peerwatt.agents.state import Profiles
 from peerwatt.environment.compiled import threads
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code

@@ -3,13 +3,11 @@
 import numpy as np
 
 from peerwatt.agents import battery
-from peerwatt.agents.alone import can_run_alone, run_alone_until
-from peerwatt.agents.community import community_terms
 from peerwatt.agents.equipment import members
-from peerwatt.agents.inputs import Inputs
-from peerwatt.agents.loop import run_until
-from peerwatt.agents.pv import ageing
-from peerwatt.agents.state import (
+from peerwatt.agents.interval.alone import can_run_alone, run_alone_until
+from peerwatt.agents.interval.community import community_terms
+from peerwatt.agents.interval.loop import run_until
+from peerwatt.agents.interval.state import (
     CURSOR,
     LOG,
     NO_COMMUNITY,
@@ -27,11 +25,13 @@ from peerwatt.agents.state import (
     with_retailer,
     zeros,
 )
-from peerwatt.agents.terms import terms_of
+from peerwatt.agents.interval.terms import terms_of
+from peerwatt.agents.preparing.inputs import Inputs
+from peerwatt.agents.pv import ageing
 from peerwatt.environment.batteries import LIFE_YEARS, community_battery, is_due, wear_price
 from peerwatt.environment.compiled import Flags, Floats, for_arrays
-from peerwatt.environment.plans import LONGEST_RATCHET_MONTHS
 from peerwatt.environment.policy import Policy
+from peerwatt.environment.tariffs.plans import LONGEST_RATCHET_MONTHS
 
 
 class Neighbourhood:

@@ -3,11 +3,11 @@
 import bisect
 
 from peerwatt.agents.events import Events, month_boundaries
-from peerwatt.agents.inputs import Inputs
+from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.model import MarketModel
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.reuse import Reuse
-from peerwatt.agents.state import Profiles
+from peerwatt.agents.preparing.inputs import Inputs
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.scenario import Scenario, own_code
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peerwatt import figures, solar
     from peerwatt.agents.auctioneer import Auctioneer
-    from peerwatt.agents.bidder import Bidder
-    from peerwatt.agents.checking import check
+    from peerwatt.agents.bidding.bidder import Bidder
     from peerwatt.agents.model import MarketModel
+    from peerwatt.agents.preparing.checking import check
     from peerwatt.agents.prosumer import Prosumer
     from peerwatt.design.estimating.answer import Estimate, estimate
     from peerwatt.design.recommendation import Recommendation, recommend
@@ -82,8 +82,8 @@ __all__ = [
 
 _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
-    "agents.bidder": ["Bidder"],
-    "agents.checking": ["check"],
+    "agents.bidding.bidder": ["Bidder"],
+    "agents.preparing.checking": ["check"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "design.estimating.answer": ["Estimate", "estimate"],

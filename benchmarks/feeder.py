@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from peerwatt.environment.calendar import GENERATED_START, DataYear
-from peerwatt.environment.generated_loads import generate_meters
+from peerwatt.environment.generated.loads import generate_meters
 from peerwatt.grid.feeder import Feeder
 from peerwatt.grid.solver import Solver
 

@@ -14,8 +14,8 @@ from scipy.optimize import least_squares
 
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.generated_loads import generate_meters, rhythm_terms
-from peerwatt.environment.generated_weather import generate_weather, temperature_terms
+from peerwatt.environment.generated.loads import generate_meters, rhythm_terms
+from peerwatt.environment.generated.weather import generate_weather, temperature_terms
 from peerwatt.environment.meters import read_meters
 from peerwatt.environment.weather import read_epw
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.inputs import prepare
+from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.state import Profiles
+from peerwatt.agents.preparing.inputs import prepare
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import bank

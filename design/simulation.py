@@ -12,8 +12,8 @@ from peerwatt.agents.battery import (
     dispatch_by_band,
     net_kwh,
 )
-from peerwatt.agents.blocks import column_of, restarts, step_cost
-from peerwatt.agents.connection import offer_within_limit, within_limit
+from peerwatt.agents.interval.blocks import column_of, restarts, step_cost
+from peerwatt.agents.interval.connection import offer_within_limit, within_limit
 from peerwatt.agents.reservation import ask_price
 from peerwatt.design.offers import Billing, Running
 from peerwatt.environment.calendar import DAYS

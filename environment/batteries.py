@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.environment.bundled import DATA
+from peerwatt.environment.reading.tables import read_table
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.tables import read_table
 
 LIFE_YEARS = 10
 _RANGES = {

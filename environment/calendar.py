@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.tables import read_table
+from peerwatt.environment.reading.tables import read_table
 
 DAYS = 365
 GENERATED_START = datetime.date(2013, 1, 1)

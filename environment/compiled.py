@@ -10,6 +10,7 @@ import hashlib
 import importlib.resources
 import os
 from collections.abc import Callable, Iterator
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -29,13 +30,21 @@ _PACKAGES = ("environment", "market", "agents", "design", "grid")  # each may ca
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def _sources_digest(folder: Traversable) -> bytes:
+    digest = hashlib.sha256()
+    for item in sorted(folder.iterdir(), key=lambda item: item.name):
+        if item.name.endswith(".py"):
+            digest.update(item.read_bytes())
+        elif item.joinpath("__init__.py").is_file():
+            digest.update(_sources_digest(item))
+    return digest.digest()
+
+
 @functools.cache
 def _cache_folder(packages: tuple[str, ...]) -> Path | None:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
     for package in packages:
-        for source in sorted(importlib.resources.files(f"peerwatt.{package}").iterdir(), key=lambda item: item.name):
-            if source.name.endswith(".py"):
-                digest.update(source.read_bytes())
+        digest.update(_sources_digest(importlib.resources.files(f"peerwatt.{package}")))
     root = Path(os.environ.get("PEERWATT_CACHE") or platformdirs.user_cache_dir("peerwatt"))
     folder = root / f"compiled-{digest.hexdigest()[:16]}"
     try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, by_year
-from peerwatt.environment.tariffs import Tariffs
+from peerwatt.environment.tariffs.rates import Tariffs
 
 
 @dataclass(eq=False)

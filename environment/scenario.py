@@ -12,7 +12,7 @@ from peerwatt.environment.bundled import figures
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import KEYS, LAST_YEAR, MECHANISMS, read_setting
 from peerwatt.environment.kinds import Code, Shares
-from peerwatt.environment.text_files import read_text
+from peerwatt.environment.reading.text_files import read_text
 from peerwatt.environment.user_code import class_reference
 
 CASES: dict[str, dict[str, Any]] = figures("study")["cases"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.reuse import Reuse
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.design.advice import Advice
 from peerwatt.design.costs import Costs
 from peerwatt.design.loads import at_meters_interval, household_loads

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.reuse import Reuse
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.environment.compiled import threads
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.extras import optional

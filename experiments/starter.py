@@ -15,7 +15,7 @@ from peerwatt.environment.keys import KEYS
 from peerwatt.environment.kinds import File, Several
 from peerwatt.environment.meters.data import MeterData, meter_data
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.tariffs import load_tariffs
+from peerwatt.environment.tariffs.rates import load_tariffs
 from peerwatt.results.export import to_csv, write_file
 
 _FEWEST_DAYS = 7

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.text_files import read_text
+from peerwatt.environment.reading.text_files import read_text
 
 _COMMANDS = (
     "new edit more m ~ select enable disable open close clear batchedit calcvoltagebases setkvbase setbusxy "

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.events import month_boundaries
-from peerwatt.agents.inputs import input_hashes, prepare
+from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.model import MarketModel
+from peerwatt.agents.preparing.inputs import input_hashes, prepare
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.agents.replay import CheckpointReplay, ModelReplay
-from peerwatt.agents.reuse import Reuse
-from peerwatt.agents.state import Profiles
 from peerwatt.environment.compiled import Floats, Integers
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, own_code

@@ -14,8 +14,8 @@ from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import own_code
 
 if TYPE_CHECKING:
+    from peerwatt.agents.preparing.reuse import Reuse
     from peerwatt.agents.replay import CheckpointReplay, ModelReplay
-    from peerwatt.agents.reuse import Reuse
     from peerwatt.results.run import Run
 
 _CHECKED = ["price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "discharge_kwh"]
@@ -113,9 +113,9 @@ class Intervals:
                 f"this interval cannot be replayed, since that would run the class in {keys[0][0]}; "
                 "run the scenario again with its year in output.detail_years"
             )
-        from peerwatt.agents.inputs import file_hash, prepare
+        from peerwatt.agents.preparing.inputs import file_hash, prepare
+        from peerwatt.agents.preparing.reuse import Reuse
         from peerwatt.agents.replay import CheckpointReplay, ModelReplay, needs_model
-        from peerwatt.agents.reuse import Reuse
 
         for file, stored_hash in run.input_hashes.items():
             if not os.path.isfile(file) or file_hash(file) != stored_hash:

@@ -5,9 +5,9 @@ import pandas as pd
 
 from peerwatt.agents.detail import ORDER_KINDS, Columns
 from peerwatt.agents.equipment import equipment
-from peerwatt.agents.inputs import Inputs
+from peerwatt.agents.interval.state import LOG
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.state import LOG
+from peerwatt.agents.preparing.inputs import Inputs
 from peerwatt.environment.compiled import Integers
 from peerwatt.market import ledger
 

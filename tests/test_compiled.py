@@ -10,10 +10,11 @@ import pytest
 import scipy.signal
 
 import peerwatt
-from peerwatt.agents import neighbourhood, profiles
-from peerwatt.agents.state import Outlook, zeros
+from peerwatt.agents import neighbourhood
+from peerwatt.agents.interval.state import Outlook, zeros
+from peerwatt.agents.preparing import profiles
 from peerwatt.environment.by_reference import ByReference
-from peerwatt.environment.noise import persistent_noise
+from peerwatt.environment.generated.noise import persistent_noise
 
 STREET = peerwatt.Scenario(years=2, population={"homes": 40})
 
@@ -50,11 +51,11 @@ def test_the_single_pass_with_no_market_gives_what_the_markets_loop_gives(monkey
 
 def test_a_citys_single_precision_profiles_stay_within_a_millionth(monkeypatch):
     monkeypatch.setattr(profiles, "_MOST_DOUBLES", 0)
-    _, single = peerwatt.agents.inputs.prepare(STREET)
+    _, single = peerwatt.agents.preparing.inputs.prepare(STREET)
     bills = peerwatt.run(STREET).bills
     monkeypatch.undo()
     pd.testing.assert_frame_equal(bills, peerwatt.run(STREET).bills, rtol=1e-6, atol=1e-4)
-    _, double = peerwatt.agents.inputs.prepare(STREET)
+    _, double = peerwatt.agents.preparing.inputs.prepare(STREET)
     assert single.load_kwh.dtype == single.pv_kwh.dtype == np.float32
     for rounded, exact in zip(single, double, strict=True):
         np.testing.assert_allclose(rounded, exact, rtol=2e-7, atol=1e-12)

@@ -10,7 +10,7 @@ from builders import write_meters, year_of
 
 import peerwatt
 from peerwatt.agents import battery
-from peerwatt.agents.inputs import prepare
+from peerwatt.agents.preparing.inputs import prepare
 from peerwatt.design import wording
 from peerwatt.design.costs import Costs
 from peerwatt.design.loads import household_loads

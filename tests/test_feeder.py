@@ -11,7 +11,7 @@ import pytest
 
 import peerwatt
 from peerwatt import report_page
-from peerwatt.agents.reuse import Reuse
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.environment.errors import InputError
 from peerwatt.grid import flows, wording
 from peerwatt.grid.feeder import Feeder

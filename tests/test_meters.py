@@ -13,8 +13,8 @@ from meter_files import WRITERS, green_button_text, long, nem12_text, street
 
 import peerwatt
 from peerwatt import InputError
-from peerwatt.agents.inputs import prepare, read_inputs
-from peerwatt.environment.tables import read_table
+from peerwatt.agents.preparing.inputs import prepare, read_inputs
+from peerwatt.environment.reading.tables import read_table
 
 HOURS, HALF_HOURS = year_of(), year_of(minutes=30)
 STREET = street(HALF_HOURS)

@@ -9,8 +9,8 @@ import scipy.integrate
 from builders import given, home, same_tables, year_of
 
 import peerwatt
+from peerwatt.agents.preparing.uptake import bass_curve
 from peerwatt.agents.price_taker import yearly_bills
-from peerwatt.agents.uptake import bass_curve
 from peerwatt.environment.keys import MECHANISMS
 
 TIMES = year_of()

@@ -8,11 +8,11 @@ import pytest
 from builders import given, home, same_tables, write_epw, write_meters, year_of
 
 import peerwatt
-from peerwatt.agents.inputs import prepare
-from peerwatt.agents.population import Options, draw_homes
+from peerwatt.agents.preparing.inputs import prepare
+from peerwatt.agents.preparing.population import Options, draw_homes
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.generated_loads import generate_meters
-from peerwatt.environment.generated_weather import generate_weather
+from peerwatt.environment.generated.loads import generate_meters
+from peerwatt.environment.generated.weather import generate_weather
 
 OPTIONS = Options([("r", "n"), ("s", "n")], ["small", "large"], {"here": -33.0}, None, set())
 

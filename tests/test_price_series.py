@@ -8,7 +8,7 @@ import pytest
 
 from peerwatt import InputError
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.price_series import read_price_series
+from peerwatt.environment.tariffs.price_series import read_price_series
 
 SYDNEY = DataYear(dt.date(2013, 1, 1), 60, "Australia/Sydney")
 BERLIN = DataYear(dt.date(2013, 1, 1), 60, "Europe/Berlin")

@@ -14,7 +14,7 @@ from peerwatt.environment.batteries import read_catalogue
 from peerwatt.environment.bundled import DATA
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.meters import read_meters
-from peerwatt.environment.tables import read_table
+from peerwatt.environment.reading.tables import read_table
 from peerwatt.environment.weather import read_epw
 
 TIMES = year_of()

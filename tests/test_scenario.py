@@ -25,7 +25,7 @@ from peerwatt import Scenario
     ],
 )
 def test_a_wrong_setting_is_refused_in_one_line_before_any_work(cli, tmp_path, monkeypatch, setting, cause):
-    monkeypatch.setattr("peerwatt.agents.inputs.load_profiles", None)
+    monkeypatch.setattr("peerwatt.agents.preparing.inputs.load_profiles", None)
     code, output, errors = cli("run", "--set", setting, "--out", tmp_path / "run")
     assert (code, output, errors.count("\n")) == (2, "", 1)
     assert cause in errors

@@ -14,7 +14,7 @@ from peerwatt.design.sizing.dips import find_dips
 from peerwatt.design.sizing.flows import Flows, Storage
 from peerwatt.design.sizing.home import Home, Prices
 from peerwatt.environment.calendar import GENERATED_START, DataYear
-from peerwatt.environment.generated_loads import generate_meters
+from peerwatt.environment.generated.loads import generate_meters
 
 HOURS = [20, -10, 20, -6, 7, -12, 17, -9, 8, -15, 25, -13, 12, -11, 7, -10, 18, -12, 7, -6, 8, -14]
 HOURS += [9, -5, 16, -15, 8, -5, 6, -10, 11, -3, 2, -3, 8, -18]

@@ -17,7 +17,7 @@ import scipy.stats
 from builders import given, home, random_street, year_of
 
 import peerwatt
-from peerwatt.agents import inputs
+from peerwatt.agents.preparing import inputs
 from peerwatt.experiments import journal, runner, sweeps
 
 SCENARIO = peerwatt.Scenario(years=1, population={"homes": 20})

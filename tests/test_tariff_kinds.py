@@ -7,7 +7,7 @@ from builders import given, home, random_street, year_of
 
 import peerwatt
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.tariffs import load_tariffs
+from peerwatt.environment.tariffs.rates import load_tariffs
 
 TIMES = year_of()
 ONE = np.ones(len(TIMES))

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.reuse import Reuse
+from peerwatt.agents.preparing.reuse import Reuse
 from peerwatt.environment.calendar import DataYear, day_of_year
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, own_code

@@ -9,7 +9,7 @@ import scipy.special
 from peerwatt.design.estimating.cities import City, cities
 from peerwatt.environment.calendar import DataYear, standard_zone
 from peerwatt.environment.compiled import Floats
-from peerwatt.environment.generated_weather import clear_sky_ghi, generate_weather
+from peerwatt.environment.generated.weather import clear_sky_ghi, generate_weather
 from peerwatt.environment.sunlight import Place, split_global, sun_at
 from peerwatt.environment.weather import Weather
 

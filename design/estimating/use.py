@@ -7,7 +7,7 @@ from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
-from peerwatt.environment.generated_loads import generate_meters, rhythm_terms
+from peerwatt.environment.generated.loads import generate_meters, rhythm_terms
 
 _DAYTIME = (6, 18)
 _TROPIC_DEG = 23.4

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.environment.calendar import standard_zone
-from peerwatt.environment.clock_changes import changes, in_hours, skips_shown
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.meters import nem12
 from peerwatt.environment.meters.layouts import AUSGRID
 from peerwatt.environment.meters.records import HOUR_S, IMPORT, Channel, Options, Source, Tally, moment
+from peerwatt.environment.reading.clock_changes import changes, in_hours, skips_shown
 
 _BEHIND_MARKET_TIME = ("Australia/Adelaide", "Australia/South", "Australia/Broken_Hill")  # by half an hour
 

@@ -10,7 +10,7 @@ from peerwatt.environment.limits import MOST_HOMES, check_count
 from peerwatt.environment.meters import headings
 from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT
 from peerwatt.environment.meters.stamps import Stamps
-from peerwatt.environment.tables import Table, plain
+from peerwatt.environment.reading.tables import Table, plain
 
 
 @dataclass

@@ -17,9 +17,9 @@ from peerwatt.environment.meters.naming import name_after_files
 from peerwatt.environment.meters.nem12 import is_nem12, read_nem12
 from peerwatt.environment.meters.records import Options, Source
 from peerwatt.environment.meters.tabular import read_tabular
-from peerwatt.environment.tables import DELIMITERS
-from peerwatt.environment.text_files import open_text
-from peerwatt.environment.workbooks import ZIP_ERRORS, is_workbook, read_sheets
+from peerwatt.environment.reading.tables import DELIMITERS
+from peerwatt.environment.reading.text_files import open_text
+from peerwatt.environment.reading.workbooks import ZIP_ERRORS, is_workbook, read_sheets
 
 _OPENING_LINES = 20
 

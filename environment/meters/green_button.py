@@ -12,7 +12,7 @@ import numpy as np
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.limits import MOST_TEXT_BYTES, check_size
 from peerwatt.environment.meters.records import EXPORT, IMPORT, INTERVALS_MINUTES, Channel, Source, in_kwh
-from peerwatt.environment.text_files import open_text
+from peerwatt.environment.reading.text_files import open_text
 
 _UNITS = {"72": "wh", "38": "w"}
 _ROLES = {"1": IMPORT, "4": IMPORT, "19": EXPORT}  # forward, net and reverse

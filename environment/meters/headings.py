@@ -2,8 +2,8 @@
 
 import re
 
-from peerwatt.environment.columns import words as plain_words
 from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT
+from peerwatt.environment.reading.columns import words as plain_words
 
 LOAD = "load"  # all that a home uses: its import, unless the table has that too
 _UNITS = {"kwh", "wh", "mwh", "kw", "w", "mw", "watts"}

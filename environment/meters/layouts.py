@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from peerwatt.environment.tables import Table
+from peerwatt.environment.reading.tables import Table
 
 
 @dataclass(frozen=True)

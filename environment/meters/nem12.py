@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from peerwatt.environment.cells import CellError, to_numbers
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.meters.headings import is_reactive
 from peerwatt.environment.meters.records import (
@@ -23,6 +22,7 @@ from peerwatt.environment.meters.records import (
     Tally,
     in_kwh,
 )
+from peerwatt.environment.reading.cells import CellError, to_numbers
 
 LAYOUT = "NEM12"
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from peerwatt.environment.cells import seconds_of_day
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.meters.headings import edge_of, names_time, words
 from peerwatt.environment.meters.layouts import Layout
 from peerwatt.environment.meters.records import DAY_S, INTERVALS_MINUTES, Options, Seconds, moment
-from peerwatt.environment.tables import Table
+from peerwatt.environment.reading.cells import seconds_of_day
+from peerwatt.environment.reading.tables import Table
 
 _DATE = re.compile(r"\d{1,4}[-/. ]\w+[-/. ]\d{2}|[A-Za-z]{3,9} \d{1,2},? \d{4}")
 _NUMBERED = ("interval", "period", "interval_number", "trading_period", "settlement_period", "hour", "half_hour")

@@ -26,7 +26,7 @@ from peerwatt.environment.meters.records import (
     in_kwh,
 )
 from peerwatt.environment.meters.stamps import day_columns, intervals_of, read_stamps
-from peerwatt.environment.tables import Table, read_table
+from peerwatt.environment.reading.tables import Table, read_table
 
 _Rows = slice | NDArray[np.int64]
 _LARGE_HOME_KW = 100  # as a mean

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.gaps import LONGEST_GAP_DAYS, from_like_days, long_gaps, runs
 from peerwatt.environment.meters.grids import Days, Grid, Meters, change_interval
 from peerwatt.environment.meters.records import EXPORT, GENERATION, IMPORT, Options, Tally
+from peerwatt.environment.reading.gaps import LONGEST_GAP_DAYS, from_like_days, long_gaps, runs
 
 _LEAST_DAYS, _SHARE_OF_BEST = 180, 0.75
 _LARGE_HOME_KWH = 200_000

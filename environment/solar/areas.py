@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from peerwatt.environment.errors import InputError, listed, suggestion
 from peerwatt.environment.extras import optional
+from peerwatt.environment.reading.tables import read_table
+from peerwatt.environment.reading.text_files import read_text
 from peerwatt.environment.solar.result import File, Floats
-from peerwatt.environment.tables import read_table
-from peerwatt.environment.text_files import read_text
 
 METHODS = ("voronoi", "clusters", "mean-centre", "median-centre", "least-distance")
 FAR_KM = 30  # about as far as cloud cover is alike

@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.extras import optional
+from peerwatt.environment.reading.tables import Table
 from peerwatt.environment.solar.areas import FAR_KM, distance_km
 from peerwatt.environment.solar.clear_sky import ineichen_ghi, quiet_pvlib
 from peerwatt.environment.solar.climate import climate_zone, named_or_file
@@ -16,7 +17,6 @@ from peerwatt.environment.solar.records import Reading, Record, read_records, su
 from peerwatt.environment.solar.result import DATA, File, Files, Findings, Floats, check_range
 from peerwatt.environment.solar.statistics import errors
 from peerwatt.environment.sunlight import Place, Sun, sun_when
-from peerwatt.environment.tables import Table
 
 LOWEST_SUN_DEG = 8
 _NEUTRAL_AIR_C = 19  # the sensor runs 6 °C above the air, and is rated at 25 °C

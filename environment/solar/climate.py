@@ -8,9 +8,9 @@ import pandas as pd
 
 from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.extras import optional
+from peerwatt.environment.reading.tables import Table, read_table
 from peerwatt.environment.solar.result import File, check_range
 from peerwatt.environment.sunlight import Brl, Place, brl_sets
-from peerwatt.environment.tables import Table, read_table
 
 SIXTH_TERMS = ("persistence", "variability")
 _WEIGHTS = ("constant", "hourly_clearness", "solar_hour", "altitude_deg", "daily_clearness", "sixth")

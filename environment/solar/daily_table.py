@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.reading.tables import Table, read_table
+from peerwatt.environment.reading.time_series import read_timed_table, words
 from peerwatt.environment.solar.daily import day_at
 from peerwatt.environment.solar.records import published_format
 from peerwatt.environment.solar.result import Floats
-from peerwatt.environment.tables import Table, read_table
-from peerwatt.environment.time_series import read_timed_table, words
 from peerwatt.environment.weather.plain_table import read_values, watt_hours_in
 from peerwatt.environment.weather.rows import MISSING_CODES
 

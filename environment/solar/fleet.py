@@ -10,7 +10,6 @@ import pandas as pd
 from peerwatt.environment.calendar import DataYear, day_of_year
 from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.extras import optional
-from peerwatt.environment.price_series import read_price_series
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.solar.areas import FAR_KM, TOO_FAR_KM, areas, distance_km, read_points
 from peerwatt.environment.solar.clear_sky import ineichen_ghi
@@ -18,6 +17,7 @@ from peerwatt.environment.solar.fleet_power import aged, output_per_kw
 from peerwatt.environment.solar.records import Reading, Record, read_records, sun_over, zoned
 from peerwatt.environment.solar.result import File, Files, Floats, check_range
 from peerwatt.environment.sunlight import Place
+from peerwatt.environment.tariffs.price_series import read_price_series
 from peerwatt.environment.weather.seasons import SEASONS, season_of
 
 _USUAL_WIND_M_S = 3.0

@@ -10,13 +10,13 @@ import pandas as pd
 
 from peerwatt.environment.calendar import DAYS, standard_zone
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.reading.tables import Table
+from peerwatt.environment.reading.text_files import read_text
+from peerwatt.environment.reading.time_series import DAY_MINUTES, MINUTE, read_timed_table, spread, words
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.solar.result import Files, check_range, paths
 from peerwatt.environment.solar.satellite import scan_minutes
 from peerwatt.environment.sunlight import Place, Sun, sun_when
-from peerwatt.environment.tables import Table
-from peerwatt.environment.text_files import read_text
-from peerwatt.environment.time_series import DAY_MINUTES, MINUTE, read_timed_table, spread, words
 from peerwatt.environment.weather.aligning import best_timing, is_leap_day, since_new_year
 from peerwatt.environment.weather.formats import format_of, read_format
 from peerwatt.environment.weather.plain_table import find_column, possible_timings, read_values

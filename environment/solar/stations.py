@@ -8,7 +8,7 @@ import pandas as pd
 
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.gaps import MOST_MISSING
+from peerwatt.environment.reading.gaps import MOST_MISSING
 from peerwatt.environment.solar.areas import FAR_KM, TOO_FAR_KM, distance_km
 from peerwatt.environment.solar.calibration import LOWEST_SUN_DEG, choose_calibration, clean
 from peerwatt.environment.solar.clear_sky import ineichen_ghi

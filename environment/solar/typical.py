@@ -7,7 +7,7 @@ import pandas as pd
 
 from peerwatt.environment.calendar import DAYS, day_of_year
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.gaps import fill_gaps
+from peerwatt.environment.reading.gaps import fill_gaps
 from peerwatt.environment.solar.records import TYPICAL_START
 from peerwatt.environment.solar.result import Floats
 from peerwatt.environment.weather.aligning import is_leap_day

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year, standard_zone
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.gaps import MOST_MISSING, fill_gaps
+from peerwatt.environment.reading.gaps import MOST_MISSING, fill_gaps
+from peerwatt.environment.reading.time_series import DAY_MINUTES, MINUTE, interval_means, nearest_year, spread
 from peerwatt.environment.sunlight import Light, Place, split_global, sun_at
-from peerwatt.environment.time_series import DAY_MINUTES, MINUTE, interval_means, nearest_year, spread
 from peerwatt.environment.weather.rows import RANGES, Rows, Timing
 
 _FITS_MINUTES = 25  # a reading of the times that is further from the sun explains nothing

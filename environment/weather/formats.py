@@ -14,8 +14,8 @@ import pvlib
 
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.tables import plain
-from peerwatt.environment.time_series import MINUTE, PAST_START
+from peerwatt.environment.reading.tables import plain
+from peerwatt.environment.reading.time_series import MINUTE, PAST_START
 from peerwatt.environment.weather.rows import MISSING_CODES, RANGES, Rows, Timing
 
 _EPW_HEADER_LINES, _EPW_FIELDS, _EPW_NO_TEMPERATURE = 8, 35, 99.9

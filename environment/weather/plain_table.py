@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.environment.calendar import standard_zone
-from peerwatt.environment.columns import words
 from peerwatt.environment.errors import InputError, listed
+from peerwatt.environment.reading.columns import words
+from peerwatt.environment.reading.tables import Table
+from peerwatt.environment.reading.time_series import PAST_START, Stamps, check_repeats, read_timed_table
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.tables import Table
-from peerwatt.environment.time_series import PAST_START, Stamps, check_repeats, read_timed_table
 from peerwatt.environment.weather.rows import MISSING_CODES, RANGES, Rows, Timing
 
 # The words that name each quantity, the surest first, and the words that make a column something else.

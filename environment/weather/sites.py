@@ -7,9 +7,9 @@ import numpy as np
 
 from peerwatt.environment.calendar import DataYear, standard_zone
 from peerwatt.environment.errors import InputError
+from peerwatt.environment.reading.text_files import read_text
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.sunlight import sun_at
-from peerwatt.environment.text_files import read_text
 from peerwatt.environment.weather.aligning import Weather, align
 from peerwatt.environment.weather.formats import format_of, read_format
 from peerwatt.environment.weather.plain_table import read_plain_table

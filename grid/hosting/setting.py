@@ -8,11 +8,11 @@ import numpy as np
 from peerwatt.agents.pv import kwh_per_kw, lit_intervals
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.errors import InputError
-from peerwatt.environment.generated_loads import generate_meters
-from peerwatt.environment.generated_weather import generate_weather, generated_sites
+from peerwatt.environment.generated.loads import generate_meters
+from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.meters import load_meters
-from peerwatt.environment.price_series import read_price_series
 from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.tariffs.price_series import read_price_series
 from peerwatt.environment.weather import read_sites
 from peerwatt.grid.hosting.economics import MEAN_PRICE_PER_KWH
 from peerwatt.grid.wires import Floats

@@ -5,7 +5,7 @@ import pandas as pd
 
 from peerwatt.agents import battery
 from peerwatt.agents.battery import Batteries, cycle, net_kwh, steer
-from peerwatt.agents.state import zeros
+from peerwatt.agents.interval.state import zeros
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.compiled import Floats, compiled
 from peerwatt.grid.net_demand.modes import Mode

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.inputs import read_inputs
+from peerwatt.agents.preparing.inputs import read_inputs
 from peerwatt.agents.pv import ageing
 from peerwatt.design.setting import Setting
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.compiled import Floats
 from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import Number
-from peerwatt.environment.price_series import read_price_series
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.environment.seeds import count_of, queue_of
+from peerwatt.environment.tariffs.price_series import read_price_series
 from peerwatt.environment.weather.seasons import season_of
 from peerwatt.grid.net_demand import economics
 from peerwatt.grid.net_demand.homes import INVERTER_SHARE, with_batteries

@@ -24,7 +24,7 @@ def as_run(subject: Subject) -> Run:
     if isinstance(subject, Run):
         return subject
     from peerwatt.agents.model import MarketModel
-    from peerwatt.agents.reuse import Reuse
+    from peerwatt.agents.preparing.reuse import Reuse
     from peerwatt.results.so_far import RunSoFar
 
     if not isinstance(subject, MarketModel):

@@ -1,0 +1,1 @@
+"""Orders that come from Python: bidders, and homes of a user's own class."""

@@ -1,0 +1,1 @@
+"""One interval in compiled code: its arrays, and proposing, booking and settling."""

@@ -1,0 +1,1 @@
+"""Loads and weather made from a seed, for runs with no files."""

@@ -1,0 +1,57 @@
+"""Household loads made from a seed: a shared rhythm, each home's size and habits, and spikes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.environment.bundled import figures
+from peerwatt.environment.calendar import DAYS, DataYear, day_of_year
+from peerwatt.environment.generated.noise import persistent_noise
+from peerwatt.environment.meters import Meters, change_interval
+from peerwatt.environment.seeds import stream
+
+_PER_DAY = 48  # always made by the half hour, so that a seed gives the same homes at any interval
+
+
+def rhythm_terms(year: DataYear, *, north: bool = False) -> NDArray[np.float64]:
+    """Intervals by terms: daily waves on the local clock, each also varying with the season and at weekends."""
+    clock = year.clock_times
+    daily = _daily_waves((clock.hour + clock.minute / 60).to_numpy())
+    season = 2 * np.pi * ((day_of_year(clock) - 14) / DAYS + north / 2)  # from midsummer
+    weights = (np.ones(len(year)), np.cos(season), np.cos(2 * season), clock.day_of_week >= 5)
+    return np.hstack([daily * weight[:, None] for weight in weights])
+
+
+def _daily_waves(hour: NDArray[np.float64]) -> NDArray[np.float64]:
+    angles = 2 * np.pi * hour[:, None] / 24 * np.arange(1, 4)
+    return np.hstack([np.ones((len(hour), 1)), np.cos(angles), np.sin(angles)])
+
+
+def generate_meters(
+    names: Iterable[str], year: DataYear, seed: int, fitted: dict[str, Any] | None = None, *, north: bool = False
+) -> Meters:
+    """A meter for each name, of about 1 kWh a year until it is scaled. It depends on the seed and its name alone."""
+    fitted = fitted or figures("generators")["loads"]
+    half_hours = DataYear(year.start, 24 * 60 // _PER_DAY, year.timezone)
+    rhythm = np.exp(rhythm_terms(half_hours, north=north) @ fitted["rhythm"]).reshape(DAYS, _PER_DAY)
+    shared_days = persistent_noise(stream(seed, "shared load").standard_normal(DAYS), fitted["day_persistence"])
+    rhythm *= np.exp(fitted["shared_day_spread"] * shared_days)[:, None]
+    # The limit on spikes flattens the rhythm, and the contrast restores it.
+    activity = (rhythm / rhythm.mean() - fitted["base_share"]).clip(0.01) ** fitted["contrast"]
+    waves = _daily_waves(np.arange(_PER_DAY) / 2)[:, 1:]
+
+    kwh = {}
+    for name in names:
+        random = stream(seed, "load", name)
+        size = np.exp(fitted["size_spread"] * random.standard_normal())
+        habits = fitted["habit_spread"] * (waves * random.standard_normal(waves.shape[1])).sum(axis=1)
+        days = fitted["day_spread"] * persistent_noise(random.standard_normal(DAYS), fitted["day_persistence"])
+        noise = persistent_noise(random.standard_normal(DAYS * _PER_DAY), fitted["persistence"])
+        urge = np.exp(fitted["spike_spread"] * noise.reshape(DAYS, _PER_DAY) + habits + days[:, None]) * activity
+        # A home has only so many appliances, and one that uses more mostly runs them for longer.
+        active = urge / (1 + urge * size ** fitted["size_smoothing"] / fitted["spike_limit"])
+        shape = fitted["base_share"] + active * ((1 - fitted["base_share"]) / active.mean())
+        kwh[name] = change_interval(shape * (size / shape.size), year.per_day)
+    return Meters(year, kwh)
