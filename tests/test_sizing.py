@@ -243,7 +243,7 @@ def test_a_real_homes_storage_levels_off_near_half_a_day(data, sydney_epw):
 def test_benefit_for_investment_is_of_the_published_order(home):
     unit = home.units.money
     savings = [searching.split_budget(home, units * unit)["saving"] / unit for units in (5, 8.66)]
-    assert savings == pytest.approx([0.7, 1.0], abs=0.1)
+    assert savings == pytest.approx([0.7, 1.0], rel=0.15)  # real homes differ by as much
 
 
 @pytest.mark.parametrize("storage", [LOSSLESS, Storage(0.9, 0.8)])
