@@ -100,7 +100,7 @@ class Auctioneer(mesa.Agent):
         """Those with a home in the market. Others are left alone, as they are in a compiled stretch."""
         if self._active[0] is not self._homes.trading:  # a new array each year
             trading = self._homes.trading
-            self._active = trading, [pair for pair in self._bidders if trading[pair[1].rows].any()]
+            self._active = trading, [pair for pair in self._bidders if trading[pair[1]._rows].any()]
         return self._active[1]
 
     def _tell_bidders(self) -> None:

@@ -26,6 +26,29 @@ def test_a_bidder_that_changes_nothing_gives_the_studys_market():
     assert [name.rpartition(".")[2] for name in found.input_hashes] == ["Same"]
 
 
+def test_a_bidder_may_change_the_rows_that_it_is_given():
+    class Shuffling(peerwatt.Bidder):
+        def bid(self, homes):
+            prices = {"bid_price": homes.bid_price}
+            self.rng.shuffle(homes.rows)
+            return prices
+
+    pd.testing.assert_frame_equal(run(population={"bidder": Shuffling}).bills, run().bills, atol=1e-8, rtol=0)
+
+
+def test_an_infinite_dispatch_is_cut_off_like_a_large_one():
+    def dispatching(kwh):
+        class FlatOut(peerwatt.Bidder):
+            def dispatch(self, homes):
+                return np.full(len(homes), kwh if homes.hour < 12 else -kwh)
+
+        return run(population={"bidder": FlatOut}).bills
+
+    found = dispatching(np.inf)
+    assert (found.charge_kwh.sum() > 0, np.isfinite(found.select_dtypes(float)).all(axis=None)) == (True, True)
+    pd.testing.assert_frame_equal(found, dispatching(1000.0))
+
+
 def test_behaviours_mix_by_share_and_repeat():
     shares = {"zero-intelligence": 0.25, "roth-erev": 0.25, "cost-covering": 0.1}
     model = peerwatt.MarketModel(SCENARIO, population={"bidders": shares})
@@ -114,6 +137,9 @@ def test_a_bidder_dispatches_within_what_a_battery_can_do_and_is_told_the_result
             lambda homes: {"bid_price": np.where(homes.rows == 2, np.nan, 0.1)},
             "home home-0003, year 1, .* gave bid_price nan",
         ),
+        (lambda homes: {"pv_ask_price": np.inf}, "gave pv_ask_price inf"),
+        (lambda homes: {"battery_ask_price": -np.inf}, "gave battery_ask_price -inf"),
+        (lambda homes: {"offer_kwh": np.nan}, "gave offer_kwh nan"),
         (lambda homes: {"need_kwh": homes.need_kwh + 1}, "home home-0001, .* own need_kwh"),
         (lambda homes: {"price": 1}, "any of bid_price"),
         (lambda homes: {"bid_price": [1, 2]}, "one number for each home"),

@@ -37,6 +37,8 @@ def test_the_default_orders_in_python_give_the_compiled_result():
         (lambda home: [Order("buy", math.nan, 0.1)], "kwh must be a number"),
         (lambda home: [Order("buy", -1, 0.1)], "zero or more"),
         (lambda home: [Order("buy", 0, math.nan)], "price must be a number"),
+        (lambda home: [Order("buy", home.need_kwh, math.inf)], "price must be a number"),
+        (lambda home: [Order("buy", math.inf, 0.1)], "would buy inf kWh"),
         (lambda home: [Order("buy", 0, "cheap")], "price must be a number"),
         (lambda home: [Order("sell", 99, 0.1)], "would sell 99 kWh, but the home's surplus_kwh is 0"),
         (lambda home: [Order("sell", 99, 0.1, "battery")], "offer_kwh"),

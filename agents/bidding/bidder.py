@@ -15,7 +15,7 @@ from peerwatt.environment.compiled import Floats, Integers, for_arrays
 def _array(group: str, name: str) -> Any:
     def read(homes: "Homes") -> Floats:
         values = getattr(getattr(homes._all.state, group), name)
-        return values.copy() if len(values) == len(homes.rows) else values.take(homes.rows)  # a copy is much quicker
+        return values.copy() if len(values) == len(homes._rows) else values.take(homes._rows)  # a copy is quicker
 
     return property(read)
 
@@ -24,10 +24,10 @@ class Homes:
     """A bidder's homes in the present interval. Each attribute is a new array with a value for each home."""
 
     def __init__(self, neighbourhood: Neighbourhood, rows: Integers) -> None:
-        self._all, self.rows = neighbourhood, rows
+        self._all, self._rows = neighbourhood, rows
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self._rows)
 
     load_kwh, pv_kwh, offer_kwh = (_array("flows", name) for name in ("load_kwh", "pv_kwh", "offer_kwh"))
     retail_price, feed_in_price = _array("prices", "retail"), _array("prices", "feed_in")
@@ -38,6 +38,10 @@ class Homes:
     battery_sold_kwh = _array("trades", "battery_sold_kwh")
     paid, received = _array("trades", "paid"), _array("trades", "received")
     _net_kwh = _array("flows", "net_kwh")
+
+    @property
+    def rows(self) -> Integers:
+        return self._rows.copy()  # compiled code indexes by these, unchecked
 
     @property
     def need_kwh(self) -> Floats:
@@ -51,8 +55,8 @@ class Homes:
     def spare_kwh(self) -> Floats:
         """All that the battery could still deliver after serving the home, whatever its power."""
         batteries, flows = self._all.state.batteries, self._all.state.flows
-        usable = for_arrays(above_floor_kwh)(batteries, self.rows) - flows.to_home_kwh[self.rows]
-        return np.maximum(usable * batteries.efficiency[self.rows], 0)
+        usable = for_arrays(above_floor_kwh)(batteries, self._rows) - flows.to_home_kwh[self._rows]
+        return np.maximum(usable * batteries.efficiency[self._rows], 0)
 
     @property
     def covering_price(self) -> Floats:
@@ -60,7 +64,7 @@ class Homes:
         state, terms = self._all.state, self._all.terms
         charge_prices(state.batteries, state.prices.feed_in, cost := np.empty(len(state.homes.plan)))
         costs = cost, state.batteries.wear_price, state.batteries.efficiency
-        return covering_price(*costs, state.prices.local_selling, terms.fees, terms.sell_margin).take(self.rows)
+        return covering_price(*costs, state.prices.local_selling, terms.fees, terms.sell_margin).take(self._rows)
 
     @property
     def hour(self) -> float:

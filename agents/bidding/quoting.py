@@ -20,8 +20,8 @@ _UNCHANGED = np.zeros(0)
 def ask_to_dispatch(bidder: Bidder, homes: Homes) -> None:
     if (wanted := bidder.dispatch(homes)) is not None:
         state = homes._all.state
-        wanted_kwh = np.where(state.homes.quoting[homes.rows] > 0, one_each(wanted, len(homes), "home"), np.nan)
-        steer_batteries(state, homes.rows, wanted_kwh)
+        wanted_kwh = np.where(state.homes.quoting[homes._rows] > 0, one_each(wanted, len(homes), "home"), np.nan)
+        steer_batteries(state, homes._rows, wanted_kwh)
         if homes._all.terms.restricted:
             keep_to_limits(state)
 
@@ -41,12 +41,12 @@ def ask_to_bid(bidder: Bidder, homes: Homes, first_place: int) -> int:
     flows, prices = homes._all.state.flows, homes._all.state.prices
     usual = prices.bid, prices.pv_ask, flows.battery_ask, flows.net_kwh, flows.offer_kwh, prices.retail, prices.feed_in
     count, place, quote = _write(
-        homes._all.desk, first_place, homes.rows, homes._all.state.homes.quoting, usual, quotes
+        homes._all.desk, first_place, homes._rows, homes._all.state.homes.quoting, usual, quotes
     )
     if place >= 0:
         name = _QUOTES[quote]
         cure = f"give from 0 to the home's own {name}" if name.endswith("_kwh") else "give a number of dollars"
-        raise RuleBroken(f"gave {name} {quotes[quote][place]:g}; {cure}", home=homes.rows[place])
+        raise RuleBroken(f"gave {name} {quotes[quote][place]:g}; {cure}", home=homes._rows[place])
     return count
 
 
