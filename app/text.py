@@ -100,7 +100,7 @@ def comparison(found: "Comparison", by: str | None) -> str:
         rows = [[by or "", "homes", *shown.values(), "pay more"]]
         for group in groups.to_dict("records"):
             changes = (f"{round(group[f'{component}_change'], 2) + 0.0:+,.2f}" for component in shown)
-            rows.append([group["group"], f"{group['homes']:,}", *changes, f"{group['losing_pct']:.1f} %"])
+            rows.append([group["group"], f"{group['homes']:,}", *changes, f"{group['homes_worse_off_pct']:.1f} %"])
         title = f"{name} against {found.baseline}: change in the mean home's costs, {money} over the whole run"
         lines += ["", title, columns(rows)]
     return with_notes(lines, found.notes)

@@ -46,7 +46,8 @@ def main(meters, weather):
 
     splits = [searching.split_budget(home, units * home.units.money) for home in homes for units in range(1, 13)]
     print(
-        "n-estimation's saving, % of the search's:", spread([100 * s["estimated_saving"] / s["saving"] for s in splits])
+        "n-estimation's saving, % of the search's:",
+        spread([100 * s["estimated_saving_per_year"] / s["saving_per_year"] for s in splits]),
     )
     more = [s["estimated_battery_kwh"] > s["battery_kwh"] for s in splits if s["battery_kwh"]]
     print(f"  it buys more storage in {np.mean(more):.0%} of the splits that have any")
@@ -55,7 +56,7 @@ def main(meters, weather):
         spread([n_estimation.battery_for(h, 4 * h.units.pv_kw) / h.units.battery_kwh for h in homes]),
     )
     for units in (5, 8.66):
-        savings = [searching.split_budget(h, units * h.units.money)["saving"] / h.units.money for h in homes]
+        savings = [searching.split_budget(h, units * h.units.money)["saving_per_year"] / h.units.money for h in homes]
         print(f"share of the bill saved by {units} bills invested:", spread(savings))
     print("off grid, bills:", spread([searching.cheapest_off_grid(h)["cost"] / h.units.money for h in homes]))
 

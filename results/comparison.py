@@ -71,8 +71,8 @@ def run_names(runs: Sequence[Run | str | os.PathLike[str]]) -> list[str]:
 def gains_by(run: Run, by: str) -> pd.DataFrame:
     """Gains against no market: for all homes and for each group, the mean a year and the share that lose."""
     gains = total_gains(run)
-    totals = pd.DataFrame({"gain_per_year": gains.cash, "net_of_wear_per_year": gains.cash - gains.extra_wear})
-    homes = (totals / run.scenario["years"]).assign(losing_pct=100.0 * gains.loses)
+    totals = pd.DataFrame({"gain_per_year": gains.cash, "gain_net_of_wear_per_year": gains.cash - gains.extra_wear})
+    homes = (totals / run.scenario["years"]).assign(homes_worse_off_pct=100.0 * gains.loses)
     groups = [("all", homes), *sorted(homes.groupby(_labels(run, by)), key=lambda group: _natural(group[0]))]
     return pd.DataFrame([{"group": name, "homes": len(members), **members.mean()} for name, members in groups])
 
@@ -105,10 +105,10 @@ def _differing_columns(base: Run, run: Run) -> list[str]:
 def _groups(homes: pd.DataFrame, by: str | None) -> pd.DataFrame:
     """Every run's homes together, and then group by group."""
     homes = homes.assign(
-        losing_pct=100.0 * (homes.bill_change > A_CENT),
-        losing_net_of_wear_pct=100.0 * (homes.bill_change + homes.wear_cost_change > A_CENT),
+        homes_worse_off_pct=100.0 * (homes.bill_change > A_CENT),
+        homes_worse_off_net_of_wear_pct=100.0 * (homes.bill_change + homes.wear_cost_change > A_CENT),
     )
-    figures = [*CHANGES, "losing_pct", "losing_net_of_wear_pct"]
+    figures = [*CHANGES, "homes_worse_off_pct", "homes_worse_off_net_of_wear_pct"]
     rows = []
     for run, its_homes in homes.groupby("run", sort=False):
         groups = sorted(its_homes.groupby("group"), key=lambda group: _natural(group[0])) if by else []

@@ -21,7 +21,11 @@ def runs(tmp_path):
 
 def test_each_homes_change_and_the_share_that_lose(cli, runs):
     groups = json.loads(cli("compare", *runs, "--by", "Street", "--json")[1])["groups"]
-    assert [(group["group"], group["losing_pct"]) for group in groups] == [("all", 50), ("North", 100), ("South", 0)]
+    assert [(group["group"], group["homes_worse_off_pct"]) for group in groups] == [
+        ("all", 50),
+        ("North", 100),
+        ("South", 0),
+    ]
     assert [groups[1]["bill_change"], groups[1]["supply_charge_change"]] == pytest.approx([8760 * 0.97 * 0.08, 0])
     assert "+679.78" in cli("compare", *runs, "--by", "equipment")[1]
 

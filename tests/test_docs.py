@@ -47,6 +47,12 @@ def test_every_column_and_figure_is_described(small_run):
     assert [name for name in names if f"`{name}`" not in page("outputs")] == []
 
 
+def test_every_column_of_gains_and_changes_is_described(small_run):
+    compared = peerwatt.compare(small_run, small_run)
+    names = [*small_run.gains(), *compared.groups, *compared.homes]
+    assert [name for name in names if f"`{name}`" not in page("python")] == []
+
+
 def test_the_python_pages_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

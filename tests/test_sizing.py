@@ -174,11 +174,11 @@ def test_the_search_beats_a_fine_grid_and_n_estimation_comes_within_one_per_cent
 
     split = searching.split_budget(home, budget)
     assert PRICES.cost(split["pv_kw"], split["battery_kwh"]) == pytest.approx(budget)
-    assert split["saving"] >= max(map(saving, np.linspace(0, budget / 1000, 200))) - 0.01
-    assert 0.99 * split["saving"] <= split["estimated_saving"] <= split["saving"] + 0.01
+    assert split["saving_per_year"] >= max(map(saving, np.linspace(0, budget / 1000, 200))) - 0.01
+    assert 0.99 * split["saving_per_year"] <= split["estimated_saving_per_year"] <= split["saving_per_year"] + 0.01
     for pct in (95, 99):
-        assert saving(split[f"most_kwh_{pct}"]) == pytest.approx(pct / 100 * split["saving"], rel=1e-3)
-        assert saving(split[f"least_kwh_{pct}"]) >= (pct / 100 - 1e-3) * split["saving"]
+        assert saving(split[f"most_kwh_{pct}"]) == pytest.approx(pct / 100 * split["saving_per_year"], rel=1e-3)
+        assert saving(split[f"least_kwh_{pct}"]) >= (pct / 100 - 1e-3) * split["saving_per_year"]
 
 
 @pytest.mark.parametrize("storage", [LOSSLESS, Storage(0.9, 0.8, start_charge=0)])
@@ -242,7 +242,7 @@ def test_a_real_homes_storage_levels_off_near_half_a_day(data, sydney_epw):
 
 def test_benefit_for_investment_is_of_the_published_order(home):
     unit = home.units.money
-    savings = [searching.split_budget(home, units * unit)["saving"] / unit for units in (5, 8.66)]
+    savings = [searching.split_budget(home, units * unit)["saving_per_year"] / unit for units in (5, 8.66)]
     assert savings == pytest.approx([0.7, 1.0], rel=0.15)  # real homes differ by as much
 
 
@@ -272,8 +272,8 @@ def test_the_command_writes_what_it_prints(cli, meter_file, tmp_path):
     found = json.loads(out)
     assert (code, found) == (0, json.loads((tmp_path / "size.json").read_text()))
     assert 1500 * found["split"]["pv_kw"] + 1000 * found["split"]["battery_kwh"] == pytest.approx(14_500)
-    assert found["batteries"][0]["import_kwh"] == pytest.approx(sum(found["critical_capacities_kwh"]))
-    assert pd.read_csv(tmp_path / "batteries.csv").import_kwh.iloc[-1] == pytest.approx(0, abs=1e-6)
+    assert found["batteries"][0]["retail_import_kwh"] == pytest.approx(sum(found["critical_capacities_kwh"]))
+    assert pd.read_csv(tmp_path / "batteries.csv").retail_import_kwh.iloc[-1] == pytest.approx(0, abs=1e-6)
     assert pd.Timestamp(found["deepest_dip"]["end"]).month in range(6, 11)  # the winter
     assert {path.name for path in tmp_path.iterdir()} == set(peerwatt.Sizing._FILES)
     code, _, error = cli(*arguments)

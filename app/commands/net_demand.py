@@ -47,7 +47,7 @@ def _net_demand(options: Namespace) -> Answer:
     flows += [[row["mode"], *(number(row[name], 1) for name in measures)] for row in about["modes"]]
     money = [["exports earn", *found.economics.exports_earn.unique()]]
     for mode, rows in found.economics.groupby("mode", sort=False):
-        money.append([mode, *(f"{row.first_year_saving:,.0f}; {row.npv:+,.0f}" for row in rows.itertuples())])
+        money.append([mode, *(f"{row.saving_per_year:,.0f}; {row.npv:+,.0f}" for row in rows.itertuples())])
     lines = [
         f"{plural(about['homes'], 'home')}, of which {found.modes.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
         + (f" Generated, not measured: {', '.join(about['generated'])}." if about["generated"] else ""),

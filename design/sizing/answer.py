@@ -75,9 +75,9 @@ class Sizing:
             raise InputError("a size is negative or not a number; give 0 or more")
         flows, cost, saving = home.flows(kw), home.prices.cost(kw, kwh), home.saving(kw, kwh)
         full, partial = flows.discharges_kwh(kwh)
-        energy = {"import_kwh": flows.import_kwh(kwh), "feed_in_kwh": flows.feed_in_kwh(kwh)}
+        energy = {"retail_import_kwh": flows.import_kwh(kwh), "feed_in_kwh": flows.feed_in_kwh(kwh)}
         use = {"full_cycles": flows.full_cycles(kwh), "full_discharge_kwh": full, "partial_discharge_kwh": partial}
-        money = {"cost": cost, "saving": saving, "npv": self._worth * saving - cost}
+        money = {"cost": cost, "saving_per_year": saving, "npv": self._worth * saving - cost}
         return pd.DataFrame({"pv_kw": kw, "battery_kwh": kwh} | energy | use | money)
 
     @functools.cached_property
@@ -101,7 +101,8 @@ class Sizing:
             needed = n_estimation.cycles_needed(home, kw)
             off_grid = searching.off_grid_battery_kwh(home, kw)
             rows.append((kw, len(flows.capacities_kwh), needed, kwh, *flows.import_kwh([0, kwh]), off_grid))
-        names = ["pv_kw", "dips", "cycles_needed", "battery_kwh", "pv_only_import_kwh", "import_kwh", "off_grid_kwh"]
+        names = ["pv_kw", "dips", "cycles_needed", "battery_kwh"]
+        names += ["pv_only_retail_import_kwh", "retail_import_kwh", "off_grid_battery_kwh"]
         return pd.DataFrame(rows, columns=names, dtype=float).replace(math.inf, math.nan)
 
     @functools.cached_property
@@ -110,7 +111,9 @@ class Sizing:
         step = _round_step(self._home.units.pv_kw * self._asked.pv_price_per_kw / 5)
         budgets = np.unique([*step * np.arange(1, 21), self._asked.budget or step])
         table = pd.DataFrame([searching.split_budget(self._home, budget) for budget in budgets])
-        return table.assign(payback_years=table.budget / table.saving, npv=self._worth * table.saving - table.budget)
+        return table.assign(
+            payback_years=table.budget / table.saving_per_year, npv=self._worth * table.saving_per_year - table.budget
+        )
 
     @functools.cached_property
     def contours(self) -> pd.DataFrame:
@@ -150,7 +153,9 @@ class Sizing:
             "deepest_dip": next(iter(plain_rows(self.dips[:1])), None),
             "batteries": plain_rows(self.at(step * np.array([0, 1, 2, 3, 4, 6, 8, 12, 16]))),
             "best_battery": plain_rows(paying)[0],
-            "anything_pays": bool(self._worth * smallest["saving"] > smallest["budget"] or budgets.npv.max() > 0),
+            "anything_pays": bool(
+                self._worth * smallest["saving_per_year"] > smallest["budget"] or budgets.npv.max() > 0
+            ),
             "off_grid_battery_kwh": searching.off_grid_battery_kwh(home, self._pv_kw),
             "off_grid": searching.cheapest_off_grid(home),
             "split": next(iter(plain_rows(budgets[budgets.budget == self._asked.budget])), None),

@@ -23,10 +23,10 @@ def batteries(found: "Sizing") -> Figure:
     figure = new_figure(f"Every battery size, beside {found._pv_kw:,.1f} kW of PV", _SIZE)
     table = found.at(np.linspace(0, 1.5 * found.summary["per_unit"]["battery_kwh"], 200))
     axes = new_axes(figure, _LEFT, "battery (kWh)", "kWh a year", "What meets the load that PV misses")
-    parts = table.import_kwh, table.full_discharge_kwh, table.partial_discharge_kwh
+    parts = table.retail_import_kwh, table.full_discharge_kwh, table.partial_discharge_kwh
     labels = "grid", "battery, emptied", "battery, partly emptied"
     axes.stackplot(table.battery_kwh, *parts, labels=labels, colors=(RETAILER, BATTERY, f"{BATTERY}66"))
-    axes.set(xlim=(0, table.battery_kwh.max()), ylim=(0, 1.3 * table.import_kwh[0] or 1))
+    axes.set(xlim=(0, table.battery_kwh.max()), ylim=(0, 1.3 * table.retail_import_kwh[0] or 1))
     _key(axes, loc="upper left", ncols=2)
 
     axes = new_axes(figure, _RIGHT, "", "critical capacity (kWh)", "Each dip, from its start to its lowest point")
@@ -48,8 +48,8 @@ def pv_sizes(found: "Sizing") -> Figure:
     left.plot(table.pv_kw, table.dips, color=INK, label="dips")
     left.plot(table.pv_kw, table.cycles_needed, color=BATTERY, label="full cycles needed to match PV")
     right = new_axes(figure, _RIGHT, "PV (kW)", "kWh a year", "Import")
-    right.plot(table.pv_kw, table.pv_only_import_kwh, color=PV, label="no battery")
-    right.plot(table.pv_kw, table.import_kwh, color=BATTERY, label="with that battery")
+    right.plot(table.pv_kw, table.pv_only_retail_import_kwh, color=PV, label="no battery")
+    right.plot(table.pv_kw, table.retail_import_kwh, color=BATTERY, label="with that battery")
     span = found.sensitivity.iloc[0]
     for axes in (left, right):
         for kw, label, line in ((span.start_pv_kw, "start buying storage", "--"), (span.stop_pv_kw, "stop", ":")):
@@ -68,10 +68,10 @@ def budgets(found: "Sizing") -> Figure:
         ends, words = (table[f"least_kwh_{pct}"], table[f"most_kwh_{pct}"]), f"{pct} % of the best saving"
         left.fill_between(table.budget, *ends, color=BATTERY, alpha=alpha, linewidth=0, label=words)
     right = new_axes(figure, _RIGHT, label("budget ($)"), label("$ a year"), "The saving")
-    for axes, name in ((left, "battery_kwh"), (right, "saving")):
+    for axes, name in ((left, "battery_kwh"), (right, "saving_per_year")):
         axes.plot(table.budget, table[name], color=INK, label="search")
         axes.plot(table.budget, table[f"estimated_{name}"], "--", color=NETWORK, label="n-estimation")
-    even = table.budget * table.saving / (table.npv + table.budget)
+    even = table.budget * table.saving_per_year / (table.npv + table.budget)
     right.plot(
         table.budget, even, ":", color=RETAILER, label=f"needed to pay in {found.scenario['design.years']} years"
     )
@@ -93,7 +93,7 @@ def contours(found: "Sizing") -> Figure:
         grid = found.contours.pivot(index="battery_kwh", columns="pv_kw", values=name)
         return grid.columns, grid.index, grid
 
-    filled = axes.contourf(*surface("saving"), levels=14, cmap="YlGn", alpha=0.55)
+    filled = axes.contourf(*surface("saving_per_year"), levels=14, cmap="YlGn", alpha=0.55)
     bar = figure.colorbar(filled, figure.add_axes((0.905, 0.09, 0.015, 0.72)), format="{x:,.6g}")
     bar.set_label(money.label("saving ($ a year)"), fontsize=9.5, parse_math=False)
     bar.ax.tick_params(labelsize=9)
@@ -106,8 +106,8 @@ def contours(found: "Sizing") -> Figure:
         *axes.plot(path.pv_kw, path.battery_kwh, ".-", color=INK, label="best split, by search", clip_on=False),
         *axes.plot(sizes.pv_kw, sizes.battery_kwh, "--", color=NETWORK, label="by n-estimation"),
     ]
-    if sizes.off_grid_kwh.min() < axes.get_ylim()[1]:
-        handles += axes.plot(sizes.pv_kw, sizes.off_grid_kwh, ":", color=INK, label="no import above this")
+    if sizes.off_grid_battery_kwh.min() < axes.get_ylim()[1]:
+        handles += axes.plot(sizes.pv_kw, sizes.off_grid_battery_kwh, ":", color=INK, label="no import above this")
     style.legend(figure, handles, (0.07, 0.94), 4)
     kw, kwh = units["pv_kw"], units["battery_kwh"]
     top = axes.secondary_xaxis("top", (lambda size: np.divide(size, kw), lambda share: np.multiply(share, kw)))

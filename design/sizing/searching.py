@@ -31,7 +31,7 @@ def split_budget(home: Home, budget: float) -> dict[str, float]:
     best = _least(lambda kwh: -saving(kwh), 0.0, most_kwh) if home.cycle_value > 0 else 0.0
     row = {"budget": budget}
     for method, kwh in (("", best), ("estimated_", estimated_battery_kwh(home, budget))):
-        split = {"pv_kw": prices.pv_kw_left(budget, kwh), "battery_kwh": kwh, "saving": saving(kwh)}
+        split = {"pv_kw": prices.pv_kw_left(budget, kwh), "battery_kwh": kwh, "saving_per_year": saving(kwh)}
         row |= {method + name: value for name, value in split.items()}
     for pct in (99, 95):
         row |= {f"least_kwh_{pct}": band_end(pct / 100, 0.0), f"most_kwh_{pct}": band_end(pct / 100, most_kwh)}

@@ -22,8 +22,8 @@ def blocks(found: Sizing) -> list[Block]:
         [["battery, kWh", "import, kWh", "feed-in, kWh", "full cycles", "saving", "NPV"]]
         + [
             [f"{row['battery_kwh']:,g}"]
-            + [f"{row[name]:,.0f}" for name in ("import_kwh", "feed_in_kwh", "full_cycles")]
-            + [money.amount(row["saving"]), money.amount(row["npv"])]
+            + [f"{row[name]:,.0f}" for name in ("retail_import_kwh", "feed_in_kwh", "full_cycles")]
+            + [money.amount(row["saving_per_year"]), money.amount(row["npv"])]
             for row in figures["batteries"]
         ],
         _off_grid(figures, money),
@@ -76,9 +76,19 @@ def _budgets(figures: dict[str, Any], money: Currency) -> list[Block]:
     split = figures["split"]
     cells = [["budget", "by search", "saving", "payback, years", "NPV", "by n-estimation", "saving"]]
     for row in [split] if split else figures["budgets"][1::2]:
-        best = [sizes(row), money.amount(row["saving"]), number(row["payback_years"], 1), money.amount(row["npv"])]
+        best = [
+            sizes(row),
+            money.amount(row["saving_per_year"]),
+            number(row["payback_years"], 1),
+            money.amount(row["npv"]),
+        ]
         cells.append(
-            [money.amount(row["budget"]), *best, sizes(row, "estimated_"), money.amount(row["estimated_saving"])]
+            [
+                money.amount(row["budget"]),
+                *best,
+                sizes(row, "estimated_"),
+                money.amount(row["estimated_saving_per_year"]),
+            ]
         )
     if not split:
         return ["The best split of a budget:", cells]

@@ -70,7 +70,7 @@ def worth(
     discount = prices["real_discount_rate"]
     unfinanced = first_saving * aged - np.append(capital, np.add(running, renewal))
     return {
-        "first_year_saving": first_saving,
+        "saving_per_year": first_saving,
         "npv": finance.npv(first_saving * aged - costs, discount),
         "payback_years": finance.payback_years(unfinanced),
         "cost_per_kwh": finance.npv(costs, discount) / finance.npv(pv_kwh * aged, discount) if pv_kwh else None,
