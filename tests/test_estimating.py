@@ -101,7 +101,7 @@ def test_benchmarks_of_use():
 
 
 def test_a_bill_is_turned_into_use_after_its_supply_charge():
-    bill = {"bill": 562.65, "import_price": 0.27071}
+    bill = {"bill": 562.65, "retail_price": 0.27071}
     assert use.daily_kwh(EstimateQuestions(**bill), None) == pytest.approx(19.2, abs=0.005)
     assert use.daily_kwh(EstimateQuestions(**bill, supply_charge=0), None) == pytest.approx(22.8, abs=0.05)
     notes = " ".join(estimate("Sydney", **AVERAGE_DAY, bill=2000, has_pv=True).notes)
@@ -164,7 +164,7 @@ def test_a_simulated_life_balances_and_is_less_kind_to_a_battery_than_an_average
     assert years.pv_kwh[19] < 0.9 * years.pv_kwh[0]
     assert years.battery_to_home_kwh[9] < years.battery_to_home_kwh[10]  # a new battery
     by_month, by_year = (estimate("Hobart", **SYSTEM, method=how).summary for how in ("monthly", "average-day"))
-    assert found.summary["battery_pct"] < by_month["battery_pct"] < by_year["battery_pct"]
+    assert found.summary["load_battery_pct"] < by_month["load_battery_pct"] < by_year["load_battery_pct"]
 
 
 def test_a_weather_file_stands_in_for_the_city(sydney_epw):

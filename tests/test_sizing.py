@@ -205,7 +205,7 @@ def test_n_estimation_by_hand(home):
         ({}, 220.7, "same"),
         ({"battery_price": 500}, 110.3, "more"),
         ({"pv_price": 750}, 441.4, "none"),
-        ({"import_price": 0.7}, 100.0, "more"),
+        ({"retail_price": 0.7}, 100.0, "more"),
         ({"feed_in_price": 0.12}, 556.5, "none"),
     ],
 )
@@ -281,7 +281,7 @@ def test_the_command_writes_what_it_prints(cli, meter_file, tmp_path):
 
 
 def test_a_home_for_which_nothing_pays_is_told_so(cli, meter_file):
-    prices = "--import-price", 0.03, "--feed-in-price", 0.03
+    prices = "--retail-price", 0.03, "--feed-in-price", 0.03
     code, out, _ = cli("size", meter_file, "--meter", "ours", *prices, "--set", "market.trader_margin=0.1")
     assert code == 0
     assert "Nothing pays" in out
@@ -294,7 +294,7 @@ def test_a_home_for_which_nothing_pays_is_told_so(cli, meter_file):
         ([], "choose one with --meter"),
         (["--meter", "our"], "did you mean ours"),
         (["--meter", "empty"], "uses nothing all year"),
-        (["--import-price", "35"], "such as 0.35"),
+        (["--retail-price", "35"], "such as 0.35"),
         (["--budget", "-5"], "--budget"),
         (["--round-trip-efficiency", "nan"], "from 0.1 to 1"),
     ],

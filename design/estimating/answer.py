@@ -23,7 +23,11 @@ _TABLES, _FIGURES = ("years", "months"), ("energy", "bills", "flows")
 _KEYS_USED = ("design.years", "finance.", *EstimateQuestions.design_keys())
 _SIMULATION_KEYS = ("seed", "interval_minutes", "tariffs.export_limit_kw")
 _PLACE_KEYS = ("calendar.timezone", "weather.latitude", "weather.longitude")
-_SOURCES = {"solar_pct": "pv_to_home_kwh", "battery_pct": "battery_to_home_kwh", "grid_pct": "retail_import_kwh"}
+_SOURCES = {
+    "load_pv_pct": "pv_to_home_kwh",
+    "load_battery_pct": "battery_to_home_kwh",
+    "load_retail_pct": "retail_import_kwh",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,7 +18,7 @@ def doubts(asked: EstimateQuestions, city: City | None, daily_kwh: float) -> Ite
             yield f"{thing} comes to {cost / size:,.0f}, outside the usual {least:,} to {most:,}; costs are totals"
     if asked.battery_kwh and not asked.pv_kw:
         yield "on a flat tariff a battery with no PV has nothing to store"
-    elif asked.battery_kwh and asked.feed_in_price >= asked.round_trip_efficiency * asked.import_price:
+    elif asked.battery_kwh and asked.feed_in_price >= asked.round_trip_efficiency * asked.retail_price:
         yield "feeding a kWh in earns more than storing it, so the battery raises the bill"
     if asked.method == "full-year" and asked.performance_ratio is not None:
         yield "performance_ratio has no effect on a full year, whose losses are modelled"
@@ -44,4 +44,4 @@ def _of_use(asked: EstimateQuestions, city: City | None, daily_kwh: float) -> It
         if not 1 / _FAR <= daily_kwh / usual <= _FAR:
             yield f"the bill means {daily_kwh:,.1f} kWh a day, far from the {usual} of such homes in {city.name}"
     elif not least <= daily_kwh <= most:
-        yield f"the bill means {daily_kwh:,.1f} kWh a day, which is rare in a home; check bill_days and import_price"
+        yield f"the bill means {daily_kwh:,.1f} kWh a day, which is rare in a home; check bill_days and retail_price"

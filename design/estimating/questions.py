@@ -16,7 +16,7 @@ MOST_OCCUPANTS = 4
 # Those that someone is asked one at a time. The rest keep their defaults.
 GUIDED = (
     *("city", "bill", "occupants", "gas", "pool", "daytime_share"),
-    *("pv_kw", "pv_cost", "battery_kwh", "battery_cost", "tilt", "azimuth", "import_price", "feed_in_price"),
+    *("pv_kw", "pv_cost", "battery_kwh", "battery_cost", "tilt", "azimuth", "retail_price", "feed_in_price"),
 )
 _MONEY = Number(0, 10_000_000)
 
@@ -49,7 +49,7 @@ class EstimateQuestions(Form):
     round_trip_efficiency: float = ask(Number(0.5, 1, share=True), 0.9, "its round-trip efficiency")
     tilt: float | None = ask(Number(0, 90), None, "the roof's degrees from flat (default: the latitude)")
     azimuth: float | None = ask(Number(-180, 360), None, "its degrees east of north (default: facing the equator)")
-    import_price: float = ask(Number(0.001, 5, share=True), 0.2774, "price of a kWh from the grid")
+    retail_price: float = ask(Number(0.001, 5, share=True), 0.2774, "price of a kWh from the grid")
     feed_in_price: float = ask(Number(0, 5, share=True), 0.0774, "what a kWh fed in earns")
     supply_charge: float = ask(Number(0, 20, share=True), 0.985292, "the fixed charge for a day")
     loan_rate: float | None = ask(Number(0, 0.5, share=True), None, "yearly interest (default: 0.01, 0.035 and 0.06)")

@@ -18,7 +18,7 @@ _PEAK_HEIGHT, _PEAK_WIDTH_HOURS = 2, 1.5  # assumed: three times the base at the
 def daily_kwh(asked: EstimateQuestions, city: City | None) -> float:
     """From the bill if there is one, and otherwise that of the average such home."""
     if asked.bill is not None:
-        return (asked.bill / asked.bill_days - asked.supply_charge) / asked.import_price
+        return (asked.bill / asked.bill_days - asked.supply_charge) / asked.retail_price
     assert city
     assert asked.occupants
     return city.usual_kwh(asked.occupants, gas=asked.gas, pool=asked.pool)

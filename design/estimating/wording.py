@@ -14,9 +14,9 @@ _DAILY = {
     "curtailed_kwh": "  lost to the export limit",
 }
 _SOURCES = {
-    "solar_pct": ("pv_to_home_kwh", "  from the panels"),
-    "battery_pct": ("battery_to_home_kwh", "  from the battery"),
-    "grid_pct": ("retail_import_kwh", "  from the grid"),
+    "load_pv_pct": ("pv_to_home_kwh", "  from the panels"),
+    "load_battery_pct": ("battery_to_home_kwh", "  from the battery"),
+    "load_retail_pct": ("retail_import_kwh", "  from the grid"),
 }
 
 
@@ -63,7 +63,7 @@ def review(found: Estimate) -> str:
         again = ", and is bought again every ten years" * bool(found.years.replacement.any())
         words.append(f"The battery is {asked.battery_kwh:g} kWh for {money.amount(asked.costs[1])}{again}.")
     words.append(
-        f"Imports cost {money.price(asked.import_price)}, feed-in earns {money.price(asked.feed_in_price)}, and supply "
+        f"Imports cost {money.price(asked.retail_price)}, feed-in earns {money.price(asked.feed_in_price)}, and supply "
         f"is {money.amount(asked.supply_charge, 2)} a day. Prices grow by {100 * scenario['finance.price_growth']:g} % "
         f"a year, and money is discounted at {100 * scenario['finance.discount_rate']:g} %."
     )
@@ -83,7 +83,7 @@ def _energy(found: Estimate) -> Block:
     sources = [
         [label, f"{daily[flow]:,.1f}", f"{found.summary[share]:.0f} %"]
         for share, (flow, label) in _SOURCES.items()
-        if daily[flow] or share == "grid_pct"
+        if daily[flow] or share == "load_retail_pct"
     ]
     return [["A day in the first year", "kWh", "share"], load, *sources, *output]
 

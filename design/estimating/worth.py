@@ -18,8 +18,8 @@ def with_money(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario
     """Add each year's bills and saving in that year's prices, and any new battery bought at its end."""
     number = np.arange(1, len(years) + 1)
     grown, fixed = (1 + scenario["finance.price_growth"]) ** (number - 1), DAYS * asked.supply_charge
-    before = (asked.import_price * years.load_kwh + fixed) * grown
-    after = (asked.import_price * years.retail_import_kwh - asked.feed_in_price * years.feed_in_kwh + fixed) * grown
+    before = (asked.retail_price * years.load_kwh + fixed) * grown
+    after = (asked.retail_price * years.retail_import_kwh - asked.feed_in_price * years.feed_in_kwh + fixed) * grown
     replacement = asked.costs[1] * ((number % LIFE_YEARS == 0) & (number < len(years)))
     money = years.assign(
         bill_without=before, bill_with=after, saving=(before - after).round(8), replacement=replacement

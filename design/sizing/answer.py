@@ -33,7 +33,7 @@ _PRICE_CASES: dict[str, dict[str, float]] = {
     "as given": {},
     "battery price halved": {"battery_price": 0.5},
     "PV price halved": {"pv_price": 0.5},
-    "import price doubled": {"import_price": 2},
+    "retail price doubled": {"retail_price": 2},
     "feed-in price doubled": {"feed_in_price": 2},
 }
 

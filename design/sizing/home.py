@@ -14,7 +14,7 @@ from peerwatt.environment.compiled import Floats
 class Prices(NamedTuple):
     pv_price: float  # a kW
     battery_price: float  # a kWh
-    import_price: float
+    retail_price: float
     feed_in_price: float
 
     def cost(self, pv_kw: Any, battery_kwh: Any) -> Any:
@@ -42,13 +42,13 @@ class Home:
     @property
     def units(self) -> Units:
         load_kwh = float(self.load_kwh.sum())
-        return Units(load_kwh / float(self.kwh_per_kw.sum()), load_kwh / DAYS, load_kwh * self.prices.import_price)
+        return Units(load_kwh / float(self.kwh_per_kw.sum()), load_kwh / DAYS, load_kwh * self.prices.retail_price)
 
     @property
     def cycle_value(self) -> float:
         """What a kWh of capacity saves in a full cycle: the import that it spares, less the feed-in that fills it."""
         each_way, prices = self.storage.efficiency, self.prices
-        return self.storage.usable_share * (prices.import_price * each_way - prices.feed_in_price / each_way)
+        return self.storage.usable_share * (prices.retail_price * each_way - prices.feed_in_price / each_way)
 
     def flows(self, pv_kw: float) -> Flows:
         return Flows(pv_kw * self.kwh_per_kw - self.load_kwh, self.storage)
@@ -57,7 +57,7 @@ class Home:
         """The year's fall in the bill."""
         flows = self.flows(pv_kw)
         spared_kwh = self.load_kwh.sum() - flows.import_kwh(battery_kwh)
-        return self.prices.import_price * spared_kwh + self.prices.feed_in_price * flows.feed_in_kwh(battery_kwh)
+        return self.prices.retail_price * spared_kwh + self.prices.feed_in_price * flows.feed_in_kwh(battery_kwh)
 
     def paying_battery_kwh(self, pv_kw: float, recovery_factor: float) -> float:
         """The size whose last kWh just earns its yearly share, `recovery_factor`, of its price."""

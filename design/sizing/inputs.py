@@ -30,7 +30,7 @@ def read_home(files: Any, scenario: Scenario, asked: SizeQuestions, notes: list[
     storage = Storage(
         math.sqrt(asked.round_trip_efficiency), asked.depth_of_discharge, most_kwh, most_kwh, asked.start_charge
     )
-    prices = Prices(asked.pv_price_per_kw, asked.battery_price_per_kwh, asked.import_price, asked.feed_in_price)
+    prices = Prices(asked.pv_price_per_kw, asked.battery_price_per_kwh, asked.retail_price, asked.feed_in_price)
     output = _kwh_per_kw(Setting(scenario, year), asked, notes)
     return name, year, Home(meters.kwh[name].ravel(), output, prices, storage)
 

@@ -22,7 +22,7 @@ def cycles_needed(home: Home, pv_kw: float) -> float:
         return math.inf
     prices, output = home.prices, home.kwh_per_kw
     used_kwh = output[home.load_kwh > pv_kw * output].sum() if math.isfinite(pv_kw) else 0.0
-    next_kw_saves = prices.feed_in_price * (output.sum() - used_kwh) + prices.import_price * used_kwh
+    next_kw_saves = prices.feed_in_price * (output.sum() - used_kwh) + prices.retail_price * used_kwh
     return float(prices.battery_price / prices.pv_price * next_kw_saves / home.cycle_value)
 
 

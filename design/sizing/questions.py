@@ -15,7 +15,7 @@ class SizeQuestions(Form):
     budget: float | None = ask(Number(1, 1_000_000_000), None, "money to split between PV and a battery")
     pv_price_per_kw: float = ask(Number(1, 100_000), 1500.0, "installed price of a kW of PV")
     battery_price_per_kwh: float = ask(Number(1, 100_000), 1000.0, "installed price of a kWh of battery")
-    import_price: float = ask(Number(0.001, 5, share=True), 0.35, "price of a kWh from the grid")
+    retail_price: float = ask(Number(0.001, 5, share=True), 0.35, "price of a kWh from the grid")
     feed_in_price: float = ask(Number(0, 5, share=True), 0.06, "what a kWh fed in earns")
     tilt: float | None = ask(Number(0, 90), None, "degrees from flat (default: the latitude)")
     azimuth: float | None = ask(Number(-180, 360), None, "degrees east of north (default: facing the equator)")

@@ -14,7 +14,7 @@ def blocks(found: Sizing) -> list[Block]:
     figures, money, asked = found.summary, Currency.of(found.scenario), found._asked
     return [
         f"{found._meter} uses {figures['load_kwh']:,.0f} kWh a year, and a kW of PV yields "
-        f"{figures['pv_kwh_per_kw']:,.0f} kWh. Imports cost {money.price(asked.import_price, 1)} and feed-in earns "
+        f"{figures['pv_kwh_per_kw']:,.0f} kWh. Imports cost {money.price(asked.retail_price, 1)} and feed-in earns "
         f"{money.price(asked.feed_in_price, 1)}. PV costs {money.amount(asked.pv_price_per_kw)} a kW, and a battery "
         f"{money.amount(asked.battery_price_per_kwh)} a kWh.",
         _verdict(found, money),
