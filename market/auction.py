@@ -22,6 +22,7 @@ from peerwatt.market.orders import (
 )
 
 _BEYOND = 2.0**61
+_Last = tuple[float, float, float]  # a rank, or _BEYOND if none trades; the kWh ahead of it, and the kWh at it
 
 
 @compiled
@@ -30,8 +31,7 @@ def double_auction(book: Book, fills: Fills, k: float) -> Outcome:
 
     The price is the share `k` of the way from the last ask to the last bid. The study's is the last ask.
     """
-    last_ask, asks_ahead, last_asks = _last_to_trade(book, SELL)
-    last_bid, bids_ahead, last_bids = _last_to_trade(book, BUY)
+    (last_ask, asks_ahead, last_asks), (last_bid, bids_ahead, last_bids) = _last_orders(book)
     if last_ask == _BEYOND or last_bid == _BEYOND:
         return no_trade(fills)
     traded = min(asks_ahead + last_asks, bids_ahead + last_bids)
@@ -63,8 +63,7 @@ def trade_reduction(book: Book, fills: Fills) -> Outcome:
 
     The orders ahead of them trade, the long side pro rata. The interval's price is midway between the two.
     """
-    last_ask, supply, _ = _last_to_trade(book, SELL)
-    last_bid, demand, _ = _last_to_trade(book, BUY)
+    (last_ask, supply, _), (last_bid, demand, _) = _last_orders(book)
     traded = min(demand, supply)
     if last_ask == _BEYOND or last_bid == _BEYOND or traded == 0:
         return no_trade(fills)
@@ -83,8 +82,17 @@ def _rank(book: Book, i: int) -> float:
 
 
 @compiled
-def _last_to_trade(book: Book, side: int) -> tuple[float, float, float]:
-    """The rank of the last order of `side` that trades, or _BEYOND; the kWh ahead of that rank, and the kWh at it.
+def _last_orders(book: Book) -> tuple[_Last, _Last]:
+    """The last ask and the last bid that trade."""
+    ask, next_ask = _last_to_trade(book, SELL, -_BEYOND, _BEYOND)  # in many intervals even the best ask does not
+    # Bids that meet the next ask trade, and those that miss the last one do not, which leaves little to search.
+    bid, _ = _last_to_trade(book, BUY, -next_ask, -ask[0])
+    return ask, bid
+
+
+@compiled
+def _last_to_trade(book: Book, side: int, start: float, end: float) -> tuple[_Last, float]:
+    """The last order of `side` that trades, and the rank after it. The search tries `start` first, and stops at `end`.
 
     An order trades if the other side, at prices that meet it, wants more than the orders ahead of it provide.
     """
@@ -92,7 +100,7 @@ def _last_to_trade(book: Book, side: int) -> tuple[float, float, float]:
     for i in range(len(book.kwh)):
         rank, ours = _rank(book, i), (book.side[i] == side) & (book.kwh[i] >= LEAST_KWH)
         low, high = lower(low, rank if ours else _BEYOND), higher(high, rank if ours else -_BEYOND)
-    middle = low  # first the best order, since in many intervals even that does not trade
+    middle, high = max(low, start), min(high, end)
     while low <= high:
         wanted, ahead, at, below, above = _around(book, side, middle)
         if wanted - ahead >= LEAST_KWH:
@@ -100,8 +108,8 @@ def _last_to_trade(book: Book, side: int) -> tuple[float, float, float]:
         else:
             high = below
         middle = np.floor((low + high) / 2)
-    _, ahead, at, _, _ = _around(book, side, last)
-    return last, ahead, at
+    _, ahead, at, _, above = _around(book, side, last)
+    return (last, ahead, at), above
 
 
 @compiled
