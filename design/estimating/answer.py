@@ -23,7 +23,7 @@ _TABLES, _FIGURES = ("years", "months"), ("energy", "bills", "flows")
 _KEYS_USED = ("design.years", "finance.", *EstimateQuestions.design_keys())
 _SIMULATION_KEYS = ("seed", "interval_minutes", "tariffs.export_limit_kw")
 _PLACE_KEYS = ("calendar.timezone", "weather.latitude", "weather.longitude")
-_SOURCES = {
+LOAD_SHARES = {
     "load_pv_pct": "pv_to_home_kwh",
     "load_battery_pct": "battery_to_home_kwh",
     "load_retail_pct": "retail_import_kwh",
@@ -91,7 +91,7 @@ def estimate(
         "tilt": found.tilt,
         "azimuth": found.azimuth,
         "daily": (first / DAYS).to_dict(),
-        **{name: float(100 * first[flow] / first.load_kwh) for name, flow in _SOURCES.items()},
+        **{name: float(100 * first[flow] / first.load_kwh) for name, flow in LOAD_SHARES.items()},
         "bill_without": float(years.bill_without[0]),
         "bill_with": float(years.bill_with[0]),
         **worth.worth(years, asked, scenario),

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from peerwatt.design.asking import Block
-from peerwatt.design.estimating.answer import Estimate
+from peerwatt.design.estimating.answer import LOAD_SHARES, Estimate
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import number, plural
 
@@ -14,9 +14,9 @@ _DAILY = {
     "curtailed_kwh": "  lost to the export limit",
 }
 _SOURCES = {
-    "load_pv_pct": ("pv_to_home_kwh", "  from the panels"),
-    "load_battery_pct": ("battery_to_home_kwh", "  from the battery"),
-    "load_retail_pct": ("retail_import_kwh", "  from the grid"),
+    "pv_to_home_kwh": "  from the panels",
+    "battery_to_home_kwh": "  from the battery",
+    "retail_import_kwh": "  from the grid",
 }
 
 
@@ -81,8 +81,8 @@ def _energy(found: Estimate) -> Block:
     daily = found.summary["daily"]
     load, *output = ([label, f"{daily[flow]:,.1f}", ""] for flow, label in _DAILY.items() if daily[flow] > 1e-6)
     sources = [
-        [label, f"{daily[flow]:,.1f}", f"{found.summary[share]:.0f} %"]
-        for share, (flow, label) in _SOURCES.items()
+        [_SOURCES[flow], f"{daily[flow]:,.1f}", f"{found.summary[share]:.0f} %"]
+        for share, flow in LOAD_SHARES.items()
         if daily[flow] or share == "load_retail_pct"
     ]
     return [["A day in the first year", "kWh", "share"], load, *sources, *output]
