@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
-from peerwatt.agents.bidding.bidder import Bidder, Homes
-from peerwatt.agents.bidding.own_orders import checked_orders
-from peerwatt.agents.bidding.quoting import ask_to_bid, ask_to_dispatch
+from peerwatt.agents.bidders.bidder import Bidder, Homes
+from peerwatt.agents.bidders.own_orders import checked_orders
+from peerwatt.agents.bidders.quoting import ask_to_bid, ask_to_dispatch
 from peerwatt.agents.billing import Bills, statement_frame
-from peerwatt.agents.interval.booking import first_own_place, in_use_from_python, write_orders, write_own_orders
-from peerwatt.agents.interval.loop import clear_built_in
-from peerwatt.agents.interval.state import empty_desk
+from peerwatt.agents.engine.booking import first_own_place, in_use_from_python, write_orders, write_own_orders
+from peerwatt.agents.engine.loop import clear_built_in
+from peerwatt.agents.engine.state import empty_desk
 from peerwatt.agents.prosumer import Prosumer
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.market.mechanism import Mechanism, RuleBroken, adjustments_checked, clear_checked
 from peerwatt.market.orders import Book, Fills, Outcome, no_trade
 

@@ -6,7 +6,7 @@ Flows are at the cells unless they say otherwise. `efficiency` is one way. A hom
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from peerwatt.environment.compiled import Floats, Integers, compiled, inlined
+from peerwatt.core.compiled import Floats, Integers, compiled, inlined
 from peerwatt.environment.keys import BATTERY_MODES
 from peerwatt.environment.tariffs.rates import OFFPEAK, PEAK, SHOULDER
 

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.interval.state import Profiles
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.neighbourhood import Neighbourhood
+from peerwatt.core.compiled import Floats
 from peerwatt.environment.calendar import DAYS, DataYear
-from peerwatt.environment.compiled import Floats
 from peerwatt.market import ledger
 from peerwatt.market.built_in import BILL_SHARING
 from peerwatt.market.sharing import share_bills

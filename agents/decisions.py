@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.special
 
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.equipment import owners
 from peerwatt.agents.history import History
-from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.price_taker import yearly_bills
+from peerwatt.core.seeds import stream
 from peerwatt.environment.batteries import battery_cost
-from peerwatt.environment.seeds import stream
 
 
 def leave(past: Neighbourhood, history: History, year: int) -> None:

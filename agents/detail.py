@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peerwatt.agents.interval.booking import first_own_place, in_use_from_python, write_orders
-from peerwatt.agents.interval.state import Desk
+from peerwatt.agents.engine.booking import first_own_place, in_use_from_python, write_orders
+from peerwatt.agents.engine.state import Desk
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.preparing.inputs import Inputs
-from peerwatt.environment.errors import InputError
+from peerwatt.agents.population.inputs import Inputs
+from peerwatt.core.errors import InputError
 from peerwatt.market.built_in import clear
 
 ORDER_KINDS = ("bid", "pv ask", "battery ask")  # by source

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable
 import numpy as np
 import simpy
 
-from peerwatt.agents.preparing.inputs import Inputs
+from peerwatt.agents.population.inputs import Inputs
 
 # At the boundary between two intervals, the old month's bills come just before the new year's installations.
 _CLOSING, _OPENING = -0.25, 0.25

@@ -3,7 +3,7 @@
 import numpy as np
 
 from peerwatt.agents.billing import Bills
-from peerwatt.environment.compiled import Floats
+from peerwatt.core.compiled import Floats
 from peerwatt.market.ledger import Postings
 
 

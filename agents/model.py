@@ -14,23 +14,23 @@ import pandas as pd
 
 from peerwatt.agents import billing, decisions, mesa_versions
 from peerwatt.agents.auctioneer import Auctioneer
-from peerwatt.agents.bidding.behaviours import BEHAVIOURS
-from peerwatt.agents.bidding.bidder import Bidder
+from peerwatt.agents.bidders.behaviours import BEHAVIOURS
+from peerwatt.agents.bidders.bidder import Bidder
 from peerwatt.agents.detail import Detail
+from peerwatt.agents.engine.proposing import propose
+from peerwatt.agents.engine.settling import settle
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.events import Events, month_boundaries
 from peerwatt.agents.history import History
-from peerwatt.agents.interval.proposing import propose
-from peerwatt.agents.interval.settling import settle
-from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.preparing.inputs import Inputs, prepare
-from peerwatt.agents.preparing.memory import held_gib
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.inputs import Inputs, prepare
+from peerwatt.agents.population.memory import held_gib
+from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.prosumer import Prosumer
-from peerwatt.environment.compiled import threads
-from peerwatt.environment.errors import InputError
+from peerwatt.core.compiled import threads
+from peerwatt.core.errors import InputError
+from peerwatt.core.seeds import stream
 from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
-from peerwatt.environment.seeds import stream
 from peerwatt.environment.user_code import load_class, make_instance
 from peerwatt.market.mechanism import Mechanism
 

@@ -3,11 +3,10 @@
 import numpy as np
 
 from peerwatt.agents import battery
-from peerwatt.agents.equipment import members
-from peerwatt.agents.interval.alone import can_run_alone, run_alone_until
-from peerwatt.agents.interval.community import community_terms
-from peerwatt.agents.interval.loop import run_until
-from peerwatt.agents.interval.state import (
+from peerwatt.agents.engine.alone import can_run_alone, run_alone_until
+from peerwatt.agents.engine.community import community_terms
+from peerwatt.agents.engine.loop import run_until
+from peerwatt.agents.engine.state import (
     CURSOR,
     LOG,
     NO_COMMUNITY,
@@ -25,13 +24,14 @@ from peerwatt.agents.interval.state import (
     with_retailer,
     zeros,
 )
-from peerwatt.agents.interval.terms import terms_of
-from peerwatt.agents.preparing.inputs import Inputs
+from peerwatt.agents.engine.terms import terms_of
+from peerwatt.agents.equipment import members
+from peerwatt.agents.population.inputs import Inputs
 from peerwatt.agents.pv import ageing
+from peerwatt.core.compiled import Flags, Floats, for_arrays
 from peerwatt.environment.batteries import LIFE_YEARS, community_battery, is_due, wear_price
-from peerwatt.environment.compiled import Flags, Floats, for_arrays
-from peerwatt.environment.policy import Policy
-from peerwatt.environment.tariffs.plans import LONGEST_RATCHET_MONTHS
+from peerwatt.environment.tariffs.policy import Policy
+from peerwatt.readers.tariffs.plans import LONGEST_RATCHET_MONTHS
 
 
 class Neighbourhood:

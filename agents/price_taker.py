@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents import billing
-from peerwatt.agents.interval.state import NO_COMMUNITY, Connection, Prices, Profiles, Terms
+from peerwatt.agents.engine.state import NO_COMMUNITY, Connection, Prices, Profiles, Terms
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.environment.compiled import Floats, Integers, for_arrays
+from peerwatt.core.compiled import Floats, Integers, for_arrays
 from peerwatt.environment.tariffs.rates import Blocks
 from peerwatt.market.built_in import BILL_SHARING, K_DOUBLE_AUCTION, NO_MARKET, PAY_AS_BID, SUPPLY_DEMAND_RATIO
 from peerwatt.market.fees import buyer_fee, seller_fee

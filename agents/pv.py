@@ -7,8 +7,8 @@ import pandas as pd
 import pvlib
 from numpy.typing import NDArray
 
+from peerwatt.core.compiled import Floats, Integers, threads
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.compiled import Floats, Integers, threads
 from peerwatt.environment.sunlight import Light, Sun, plane_irradiance, sun_at
 from peerwatt.environment.weather import Weather
 

@@ -2,13 +2,13 @@
 
 import bisect
 
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.events import Events, month_boundaries
-from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.model import MarketModel
 from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.preparing.inputs import Inputs
-from peerwatt.agents.preparing.reuse import Reuse
-from peerwatt.environment.compiled import Floats
+from peerwatt.agents.population.inputs import Inputs
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.core.compiled import Floats
 from peerwatt.environment.scenario import Scenario, own_code
 
 

@@ -1,6 +1,6 @@
 """Reservation prices, in dollars a kWh before fees. `local` is what that side of a trade pays the network."""
 
-from peerwatt.environment.compiled import Floats, compiled
+from peerwatt.core.compiled import Floats, compiled
 from peerwatt.market.fees import Fees, price_costing, price_yielding
 from peerwatt.market.orders import round_price
 

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peerwatt import figures, solar
     from peerwatt.agents.auctioneer import Auctioneer
-    from peerwatt.agents.bidding.bidder import Bidder
+    from peerwatt.agents.bidders.bidder import Bidder
     from peerwatt.agents.model import MarketModel
-    from peerwatt.agents.preparing.checking import check
+    from peerwatt.agents.population.checking import check
     from peerwatt.agents.prosumer import Prosumer
+    from peerwatt.core.errors import InputError
     from peerwatt.design.estimating.answer import Estimate, estimate
     from peerwatt.design.recommendation import Recommendation, recommend
     from peerwatt.design.sizing.answer import Sizing, size
-    from peerwatt.environment.errors import InputError
-    from peerwatt.environment.meters.data import MeterData, read_meters
     from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.cases import study
     from peerwatt.experiments.design_study import design_study
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from peerwatt.grid.net_demand.study import NetDemand, net_demand
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
+    from peerwatt.readers.meters.data import MeterData, read_meters
     from peerwatt.report_page import report
     from peerwatt.results.comparison import Comparison, compare
     from peerwatt.results.intervals import Interval
@@ -82,15 +82,15 @@ __all__ = [
 
 _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
-    "agents.bidding.bidder": ["Bidder"],
-    "agents.preparing.checking": ["check"],
+    "agents.bidders.bidder": ["Bidder"],
+    "agents.population.checking": ["check"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "design.estimating.answer": ["Estimate", "estimate"],
     "design.recommendation": ["Recommendation", "recommend"],
     "design.sizing.answer": ["Sizing", "size"],
-    "environment.errors": ["InputError"],
-    "environment.meters.data": ["MeterData", "read_meters"],
+    "core.errors": ["InputError"],
+    "readers.meters.data": ["MeterData", "read_meters"],
     "environment.scenario": ["Scenario"],
     "experiments.cases": ["study"],
     "experiments.design_study": ["design_study"],

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from peerwatt.commands import experiments, files, grid, household, net_demand, runs, sizing, solar
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 
 
 class _Parser(argparse.ArgumentParser):

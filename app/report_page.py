@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from peerwatt import figures as draw
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.results.comparison import run_names
 from peerwatt.results.currency import shared_currency
 from peerwatt.results.export import write_file

@@ -16,8 +16,8 @@ from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.generated.loads import generate_meters, rhythm_terms
 from peerwatt.environment.generated.weather import generate_weather, temperature_terms
-from peerwatt.environment.meters import read_meters
-from peerwatt.environment.weather import read_epw
+from peerwatt.readers.meters.data import read_plain_meters as read_meters
+from peerwatt.readers.weather.sites import read_epw
 
 TARGET = Path(__file__).parents[1] / "environment" / "data" / "generators.toml"
 SITE = "Sydney (Observatory Hill)"

@@ -18,7 +18,7 @@ from collections import Counter
 import numba
 
 import peerwatt
-from peerwatt.agents.interval import alone, booking, loop, proposing, settling
+from peerwatt.agents.engine import alone, booking, loop, proposing, settling
 from peerwatt.market.auction import double_auction
 
 CALLS = 200

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 import peerwatt
-from peerwatt.environment.meters import load_meters
+from peerwatt.readers.meters.data import load_meters
 
 MOST_RATIO, MOST_GIB, MOST_GROWTH = 2, 3, 1.5
 

@@ -13,8 +13,8 @@ import tempfile
 import time
 
 import peerwatt
-from peerwatt.agents.preparing.inputs import read_inputs
-from peerwatt.agents.preparing.memory import needed_gib
+from peerwatt.agents.population.inputs import read_inputs
+from peerwatt.agents.population.memory import needed_gib
 
 
 def whole_command(scenario, **environment):

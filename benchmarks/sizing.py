@@ -16,7 +16,7 @@ from peerwatt.design.setting import Setting
 from peerwatt.design.sizing import n_estimation, searching
 from peerwatt.design.sizing.flows import Flows, Storage
 from peerwatt.design.sizing.home import Home, Prices
-from peerwatt.environment.meters import load_meters
+from peerwatt.readers.meters.data import load_meters
 
 
 @numba.njit

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.core.errors import InputError, listed, suggestion
 from peerwatt.environment.keys import KEYS, Key
 from peerwatt.environment.kinds import Kind
 from peerwatt.environment.scenario import Scenario

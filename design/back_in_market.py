@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.interval.state import Profiles
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.inputs import prepare
+from peerwatt.agents.population.inputs import prepare
+from peerwatt.core.compiled import Floats
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import bank
-from peerwatt.environment.compiled import Floats
 from peerwatt.results.again import rerunnable
 
 

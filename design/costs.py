@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, battery_price_factor
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError
-from peerwatt.environment.reading.tables import read_table
 from peerwatt.environment.scenario import Scenario
+from peerwatt.readers.tables import read_table
 
 
 def read_pv_prices(scenario: Scenario) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy_financial as npf
 import scipy.optimize
 from numpy.typing import NDArray
 
-from peerwatt.environment.money import Rates
+from peerwatt.environment.finance import Rates
 
 Flows = NDArray[np.float64]
 

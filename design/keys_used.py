@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from peerwatt.core.errors import InputError, listed
 from peerwatt.design.asking import no_effect
 from peerwatt.design.setting import Setting
 from peerwatt.design.space import Space
-from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.keys import KEYS, keys_of
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.results.run import Run

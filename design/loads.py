@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.calendar import DataYear, like_days
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.keys import KEYS
-from peerwatt.environment.meters import load_meters
-from peerwatt.environment.meters.data import meter_data
 from peerwatt.environment.scenario import Scenario
+from peerwatt.readers.meters.data import load_meters, meter_data
 
 _FINEST_MINUTES = 30  # unless asked: finer ones take as many times longer, and demand is charged by the half hour
 

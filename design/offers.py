@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peerwatt.agents.interval.state import Prices, Terms
+from peerwatt.agents.engine.state import Prices, Terms
 from peerwatt.agents.price_taker import PeerTrades, last_ask, peer_trades
+from peerwatt.core.compiled import Floats, Integers
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.compiled import Floats, Integers
 from peerwatt.environment.tariffs.rates import Blocks
 from peerwatt.market.built_in import SUPPLY_DEMAND_RATIO
 from peerwatt.market.fees import Fees

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 import pandas as pd
 
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError, listed
 from peerwatt.design import uncertainty
 from peerwatt.design.advice import Advice
 from peerwatt.design.back_in_market import bills_inside
@@ -20,8 +22,6 @@ from peerwatt.design.loads import at_meters_interval, household_loads, names_int
 from peerwatt.design.setting import Setting, year_of
 from peerwatt.design.space import Space, space_of
 from peerwatt.design.valuation import Home
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError, listed
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.results.again import rerunnable
 from peerwatt.results.export import plain_rows, write_folder

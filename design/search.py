@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from peerwatt.core.errors import InputError
+from peerwatt.core.seeds import stream
 from peerwatt.design.space import Space
 from peerwatt.design.swarms import SWARMS
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Valuer
-from peerwatt.environment.errors import InputError
-from peerwatt.environment.seeds import stream
 
 _FINALISTS = 4
 _SIZES_SCANNED = 36

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from peerwatt.agents.interval.terms import terms_of
+from peerwatt.agents.engine.terms import terms_of
 from peerwatt.agents.pv import kwh_per_kw, lit_intervals
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError, suggestion
+from peerwatt.core.provenance import Provenance
 from peerwatt.design.offers import Offer, offer_of
-from peerwatt.environment.batteries import read_catalogue
 from peerwatt.environment.calendar import DAYS, DataYear
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.keys import LAST_YEAR
-from peerwatt.environment.policy import Policy, policies
-from peerwatt.environment.provenance import Provenance
 from peerwatt.environment.scenario import Scenario, by_year
-from peerwatt.environment.tariffs.rates import load_tariffs
-from peerwatt.environment.weather import Weather, read_sites
+from peerwatt.environment.tariffs.policy import Policy, policies
+from peerwatt.environment.weather import Weather
+from peerwatt.readers.batteries import read_catalogue
+from peerwatt.readers.tariffs.rates import load_tariffs
+from peerwatt.readers.weather.sites import read_sites
 from peerwatt.results.run import Run
 
 _VALUED = ("double-auction", "k-double-auction", "mid-market-rate", "supply-demand-ratio", "none")

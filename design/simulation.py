@@ -12,12 +12,12 @@ from peerwatt.agents.battery import (
     dispatch_by_band,
     net_kwh,
 )
-from peerwatt.agents.interval.blocks import column_of, restarts, step_cost
-from peerwatt.agents.interval.connection import offer_within_limit, within_limit
+from peerwatt.agents.engine.blocks import column_of, restarts, step_cost
+from peerwatt.agents.engine.connection import offer_within_limit, within_limit
 from peerwatt.agents.reservation import ask_price
+from peerwatt.core.compiled import Floats, add, compiled, constant, inlined, over_homes
 from peerwatt.design.offers import Billing, Running
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.compiled import Floats, add, compiled, constant, inlined, over_homes
 
 _ONLY, _OTHER = constant(0), constant(1)
 NET, SOLD, TO_HOME = range(3)  # the rows of `flows`, in kWh at the meter and the terminals

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peerwatt.core.errors import InputError, suggestion
 from peerwatt.design.setting import Setting
-from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.keys import DESIGN_MODES
 
 _MOST_SIZES = 100_000

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peerwatt.environment.compiled import Flags, Floats, Integers
+from peerwatt.core.compiled import Flags, Floats, Integers
 
 Score = Callable[[Floats], float]
 _PSO_PARTICLES, _PSO_ITERATIONS, _PSO_PATIENCE = 20, 1000, 30

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError
+from peerwatt.core.seeds import stream
 from peerwatt.design.advice import Advice
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Home, Valuer
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.seeds import stream
 from peerwatt.results.again import rerunnable
 from peerwatt.results.run import run
 

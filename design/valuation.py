@@ -11,6 +11,7 @@ import pandas as pd
 
 from peerwatt.agents import battery
 from peerwatt.agents.pv import ageing
+from peerwatt.core.compiled import Floats, threads
 from peerwatt.design import simulation
 from peerwatt.design.costs import Costs
 from peerwatt.design.offers import Offer
@@ -18,8 +19,7 @@ from peerwatt.design.setting import Setting
 from peerwatt.design.simulation import NET, SOLD, TO_HOME
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import LIFE_YEARS, bank, wear_price
-from peerwatt.environment.compiled import Floats, threads
-from peerwatt.environment.money import rates_of
+from peerwatt.environment.finance import rates_of
 
 
 class Home:

@@ -4,40 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.environment.bundled import DATA
-from peerwatt.environment.reading.tables import read_table
 from peerwatt.environment.scenario import Scenario
 
 LIFE_YEARS = 10
-_RANGES = {
-    "capacity_kwh": (0.001, 100_000),
-    "power_kw": (0.001, 100_000),
-    "end_capacity_kwh": (0, 100_000),
-    "cycle_life": (1, 1_000_000),
-    "depth_of_discharge": (0.01, 1),
-    "round_trip_efficiency": (0.01, 1),
-    "battery_cost": (0, 1_000_000_000),
-    "inverter_cost": (0, 1_000_000_000),
-    "install_cost": (0, 1_000_000_000),
-}
 
 
-def read_catalogue(file: str | None = None, notes: list[str] | None = None) -> pd.DataFrame:
-    """Battery products by name: those in `file`, or the study's nine. Adds `fade_kwh_per_cycle` and `lifetime_kwh`."""
-    table = read_table(file or DATA / "batteries.csv", ["name", *_RANGES])
-    if notes is not None:
-        notes += [f"{table.path.name}: {note}" for note in table.notes]
-    products = pd.DataFrame(
-        {column: table.numbers(column, least, most) for column, (least, most) in _RANGES.items()},
-        index=table.names("name", unique=True),
-    )
-    table.check("end_capacity_kwh", products.end_capacity_kwh <= products.capacity_kwh, "it cannot exceed capacity_kwh")
-    products = _with_ageing(products)
-    table.check("depth_of_discharge", products.lifetime_kwh > 0, "with so much fade the battery would store nothing")
-    return products
-
-
-def _with_ageing(products: pd.DataFrame) -> pd.DataFrame:
+def with_ageing(products: pd.DataFrame) -> pd.DataFrame:
     capacity, cycles = products.capacity_kwh, products.cycle_life
     fade = (capacity - products.end_capacity_kwh) / cycles
     # The sum of an arithmetic series of cycles; eq. 8.29 of Every (2020) misplaces the bracket.
@@ -48,7 +20,7 @@ def _with_ageing(products: pd.DataFrame) -> pd.DataFrame:
 def community_battery(scenario: Scenario) -> pd.Series:
     """The scenario's community battery, as a row of a catalogue."""
     kwh = scenario["community.capacity_kwh"]
-    product = dict.fromkeys(_RANGES, 0.0) | {
+    product = {"inverter_cost": 0.0, "install_cost": 0.0} | {
         name: scenario[f"community.{name}"] for name in ("cycle_life", "round_trip_efficiency")
     }
     product |= {"capacity_kwh": kwh, "end_capacity_kwh": 0.8 * kwh, "depth_of_discharge": 1.0}
@@ -56,7 +28,7 @@ def community_battery(scenario: Scenario) -> pd.Series:
         "power_kw": scenario["community.power_kw"] or kwh / 2,
         "battery_cost": kwh * scenario["community.price_per_kwh"],
     }
-    return _with_ageing(pd.DataFrame([product])).iloc[0]
+    return with_ageing(pd.DataFrame([product])).iloc[0]
 
 
 def is_due(first_year: NDArray[np.float64] | float, year: int) -> NDArray[np.bool_]:

@@ -5,13 +5,9 @@ import functools
 import zoneinfo
 from dataclasses import dataclass
 
-import holidays
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from peerwatt.environment.errors import InputError
-from peerwatt.environment.reading.tables import read_table
 
 DAYS = 365
 GENERATED_START = datetime.date(2013, 1, 1)
@@ -78,25 +74,6 @@ def standard_zone(timezone: str, year: int) -> datetime.timezone:
     zone = zoneinfo.ZoneInfo(timezone)
     offsets = [zone.utcoffset(datetime.datetime(year, month, 1)) or datetime.timedelta() for month in (1, 7)]
     return datetime.timezone(min(offsets))
-
-
-def public_holidays(setting: str, year: DataYear) -> pd.DatetimeIndex:
-    """The holidays that `calendar.holidays` names: a region's, those in a file, or none."""
-    if setting.casefold() == "none":
-        return pd.DatetimeIndex([])
-    if "." in setting:
-        dates = read_table(setting, ["date"]).times("date").tz_localize(None).normalize()
-        if not dates.isin(year.days).any():
-            span = f"{year.days[0]:%Y-%m-%d} to {year.days[-1]:%Y-%m-%d}"
-            raise InputError(f"{setting}: has no date in the data year; list the holidays of {span}")
-        return dates
-    country, _, region = setting.upper().partition("-")
-    try:
-        found = holidays.country_holidays(country, region or None, years=(year.start.year, year.start.year + 1))
-    except NotImplementedError:
-        cure = "give a code such as AU-NSW or DE, none, or a CSV file of dates"
-        raise InputError(f"calendar.holidays is {setting!r}; {cure}") from None
-    return pd.DatetimeIndex(sorted(found))
 
 
 def like_days(have: pd.DatetimeIndex, wanted: pd.DatetimeIndex) -> NDArray[np.intp]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
+from peerwatt.core.limits import LAST_YEAR, MOST_HOMES
 from peerwatt.environment.kinds import (
     Choice,
     ChoiceOrFile,
@@ -24,7 +25,6 @@ from peerwatt.environment.kinds import (
     Shares,
     TimeZone,
 )
-from peerwatt.environment.limits import LAST_YEAR, MOST_HOMES
 
 MECHANISMS = (
     *("double-auction", "k-double-auction", "pay-as-bid", "trade-reduction"),

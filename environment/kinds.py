@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from peerwatt.environment.errors import suggestion
-from peerwatt.environment.limits import MOST_FILES
+from peerwatt.core.errors import suggestion
+from peerwatt.core.limits import MOST_FILES
 
 _METER_SUFFIXES = (
     ".csv",

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import tomli_w
 
+from peerwatt.core.errors import InputError
+from peerwatt.core.text_files import read_text
 from peerwatt.environment.bundled import figures
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import KEYS, LAST_YEAR, MECHANISMS, read_setting
 from peerwatt.environment.kinds import Code, Shares
-from peerwatt.environment.reading.text_files import read_text
 from peerwatt.environment.user_code import class_reference
 
 CASES: dict[str, dict[str, Any]] = figures("study")["cases"]

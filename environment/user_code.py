@@ -10,7 +10,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import TypeVar
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 
 _Base = TypeVar("_Base")
 

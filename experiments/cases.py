@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.reuse import Reuse
 from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike, changed_case_keys
 from peerwatt.results.run import Run, run
 

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import distributed
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario, input_files, relocated
 from peerwatt.experiments.runner import Outcome, failure, outcome
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.core.errors import InputError
 from peerwatt.design.advice import Advice
 from peerwatt.design.costs import Costs
 from peerwatt.design.loads import at_meters_interval, household_loads
@@ -16,7 +17,6 @@ from peerwatt.design.recommendation import Files
 from peerwatt.design.setting import Setting, year_of
 from peerwatt.design.space import space_of
 from peerwatt.design.valuation import Home, Valuer
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys
 from peerwatt.results.run import run
 

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
-from peerwatt.agents.preparing.inputs import input_hashes
-from peerwatt.agents.preparing.reuse import Reuse
-from peerwatt.environment.errors import InputError
+from peerwatt.agents.population.inputs import input_hashes
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario, input_files, own_code
 from peerwatt.experiments.runner import Outcome, Runner
 from peerwatt.results.export import write_file

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.errors import InputError
-from peerwatt.environment.limits import MOST_RUNS
+from peerwatt.core.errors import InputError
+from peerwatt.core.limits import MOST_RUNS
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.sweeps import check_measures, value_of

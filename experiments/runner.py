@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.reuse import Reuse
-from peerwatt.environment.compiled import threads
-from peerwatt.environment.errors import InputError
-from peerwatt.environment.extras import optional
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.core.compiled import threads
+from peerwatt.core.errors import InputError
+from peerwatt.core.extras import optional
 from peerwatt.environment.scenario import Scenario
 from peerwatt.results.run import run
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.errors import InputError, suggestion
+from peerwatt.core.errors import InputError, suggestion
 from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import GENERATED_START, DataYear
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import KEYS
 from peerwatt.environment.kinds import File, Several
-from peerwatt.environment.meters.data import MeterData, meter_data
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.tariffs.rates import load_tariffs
+from peerwatt.readers.meters.data import MeterData, meter_data
+from peerwatt.readers.tariffs.rates import load_tariffs
 from peerwatt.results.export import to_csv, write_file
 
 _FEWEST_DAYS = 7

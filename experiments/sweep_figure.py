@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.experiments.sweeps import Sweep, check_measures
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style

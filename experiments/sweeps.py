@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 import scipy.stats
 
-from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.core.errors import InputError, listed, suggestion
+from peerwatt.core.limits import MOST_RUNS
 from peerwatt.environment.keys import KEYS
-from peerwatt.environment.limits import MOST_RUNS
 from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys, own_code
 from peerwatt.environment.user_code import class_hash, class_reference, load_class
 from peerwatt.experiments.journal import Journal

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
-from peerwatt.environment.errors import InputError, listed
+from peerwatt.core.errors import InputError, listed
 
 if TYPE_CHECKING:
     from peerwatt.grid.feeder import Feeder, Load

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.extras import optional
+from peerwatt.core.errors import InputError, listed
+from peerwatt.core.extras import optional
 from peerwatt.grid.checks import check_model, live_nodes
 from peerwatt.grid.script import run_script
 from peerwatt.grid.street import street_commands

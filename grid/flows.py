@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.errors import InputError, listed
 from peerwatt.grid.feeder import Drawing, Feeder, FeederFile
 from peerwatt.grid.figures import over_years, voltage_map
 from peerwatt.grid.occupied import Occupied

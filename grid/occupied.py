@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from peerwatt.environment.compiled import Integers
+from peerwatt.core.compiled import Integers
 from peerwatt.grid import screening
 from peerwatt.grid.feeder import CONSTANT_POWER, KVAR_PER_KW_AT_95, Feeder
 from peerwatt.grid.solved import Band, Solved

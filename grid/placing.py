@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.seeds import queue_of, stream
+from peerwatt.core.seeds import queue_of, stream
 from peerwatt.grid.feeder import Load
 from peerwatt.grid.street import KW_PER_HOME
 

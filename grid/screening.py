@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.compiled import Integers
+from peerwatt.core.compiled import Integers
 from peerwatt.grid.feeder import Feeder, Load
 from peerwatt.grid.solved import Band
 from peerwatt.grid.wires import Floats

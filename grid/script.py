@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from peerwatt.environment.errors import InputError, listed
-from peerwatt.environment.reading.text_files import read_text
+from peerwatt.core.errors import InputError, listed
+from peerwatt.core.text_files import read_text
 
 _COMMANDS = (
     "new edit more m ~ select enable disable open close clear batchedit calcvoltagebases setkvbase setbusxy "

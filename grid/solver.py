@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.grid.feeder import Feeder, Load
 from peerwatt.grid.solved import Solved
 from peerwatt.grid.wires import Floats, Wires

@@ -7,7 +7,7 @@ side with a few sums, which is several times faster.
 
 import numpy as np
 
-from peerwatt.environment.compiled import add, compiled, higher, lower
+from peerwatt.core.compiled import add, compiled, higher, lower
 from peerwatt.market.orders import (
     BUY,
     LEAST_KWH,

@@ -1,6 +1,6 @@
 """The compiled clearing rules, by the number that the compiled loop knows them by."""
 
-from peerwatt.environment.compiled import compiled
+from peerwatt.core.compiled import compiled
 from peerwatt.environment.keys import MECHANISMS
 from peerwatt.market.auction import double_auction, pay_as_bid, trade_reduction
 from peerwatt.market.orders import Book, Fills, Outcome

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from peerwatt.environment.compiled import add, compiled
+from peerwatt.core.compiled import add, compiled
 from peerwatt.environment.scenario import Scenario
 from peerwatt.market.orders import BUY, Book, Fills
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerwatt.environment.compiled import Flags, Floats
+from peerwatt.core.compiled import Flags, Floats
 from peerwatt.market.orders import BUY, LEAST_KWH, Book, Fills, Outcome
 
 

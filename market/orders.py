@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from peerwatt.environment.compiled import Flags, Floats, Integers, compiled, constant
+from peerwatt.core.compiled import Flags, Floats, Integers, compiled, constant
 
 BUY, SELL = constant(1), constant(-1)
 TICKS_PER_DOLLAR = 1_000_000

@@ -6,7 +6,7 @@ mean of its orders', weighted by kWh.
 
 import numpy as np
 
-from peerwatt.environment.compiled import Flags, Floats, add, compiled
+from peerwatt.core.compiled import Flags, Floats, add, compiled
 from peerwatt.market.orders import BUY, SELL, Book, Fills, Outcome, no_trade, order_kwh, round_price
 
 

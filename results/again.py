@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.events import month_boundaries
-from peerwatt.agents.interval.state import Profiles
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.inputs import input_hashes, prepare
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.inputs import input_hashes, prepare
+from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.replay import CheckpointReplay, ModelReplay
-from peerwatt.environment.compiled import Floats, Integers
-from peerwatt.environment.errors import InputError
+from peerwatt.core.compiled import Floats, Integers
+from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario, own_code
 from peerwatt.results.intervals import CannotReplay
 from peerwatt.results.run import Run

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.equipment import equipment, owners
-from peerwatt.environment.errors import InputError, listed, suggestion
+from peerwatt.core.errors import InputError, listed, suggestion
 from peerwatt.results.currency import shared_currency
 from peerwatt.results.gains import A_CENT, other_homes, total_gains
 from peerwatt.results.run import Run, load_run

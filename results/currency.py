@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from peerwatt.environment.errors import InputError, listed
+from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.scenario import Scenario
 
 _DOLLARS = {"AUD": "$", "CAD": "C$", "NZD": "NZ$", "SGD": "S$", "USD": "US$"}

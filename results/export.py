@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

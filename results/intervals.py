@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import own_code
 
 if TYPE_CHECKING:
-    from peerwatt.agents.preparing.reuse import Reuse
+    from peerwatt.agents.population.reuse import Reuse
     from peerwatt.agents.replay import CheckpointReplay, ModelReplay
     from peerwatt.results.run import Run
 
@@ -113,8 +113,8 @@ class Intervals:
                 f"this interval cannot be replayed, since that would run the class in {keys[0][0]}; "
                 "run the scenario again with its year in output.detail_years"
             )
-        from peerwatt.agents.preparing.inputs import file_hash, prepare
-        from peerwatt.agents.preparing.reuse import Reuse
+        from peerwatt.agents.population.inputs import file_hash, prepare
+        from peerwatt.agents.population.reuse import Reuse
         from peerwatt.agents.replay import CheckpointReplay, ModelReplay, needs_model
 
         for file, stored_hash in run.input_hashes.items():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario, ScenarioLike, stored_scenario
 from peerwatt.results import store
 from peerwatt.results.intervals import Interval, Intervals

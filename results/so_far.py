@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.replay import CheckpointReplay, ModelReplay, needs_model
 from peerwatt.results import tables
 from peerwatt.results.intervals import Intervals

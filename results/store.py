@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 
 FORMAT_VERSION = 1
 RECORD = "run.json"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from peerwatt.agents.equipment import members
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, community_battery, is_due
-from peerwatt.environment.money import present_value
+from peerwatt.environment.finance import present_value
 from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
 from peerwatt.results.gains import A_CENT, total_gains

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.detail import ORDER_KINDS, Columns
+from peerwatt.agents.engine.state import LOG
 from peerwatt.agents.equipment import equipment
-from peerwatt.agents.interval.state import LOG
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.inputs import Inputs
-from peerwatt.environment.compiled import Integers
+from peerwatt.agents.population.inputs import Inputs
+from peerwatt.core.compiled import Integers
 from peerwatt.market import ledger
 
 _LOGGED = (

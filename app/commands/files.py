@@ -6,7 +6,7 @@ from typing import Any
 
 import peerwatt
 from peerwatt.commands.options import Declare, add_scenario, add_set
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario
 from peerwatt.terminal import Answer, records
 

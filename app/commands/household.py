@@ -5,7 +5,7 @@ from pathlib import Path
 
 import peerwatt
 from peerwatt.commands.options import Declare, add_out, add_set
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.terminal import Answer, counting, records
 
 

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from peerwatt.core.errors import InputError
 from peerwatt.design.asking import read_answer
 from peerwatt.design.estimating.questions import GUIDED, EstimateQuestions
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import Number
 
 _BAR = 14

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from peerwatt.commands.options import Declare, add_out
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.terminal import Answer
 
 _NOT_FOR_PYTHON = ("command", "tool", "carry_out", "answer", "json", "out", "overwrite")

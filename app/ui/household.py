@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from peerwatt.core.errors import InputError
 from peerwatt.design import wording
 from peerwatt.design.asking import NO_EFFECT, Block, read_answer
 from peerwatt.design.estimating import wording as estimate_wording
 from peerwatt.design.estimating.answer import estimate
 from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.design.recommendation import recommend
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.keys import keys_of, read_setting
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.run import Run

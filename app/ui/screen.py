@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from peerwatt import figures
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.environment.keys import KEYS
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.user_code import class_reference

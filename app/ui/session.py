@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from peerwatt.agents.model import MarketModel
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DataYear, day_of_year
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario, own_code
 from peerwatt.results.figures.subjects import row_of, telling_home
 from peerwatt.results.intervals import Intervals, interval_number

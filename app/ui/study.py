@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from peerwatt.agents.preparing.reuse import Reuse
+from peerwatt.agents.population.reuse import Reuse
 from peerwatt.environment.scenario import Scenario
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from peerwatt.environment.errors import InputError
+from peerwatt.core.errors import InputError
 from peerwatt.ui.screen import Screen, draw
 from peerwatt.ui.session import Session
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from peerwatt.core.errors import InputError
 from peerwatt.design.estimating import use
 from peerwatt.design.estimating.cities import City
 from peerwatt.design.estimating.questions import DAYTIME_SHARE, PERFORMANCE_RATIO, EstimateQuestions
@@ -12,10 +13,10 @@ from peerwatt.design.estimating.sunshine import city_weather, sun_hours
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Home
-from peerwatt.environment.batteries import bank, read_catalogue
+from peerwatt.environment.batteries import bank
 from peerwatt.environment.calendar import DAYS, GENERATED_START, DataYear
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.scenario import Scenario
+from peerwatt.readers.batteries import read_catalogue
 
 FLOWS = [
     "load_kwh",

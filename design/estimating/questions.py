@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from peerwatt.core.errors import InputError
 from peerwatt.design.asking import Form, ask
 from peerwatt.design.estimating.cities import CityName
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import Choice, Flag, Number
 
 PV_PRICE, BATTERY_PRICE = 1400, 970  # for a kW, and for a kWh

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
+from peerwatt.core.compiled import Floats
 from peerwatt.design.estimating.cities import City, cities
 from peerwatt.environment.calendar import DataYear, standard_zone
-from peerwatt.environment.compiled import Floats
 from peerwatt.environment.generated.weather import clear_sky_ghi, generate_weather
 from peerwatt.environment.sunlight import Place, split_global, sun_at
 from peerwatt.environment.weather import Weather

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from peerwatt.core.compiled import Floats
 from peerwatt.design.estimating.cities import City
 from peerwatt.design.estimating.questions import EstimateQuestions
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear
-from peerwatt.environment.compiled import Floats
 from peerwatt.environment.generated.loads import generate_meters, rhythm_terms
 
 _DAYTIME = (6, 18)

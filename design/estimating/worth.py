@@ -10,7 +10,7 @@ from peerwatt.design import finance
 from peerwatt.design.estimating.questions import LOAN_RATES, EstimateQuestions
 from peerwatt.environment.batteries import LIFE_YEARS
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.money import rates_of
+from peerwatt.environment.finance import rates_of
 from peerwatt.environment.scenario import Scenario
 
 

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError
 from peerwatt.design.loads import at_meters_interval, names_interval
 from peerwatt.design.sizing import n_estimation, searching
 from peerwatt.design.sizing.home import Home
 from peerwatt.design.sizing.inputs import read_home
 from peerwatt.design.sizing.questions import SizeQuestions
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError
-from peerwatt.environment.money import present_value
+from peerwatt.environment.finance import present_value
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.results.export import plain_rows, write_folder
 

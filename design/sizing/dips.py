@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peerwatt.environment.compiled import Floats, Integers, compiled
+from peerwatt.core.compiled import Floats, Integers, compiled
 
 
 class Dips(NamedTuple):

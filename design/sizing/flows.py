@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peerwatt.core.compiled import Floats
 from peerwatt.design.sizing.dips import Dips, find_dips
-from peerwatt.environment.compiled import Floats
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peerwatt.core.compiled import Floats
 from peerwatt.design.sizing.flows import Flows, Storage
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.compiled import Floats
 
 
 class Prices(NamedTuple):

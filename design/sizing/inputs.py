@@ -3,16 +3,17 @@
 import math
 from typing import Any
 
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError, listed, suggestion
 from peerwatt.design.asking import only_keys
 from peerwatt.design.setting import Setting
 from peerwatt.design.sizing.flows import Storage
 from peerwatt.design.sizing.home import Home, Prices
 from peerwatt.design.sizing.questions import SizeQuestions
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError, listed, suggestion
-from peerwatt.environment.meters import Meters, load_meters
+from peerwatt.environment.loads import Meters
 from peerwatt.environment.scenario import Scenario
+from peerwatt.readers.meters.data import load_meters
 
 _KEYS_USED = ("seed", "interval_minutes", "meters.", "weather.", "calendar.timezone", "finance.")
 _KEYS_USED_OF_DESIGN = ("design.years", "design.site", *SizeQuestions.design_keys())

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from peerwatt.core.compiled import Floats
 from peerwatt.design.sizing.home import Home
-from peerwatt.environment.compiled import Floats
 
 LEVEL_WITHIN = 0.1  # of the limit; the thesis names no tolerance
 _LEAST_KWH = 0.05  # a smaller battery is none

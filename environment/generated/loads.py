@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from peerwatt.core.seeds import stream
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year
 from peerwatt.environment.generated.noise import persistent_noise
-from peerwatt.environment.meters import Meters, change_interval
-from peerwatt.environment.seeds import stream
+from peerwatt.environment.loads import Meters, change_interval
 
 _PER_DAY = 48  # always made by the half hour, so that a seed gives the same homes at any interval
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peerwatt.environment.compiled import Floats, compiled
+from peerwatt.core.compiled import Floats, compiled
 
 
 def persistent_noise(noise: Floats, persistence: float) -> Floats:

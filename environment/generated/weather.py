@@ -8,12 +8,12 @@ import pvlib
 import scipy.special
 from numpy.typing import NDArray
 
+from peerwatt.core.errors import InputError
+from peerwatt.core.seeds import stream
 from peerwatt.environment.bundled import DATA, figures
 from peerwatt.environment.calendar import DAYS, GENERATED_START, DataYear, day_of_year, standard_zone
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.generated.noise import persistent_noise
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.seeds import stream
 from peerwatt.environment.sunlight import Place, Sun, split_global, sun_at
 from peerwatt.environment.weather import Weather
 

@@ -1,1 +1,1 @@
-"""Tariffs: plans and windows as users write them, and the rates that a run looks up."""
+"""Tariffs as the rates that a run looks up."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from peerwatt.environment.weather.seasons import season_of
+from peerwatt.environment.seasons import season_of
 from peerwatt.grid.wires import Floats
 
 KVA_PER_KW = 1190 / 950

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt.agents.pv import kwh_per_kw, lit_intervals
+from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import GENERATED_START, DataYear
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.generated.loads import generate_meters
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
-from peerwatt.environment.meters import load_meters
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.tariffs.price_series import read_price_series
-from peerwatt.environment.weather import read_sites
 from peerwatt.grid.hosting.economics import MEAN_PRICE_PER_KWH
 from peerwatt.grid.wires import Floats
+from peerwatt.readers.meters.data import load_meters
+from peerwatt.readers.price_series import read_price_series
+from peerwatt.readers.weather.sites import read_sites
 
 _PER_POUND = {"GBP": 1.0, "AUD": 1.84, "EUR": 1.14, "USD": 1.28}  # about the means of 2019, the year of the costs
 _HOMES, _TILT = 200, 30.0

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from peerwatt.environment.errors import InputError, suggestion
-from peerwatt.environment.money import rates_of
+from peerwatt.core.errors import InputError, suggestion
+from peerwatt.environment.finance import rates_of
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.grid.feeder import Feeder, FeederFile
 from peerwatt.grid.hosting import economics, published, valuing

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.errors import InputError
 from peerwatt.grid.feeder import Feeder
 from peerwatt.grid.hosting import published
 from peerwatt.grid.hosting.battery import KVA_PER_KW, GridBattery, schedule, thresholds

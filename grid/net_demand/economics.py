@@ -8,9 +8,9 @@ import numpy as np
 import numpy_financial as npf
 
 from peerwatt.agents.pv import ageing
+from peerwatt.core.errors import InputError, suggestion
 from peerwatt.design import finance
 from peerwatt.environment.batteries import battery_price_factor, is_due
-from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.environment.kinds import Number
 from peerwatt.grid.costs import BATTERY_PER_KW, BATTERY_PER_KWH, BATTERY_UPKEEP_SHARE, YEARS
 

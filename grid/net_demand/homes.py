@@ -5,9 +5,9 @@ import pandas as pd
 
 from peerwatt.agents import battery
 from peerwatt.agents.battery import Batteries, cycle, net_kwh, steer
-from peerwatt.agents.interval.state import zeros
+from peerwatt.agents.engine.state import zeros
+from peerwatt.core.compiled import Floats, compiled
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.compiled import Floats, compiled
 from peerwatt.grid.net_demand.modes import Mode
 
 INVERTER_SHARE = 3.68 / 4  # of the PV's size; the battery has the same power

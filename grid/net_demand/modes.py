@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from peerwatt.core.compiled import Flags, Floats, Integers
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.compiled import Flags, Floats, Integers
 
 _PRICES = {2: (0.56, 1), 3: (0.56, 0.78, 1), 4: (0.56, 0.70, 0.85, 1), 5: (0.56, 0.67, 0.78, 0.89, 1)}
 _CAPS = (0.33, 0.25, 0.20, 0.10)  # from the cheapest band up

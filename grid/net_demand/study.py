@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.preparing.inputs import read_inputs
+from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.pv import ageing
+from peerwatt.core.compiled import Floats
+from peerwatt.core.errors import InputError
+from peerwatt.core.seeds import count_of, queue_of
 from peerwatt.design.setting import Setting
 from peerwatt.environment.calendar import DAYS, DataYear
-from peerwatt.environment.compiled import Floats
-from peerwatt.environment.errors import InputError
 from peerwatt.environment.kinds import Number
 from peerwatt.environment.scenario import Scenario, ScenarioLike
-from peerwatt.environment.seeds import count_of, queue_of
-from peerwatt.environment.tariffs.price_series import read_price_series
-from peerwatt.environment.weather.seasons import season_of
+from peerwatt.environment.seasons import season_of
 from peerwatt.grid.net_demand import economics
 from peerwatt.grid.net_demand.homes import INVERTER_SHARE, with_batteries
 from peerwatt.grid.net_demand.modes import Mode, modes
+from peerwatt.readers.price_series import read_price_series
 from peerwatt.results.export import plain_rows, write_folder
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
+from peerwatt.core.errors import InputError, suggestion
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.errors import InputError, suggestion
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
 
@@ -24,7 +24,7 @@ def as_run(subject: Subject) -> Run:
     if isinstance(subject, Run):
         return subject
     from peerwatt.agents.model import MarketModel
-    from peerwatt.agents.preparing.reuse import Reuse
+    from peerwatt.agents.population.reuse import Reuse
     from peerwatt.results.so_far import RunSoFar
 
     if not isinstance(subject, MarketModel):

@@ -1,0 +1,34 @@
+"""Checking a scenario without running it."""
+
+from typing import Any
+
+from peerwatt.agents.bidders.bidder import Bidder
+from peerwatt.agents.detail import Detail
+from peerwatt.agents.population.inputs import read_inputs
+from peerwatt.agents.prosumer import Prosumer
+from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
+from peerwatt.environment.user_code import load_class, make_instance
+from peerwatt.market.mechanism import Mechanism
+
+
+def check(scenario: ScenarioLike = "B") -> dict[str, Any]:
+    """Read every file and class that a scenario names, and raise the `InputError` that a run would start with.
+
+    Nothing is run, compiled or generated. Returns the run's size, and the `generated` and `notes` of its summary.
+    """
+    scenario = Scenario(scenario)
+    for key, reference in own_code(scenario):
+        if key == "population.prosumer":
+            load_class(key, reference, Prosumer)
+        else:
+            make_instance(key, reference, Bidder if key == "population.bidder" else Mechanism)
+    inputs, _ = read_inputs(scenario)
+    Detail(inputs)
+    return {
+        "homes": len(inputs.homes),
+        "years": scenario["years"],
+        "interval_minutes": scenario["interval_minutes"],
+        "first_day": str(inputs.year.start),
+        "generated": inputs.provenance.generated,
+        "notes": inputs.provenance.notes,
+    }

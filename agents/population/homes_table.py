@@ -1,0 +1,103 @@
+"""Reading homes that are given one by one."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.population.population import COLUMNS, Options
+from peerwatt.core.errors import InputError, listed
+from peerwatt.core.limits import LAST_YEAR, MOST_HOMES, check_count
+from peerwatt.core.provenance import Provenance
+from peerwatt.core.seeds import stream
+from peerwatt.environment.keys import BATTERY_MODES
+from peerwatt.environment.scenario import Scenario
+from peerwatt.readers.tables import Table, read_table
+
+
+def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.DataFrame:
+    """The homes of `population.table`. Columns that the model does not use are kept, for grouping."""
+    table = read_table(scenario["population.table"], ["home"])
+    check_count(table.path, len(table), MOST_HOMES, "homes")
+    provenance.notes.extend(f"{table.path.name}: {note}" for note in table.notes)
+    # In the tables that we write, an apostrophe keeps a name such as =1+1 from being a formula.
+    names = table.names("home", unique=True)
+    homes = pd.DataFrame({"home": [re.sub(r"^'(?=[=+@-])", "", name) for name in names]})
+    table.check("home", ~homes.home.duplicated(), "an earlier row has that name too")
+    _read_plans(table, homes, options)
+    _read_meters(table, homes, options)
+    _read_pv(table, homes, options)
+    _read_batteries(table, homes, options)
+    homes["join_year"] = _years(table, "join_year") if "join_year" in table else 1.0
+    homes["leave_year"] = _years(table, "leave_year")
+
+    sites = list(options.latitudes)
+    homes["site"] = [
+        site or sites[int(stream(scenario["seed"], "site", home).random() * len(sites))]
+        for home, site in zip(homes.home, table.choices("site", sites, needed=False), strict=True)
+    ]
+    if len(sites) > 1 and not all(table.text("site")):
+        provenance.generated.append("sites")
+
+    homes = homes[list(COLUMNS)].copy()
+    if others := [column for column in table.columns if column not in COLUMNS]:
+        for column in others:
+            is_text = table.line_word == "line"
+            homes[table.headings[column]] = table.text(column) if is_text else table.columns[column].to_pandas()
+        kept = listed(table.headings[column] for column in others)
+        provenance.notes.append(f"{table.path.name}: kept for grouping, and not used by the model: {kept}")
+    if (count := scenario["population.homes"] or len(homes)) > len(homes):
+        raise InputError(f"population.homes is {count:,}, but {table.path} has {len(homes):,}; leave the key out")
+    if count < len(homes):
+        provenance.notes.append(f"{table.path.name}: used the first {count:,} of its {len(homes):,} homes")
+    return homes.head(count)
+
+
+def _years(table: Table, column: str) -> np.ndarray:
+    years = table.numbers(column, -np.inf, np.inf, needed=False)
+    cure = f"years count from 1, the first of the run, to {LAST_YEAR}; leave it empty for never"
+    table.check(column, np.isnan(years) | np.isin(years, range(1, LAST_YEAR + 1)), cure)
+    return years
+
+
+def _read_plans(table: Table, homes: pd.DataFrame, options: Options) -> None:
+    retailers, networks = (dict.fromkeys(names) for names in zip(*options.plans, strict=True))
+    for column, known in (("retailer", retailers), ("network", networks)):
+        if column not in table and len(known) > 1:
+            raise InputError(f"{table.path}: has no column {column}; add it, and choose from {listed(known)}")
+        homes[column] = [name or next(iter(known)) for name in table.choices(column, known, needed=len(known) > 1)]
+    offered = [plan in options.plans for plan in zip(homes.retailer, homes.network, strict=True)]
+    table.check("network", offered, "that retailer has no plan on it; choose a pair from tariffs.plans")
+
+
+def _read_meters(table: Table, homes: pd.DataFrame, options: Options) -> None:
+    homes["meter"] = [meter or home for meter, home in zip(table.text("meter"), homes.home, strict=True)]
+    if options.meters is not None:
+        unnamed = np.array([not meter for meter in table.text("meter")])
+        cure = f"no meter has that name; add a meter column that names one of {listed(options.meters, 5)}"
+        table.check("home", ~unnamed | homes.home.isin(options.meters), cure)
+        named = table.choices("meter", options.meters, needed=False)
+        homes["meter"] = [meter or home for meter, home in zip(named, homes.home, strict=True)]
+    homes["shift_weeks"] = np.nan_to_num(table.numbers("shift_weeks", -26, 26, needed=False, whole=True)).astype(int)
+
+
+def _read_pv(table: Table, homes: pd.DataFrame, options: Options) -> None:
+    _require_year_column(table, "pv_kw", "pv_year")
+    homes["pv_year"] = _years(table, "pv_year")
+    unmeasured = [options.pv_profile(*names) is None for names in zip(homes.home, homes.meter, strict=True)]
+    modelled = homes.pv_year.notna().to_numpy() & unmeasured
+    homes["pv_kw"] = table.numbers("pv_kw", 0, 1000, needed=modelled)
+    homes["tilt"] = table.numbers("tilt", 0, 90, needed=modelled)
+    homes["azimuth"] = table.numbers("azimuth", -180, 360, needed=modelled) % 360
+
+
+def _read_batteries(table: Table, homes: pd.DataFrame, options: Options) -> None:
+    _require_year_column(table, "battery", "battery_year")
+    homes["battery_year"] = _years(table, "battery_year")
+    homes["battery"] = table.choices("battery", options.batteries, needed=homes.battery_year.notna())
+    homes["battery_mode"] = table.choices("battery_mode", BATTERY_MODES, needed=homes.battery_year.notna())
+
+
+def _require_year_column(table: Table, system: str, year: str) -> None:
+    if system in table and year not in table:
+        raise InputError(f"{table.path}: has {system} but no column {year}; add it, with 1 for there from the start")

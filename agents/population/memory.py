@@ -1,0 +1,57 @@
+"""Refusing a run that this machine cannot hold."""
+
+import contextlib
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from peerwatt.agents.engine.state import LOG
+from peerwatt.agents.population.profiles import precision
+from peerwatt.core.errors import InputError
+from peerwatt.core.limits import GIB
+from peerwatt.environment.calendar import DataYear
+from peerwatt.environment.scenario import Scenario
+
+_LIBRARIES_GIB = 0.45
+_LIT_SHARE = 0.55
+_HOME_BYTES, _BILL_BYTES, _DETAIL_BYTES = 4000, 250, 270  # measured: for a home, its month, and its kept interval
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def needed_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
+    """Roughly the most that a run's process will hold at once."""
+    return _LIBRARIES_GIB + held_gib(scenario, homes, year)
+
+
+def held_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
+    count, years = len(homes), scenario["years"]
+    loads = len(homes.drop_duplicates(["meter", "shift_weeks"]))
+    profiles = len(year) * (loads + _LIT_SHARE * count) * np.dtype(precision(count, year)).itemsize
+    results = years * (12 * count * _BILL_BYTES + 3 * len(year) * LOG.itemsize)
+    detail = len(scenario["output.detail_years"] or ()) * len(year) * count * _DETAIL_BYTES
+    return (count * _HOME_BYTES + profiles + results + detail) / GIB
+
+
+def machine_gib() -> float:
+    """PEERWATT_MEMORY_GIB, or else the memory of this machine or container."""
+    if given := os.environ.get("PEERWATT_MEMORY_GIB"):
+        try:
+            return float(given)
+        except ValueError:
+            raise InputError(f"PEERWATT_MEMORY_GIB is {given!r}; give a number") from None
+    limits = [psutil.virtual_memory().total]
+    for file in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):  # no such file, or no limit
+            limits.append(int(Path(file).read_text()))
+    return min(limits) / GIB
+
+
+def check_fits(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> None:
+    if (needed := needed_gib(scenario, homes, year)) > (there := machine_gib()):
+        raise InputError(
+            f"{len(homes):,} homes for {scenario['years']} years need about {needed:,.1f} GiB of memory, and there is "
+            f"{there:,.1f}; ask for fewer homes or years or a longer interval, or set PEERWATT_MEMORY_GIB to try anyway"
+        )

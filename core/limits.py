@@ -1,0 +1,45 @@
+"""Limits far above real use, so that a mistake or a hostile file is refused before it takes the machine's memory."""
+
+import os
+import zipfile
+from pathlib import Path
+
+from peerwatt.core.errors import InputError
+
+GIB = 2**30
+MOST_FILE_BYTES = 8 * GIB
+MOST_TEXT_BYTES = GIB  # of what is read whole: anything but a table or NEM12
+MOST_UNZIPPED_BYTES = 4 * GIB
+MOST_PACKING = 500  # times smaller; meter readings pack some 5 to 50 times
+MOST_WORKBOOK_CELLS = 100_000_000
+MOST_FILES = 100_000
+MOST_HOMES = 100_000
+MOST_VALUES = 1_000_000_000  # meters by intervals, or the cells of a Parquet file
+MOST_METER_YEARS = 50
+LAST_YEAR = 100
+MOST_RUNS = 100_000
+
+
+def check_size(path: str | Path, most_bytes: int = MOST_FILE_BYTES) -> int:
+    """The size of a file that is not too large."""
+    try:
+        size = os.path.getsize(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if size > most_bytes:
+        raise InputError(f"{path}: is {size / GIB:,.1f} GiB, over the limit of {most_bytes / GIB:g} GiB; split it")
+    return size
+
+
+def check_archive(path: Path, archive: zipfile.ZipFile, most_bytes: int = MOST_UNZIPPED_BYTES) -> None:
+    """Judge an archive by its directory. `zipfile` never unpacks more than that declares."""
+    size = sum(member.file_size for member in archive.infolist())
+    if size > most_bytes or size > max(GIB // 8, MOST_PACKING * os.path.getsize(path)):
+        limit = f"{most_bytes / GIB:g} GiB or {MOST_PACKING} times its own size"
+        raise InputError(f"{path}: unzips to {size / GIB:,.1f} GiB, over the limit of {limit}; give smaller files")
+    check_count(path, len(archive.infolist()), MOST_FILES, "files")
+
+
+def check_count(source: object, count: int, most: int, things: str) -> None:
+    if count > most:
+        raise InputError(f"{source}: has {count:,} {things}, over the limit of {most:,}; give fewer")

@@ -1,1 +1,0 @@
-"""Reading users' tables: CSV, Excel or Parquet, their cells, their times and their gaps."""

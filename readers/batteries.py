@@ -1,0 +1,34 @@
+"""A catalogue of battery products."""
+
+import pandas as pd
+
+from peerwatt.environment.batteries import with_ageing
+from peerwatt.environment.bundled import DATA
+from peerwatt.readers.tables import read_table
+
+_RANGES = {
+    "capacity_kwh": (0.001, 100_000),
+    "power_kw": (0.001, 100_000),
+    "end_capacity_kwh": (0, 100_000),
+    "cycle_life": (1, 1_000_000),
+    "depth_of_discharge": (0.01, 1),
+    "round_trip_efficiency": (0.01, 1),
+    "battery_cost": (0, 1_000_000_000),
+    "inverter_cost": (0, 1_000_000_000),
+    "install_cost": (0, 1_000_000_000),
+}
+
+
+def read_catalogue(file: str | None = None, notes: list[str] | None = None) -> pd.DataFrame:
+    """Battery products by name: those in `file`, or the study's nine. Adds `fade_kwh_per_cycle` and `lifetime_kwh`."""
+    table = read_table(file or DATA / "batteries.csv", ["name", *_RANGES])
+    if notes is not None:
+        notes += [f"{table.path.name}: {note}" for note in table.notes]
+    products = pd.DataFrame(
+        {column: table.numbers(column, least, most) for column, (least, most) in _RANGES.items()},
+        index=table.names("name", unique=True),
+    )
+    table.check("end_capacity_kwh", products.end_capacity_kwh <= products.capacity_kwh, "it cannot exceed capacity_kwh")
+    products = with_ageing(products)
+    table.check("depth_of_discharge", products.lifetime_kwh > 0, "with so much fade the battery would store nothing")
+    return products

@@ -1,0 +1,125 @@
+"""Repeated, negative and absurd readings. A few become gaps, with a note; many mean that the file was misread."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.core.errors import InputError
+from peerwatt.core.limits import MOST_METER_YEARS
+from peerwatt.readers.meters.records import (
+    DAY_S,
+    EXPORT,
+    GENERATION,
+    HOUR_S,
+    IMPORT,
+    Channel,
+    Options,
+    Seconds,
+    Source,
+    Tally,
+    moment,
+)
+
+_MOST_KW = 10_000
+_SPIKE_KW, _SPIKE_TIMES = 100, 50  # absurd if over both: the power, and so many times the meter's 99th percentile
+_MOST_BAD = 0.01
+_STANDBY_KW = 0.05  # what an inverter may draw at night
+
+
+def clean(source: Source, options: Options, tally: Tally) -> None:
+    """Leave each channel in order of time, with each time once; a clock's doubled hour stays twice."""
+    channels, in_order = [], None
+    for channel in source.channels:
+        if channel.starts is not in_order:
+            _check_span(source.file, channel)
+            if (np.diff(channel.starts) > 0).all():
+                in_order = channel.starts
+            else:
+                channel = once_each(source.file, channel, tally, may_double=source.clock in (None, "local"))
+        for part in _signs(source.file, channel, options, tally):
+            part.role = GENERATION if part.role == EXPORT and options.export == "gross" else part.role
+            channels.append(_without_absurd(source.file, part, tally))
+    source.channels = [channel for channel in channels if len(channel.kwh)]
+
+
+def _check_span(file: str, channel: Channel) -> None:
+    first, last = channel.starts.min(), channel.starts.max()
+    if last - first > MOST_METER_YEARS * 366 * DAY_S or first < 0 or last > 130 * 365 * DAY_S:
+        raise InputError(
+            f"{file}: {channel.meter} runs from {moment(first)} to {moment(last)}, beyond the limit of "
+            f"{MOST_METER_YEARS} years within 1970 to 2099; correct the dates"
+        )
+
+
+def once_each(file: str, channel: Channel, tally: Tally, *, may_double: bool = False) -> Channel:
+    newest_first = (np.diff(channel.starts) < 0).mean() > 0.9 if len(channel.starts) > 1 else False
+    rows = np.arange(len(channel.starts))[:: -1 if newest_first else 1]
+    channel = channel.only(rows[np.argsort(channel.starts[rows], kind="stable")])
+    repeat = np.r_[False, np.diff(channel.starts) == 0]
+    if may_double:
+        repeat &= ~_doubled_hour(channel.starts, repeat, channel.minutes)
+    differs = repeat & np.r_[False, ~np.isclose(channel.kwh[1:], channel.kwh[:-1], rtol=1e-9, atol=0)]
+    disputed = np.isin(channel.starts, channel.starts[differs])
+    if _too_many(differs):
+        raise InputError(
+            f"{file}: {channel.meter} has different readings for the same time, {differs.sum():,} times from "
+            f"{moment(channel.starts[differs][0])}; give each meter and channel its own name, or remove one set"
+        )
+    tally.add("{} repeated readings counted only once", channel.meter, (repeat & ~disputed).sum())
+    tally.add("{} readings differ from another for the same time, and became gaps", channel.meter, disputed.sum())
+    return channel.only(~repeat & ~disputed)
+
+
+def _doubled_hour(starts: Seconds, repeat: NDArray[np.bool_], minutes: int) -> NDArray[np.bool_]:
+    """Repeats that are one hour of a Sunday's small hours in spring or autumn, and that day's only ones."""
+    found, rows = np.zeros_like(repeat), np.flatnonzero(repeat)
+    days, firsts, counts = np.unique(starts[rows] // DAY_S, return_index=True, return_counts=True)
+    month = days.astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
+    likely = (counts == 60 // minutes) & (days % 7 == 3) & np.isin(month, (3, 4, 9, 10, 11))
+    for first in firsts[likely]:
+        hour = rows[first : first + 60 // minutes]
+        found[hour] = np.ptp(starts[hour]) == HOUR_S - minutes * 60 and starts[hour[0]] % DAY_S <= 3 * HOUR_S
+    return found
+
+
+def _too_many(bad: NDArray[np.bool_]) -> bool:
+    return bool(bad.sum() > max(_MOST_BAD * len(bad), 2))
+
+
+def _signs(file: str, channel: Channel, options: Options, tally: Tally) -> Iterator[Channel]:
+    kwh, meter = channel.kwh, channel.meter
+    if not len(kwh) or kwh.min() >= 0:
+        yield channel
+    elif channel.role == IMPORT and (channel.signed or options.export == "net"):
+        yield dataclasses.replace(channel, kwh=np.maximum(kwh, 0))
+        yield dataclasses.replace(channel, role=EXPORT, register="negative", kwh=np.maximum(-kwh, 0))
+    elif channel.role != IMPORT and kwh.max() <= 0:
+        tally.add("{} exports were written as negative, and their sign was dropped", meter, (kwh < 0).sum())
+        yield dataclasses.replace(channel, kwh=np.abs(kwh))
+    elif channel.role == GENERATION and kwh.min() > -_STANDBY_KW * channel.minutes / 60:
+        tally.add("{} slightly negative readings of generation were taken as zero", meter, (kwh < 0).sum())
+        yield dataclasses.replace(channel, kwh=np.maximum(kwh, 0))
+    elif (_too_many(kwh < 0) and len(np.unique(kwh[kwh < 0])) > 1) or ((kwh < 0).mean() > 0.1 and _too_many(kwh < 0)):
+        cure = "if they are exports, set meters.export to net" if channel.role == IMPORT else "correct them"
+        first = moment(channel.starts[np.argmax(kwh < 0)])
+        raise InputError(f"{file}: {meter} has {(kwh < 0).sum():,} negative readings, from {first}; {cure}")
+    else:
+        tally.add("{} negative readings became gaps", meter, (kwh < 0).sum())
+        yield channel.only(kwh >= 0)
+
+
+def _without_absurd(file: str, channel: Channel, tally: Tally) -> Channel:
+    hours = channel.minutes / 60
+    if channel.kwh.max(initial=0) <= _SPIKE_KW * hours:
+        return channel
+    usual = np.quantile(channel.kwh, 0.99, method="lower")
+    absurd = channel.kwh > np.clip(_SPIKE_TIMES * usual, _SPIKE_KW * hours, _MOST_KW * hours)
+    if _too_many(absurd):
+        raise InputError(
+            f"{file}: {channel.meter} has {absurd.sum():,} readings over {_MOST_KW:,} kW, from "
+            f"{moment(channel.starts[absurd.argmax()])}; remove them, or correct the unit with meters.unit"
+        )
+    tally.add("{} absurdly large readings became gaps", channel.meter, absurd.sum())
+    return channel.only(~absurd) if absurd.any() else channel

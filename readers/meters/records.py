@@ -1,0 +1,99 @@
+"""What every format is read into."""
+
+import dataclasses
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.core.errors import listed
+from peerwatt.environment.scenario import Scenario
+
+IMPORT, EXPORT, GENERATION = "import", "export", "generation"
+DAY_S, HOUR_S = 86_400, 3_600
+INTERVALS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+Seconds = NDArray[np.int64]  # since 1970, on some clock
+_KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of `[meters]`."""
+
+    unit: str | None = None
+    date_order: str | None = None
+    stamps: str | None = None
+    clock: str | None = None
+    export: str | None = None
+    year: str | None = None
+    min_days: int | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Options":
+        return cls(*(scenario[key] for key in METER_OPTIONS))
+
+
+METER_OPTIONS = tuple(f"meters.{option.name}" for option in dataclasses.fields(Options))
+
+
+@dataclass
+class Channel:
+    """Readings of one register at one interval. Registers of one role add up; readings of one register never do."""
+
+    meter: str  # empty if the file names none
+    role: str
+    register: str
+    minutes: int
+    starts: Seconds
+    kwh: NDArray[np.float64]
+    signed: bool = False  # whether the file says that negative readings are exports
+
+    def only(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> "Channel":
+        return dataclasses.replace(self, starts=self.starts[rows], kwh=self.kwh[rows])
+
+
+@dataclass
+class Source:
+    """A file's channels, on the file's own clock."""
+
+    file: str
+    layout: str
+    channels: list[Channel]
+    clock: str | None = None  # standard, local, utc, or None for unknown
+    zone: str | None = None  # of a local clock, where the layout fixes it
+    home_offset_s: int | None = None  # the home's standard time, where a file in UTC gives it
+    notes: list[str] = field(default_factory=list)
+
+
+class Tally:
+    """Repairs counted by meter, so that a thousand meters give one note for each kind of repair."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, Counter[str]] = {}
+
+    def add(self, wording: str, meter: str, count: float) -> None:
+        """`wording` has {} for the total."""
+        if count:
+            self._counts.setdefault(wording, Counter())[meter] += int(count)
+
+    def notes(self) -> list[str]:
+        notes = []
+        for wording, counts in self._counts.items():
+            worst = listed([f"{name} {count:,}" for name, count in counts.most_common()], 3)
+            said = wording.format(f"{counts.total():,}")
+            said = re.sub(r"(reading|day|channel|interval)s", r"\1", said, count=1) if counts.total() == 1 else said
+            notes.append(f"{said} ({worst})")
+        return notes
+
+
+def in_kwh(values: NDArray[np.float64], unit: str, minutes: int) -> NDArray[np.float64]:
+    """Readings in Wh, kWh or MWh, or the mean W, kW or MW of their intervals, as kWh."""
+    unit = unit.casefold()
+    divisor = (1 if unit.endswith("h") else 60 / minutes) / _KILO[unit.removesuffix("h")]
+    return values if divisor == 1 else values / divisor
+
+
+def moment(seconds: int | np.integer) -> str:
+    return str(np.datetime64(int(seconds), "s").astype("M8[m]"))

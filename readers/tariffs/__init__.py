@@ -1,0 +1,1 @@
+"""Tariffs as users write them: tables of windows, retail plans and network tariffs."""

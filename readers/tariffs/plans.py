@@ -1,0 +1,225 @@
+"""Retail plans and network tariffs, read from their two tables into rows of plan, component, window, block and rate."""
+
+import difflib
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from peerwatt.core.errors import InputError, listed
+from peerwatt.readers.columns import words
+from peerwatt.readers.tables import Table, read_table
+from peerwatt.readers.tariffs.windows import DEFAULT_SCHEDULE, Schedule
+
+NO_NETWORK = "none"
+BLOCK_PERIODS = ("day", "month", "quarter", "year")
+LONGEST_RATCHET_MONTHS = 36
+_MOST = 1_000_000
+_RATE_NAME = re.compile(r".*_(c|kw|kwh|c_per_(kw_)?(day|month))")
+_RATE_WORDS = {
+    *("c", "p", "ct", "cents", "pence", "kw", "kwh", "kva", "mwh", "per", "rate", "price", "charge", "fee", "limit"),
+    *("energy", "supply", "standing", "feed", "feedin", "fit", "demand", "export", "ratchet", "duos", "tuos", "factor"),
+}
+# In whole units of the currency. Rates that all lie below these were probably typed in whole units, not hundredths.
+_SUSPECT_BELOW = {("retail", "block"): 0.015, ("feed_in",): 0.002, ("supply_per_day",): 0.03}
+_Figure = tuple[str, tuple[str, str] | None, float]  # component, window and rate
+
+
+class Rate(NamedTuple):
+    """One figure of one plan. Money is in whole units of the currency, and the component says for what."""
+
+    plan: int
+    component: str
+    window: tuple[str, str] | None  # schedule and window; None applies at all times
+    block_from_kwh: float
+    rate: float
+
+
+@dataclass
+class Plans:
+    """Each plan is a retailer's offer on one network tariff."""
+
+    names: list[tuple[str, str]]  # retailer, network
+    schedules: list[str]
+    block_periods: list[str | None]
+    rates: list[Rate] = field(default_factory=list)
+
+
+class _Sheet:
+    """A table of tariffs, which remembers the columns that were asked for."""
+
+    def __init__(self, table: Table, schedules: dict[str, Schedule]) -> None:
+        self.table, self.used = table, {"retailer", "network", "schedule", "block_period"}
+        self.owners = [owner or DEFAULT_SCHEDULE for owner in table.choices("schedule", schedules, needed=False)]
+        self._schedules, self._read = schedules, dict[str, list[float]]()
+        self._asked, self._notes = set[tuple[int, str]](), dict[str, set[int]]()
+
+    def note(self, row: int, text: str) -> None:
+        self._notes.setdefault(text, set()).add(row)
+
+    def number(self, row: int, column: str, least: float = 0, most: float = _MOST) -> float | None:
+        self.used.add(column)
+        self._asked.add((row, column))
+        if column not in self._read:
+            self._read[column] = self.table.numbers(column, least, most, needed=False).tolist()
+            for place, cell in enumerate(self.table.text(column)):
+                if cell.startswith("#"):
+                    self.table.refuse(place, column, "that is a formula that failed; give a number, or leave it empty")
+                if cell and math.isnan(self._read[column][place]):
+                    self.note(place, f"{self.table.headings[column]} is {cell!r}, and was taken as empty")
+        return None if math.isnan(value := self._read[column][row]) else value
+
+    def missing(self, row: int, column: str, cure: str) -> None:
+        if column in self.table:
+            self.table.refuse(row, column, cure)
+        raise InputError(f"{self.table.path}: has no column {column}; {cure}")
+
+    def by_window(
+        self, row: int, component: str, pattern: str, general: str, *, needed: bool = False, gaps: bool = False
+    ) -> Iterator[_Figure]:
+        """A figure for each energy window: its own column's, or else the general one's."""
+        owner, is_money = self.owners[row], general.endswith("_c")
+        least, unit = (-_MOST, 100) if is_money else (0, 1)
+        usual = self.number(row, general, least)
+        own = {name: self.number(row, pattern.format(name), least) for name in self._schedules[owner].energy}
+        needed |= not gaps and any(value is not None for value in own.values())
+        for name, value in own.items():
+            if (value := usual if value is None else value) is not None:
+                yield component, (owner, name), value / unit
+            elif needed:
+                self.missing(
+                    row, pattern.format(name), f"give a rate for every window, or one for the rest in {general}"
+                )
+
+    def standing(self, row: int, component: str) -> Iterator[_Figure]:
+        for span in ("day", "month"):
+            yield f"{component}_per_{span}", None, (self.number(row, f"{component}_c_per_{span}") or 0) / 100
+
+    def demand(self, row: int, component: str) -> Iterator[_Figure]:
+        owner, is_charged = self.owners[row], False
+        for name, span in itertools.product(self._schedules[owner].demand, ("day", "month")):
+            if cents := self.number(row, f"{name}_c_per_kw_{span}"):
+                is_charged = True
+                yield f"{component}_per_{span}", (owner, name), cents / 100
+        months = self.number(row, "ratchet_months", 1, LONGEST_RATCHET_MONTHS)
+        if (share := self.number(row, "ratchet_share", 0, 1)) is None and months:
+            self.missing(row, "ratchet_share", "a ratchet needs the share of the past peak, such as 0.8")
+        if months and not months.is_integer():
+            self.table.refuse(row, "ratchet_months", "give a whole number")
+        if share and not is_charged:
+            self.note(row, "ratchet_share is not applied, since the row has no demand rate")
+        yield f"{component}_ratchet_share", None, share or 0
+        yield f"{component}_ratchet_months", None, months or 11
+
+    def limits(self, row: int) -> Iterator[_Figure]:
+        for limit in ("export_limit", "import_limit"):
+            yield from self.by_window(row, limit, limit + "_{}_kw", f"{limit}_kw", gaps=True)
+
+    def blocks(self, row: int) -> list[tuple[float, float]]:
+        """The kWh at which each block starts, and its rate."""
+        count = sum(bool(re.fullmatch(r"block\d+_c", column)) for column in self.table.columns)
+        cents = [self.number(row, f"block{number}_c", -_MOST) for number in range(1, count + 1)]
+        widths = [self.number(row, f"block{number}_kwh", 0.001, 1e9) for number in range(1, count + 1)]
+        last = max((place for place, rate in enumerate(cents) if rate is not None), default=-1)
+        for number in (place + 1 for place in range(last + 1, count) if widths[place]):
+            self.note(row, f"block{number}_kwh is not applied, since block{number}_c is empty")
+        found, start = [], 0.0
+        for number, (rate, width) in enumerate(zip(cents[: last + 1], widths, strict=False), 1):
+            if rate is None:
+                self.missing(row, f"block{number}_c", "give a rate for every block up to the last")
+            if width is None and number <= last:
+                self.missing(row, f"block{number}_kwh", "give the width of every block but the last")
+            if width is not None and number > last:
+                self.table.refuse(row, f"block{number}_kwh", f"give block{number + 1}_c, the rate beyond it")
+            found.append((start, (rate or 0) / 100))
+            start += width or 0
+        return found
+
+    def report(self, notes: list[str]) -> None:
+        """Refuse columns of rates that fit nothing, and note whatever else was not applied."""
+        table = self.table
+        unused = [column for column in table.columns if column not in self.used]
+        for column in filter(self._looks_like_rate, unused):
+            like = difflib.get_close_matches(column, sorted(self.used - set(table.columns)), 1)
+            name = f"correct its name and unit (to {like[0]}?)" if like else "correct its name"
+            cure = f"{name}, add its window to tariffs.windows, or remove the column"
+            raise InputError(f"{table.path}: {table.headings[column]} would never be applied; {cure}")
+        for column, values in self._read.items():
+            for row in (row for row, value in enumerate(values) if value and not math.isnan(value)):
+                if (row, column) not in self._asked:
+                    self.note(row, f"{table.headings[column]} is not applied, since its schedule has no such window")
+        found = table.notes + ([f"not used: {listed(table.headings[name] for name in unused)}"] if unused else [])
+        notes += [f"{table.path.name}: {note}" for note in found]
+        for note, rows in self._notes.items():
+            lines = listed(str(table.lines[row]) for row in sorted(rows))
+            notes.append(f"{table.path.name}, {table.line_word} {lines}: {note}")
+
+    def _looks_like_rate(self, column: str) -> bool:
+        windows = {name for each in self._schedules.values() for name in (*each.energy, *each.demand)}
+        has_number = any(re.fullmatch(r"\W*\d[\d.,]*\W*[cp]?", cell) for cell in self.table.text(column))
+        is_named_so = column in windows or bool(_RATE_WORDS & set(words(column)))
+        return bool(_RATE_NAME.fullmatch(column)) or (has_number and is_named_so)
+
+
+def read_plans(
+    plans_file: str | Path, networks_file: str | Path, schedules: dict[str, Schedule], notes: list[str]
+) -> Plans:
+    """Read both tables. Plans with no `network` column bear no network charges."""
+    retail = _Sheet(read_table(plans_file, ["retailer"]), schedules)
+    table, networks, network_names = retail.table, None, []
+    on_network = [NO_NETWORK] * len(table)
+    if "network" in table and set(table.text("network")) != {NO_NETWORK}:
+        networks = _Sheet(read_table(networks_file, ["network"]), schedules)
+        network_names = networks.table.names("network", unique=True)
+        on_network = list(map(str, table.choices("network", network_names)))
+    else:
+        notes.append(f"{table.path.name}: names no network, so there are no network charges, on peer trades either")
+    names = list(zip(table.names("retailer"), on_network, strict=True))
+    table.check("retailer", [name not in names[:row] for row, name in enumerate(names)], "that plan is listed twice")
+
+    blocks = [retail.blocks(row) for row in range(len(table))]
+    if any(stepped := [len(each) > 1 for each in blocks]) and "block_period" not in table:
+        retail.missing(0, "block_period", f"say how often the blocks start again: {listed(BLOCK_PERIODS)}")
+    plans = Plans(names, retail.owners, table.choices("block_period", BLOCK_PERIODS, needed=stepped))
+    for plan, (_, network) in enumerate(names):
+        figures = list(_retail_figures(retail, plan, has_blocks=bool(blocks[plan])))
+        _note_whole_units(retail, plan, [*figures, *(("block", None, rate) for _, rate in blocks[plan])])
+        figures += _network_figures(networks, network_names.index(network)) if networks else []
+        plans.rates += [Rate(plan, component, window, 0.0, rate) for component, window, rate in figures]
+        plans.rates += [Rate(plan, "block", None, start_kwh, rate) for start_kwh, rate in blocks[plan]]
+    for row in range(len(network_names)):  # those that no plan is on are checked too
+        list(_network_figures(networks, row))  # type: ignore[arg-type]
+    for sheet in filter(None, (retail, networks)):
+        sheet.report(notes)
+    return plans
+
+
+def _note_whole_units(sheet: _Sheet, row: int, figures: list[_Figure]) -> None:
+    on_series = {component.removesuffix("_series") for component, _, rate in figures if rate and "_series" in component}
+    for components, least in _SUSPECT_BELOW.items():
+        highest = max((abs(rate) for component, _, rate in figures if component in components), default=0)
+        if 0 < highest < least and components[0] not in on_series:
+            sheet.note(row, "has rates so low that they look like whole units; _c is in hundredths, so 0.28 is 28")
+
+
+def _retail_figures(sheet: _Sheet, row: int, *, has_blocks: bool) -> Iterator[_Figure]:
+    series = sheet.number(row, "series_factor", 0, 10)
+    yield from sheet.by_window(row, "retail", "{}_c", "energy_c", needed=not (has_blocks or series))
+    yield from sheet.by_window(row, "feed_in", "feed_in_{}_c", "feed_in_c")
+    yield "retail_series", None, series or 0
+    yield "feed_in_series", None, sheet.number(row, "feed_in_series_factor", 0, 10) or 0
+    yield from sheet.standing(row, "supply")
+    yield from sheet.demand(row, "demand")
+    yield from sheet.limits(row)
+
+
+def _network_figures(sheet: _Sheet, row: int) -> Iterator[_Figure]:
+    for charge in ("duos", "tuos"):
+        yield from sheet.by_window(row, charge, charge + "_{}_c", f"{charge}_c")
+        yield from sheet.standing(row, f"{charge}_access")
+    yield from sheet.by_window(row, "export_charge", "export_{}_c", "export_c", gaps=True)
+    yield from sheet.demand(row, "duos_demand")
+    yield from sheet.limits(row)

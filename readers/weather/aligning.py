@@ -1,0 +1,105 @@
+"""Laying a file's rows on the hours of the data year, in the loads' standard time."""
+
+import numpy as np
+import pandas as pd
+import pvlib
+from numpy.typing import NDArray
+
+from peerwatt.core.errors import InputError
+from peerwatt.environment.calendar import DAYS, DataYear, day_of_year, standard_zone
+from peerwatt.environment.sunlight import Light, Place, split_global, sun_at
+from peerwatt.environment.weather import Weather
+from peerwatt.readers.gaps import MOST_MISSING, fill_gaps
+from peerwatt.readers.time_series import DAY_MINUTES, MINUTE, interval_means, nearest_year, spread
+from peerwatt.readers.weather.rows import RANGES, Rows, Timing
+
+_FITS_MINUTES = 25  # a reading of the times that is further from the sun explains nothing
+_CLEARLY_MINUTES = 8
+
+
+def align(rows: Rows, year: DataYear, notes: list[str]) -> Weather:
+    """Match rows to `year` by month and day, and fill what they lack."""
+    offset_hours = standard_zone(year.timezone, year.start.year).utcoffset(None) / MINUTE / 60
+    place, found = Place(rows.latitude, rows.longitude, rows.elevation_m, offset_hours), list(rows.notes)
+    timing = best_timing(rows, place, found)
+    kept, first = _minutes_of_year(rows, timing, year, found)
+    if (hours := timing.minutes[kept].sum() / 60) < DAYS * 24 * (1 - MOST_MISSING):
+        raise InputError(f"{rows.path}: has {hours:,.0f} hours; give a whole year of {DAYS * 24:,}")
+
+    def hourly(name: str) -> NDArray[np.float64]:
+        values = rows.values[name][kept]
+        if np.isnan(values).all():
+            if name in ("temp_air", "ghi"):
+                raise InputError(
+                    f"{rows.path}: has no values of {name}; PV needs air temperature and global irradiance"
+                )
+            return np.zeros(DAYS * 24)
+        if name != "temp_air" and (below := int((values < 0).sum())):
+            values = np.maximum(values, 0)
+            found.append(f"{below:,} values of {name} were a little below zero, and were taken as zero")
+        by_day = spread(first, timing.minutes[kept], values, DAYS, wrap=True)
+        try:
+            if filled := fill_gaps(by_day, stride_days=1) * 24 / by_day.shape[1]:
+                found.append(f"filled {filled:,.4g} missing hours of {name} from the days either side")
+        except ValueError as cause:
+            raise InputError(f"{rows.path}: {name} {cause}") from None
+        return interval_means(by_day, 24)[day_of_year(year.days)].ravel()
+
+    air_c, ghi, dni, dhi = map(hourly, RANGES)
+    light = Light(ghi, dni, dhi)
+    if not dni.any() or not dhi.any():
+        light = split_global(ghi, sun_at(place, DataYear(year.start, 60, year.timezone)))
+        found.append("beam and diffuse light were estimated from the global irradiance")
+    notes.extend(f"{rows.path.name}: {note}" for note in found)
+    return Weather(place, light, air_c)
+
+
+def best_timing(rows: Rows, place: Place, found: list[str]) -> Timing:
+    """The likeliest reading of the times, unless the sun's course clearly speaks for another."""
+    if len(rows.timings) == 1:
+        return rows.timings[0]
+    misfits = np.array([_misfit_minutes(timing, rows.values["ghi"], place) for timing in rows.timings])
+    best = int(np.argmax(misfits <= misfits.min() + 1))  # of readings that come to the same, the first
+    if misfits[best] > min(_FITS_MINUTES, misfits[0] - _CLEARLY_MINUTES):
+        best = 0
+    why = ", which fits the sun's course" if misfits[best] <= _FITS_MINUTES else ""
+    found.append(f"its times were taken as {rows.timings[best].words}{why}")
+    return rows.timings[best]
+
+
+def _misfit_minutes(timing: Timing, ghi: NDArray[np.float64], place: Place) -> float:
+    """How far the light's centre is from solar noon. Only each month's brightest values count, since cloud may
+    favour mornings or afternoons."""
+    lit = timing.starts.notna() & (ghi > 0)
+    if not lit.any():
+        return np.inf
+    starts = timing.starts[lit]
+    minute = (starts - starts.normalize()) / MINUTE + timing.minutes[lit] / 2
+    ahead = pvlib.solarposition.equation_of_time_spencer71(starts.day_of_year.to_numpy())
+    past_noon = minute.to_numpy() + ahead + 4 * place.longitude - 60 * place.utc_offset_hours - DAY_MINUTES / 2
+    rows = pd.DataFrame({"month": starts.month, "minute": minute, "ghi": ghi[lit], "past_noon": past_noon})
+    brightest = rows.groupby(["month", "minute"]).agg({"ghi": "max", "past_noon": "mean"})
+    centre = (brightest.ghi * np.exp(2j * np.pi * brightest.past_noon / DAY_MINUTES)).sum()
+    return float(abs(np.angle(centre)) * DAY_MINUTES / (2 * np.pi))
+
+
+def _minutes_of_year(
+    rows: Rows, timing: Timing, year: DataYear, found: list[str]
+) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """The rows to use, and the minute at which each starts in a year with no 29 February."""
+    own, kept = timing.own_starts, timing.starts.notna()
+    distinct = own[kept & ~is_leap_day(own)].unique()
+    if pd.Index(since_new_year(distinct)).has_duplicates:  # more than one year
+        days = nearest_year(rows.path, timing.starts[kept], year)
+        own, kept = timing.starts, timing.starts.normalize().isin(days)
+        found.append(f"used its weather of {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
+    kept = kept & ~is_leap_day(own)
+    return kept, since_new_year(own[kept]) + ((timing.starts[kept] - own[kept]) // MINUTE).to_numpy()
+
+
+def is_leap_day(times: pd.DatetimeIndex) -> NDArray[np.bool_]:
+    return (times.month == 2) & (times.day == 29)
+
+
+def since_new_year(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+    return day_of_year(times) * DAY_MINUTES + times.hour.to_numpy() * 60 + times.minute.to_numpy()
