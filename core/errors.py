@@ -1,11 +1,53 @@
-"""The errors that peerwatt raises on purpose."""
+"""What peerwatt tells users about their input: errors that stop it, and notes that do not."""
 
 import difflib
 from collections.abc import Iterable
+from typing import Self
+
+
+def _sentence(place: object, problem: str, hint: str | None) -> str:
+    return (f"{place}: " if place else "") + problem + (f"; {hint}" if hint else "")
 
 
 class InputError(ValueError):
-    """Something a user gave is wrong. The message says where, what was found and what would do."""
+    """Something a user gave is wrong.
+
+    Parameters
+    ----------
+    problem : what was found.
+    place : where, such as a file and a line.
+    hint : what would do instead.
+    key : the scenario key or argument that the hint is about.
+
+    >>> print(InputError("is empty", place="loads.csv", hint="give a year of readings"))
+    loads.csv: is empty; give a year of readings
+    """
+
+    def __init__(
+        self, problem: str = "", *, place: object = None, hint: str | None = None, key: str | None = None
+    ) -> None:
+        super().__init__(_sentence(place, problem, hint))
+        self.problem = problem
+        self.place = place
+        self.hint = hint
+        self.key = key
+
+
+class Note(str):
+    """Something that was assumed, repaired or left unused. It is its own text, with the fields of an `InputError`."""
+
+    problem: str
+    place: object
+    hint: str | None
+    key: str | None
+
+    def __new__(cls, problem: str, *, place: object = None, hint: str | None = None, key: str | None = None) -> Self:
+        note = super().__new__(cls, _sentence(place, problem, hint))
+        note.problem = problem
+        note.place = place
+        note.hint = hint
+        note.key = key
+        return note
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
