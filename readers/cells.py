@@ -20,8 +20,9 @@ _NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b")
 class CellError(ValueError):
     """A cell that cannot be read, by its row in the column."""
 
-    def __init__(self, row: int, cure: str) -> None:
+    def __init__(self, row: int, cure: str, key: str | None = None) -> None:
         super().__init__(cure)
+        self.key = key
         self.row = row
 
 
@@ -122,7 +123,8 @@ def _year_first(text: pd.Series, if_in_doubt: bool | None, option: str | None) -
     if day_first == month_first and (parts[0] != parts[1]).any():
         if day_first or if_in_doubt is None:
             cure = f"set {option} to day-first or month-first" if option and not day_first else "write 2013-01-31"
-            raise CellError(int(parts.index[0]), f"cannot tell whether the day or the month comes first; {cure}")
+            doubt = "cannot tell whether the day or the month comes first"
+            raise CellError(int(parts.index[0]), f"{doubt}; {cure}", None if day_first else option)
         month_first = not if_in_doubt
 
     def rewrite(date: re.Match[str]) -> str:

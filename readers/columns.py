@@ -57,11 +57,11 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self.columns
 
-    def refuse(self, row: int, column: str, cure: str) -> NoReturn:
+    def refuse(self, row: int, column: str, cure: str, key: str | None = None) -> NoReturn:
         """Raise the error for one cell."""
         cell = _as_text(self.columns[column][row].as_py()) if column in self else ""
         found = f"{self.headings.get(column, column)} is {repr(cell[:60]) if cell else 'empty'}"
-        raise InputError(f"{self.path}, {self.line_word} {self.lines[row]}: {found}; {cure}")
+        raise InputError(found, place=f"{self.path}, {self.line_word} {self.lines[row]}", hint=cure, key=key)
 
     def check(self, column: str, good: Iterable[bool], cure: str) -> None:
         """Refuse the first cell of `column` that is not `good`."""
@@ -158,7 +158,7 @@ class Table:
         try:
             return to_times(labels, day_first, option)[codes]
         except CellError as error:
-            self.refuse(int(np.argmax(codes == error.row)), column, str(error))
+            self.refuse(int(np.argmax(codes == error.row)), column, str(error), error.key)
 
     def join_date_parts(self) -> None:
         """Replace columns of year, month, day, hour and any minute by one of times. Hours 1 to 24 mark ends."""

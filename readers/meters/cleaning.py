@@ -104,7 +104,12 @@ def _signs(file: str, channel: Channel, options: Options, tally: Tally) -> Itera
     elif (_too_many(kwh < 0) and len(np.unique(kwh[kwh < 0])) > 1) or ((kwh < 0).mean() > 0.1 and _too_many(kwh < 0)):
         cure = "if they are exports, set meters.export to net" if channel.role == IMPORT else "correct them"
         first = moment(channel.starts[np.argmax(kwh < 0)])
-        raise InputError(f"{file}: {meter} has {(kwh < 0).sum():,} negative readings, from {first}; {cure}")
+        raise InputError(
+            f"{meter} has {(kwh < 0).sum():,} negative readings, from {first}",
+            place=file,
+            hint=cure,
+            key="meters.export" if channel.role == IMPORT else None,
+        )
     else:
         tally.add("{} negative readings became gaps", meter, (kwh < 0).sum())
         yield channel.only(kwh >= 0)
@@ -118,8 +123,11 @@ def _without_absurd(file: str, channel: Channel, tally: Tally) -> Channel:
     absurd = channel.kwh > np.clip(_SPIKE_TIMES * usual, _SPIKE_KW * hours, _MOST_KW * hours)
     if _too_many(absurd):
         raise InputError(
-            f"{file}: {channel.meter} has {absurd.sum():,} readings over {_MOST_KW:,} kW, from "
-            f"{moment(channel.starts[absurd.argmax()])}; remove them, or correct the unit with meters.unit"
+            f"{channel.meter} has {absurd.sum():,} readings over {_MOST_KW:,} kW, from "
+            f"{moment(channel.starts[absurd.argmax()])}",
+            place=file,
+            hint="remove them, or correct the unit with meters.unit",
+            key="meters.unit",
         )
     tally.add("{} absurdly large readings became gaps", channel.meter, absurd.sum())
     return channel.only(~absurd) if absurd.any() else channel

@@ -81,7 +81,10 @@ def _read_archive(path: Path, options: Options) -> list[Source]:
                 try:
                     (source,) = _read(copy, options, in_archive=True)
                 except InputError as error:
-                    raise InputError(str(error).replace(str(copy), shown)) from None
+                    if not error.place:
+                        raise InputError(str(error).replace(str(copy), shown)) from None
+                    place = str(error.place).replace(str(copy), shown)
+                    raise InputError(error.problem, place=place, hint=error.hint, key=error.key) from None
                 source.file = shown
                 sources.append(source)
                 copy.unlink()

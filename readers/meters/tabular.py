@@ -148,7 +148,10 @@ class _Reader:
             if not unit and column.may_be_power and minutes != 60:
                 heading = self.table.headings[column.name]
                 raise InputError(
-                    f"{self.table.path}: cannot tell the unit of {heading}; set meters.unit to kWh, Wh, kW or W"
+                    f"cannot tell the unit of {heading}",
+                    place=self.table.path,
+                    hint="set meters.unit to kWh, Wh, kW or W",
+                    key="meters.unit",
                 )
             channel = Channel(
                 meter, role, register, minutes, starts, in_kwh(values[part], unit or "kwh", minutes), signed
@@ -173,8 +176,10 @@ class _Reader:
         typical_kw = np.median([np.median(each.kwh) * 60 / each.minutes for each in self._guessed[:25]])
         if typical_kw > _LARGE_HOME_KW / 2:
             raise InputError(
-                f"{self.table.path}: names no unit, and as kWh its readings are typically {typical_kw:,.0f} kW; "
-                "set meters.unit to kWh, Wh, kW or W"
+                f"names no unit, and as kWh its readings are typically {typical_kw:,.0f} kW",
+                place=self.table.path,
+                hint="set meters.unit to kWh, Wh, kW or W",
+                key="meters.unit",
             )
         if not self.is_plain:
             self.notes.append("names no unit, and was read as kWh; if it is not, set meters.unit")

@@ -43,8 +43,10 @@ def whole_year(
     least = options.min_days or max(_LEAST_DAYS, int(_SHARE_OF_BEST * max(covered.values())))
     if max(covered.values()) < least:
         raise InputError(
-            f"{label}: no meter has readings for more than {int(max(covered.values()))} days of the year, and {least} "
-            "are needed; give more, or lower meters.min_days (7 at least) to have the other seasons made from these"
+            f"no meter has readings for more than {int(max(covered.values()))} days of the year, and {least} are needed",
+            place=label,
+            hint="give more, or lower meters.min_days (7 at least) to have the other seasons made from these",
+            key="meters.min_days",
         )
     meters, tally, short = Meters(year, {}), Tally(), []
 
