@@ -1,5 +1,6 @@
 """The kinds of value that scenario keys take."""
 
+import functools
 import itertools
 import math
 import numbers
@@ -227,7 +228,7 @@ class ChoiceOrFile(Kind):
             raise ValueError(f"give {self.accepts}") from None
 
     def files(self, value: int | str) -> list[str]:
-        return [value] if isinstance(value, str) and os.path.isabs(value) else []
+        return [value] if isinstance(value, str) and value not in self.options else []
 
 
 class Shares(Kind):
@@ -255,10 +256,14 @@ class TimeZone(Kind):
     accepts = "an IANA time zone"
 
     def read(self, value: Any, folder: Path) -> str:
-        try:
-            return zoneinfo.ZoneInfo(value).key
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-            raise ValueError(f"give {self.accepts}, such as Australia/Sydney") from None
+        if (zone := _time_zones().get(str(value).strip().casefold())) is None:
+            raise ValueError(f"give {self.accepts}, such as Australia/Sydney")
+        return zone
+
+
+@functools.cache
+def _time_zones() -> dict[str, str]:
+    return {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
 
 
 class Holidays(Kind):

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ from peerwatt.core.errors import InputError
 from peerwatt.core.text_files import read_text
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.keys import KEYS, LAST_YEAR, MECHANISMS, read_setting
-from peerwatt.environment.kinds import Code, Shares
+from peerwatt.environment.kinds import Code, File, Shares
 from peerwatt.environment.user_code import class_reference
 
 CASES: dict[str, dict[str, Any]] = figures("study")["cases"]
@@ -145,11 +145,15 @@ class Scenario:
             raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
 
 
-def stored_scenario(settings: Mapping[str, Any]) -> Scenario:
-    """The scenario of a stored run, whose input files may be gone."""
+def stored_scenario(settings: Mapping[str, Any], files: Iterable[str]) -> Scenario:
+    """The scenario of a stored run. Its input `files` may be gone, and keep their paths even if of another system."""
     scenario = Scenario()
     scenario._change(dict(_flatten(settings)), Path(), files_must_exist=False)
-    return scenario
+    scenario._check_together()
+    as_written = {File().read(file, Path()): file for file in files}
+    if unknown := [file for file in input_files(scenario) if file not in as_written]:
+        raise InputError(f"there is no hash of its input {unknown[0]}")
+    return relocated(scenario, as_written)
 
 
 def by_year(scenario: Scenario) -> list[Scenario]:

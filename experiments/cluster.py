@@ -12,6 +12,7 @@ import cloudpickle
 import distributed
 
 from peerwatt.core.errors import InputError
+from peerwatt.environment.input_files import file_name
 from peerwatt.environment.scenario import Scenario, input_files, relocated
 from peerwatt.experiments.runner import Outcome, failure, outcome
 
@@ -26,7 +27,7 @@ class _Files(distributed.WorkerPlugin):
     def setup(self, worker: Any) -> None:
         self._folder = tempfile.mkdtemp(dir=worker.local_directory)
         for number, (file, contents) in enumerate(self._contents.items()):
-            path = Path(self._folder, str(number), file.replace("\\", "/").rpartition("/")[2])  # sites take the name
+            path = Path(self._folder, str(number), file_name(file))  # sites take the name
             path.parent.mkdir()
             path.write_bytes(contents)
             self.paths[file] = str(path)

@@ -104,7 +104,7 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     """Open a stored run. This reads data only: no class that its scenario names is imported."""
     record, tables = store.read(Path(path))
     try:
-        scenario = stored_scenario(record["scenario"])
+        scenario = stored_scenario(record["scenario"], record["input_hashes"])
         provenance = {name: record[name] for name in ("generated", "notes", "input_hashes")}
     except (KeyError, AttributeError, InputError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error

@@ -1,6 +1,7 @@
 """A run on disk: a folder of Parquet tables and run.json, which appears whole or not at all."""
 
 import contextlib
+import hashlib
 import importlib.metadata
 import json
 import os
@@ -24,11 +25,22 @@ RECORD = "run.json"
 TABLES = ("settlements", "bills", "accounts", "homes")
 DETAIL_TABLES = ("flows", "orders")  # only if the scenario asks for them
 _CHECKPOINTS = "checkpoints.npz"
+_LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 Checkpoints = dict[int, NDArray[np.float64]]
 
 
 def is_run(folder: str | Path) -> bool:
     return os.path.isfile(os.path.join(folder, RECORD))
+
+
+def is_empty(folder: Path) -> bool:
+    """Whether this is a folder with nothing in it, but for what a file manager leaves."""
+    return folder.is_dir() and all(item.name.casefold() in _LITTER for item in folder.iterdir())
+
+
+def record_hash(record: object) -> str:
+    """A hash of what JSON can hold, whatever the order of its keys."""
+    return "sha256:" + hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
 
 def check_destination(folder: Path, *, overwrite: bool) -> None:

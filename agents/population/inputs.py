@@ -1,6 +1,5 @@
 """Turning a scenario into everything that a run needs. All that can be refused is read before anything slow is made."""
 
-import hashlib
 import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -21,24 +20,25 @@ from peerwatt.agents.population.profiles import load_profiles, load_scale, preci
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import InputError, listed, suggestion
-from peerwatt.core.limits import check_size
 from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import pick
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.generated.loads import generate_meters
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
+from peerwatt.environment.input_files import file_hash, input_hashes
 from peerwatt.environment.loads import Meters
-from peerwatt.environment.scenario import Scenario, input_files, own_code
+from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.tariffs.policy import Policy, policies
 from peerwatt.environment.tariffs.rates import Tariffs
-from peerwatt.environment.user_code import class_hash, class_reference
 from peerwatt.readers.batteries import read_catalogue
 from peerwatt.readers.meters.data import load_meters
 from peerwatt.readers.meters.data import read_plain_meters as read_meters
 from peerwatt.readers.meters.records import METER_OPTIONS
 from peerwatt.readers.tariffs.rates import TARIFF_SOURCES, load_tariffs
 from peerwatt.readers.weather.sites import WEATHER_OPTIONS, read_sites
+
+__all__ = ["Inputs", "file_hash", "input_hashes", "prepare", "read_inputs"]
 
 _Made = TypeVar("_Made")
 
@@ -175,21 +175,6 @@ def read_inputs(scenario: Scenario, reuse: Reuse | None = None) -> tuple[Inputs,
         scenario, year, homes, yearly, batteries, uses_own_class, has_bidder, net_metered, provenance, hashes
     )
     return inputs, make_profiles
-
-
-def input_hashes(scenario: Scenario) -> dict[str, str]:
-    """A hash of each file that the scenario names, and of each class that it holds."""
-    classes = {class_reference(cls): class_hash(cls) for _, cls in own_code(scenario) if isinstance(cls, type)}
-    return {file: file_hash(file) for file in input_files(scenario)} | classes
-
-
-def file_hash(file: str) -> str:
-    check_size(file)
-    try:
-        with open(file, "rb") as opened:
-            return "sha256:" + hashlib.file_digest(opened, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
 
 
 def _read_measured_pv(scenario: Scenario, year: DataYear, provenance: Provenance) -> Meters:
