@@ -3,6 +3,7 @@
 It is written against the public names alone, and the release's answers to it are on record. So it never changes.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -238,6 +239,7 @@ def write_series(folder: Path) -> None:
 
     starts = pd.date_range("2013-01-01", periods=288 * 12, freq="5min")
     middles = (starts + pd.Timedelta(minutes=2.5)).tz_localize("Etc/GMT-10")
-    clear = Location(**where).get_clearsky(middles).ghi.to_numpy()
+    with warnings.catch_warnings(action="ignore"):  # pvlib's own use of pandas
+        clear = Location(**where).get_clearsky(middles).ghi.to_numpy()
     write("reference.csv", "start (UTC+10)", starts, ghi=clear, **where)
     write("station.csv", "start (UTC+10)", starts, ghi=0.85 * clear, temp_air=19, **where)
