@@ -19,7 +19,7 @@ from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.figures.subjects import Time, interval_of, row_of, telling_home, years_of
 from peerwatt.results.intervals import CannotReplay
 from peerwatt.results.run import Run, load_run
-from peerwatt.results.wording import inputs_line, side_by_side
+from peerwatt.results.wording import inputs_line, period_line, side_by_side
 
 _FORMATS = ("png", "svg", "pdf")
 _PAGE_DPI, _PAPER_DPI = 150, 300
@@ -62,7 +62,7 @@ def report(
     opened = {
         name: run if isinstance(run, Run) else load_run(run) for name, run in zip(run_names(runs), runs, strict=True)
     }
-    currency = shared_currency({name: run.scenario for name, run in opened.items()})
+    shared_currency({name: run.scenario for name, run in opened.items()})
     for run in opened.values():  # refuse a wrong choice before anything is drawn
         interval_of(run, run, year, time)
         years_of(run, years)
@@ -70,7 +70,7 @@ def report(
 
     summaries = pd.DataFrame([run.summary for run in opened.values()], index=list(opened))
     parts = [_OPENING, _HEAD, "<h1>peerwatt report</h1>", _table(side_by_side(summaries))]
-    parts.append(f"<p>Money is in year-1 {currency.several} over the whole run. Times are in standard time.</p>")
+    parts.append(f"<p>{html.escape(period_line(summaries))} Prices are before fees. Times are in standard time.</p>")
     files: dict[Path, bytes] = {}
     for place, (name, run) in enumerate(opened.items(), 1):
         parts.append(_introduction(name, run))
@@ -131,7 +131,7 @@ def _figures_of(
 
 
 def _introduction(name: str, run: Run) -> str:
-    notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in run.notes)
+    notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in run.summary["notes"])
     scenario = f"<details><summary>Scenario</summary><pre>{html.escape(run.scenario.to_toml())}</pre></details>"
     return f"<h2>{html.escape(name)}</h2><p>{html.escape(inputs_line(run.summary))}</p>{notes}{scenario}"
 

@@ -1,12 +1,23 @@
 """Summaries and comparisons as text for a terminal."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from peerwatt.results.currency import Currency
-from peerwatt.results.wording import ACCOUNTS, FIGURES, MEASURES, inputs_line, number, plural, side_by_side
+from peerwatt.results.wording import (
+    ACCOUNTS,
+    FIGURES,
+    MEASURES,
+    export_line,
+    inputs_line,
+    number,
+    period_line,
+    plural,
+    side_by_side,
+)
 
 if TYPE_CHECKING:
     from peerwatt.experiments.searches import Search
@@ -22,95 +33,165 @@ def summary(figures: Mapping[str, Any]) -> str:
         return f"{gwh:,.1f} GWh" if gwh >= 10 else f"{gwh * 1e3:,.1f} MWh" if gwh >= 0.01 else f"{gwh * 1e6:,.0f} kWh"
 
     def shares(**names: str) -> str:
-        known = [f"{figures[name]:.1f} % {words}" for name, words in names.items() if figures[name] is not None]
+        known = [
+            f"{figures[name]:.1f} % {words}"
+            for name, words in names.items()
+            if figures[name] is not None and (has_market or "p2p" not in name)
+        ]
         return f": {', '.join(known)}" if known else ""
 
-    price, gain = figures["mean_price"], figures["household_gain"]
     currency = Currency.named(figures["currency"])
-    money = [[f"Year-1 {currency.several}, whole run", "with market", "no market", "gain"]]
-    for account, (total, label) in ACCOUNTS.items():
-        if account == "community" and not (figures["community_cost"] or figures[total]):
-            continue
-        change = figures[f"{account}_gain"]
-        without = figures[total] + (change if account == "household" else -change)
-        money.append(
-            [label, currency.amount(figures[total]), currency.amount(without), currency.amount(change, signed=True)]
-        )
-    each = gain / figures["homes"] / figures["years"]
-    verb = "loses" if each < 0 else "gains"
+    has_market = figures["mechanism"] != "none"
+    rule = f"mechanism {figures['mechanism']}" if has_market else "no market"
+    size = f"{plural(figures['homes'], 'home')}, {plural(figures['years'], 'year')}"
     lines = [
-        f"{plural(figures['homes'], 'home')}, {plural(figures['years'], 'year')}, mechanism {figures['mechanism']}",
+        f"{size}, {rule}. Totals are over the whole run.",
         inputs_line(figures),
         "",
-        "Mean price     " + ("none: nothing traded" if price is None else currency.price(price, 1)),
-        f"Traded         {energy('traded_gwh')}",
-        f"Load           {energy('total_load_gwh')}"
-        + shares(load_p2p_pct="from peers", load_retail_pct="from retailers"),
-        f"PV             {energy('pv_gwh')}" + shares(pv_p2p_pct="to peers", pv_feed_in_pct="fed in"),
-        f"From batteries {energy('discharge_gwh')}" + shares(discharge_p2p_pct="to peers"),
-        "",
-        columns(money),
-        "",
-        f"Against the same homes with no market, the mean home {verb} {currency.amount(abs(each), 2)} a year,"
-        f" and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
-        f"Households' gain is {currency.amount(figures['household_gain_net_of_wear'])} net of battery wear."
-        f" In cash, its present value is {currency.amount(figures['household_gain_present_value'])}.",
-        f"The neighbourhood is {number(figures['self_sufficiency_pct'], 1)} % self-sufficient, with peaks of"
-        f" {figures['peak_import_kw']:,.0f} kW in and {figures['peak_export_kw']:,.0f} kW out.",
     ]
+    if has_market:
+        lines += [f"Mean price      {_price(figures, currency)}", f"Traded          {energy('traded_gwh')}"]
+    lines += [
+        f"Load + charging {energy('total_load_gwh')}"
+        + shares(load_p2p_pct="from peers", load_retail_pct="from retailers"),
+        f"PV              {energy('pv_gwh')}" + shares(pv_p2p_pct="to peers", pv_feed_in_pct="fed in"),
+        f"From batteries  {energy('discharge_gwh')}" + shares(discharge_p2p_pct="to peers"),
+        "",
+        columns([row if has_market else [row[0], row[2]] for row in _accounts(figures, currency)]),
+        "",
+    ]
+    if has_market:
+        each = figures["household_gain"] / figures["homes"] / figures["years"]
+        lines += [
+            f"Against the same homes with no market, the mean home {'loses' if each < 0 else 'gains'}"
+            f" {currency.amount(abs(each), 2)} a year, and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
+            f"Over the run, households gain {currency.amount(figures['household_gain_net_of_wear'])} net of battery"
+            f" wear. Before wear, their gain has a present value of"
+            f" {currency.amount(figures['household_gain_present_value'])}.",
+        ]
+    if exports := export_line(figures):
+        lines.append(exports)
+    if (sufficiency := figures["physical_self_sufficiency_pct"]) is not None:
+        lines.append(
+            f"The neighbourhood is {sufficiency:.1f} % self-sufficient: its net import from the grid is"
+            f" {100 - sufficiency:.1f} % of its load."
+        )
+    lines.append(
+        f"Its highest net import is {figures['peak_import_kw']:,.0f} kW,"
+        f" and its highest net export {figures['peak_export_kw']:,.0f} kW."
+    )
     if figures["pv_curtailed_pct"]:
         lines.append(
             f"{number(figures['pv_curtailed_pct'], 2)} % of PV was curtailed, over a limit or to avoid a loss."
         )
     if figures["over_limit_kwh"]:
         lines.append(f"Homes' loads drew {figures['over_limit_kwh']:,.0f} kWh above their import limits.")
-    if figures["gain_captured_pct"] is not None:
-        lines.append(
-            f"The mechanism captured {figures['gain_captured_pct']:.1f} % of the best possible gain from trade."
-        )
     if figures["community_cost"] or figures["community_sold_kwh"]:
         profit = figures["community_profit_present_value"]
         lines.append(
-            f"The community battery {'pays' if profit > 0 else 'does not pay'}: it sells"
+            f"The community battery {'pays' if profit > 0 else 'does not pay'}: over the run it sells"
             f" {figures['community_sold_kwh']:,.0f} kWh, wears by"
             f" {currency.amount(figures['community_wear_cost'])} and costs"
             f" {currency.amount(figures['community_cost'])}, for a discounted profit of {currency.amount(profit)}."
         )
     if figures["trader_cost"]:
         lines.append(
-            f"After costs of {currency.amount(figures['trader_cost'])}, the trader's discounted profit is"
+            f"After costs of {currency.amount(figures['trader_cost'])} over the run, the trader's discounted profit is"
             f" {currency.amount(figures['trader_profit_present_value'])}."
-            f" Its deepest cash hole is {currency.amount(figures['trader_cash_hole'])}."
+            f" At its lowest point it is {currency.amount(figures['trader_cash_hole'])} out of pocket."
         )
     return with_notes(lines, figures["notes"])
 
 
-def comparison(found: "Comparison", by: str | None) -> str:
-    """Runs side by side, then the changes of bill."""
+def _price(figures: Mapping[str, Any], currency: Currency) -> str:
+    if figures["mean_price"] is None:
+        return "none: nothing traded"
+    if figures["mechanism"] == "bill-sharing":
+        return "none: members share their bills"
+    plain, weighted = (currency.price(figures[name], 1) for name in ("mean_price", "weighted_mean_price"))
+    return f"{plain} over the intervals that traded, and {weighted} weighted by kWh; before fees"
+
+
+def _accounts(figures: Mapping[str, Any], currency: Currency) -> list[list[str]]:
+    rows = [[f"Year-1 {currency.several}, whole run", "with market", "no market", "gain"]]
+    for account, (total, label) in ACCOUNTS.items():
+        if account == "community" and not (figures["community_cost"] or figures[total]):
+            continue
+        change = figures[f"{account}_gain"]
+        without = figures[total] + (change if account == "household" else -change)
+        rows.append(
+            [label, currency.amount(figures[total]), currency.amount(without), currency.amount(change, signed=True)]
+        )
+    return rows
+
+
+def comparison(found: "Comparison", by: Sequence[str]) -> str:
+    """Runs side by side, then each run's gains against the baseline."""
     runs = found.summaries
-    money = f"year-1 {Currency.among(runs.currency).several}"
     lines = [
         columns(side_by_side(runs)),
         "",
+        period_line(runs),
         *(f"{name}: {inputs_line(figures)}" for name, figures in runs.iterrows()),
     ]
-    shown = {"energy_cost": "energy", "demand_charge": "demand", "supply_charge": "supply", "bill": "bill"}
-    shown["wear_cost"] = "battery wear"
+    notes = [f"{name}: {note}" for name, notes in runs.notes.items() for note in notes]
     for name, groups in found.groups.groupby("run", sort=False):
-        rows = [[by or "", "homes", *shown.values(), "pay more"]]
-        for group in groups.to_dict("records"):
-            changes = (f"{round(group[f'{component}_change'], 2) + 0.0:+,.2f}" for component in shown)
-            rows.append([group["group"], f"{group['homes']:,}", *changes, f"{group['homes_worse_off_pct']:.1f} %"])
-        title = f"{name} against {found.baseline}: change in the mean home's costs, {money} over the whole run"
-        lines += ["", title, columns(rows)]
-    return with_notes(lines, found.notes)
+        parts = {"on energy": "energy_cost", "on demand": "demand_charge", "on supply": "supply_charge"}
+        yearly = {label: -groups[f"{part}_change"] / runs.years[name] for label, part in parts.items()}
+        lines += ["", _gains(groups, by, f"gain in {name} against {found.baseline}", runs.currency[name], yearly)]
+    return with_notes(lines, [*found.notes, *notes])
+
+
+def gains(groups: pd.DataFrame, by: Sequence[str], figures: Mapping[str, Any]) -> str:
+    """Each group's gain against no market, or its bill in a run that has none."""
+    if figures["mechanism"] != "none":
+        return _gains(groups, by, "gain against no market", figures["currency"], {})
+    title = f"The mean home's bill, in year-1 {Currency.named(figures['currency']).several} a year"
+    return _by_group(title, groups, by, {"bill": groups.baseline_bill_per_year.map("{:,.2f}".format)})
+
+
+def _gains(groups: pd.DataFrame, by: Sequence[str], gain: str, code: str, parts: Mapping[str, pd.Series]) -> str:
+    def signed(values: pd.Series) -> pd.Series:
+        return (values.round(2) + 0.0).map("{:+,.2f}".format)
+
+    cells = {
+        "gain": signed(groups.gain_per_year),
+        "% of bill": signed(groups.gain_pct_of_bill).mask(groups.gain_pct_of_bill.isna(), "-"),
+        **{label: signed(values) for label, values in parts.items()},
+        "net of wear": signed(groups.gain_net_of_wear_per_year),
+        "pay more": groups.homes_worse_off_pct.map("{:.1f} %".format),
+    }
+    money = Currency.named(code).several
+    title = f"The mean home's {gain}, in year-1 {money} a year and in per cent of the baseline's bill"
+    return _by_group(title, groups, by, cells)
+
+
+def _by_group(title: str, groups: pd.DataFrame, by: Sequence[str], cells: Mapping[str, pd.Series]) -> str:
+    """A row for each group. Crossed groups also get a grid of the first figure."""
+    counts = {"homes": groups.homes.map("{:,}".format), "home-years": groups.home_years.map("{:,.0f}".format)}
+    table = pd.DataFrame({**counts, **cells})
+    lines = [title, columns([[" / ".join(by), *table], *zip(groups.group, *table.T.to_numpy(), strict=True)])]
+    if groups.homes.iloc[1:].sum() > groups.homes.iloc[0]:
+        lines.append("Each year, a home counts under what it had at the time, so it can be in several rows.")
+    if len(by) > 1:
+        figure, *_ = cells
+        *down, across = (groups[f"by_{name}"].iloc[1:] for name in by)
+        sides = list(map(" / ".join, zip(*down, strict=True)))
+        grid = dict(zip(zip(sides, across, strict=True), table[figure].iloc[1:], strict=True))
+        rows = [[side, *(grid.get((side, top), "-") for top in across.unique())] for side in dict.fromkeys(sides)]
+        lines += [
+            "",
+            f"The {figure} a year, with {by[-1]} across",
+            columns([[" / ".join(by[:-1]), *across.unique()], *rows]),
+        ]
+    return "\n".join(lines)
 
 
 def study(table: pd.DataFrame) -> str:
     """Each case above its published figures."""
     price_unit = Currency.among(table.currency).label("$/kWh")
     rows = [
-        ["case", "price", "load", "from", "from", "PV", "to", "fed", "discharge", "to"],
+        ["case", "mean price", "load + charging", "from", "from", "PV", "to", "fed", "discharge", "to"],
         ["", price_unit, "GWh", "peers %", "retail %", "GWh", "peers %", "in %", "GWh", "peers %"],
     ]
     for case, figures in table.iterrows():
@@ -118,7 +199,7 @@ def study(table: pd.DataFrame) -> str:
             rows.append([label, *(number(figures[prefix + name], digits) for name, (_, digits) in FIGURES.items())])
     first = table.iloc[0]
     lines = [
-        f"{plural(first.homes, 'home')}, {plural(first.years, 'year')}. {inputs_line(first)}",
+        f"{period_line(table)} {inputs_line(first)}",
         "Published: Every (2020), tables 8.7 to 8.9, for 2,205 homes and 20 years.",
         "",
         columns(rows),
@@ -126,17 +207,10 @@ def study(table: pd.DataFrame) -> str:
     return with_notes(lines, first.notes)
 
 
-def gains(groups: pd.DataFrame, by: str, code: str) -> str:
-    rows = [[by, "homes", "gain", "net of wear", "pay more"]]
-    for group, homes, cash, net, losing in groups.itertuples(index=False):
-        rows.append([group, f"{homes:,}", f"{cash:+,.2f}", f"{net:+,.2f}", f"{losing:.1f} %"])
-    return f"The mean home's gain against no market, in {Currency.named(code).several} a year\n{columns(rows)}"
-
-
 def sweep(found: "Sweep", measures: Sequence[str]) -> str:
     """Each measure at each point, with its difference from the baseline."""
     baseline = ", ".join(f"{key} = {value}" for key, value in found.baseline.items())
-    lines = [f"Differences are from {baseline}.", found.coverage]
+    lines = [period_line(found.table), f"Means are over seeds, and differences are from {baseline}.", found.coverage]
     for measure in measures:
         rows = [[*found.keys, "mean", "difference", "95 % interval"]]
         for point in found.differences[found.differences.measure == measure].to_dict("records"):
@@ -149,7 +223,15 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
         f"failed, and is left out: {', '.join(f'{key} = {row[key]}' for key in [*found.keys, 'seed'])}: {row['error']}"
         for row in found.failed.to_dict("records")
     ]
-    return with_notes(lines, [*failed, *dict.fromkeys(note for notes in found.table.notes.dropna() for note in notes)])
+    return with_notes(lines, [*failed, *_notes_of(found.table)])
+
+
+def _notes_of(runs: pd.DataFrame) -> list[str]:
+    """The notes of many runs. Of those that differ only in their numbers, the first stands for all."""
+    alike: dict[str, list[str]] = {}
+    for note in dict.fromkeys(runs.notes.explode().dropna()):
+        alike.setdefault(re.sub(r"\d[\d,.]*", "", note), []).append(note)
+    return [first + " (in one run; others have other numbers)" * bool(rest) for first, *rest in alike.values()]
 
 
 def ranking(table: pd.DataFrame, measure: str, method: str, code: str) -> str:
@@ -165,13 +247,9 @@ def ranking(table: pd.DataFrame, measure: str, method: str, code: str) -> str:
 
 
 def search(found: "Search") -> str:
-    first = found.table.iloc[0]
-    lines = [
-        f"{plural(first.homes, 'home')}, {plural(first.years, 'year')}, one seed. {inputs_line(first)}",
-        "",
-        found.words,
-    ]
-    return with_notes(lines, first.notes)
+    answer = found.answer["summary"] or found.table.iloc[0]
+    lines = [f"{period_line(found.table)} One seed. {inputs_line(answer)}", "", found.words]
+    return with_notes(lines, answer["notes"])
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

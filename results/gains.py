@@ -1,17 +1,27 @@
-"""Who gains: against the same homes with no market, or against another run, over the months that both have."""
+"""Who gains: against the same homes with no market, or against another run, over the months that both have.
 
-from typing import TYPE_CHECKING
+Tables and figures group homes by one rule, which is here: in each year a home counts under what it had at the time.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.environment.keys import EQUIPMENT
+from peerwatt.agents.equipment import equipment, owners
+from peerwatt.core.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from peerwatt.results.run import Run
 
+By = str | Sequence[str] | None  # one column to group by, or several to cross
 A_CENT = 0.005  # smaller changes round to nothing
+# The columns of the homes that describe a system, and so hold only from the year in which it is installed.
+_SYSTEMS = dict.fromkeys(("pv_kw", "tilt", "azimuth"), "pv") | dict.fromkeys(("battery", "battery_mode"), "battery")
+_MOST_GROUPS = 12
+_NONE = "(none)"
 
 
 def months_of(*runs: "Run") -> int:
@@ -34,30 +44,87 @@ def other_homes(first: "Run", second: "Run") -> str:
     return "" if same else "different loads"
 
 
-def total_gains(run: "Run") -> pd.DataFrame:
-    """Each home against no market, over the whole run: its gain in `cash`, its `extra_wear`, and whether it `loses`."""
-    cash, wear = (_saved(run, None, column).sum(axis=0) for column in ("bill", "wear_cost"))
-    return pd.DataFrame({"cash": cash, "extra_wear": -wear, "loses": cash < -A_CENT}, index=pd.Index(run.homes.home))
+def names_in(by: By) -> list[str]:
+    return [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
 
 
-def _saved(run: "Run", baseline: "Run | None", column: str) -> NDArray[np.float64]:
-    months = months_of(run, baseline or run)
-    before = by_month(baseline, column, months, run) if baseline else by_month(run, f"no_market_{column}", months)
-    return before - by_month(run, column, months)
+def groups_by_year(run: "Run", by: str, years: int) -> pd.Categorical:
+    """Each home's group, year after year. A measurement with many values is cut into quarters."""
+    year = np.arange(1, years + 1)[:, None]
+    if by == "equipment" and by not in run.homes:
+        return equipment(run.homes, year)
+    homes = pd.DataFrame({"plan": run.homes.retailer + " on " + run.homes.network}).assign(**run.homes)
+    if by not in homes:
+        hint = suggestion(str(by), ["equipment", *homes.columns])
+        raise InputError(f"the homes have no column {by!r} to group by", hint=hint, key="by")
+    holds = owners(homes, _SYSTEMS[by], year) if by in _SYSTEMS else np.full((years, len(homes)), True)
+    values = homes[by].where(holds[-1])
+    if values.dtype == float and values.nunique() > _MOST_GROUPS:
+        quarters = values.groupby(pd.qcut(values, 4, duplicates="drop"), observed=True)
+        values = quarters.transform(lambda part: f"{part.min():.3g} to {part.max():.3g}")
+    labels = values.astype(object).where(values.notna(), "").astype(str).replace("", _NONE)
+    order = pd.Index(sorted({*labels, _NONE}, key=_natural))
+    return pd.Categorical.from_codes(np.where(holds, order.get_indexer(labels), order.get_loc(_NONE)).ravel(), order)
 
 
-def home_gains(run: "Run", baseline: "Run | None") -> pd.DataFrame:
-    """Money a year, in `cash` and `net_of_wear`: a row for each home and each kind of `equipment` that it had."""
-    cash, wear = _saved(run, baseline, "bill"), _saved(run, baseline, "wear_cost")
-    kinds = pd.Categorical(run.bills.equipment, EQUIPMENT).codes.reshape(-1, len(run.homes))[: len(cash)]
-    parts = []
-    for code, kind in enumerate(EQUIPMENT):
-        had = kinds == code
-        years = had.sum(axis=0) / 12
-        totals = {"cash": cash.sum(axis=0, where=had), "net_of_wear": (cash + wear).sum(axis=0, where=had)}
-        yearly = {name: total[years > 0] / years[years > 0] for name, total in totals.items()}
-        parts.append(pd.DataFrame({"home": run.homes.home[years > 0], "equipment": kind, **yearly}))
-    return pd.concat([part for part in parts if len(part)], ignore_index=True)
+def _natural(label: str) -> tuple[float, str]:
+    """Numbers in their order, and then text."""
+    try:
+        return float(label.partition(" to ")[0]), label
+    except ValueError:
+        return np.inf, label
+
+
+def savings(run: "Run", baseline: "Run | None", by: By = None, parts: Sequence[str] = ()) -> pd.DataFrame:
+    """What each home saved while it was in each group, which is its group in the baseline.
+
+    The index is the groups and then the home. The columns are `home_years`, `baseline_bill`, and the money saved in
+    `bill`, in `wear_cost` and in any other `parts` of the bills.
+    """
+    before, prefix = (baseline, "") if baseline else (run, "no_market_")
+    months, count = months_of(run, before), len(run.homes)
+    monthly = {"home_years": np.ones((months, count)), "baseline_bill": by_month(before, f"{prefix}bill", months)}
+    for name in ("bill", "wear_cost", *parts):
+        monthly[name] = by_month(before, prefix + name, months) - by_month(run, name, months, before)
+    year_starts = np.arange(0, months, 12)
+    yearly = pd.DataFrame({name: np.add.reduceat(values, year_starts).ravel() for name, values in monthly.items()})
+    groups = [groups_by_year(before, name, len(year_starts)) for name in names_in(by)]
+    homes = pd.Categorical.from_codes(np.tile(np.arange(count), len(year_starts)), before.homes.home)
+    saved = yearly.groupby([pd.Series(labels) for labels in (*groups, homes)], observed=True).sum()
+    return saved.assign(home_years=saved.home_years / 12)
+
+
+def group_figures(saved: pd.DataFrame) -> dict[str, Any]:
+    """One group's rows of `savings` as means for a home-year, and the share of its homes that lost while in it."""
+    total = saved.sum()
+    return {
+        "homes": len(saved),
+        "gain_per_year": total.bill / total.home_years,
+        "gain_net_of_wear_per_year": (total.bill + total.wear_cost) / total.home_years,
+        "homes_worse_off_pct": 100 * (saved.bill < -A_CENT).mean(),
+        "home_years": total.home_years,
+        "baseline_bill_per_year": total.baseline_bill / total.home_years,
+        "gain_pct_of_bill": 100 * total.bill / total.baseline_bill if total.baseline_bill > A_CENT else np.nan,
+    }
+
+
+def each_group(
+    run: "Run", baseline: "Run | None", by: By, parts: Sequence[str] = ()
+) -> list[tuple[dict[str, str], pd.DataFrame]]:
+    """The labels and the `savings` of all homes, and then of each group. Crossed groups have a label for each side."""
+    found = [({"group": "all"}, savings(run, baseline, None, parts))]
+    if names := names_in(by):
+        grouped = savings(run, baseline, names, parts)
+        levels = [grouped.index.get_level_values(level) for level in range(len(names))]
+        for labels, saved in grouped.groupby(levels, observed=True):
+            sides = {f"by_{name}": label for name, label in zip(names, labels, strict=True) if len(names) > 1}
+            found.append(({"group": " / ".join(labels), **sides}, saved))
+    return found
+
+
+def gains_by(run: "Run", by: By) -> pd.DataFrame:
+    """Gains against no market: a row for all homes, and one for each group."""
+    return pd.DataFrame([labels | group_figures(saved) for labels, saved in each_group(run, None, by)])
 
 
 def account_gains(run: "Run", baseline: "Run | None") -> pd.Series:

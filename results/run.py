@@ -13,6 +13,7 @@ import pandas as pd
 from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario, ScenarioLike, stored_scenario
 from peerwatt.results import store
+from peerwatt.results.gains import By, gains_by
 from peerwatt.results.intervals import Interval, Intervals
 from peerwatt.results.summary import summarise
 
@@ -46,10 +47,12 @@ class Run:
         """What `peerwatt summary --json` prints."""
         return summarise(self)
 
-    def gains(self, by: str = "equipment") -> pd.DataFrame:
-        """Households' gains against no market, grouped by `equipment`, `plan` or a column of `homes`."""
-        from peerwatt.results.comparison import gains_by
+    def gains(self, by: By = "equipment") -> pd.DataFrame:
+        """Households' gains a year against no market, for all homes and for each group.
 
+        `by` is `equipment`, `plan` or a column of `homes`, or a list of them to cross. In each year a home counts under
+        what it had at the time.
+        """
         return gains_by(self, by)
 
     def interval(self, year: int, time: str | datetime.datetime) -> Interval:

@@ -8,11 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.agents.equipment import members
+from peerwatt.core.errors import Note
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, community_battery, is_due
 from peerwatt.environment.finance import present_value
 from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
-from peerwatt.results.gains import A_CENT, total_gains
+from peerwatt.results.currency import Currency
+from peerwatt.results.gains import A_CENT, savings
 
 if TYPE_CHECKING:
     from peerwatt.results.run import Run
@@ -23,6 +25,7 @@ def summarise(run: "Run") -> dict[str, Any]:
     return {
         **_study_figures(run),
         **_money(run),
+        **_exports(run),
         **_trader(run),
         **_community(run),
         **_neighbourhood(run),
@@ -37,12 +40,47 @@ def summarise(run: "Run") -> dict[str, Any]:
 
 
 def provenance(run: "Run") -> dict[str, Any]:
-    """What stands behind the run's homes."""
+    """What stands behind the run's homes, and the notes on its inputs and its results."""
     return {
         "distinct_meters": None if "loads" in run.generated else int(run.homes.meter.nunique()),
         "generated": list(run.generated),
-        "notes": list(run.notes),
+        "notes": [*run.notes, *_shortage_note(run), *_fee_note(run)],
     }
+
+
+def _shortage_note(run: "Run") -> list[Note]:
+    """The study's price is the last ask, even where buyers who would pay more go without."""
+    years = [year for year, each in enumerate(by_year(run.scenario), 1) if each["market.mechanism"] == "double-auction"]
+    rows = run.settlements
+    traded = rows.year.isin(years) & (rows.traded_kwh > 0)
+    short = traded & (rows.bid_share < 1 - 1e-9) & (rows.last_bid > rows.price)
+    if not short.any():
+        return []
+    problem = (
+        f"in {short.sum():,} of the {traded.sum():,} intervals that traded, bids above the price went unfilled. "
+        "The double auction's price is the last ask, and that shortage does not raise it"
+    )
+    return [Note(problem, hint="with market.mechanism=marginal-price it does", key="market.mechanism")]
+
+
+def _fee_note(run: "Run") -> list[Note]:
+    """A profit from fees is no business if the members would do better to leave."""
+    if not any(each["trader.membership_fee"] for each in by_year(run.scenario)):
+        return []
+    paying = run.bills.loc[run.bills.membership_fee > 0, ["year", "bill", "no_market_bill", "membership_fee"]]
+    yearly = 12 * paying.groupby("year").mean()
+    loss = yearly.bill - yearly.no_market_bill
+    bad_years = int((loss > A_CENT).sum())
+    if not bad_years:
+        return []
+    worst, money = loss.idxmax(), Currency.of(run.scenario).amount
+    fee = yearly.membership_fee[worst]
+    others = f" (the worst of {bad_years} such years)" * (bad_years > 1)
+    problem = (
+        f"the membership fee is more than members gain: in year {worst} the mean member pays {money(fee, 2)} "
+        f"and gains {money(fee - loss[worst], 2)} from trading{others}. The trader's profit counts on members who lose"
+    )
+    return [Note(problem, hint="try a lower trader.membership_fee", key="trader.membership_fee")]
 
 
 def _study_figures(run: "Run") -> dict[str, float | None]:
@@ -54,8 +92,10 @@ def _study_figures(run: "Run") -> dict[str, float | None]:
     def per_cent(part: str, whole: float) -> float | None:
         return 100 * kwh[part] / whole if whole else None
 
+    turnover = float((run.settlements.price * run.settlements.traded_kwh).sum())
     return {
         "mean_price": None if math.isnan(price) else price,
+        "weighted_mean_price": None if math.isnan(price) else turnover / kwh["traded_kwh"],
         "total_load_gwh": load_kwh / 1e6,
         "load_p2p_pct": per_cent("p2p_bought_kwh", load_kwh),
         "load_retail_pct": per_cent("retail_import_kwh", load_kwh),
@@ -70,19 +110,27 @@ def _study_figures(run: "Run") -> dict[str, float | None]:
 def _money(run: "Run") -> dict[str, float]:
     accounts = run.accounts.assign(gain=run.accounts.amount - run.accounts.no_market_amount)
     totals = accounts.groupby("account")[["amount", "gain"]].sum()
-    homes, gain = total_gains(run), totals.gain[HOUSEHOLDS]
+    homes, gain = savings(run, None), totals.gain[HOUSEHOLDS]
     figures = {
         "household_cost": -totals.amount[HOUSEHOLDS],
         **{f"{account}_revenue": totals.amount[account] for account in RECEIVERS},
         "household_gain": gain,
         **{f"{account}_gain": totals.gain[account] for account in RECEIVERS},
-        "household_gain_net_of_wear": gain - homes.extra_wear.sum(),
+        "household_gain_net_of_wear": gain + homes.wear_cost.sum(),
         "household_gain_present_value": present_value(_monthly(accounts, HOUSEHOLDS, "gain"), run.scenario),
-        "homes_worse_off_pct": 100 * homes.loses.mean(),
-        "gain_gini": _gini(homes.cash.to_numpy()),
+        "homes_worse_off_pct": 100 * (homes.bill < -A_CENT).mean(),
+        "gain_gini": _gini(homes.bill.to_numpy()),
         "traded_gwh": run.settlements.traded_kwh.sum() / 1e6,
     }
     return {name: float(value) + 0.0 for name, value in figures.items()}
+
+
+def _exports(run: "Run") -> dict[str, float | None]:
+    """Some stored runs have only the net figure."""
+    return {
+        "net_export_charge": float(run.bills.export_charge.sum()),
+        "export_reward": float(run.bills.export_reward.sum()) if "export_reward" in run.bills else None,
+    }
 
 
 def _monthly(accounts: pd.DataFrame, account: str, column: str = "amount") -> NDArray[np.float64]:
@@ -140,11 +188,18 @@ def _community(run: "Run") -> dict[str, float]:
 
 def _neighbourhood(run: "Run") -> dict[str, float | None]:
     rows = run.settlements
-    net_kw = (rows.retail_import_kwh - rows.feed_in_kwh) * 60 / run.scenario["interval_minutes"]
+    net_import_kwh = rows.retail_import_kwh - rows.feed_in_kwh
+    net_kw = net_import_kwh * 60 / run.scenario["interval_minutes"]
     pv_kwh = float(rows.pv_kwh.sum())
-    load_kwh, best = float(rows.load_kwh.sum() + rows.charge_kwh.sum()), float(rows.best_gain_from_trade.sum())
+    best = float(rows.best_gain_from_trade.sum())
+
+    def not_imported_pct(import_kwh: float, use_kwh: float) -> float | None:
+        return float(100 * (1 - import_kwh / use_kwh)) if use_kwh else None
+
+    load_kwh = rows.load_kwh.sum()
     return {
-        "self_sufficiency_pct": 100 * (1 - float(rows.retail_import_kwh.sum()) / load_kwh) if load_kwh else None,
+        "self_sufficiency_pct": not_imported_pct(rows.retail_import_kwh.sum(), load_kwh + rows.charge_kwh.sum()),
+        "physical_self_sufficiency_pct": not_imported_pct(net_import_kwh.clip(lower=0).sum(), load_kwh),
         "peak_import_kw": max(float(net_kw.max()), 0.0),
         "peak_export_kw": max(float(-net_kw.min()), 0.0),
         "pv_curtailed_pct": 100 * float(rows.curtailed_kwh.sum()) / pv_kwh if pv_kwh else None,

@@ -9,7 +9,7 @@ from peerwatt.results.currency import Currency
 
 # The study's nine figures: a label, and the digits after the point.
 FIGURES = {
-    "mean_price": ("mean price, $/kWh", 3),
+    "mean_price": ("mean price of intervals, $/kWh", 3),
     "total_load_gwh": ("load and charging, GWh", 2),
     "load_p2p_pct": ("  from peers, %", 1),
     "load_retail_pct": ("  from retailers, %", 1),
@@ -19,24 +19,28 @@ FIGURES = {
     "discharge_gwh": ("from batteries, GWh", 2),
     "discharge_p2p_pct": ("  to peers, %", 1),
 }
-_PEAKS = {f"peak_{way}_kw": (f"peak {way}, kW", 1) for way in ("import", "export")}
+_NEIGHBOURHOOD = {
+    "physical_self_sufficiency_pct": ("self-sufficiency by net import, %", 1),
+    **{f"peak_{way}_kw": (f"peak net {way}, kW", 1) for way in ("import", "export")},
+}
 # By the start of its gain's name in a summary: the name of an account's total, and a label.
 ACCOUNTS = {
     "household": ("household_cost", "households pay"),
-    "trader": ("trader_revenue", "trader"),
+    "trader": ("trader_revenue", "trader, before costs"),
     "distribution": ("distribution_revenue", "distribution network"),
     "transmission": ("transmission_revenue", "transmission network"),
     "retailer": ("retailer_revenue", "retailers, before wholesale"),
     "tax": ("tax_revenue", "tax"),
-    "community": ("community_revenue", "community battery"),
+    "community": ("community_revenue", "community battery, before costs"),
 }
 # The figures that a sweep can show, with their units.
 MEASURES = {
-    "mean_price": "mean price ($/kWh)",
+    "mean_price": "mean price of intervals ($/kWh)",
+    "weighted_mean_price": "mean price, weighted by kWh ($/kWh)",
     "traded_gwh": "energy traded (GWh)",
     "total_load_gwh": "load and charging (GWh)",
-    "load_p2p_pct": "load from peers (%)",
-    "load_retail_pct": "load from retailers (%)",
+    "load_p2p_pct": "load and charging from peers (%)",
+    "load_retail_pct": "load and charging from retailers (%)",
     "pv_gwh": "PV output (GWh)",
     "pv_p2p_pct": "PV sold to peers (%)",
     "pv_feed_in_pct": "PV fed in (%)",
@@ -44,22 +48,23 @@ MEASURES = {
     "discharge_p2p_pct": "battery output sold to peers (%)",
     **{total: f"{total.replace('_', ' ')} ($)" for total, _ in ACCOUNTS.values()},
     **{f"{account}_gain": f"{account} gain over no market ($)" for account in ACCOUNTS},
-    "household_gain_net_of_wear": "household gain net of wear ($)",
-    "household_gain_present_value": "household gain, discounted ($)",
+    "household_gain_net_of_wear": "household gain over no market, net of wear ($)",
+    "household_gain_present_value": "household gain over no market, discounted ($)",
     "homes_worse_off_pct": "homes worse off than with no market (%)",
-    "gain_gini": "inequality of gains (Gini)",
+    "gain_gini": "inequality of homes' gains (Gini, 0 to 1)",
     "trader_cost": "trader's costs ($)",
     "trader_profit": "trader's profit ($)",
     "trader_profit_present_value": "trader's profit, discounted ($)",
     "trader_cash_hole": "trader's deepest cash hole ($)",
     "community_sold_kwh": "sold by the community battery (kWh)",
     "community_profit_present_value": "community battery's profit, discounted ($)",
-    "members_at_end_pct": "members in the last year (%)",
-    "self_sufficiency_pct": "self-sufficiency (%)",
-    "peak_import_kw": "peak import (kW)",
-    "peak_export_kw": "peak export (kW)",
+    "members_at_end_pct": "members in the last year (% of homes)",
+    "self_sufficiency_pct": "load and charging not from retailers (%)",
+    "physical_self_sufficiency_pct": "self-sufficiency by net import (% of load)",
+    "peak_import_kw": "neighbourhood's peak net import (kW)",
+    "peak_export_kw": "neighbourhood's peak net export (kW)",
     "pv_curtailed_pct": "PV curtailed (%)",
-    "gain_captured_pct": "best gain from trade captured (%)",
+    "gain_captured_pct": "gain from trade (% of a plain double auction's)",
 }
 
 
@@ -73,6 +78,28 @@ def number(value: float | None, digits: int) -> str:
 
 def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def period_line(summaries: pd.DataFrame) -> str:
+    """What the totals of some runs are of. Failed runs have no figures."""
+
+    def span(name: str) -> str:
+        least, most = int(summaries[f"{name}s"].min()), int(summaries[f"{name}s"].max())
+        return f"{least:,} to " * (least < most) + plural(most, name)
+
+    money = Currency.among(summaries.currency).several
+    return f"Totals are for {span('home')} over {span('year')}, and money is in year-1 {money}."
+
+
+def export_line(summary: Mapping[str, Any]) -> str:
+    """The network's charges and rewards on feed-in; empty if there were none."""
+    money = Currency.named(summary["currency"]).amount
+    net, reward = summary["net_export_charge"], summary["export_reward"]
+    if pd.isna(reward):
+        words = f"Export charges less rewards come to {money(net)} over the run, which does not hold them apart."
+        return words if net else ""
+    words = f"Over the run, homes pay {money(net + reward)} in export charges and get {money(reward)} in rewards."
+    return words if net or reward else ""
 
 
 def inputs_line(summary: Mapping[str, Any]) -> str:
@@ -100,11 +127,21 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
     """The cells of a table of summaries, with a column for each run."""
     currency = Currency.among(runs.currency)
     rows = [["", *runs.index], ["homes", *map("{:,}".format, runs.homes)], ["years", *map(str, runs.years)]]
-    rows += [
-        [currency.label(label), *(number(value, digits) for value in runs[name])]
-        for name, (label, digits) in (FIGURES | _PEAKS).items()
-    ]
+    price, *energy = FIGURES.items()
+    for name, (label, digits) in [
+        price,
+        ("weighted_mean_price", ("  weighted by kWh", 3)),
+        *energy,
+        *_NEIGHBOURHOOD.items(),
+    ]:
+        values = runs[name].mask(runs.mechanism == "bill-sharing") if name.endswith("price") else runs[name]
+        rows.append([currency.label(label), *(number(value, digits) for value in values)])
     shown = [pair for account, pair in ACCOUNTS.items() if account != "community" or runs.community_cost.any()]
     rows += [[label, *map(currency.amount, runs[total])] for total, label in shown]
+    if runs.net_export_charge.any() or runs.export_reward.any():
+        reward = runs.export_reward.astype(float)
+        exports = {"export charges": runs.net_export_charge + reward, "export rewards": reward}
+        for label, totals in (exports | {"export charges less rewards": runs.net_export_charge}).items():
+            rows.append([label, *("-" if pd.isna(total) else currency.amount(total) for total in totals)])
     rows.append(["households' gain over no market", *map(currency.amount, runs.household_gain)])
     return rows

@@ -19,12 +19,13 @@ def declare(command: Declare) -> None:
 
     summary = command("summary", "print the summary of a stored run", _summary)
     summary.add_argument("run", metavar="RUN", help="a folder made by run --out")
-    summary.add_argument("--by", metavar="COLUMN", help="add gains by equipment, plan or a column of the homes")
 
     compare = command("compare", "set stored runs side by side, and show which homes lose", _compare)
     compare.add_argument("base", metavar="BASE", help="the run that changes are measured from")
     compare.add_argument("runs", metavar="RUN", nargs="+")
-    compare.add_argument("--by", metavar="COLUMN", help="group homes by a column of their table, or by equipment")
+    for each in (summary, compare):
+        groups = "give gains by equipment, plan or a column of the homes; repeat it for a cross-table"
+        each.add_argument("--by", metavar="COLUMN", action="append", default=[], help=groups)
     add_out(compare, "FILE", "write each home's changes to this .csv or .parquet file")
 
     study = command("study", "run cases A to H, and print them beside the published figures", _study)
@@ -67,12 +68,11 @@ def _summary(options: Namespace) -> Answer:
     from peerwatt import text
 
     run = peerwatt.load_run(options.run)
-    if options.by is None:
-        return run.summary, text.summary(run.summary)
-    gains = run.gains(options.by)
-    return run.summary | {
-        "groups": records(gains)
-    }, f"{text.summary(run.summary)}\n\n{text.gains(gains, options.by, run.summary['currency'])}"
+    words = text.summary(run.summary)
+    if not (by := list(dict.fromkeys(options.by))):
+        return run.summary, words
+    gains = run.gains(by)
+    return run.summary | {"groups": records(gains)}, f"{words}\n\n{text.gains(gains, by, run.summary)}"
 
 
 def _compare(options: Namespace) -> Answer:
@@ -81,19 +81,20 @@ def _compare(options: Namespace) -> Answer:
 
     if options.out:
         export.check_table_file(options.out, overwrite=options.overwrite)
-    found = peerwatt.compare(options.base, *options.runs, by=options.by)
+    by = list(dict.fromkeys(options.by))
+    found = peerwatt.compare(options.base, *options.runs, by=by)
     if options.out:
         if found.homes.empty:
             raise peerwatt.InputError(f"{options.out}: there are no changes to write, since {found.notes[0]}")
         export.write_table(options.out, found.homes)
     data = {
         "baseline": found.baseline,
-        "by": options.by,
+        "by": by if len(by) > 1 else by[0] if by else None,
         "summaries": records(found.summaries.reset_index()),
         "groups": records(found.groups),
         "notes": found.notes,
     }
-    return data, text.comparison(found, options.by)
+    return data, text.comparison(found, by)
 
 
 def _study(options: Namespace) -> Answer:

@@ -57,10 +57,11 @@ def draw(session: Session, last: Screen | None = None) -> Screen:
     years = session.years or (1, years_of(run, None)[-1])
     pictures, instead = (last.pictures, last.instead) if last else _pictures(session, row, years)
     settings = {key: run.scenario[key] for key in ("base", *KEYS)} | {"population.homes": len(run.homes)}
+    about = provenance(run)
     return Screen(
         settings={key: class_reference(value) if isinstance(value, type) else value for key, value in settings.items()},
-        inputs=(f"Stored run {session.folder}. " if session.folder else "") + inputs_line(provenance(run)),
-        notes=tuple(run.notes),
+        inputs=(f"Stored run {session.folder}. " if session.folder else "") + inputs_line(about),
+        notes=tuple(map(str, about["notes"])),
         status=f"{when(row).replace('y', 'Y', 1)} · {outcome_line(row, Currency.of(run.scenario))}",
         year=session.goal // len(session.year) + 1,  # what was asked for; the status says how far the run has got
         time=f"{session.year.times[session.goal % len(session.year)]:%Y-%m-%d %H:%M}",

@@ -1,15 +1,19 @@
 """Who gains and who loses."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from peerwatt.environment.scenario import by_year
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import Subject, as_run
-from peerwatt.results.gains import A_CENT, account_gains, home_gains, months_of, other_homes
+from peerwatt.results.gains import A_CENT, account_gains, each_group, group_figures, months_of, other_homes
 from peerwatt.results.wording import plural
 
 _KINDS = {"none": "nothing", "pv": "PV", "battery": "a battery alone", "pv+battery": "PV and a battery"}
@@ -22,17 +26,24 @@ _ACCOUNTS = {
     "tax": ("tax", style.INK),
     "community": ("community battery", style.BATTERY),
 }
-_MEASURES = {"cash": ("in cash", style.HOUSEHOLDS), "net_of_wear": ("net of battery wear", "white")}
+_MEASURES = {
+    "gain_per_year": ("in cash", style.HOUSEHOLDS),
+    "gain_net_of_wear_per_year": ("net of battery wear", "white"),
+}
+_MEAN: dict[str, Any] = {"marker": "D", "ms": 5, "color": style.INK, "ls": ""}
 
 
 def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str = "the baseline run") -> Figure:
     """Gains by kind of home and by account: against the same homes with no market, or else against `baseline`.
 
-    A home counts under each kind for the months in which it was of that kind.
+    In each year a home counts under what it had at the time, in the baseline if there is one.
     """
     run, other = as_run(run), None if baseline is None else as_run(baseline)
     months, against = months_of(run, other or run), baseline_name if other else "the same homes with no market"
     figure = style.new_figure(f"Who gains against {against}")
+    if not other and all(each["market.mechanism"] == "none" for each in by_year(run.scenario)):
+        style.say(figure, "This run has no market. Set it against another run to see who gains.")
+        return figure
     if not months:
         style.say(figure, "Gains come from the monthly bills. Run at least a month.")
         return figure
@@ -44,13 +55,17 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     if other and Currency.of(other.scenario) != currency:
         style.say(figure, "The two runs are in different currencies, so the differences between them are not gains.")
         return figure
-    homes = style.new_axes(figure, (0.15, 0.42, 0.72, 0.46), f"gain of a home ({currency.symbol} a year)")
-    _draw_homes(homes, home_gains(run, other))
+    had = "had at the time" + " in the baseline" * bool(other)
+    label = f"gain of a home, by what it {had} (year-1 {currency.symbol} a year, over {span})"
+    homes = style.new_axes(figure, (0.17, 0.42, 0.62, 0.46), label)
+    _draw_homes(homes, each_group(run, other, "equipment")[1:], currency)
     handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
-    style.legend(figure, handles, (0.15, 0.93), 2)
-    figure.text(0.87, 0.902, "median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555")
+    style.legend(figure, [*handles, Line2D([], [], label="mean", **_MEAN)], (0.17, 0.93), 3)
+    figure.text(
+        0.98, 0.902, "homes' median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555"
+    )
     accounts = style.new_axes(
-        figure, (0.15, 0.08, 0.72, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
+        figure, (0.17, 0.08, 0.62, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
     )
     totals = account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0)
     _draw_accounts(accounts, totals if totals["community"] else totals.drop("community"), currency)
@@ -71,21 +86,29 @@ def _beside(axes: Axes, place: float, words: str) -> None:
     axes.text(1.015, place, words, transform=axes.get_yaxis_transform(), va="center", fontsize=9, parse_math=False)
 
 
-def _draw_homes(axes: Axes, yearly: pd.DataFrame) -> None:
-    labels = []
-    for place, (kind, homes) in enumerate(yearly.groupby("equipment", sort=False)):
-        labels.append(f"{_KINDS[kind]}\n{plural(len(homes), 'home')}")
-        for offset, (measure, (_, colour)) in zip((-0.18, 0.18), _MEASURES.items(), strict=True):
-            values, y = homes[measure].to_numpy(), place + offset
+def _draw_homes(axes: Axes, groups: list[tuple[dict[str, str], pd.DataFrame]], currency: Currency) -> None:
+    labels, drawn = [], []
+    for place, (kind, saved) in enumerate(groups):
+        means = group_figures(saved)
+        home_years = f"{round(means['home_years'], 1):,.10g} home-year{'' if means['home_years'] == 1 else 's'}"
+        labels.append(f"{_KINDS.get(kind['group'], kind['group'])}\n{plural(len(saved), 'home')}\n{home_years}")
+        totals = saved.bill, saved.bill + saved.wear_cost
+        for y, total, (measure, (_, colour)) in zip(
+            (place - 0.18, place + 0.18), totals, _MEASURES.items(), strict=True
+        ):
+            values = (total / saved.home_years).to_numpy()
             low, lower, median, upper, high = np.percentile(values, [5, 25, 50, 75, 95])
             beyond = values[(values < low) | (values > high)]
             axes.plot(beyond, np.full(len(beyond), y), ".", ms=3, color=style.INK, alpha=0.35)
             whiskers_and_median = [low, lower, np.nan, upper, high, np.nan, median, median]
             axes.plot(whiskers_and_median, [*[y] * 6, y - 0.13, y + 0.13], color=style.INK, lw=1.2)
             axes.barh(y, upper - lower, 0.26, lower, color=colour, ec=style.INK, lw=0.8)
-            _beside(axes, y, f"{100 * (values < -A_CENT).mean():.1f} % lose")
+            axes.plot(means[measure], y, **_MEAN)
+            losing_pct = 100 * (total < -A_CENT).mean()
+            _beside(axes, y, f"mean {currency.amount(means[measure], 2, signed=True)}; {losing_pct:.1f} % lose")
+            drawn.append(values)
     _sideways(axes, labels)
-    _span(axes, yearly[list(_MEASURES)].to_numpy())
+    _span(axes, np.concatenate(drawn))
 
 
 def _draw_accounts(axes: Axes, totals: pd.Series, currency: Currency) -> None:

@@ -27,7 +27,7 @@ def test_each_homes_change_and_the_share_that_lose(cli, runs):
         ("South", 0),
     ]
     assert [groups[1]["bill_change"], groups[1]["supply_charge_change"]] == pytest.approx([8760 * 0.97 * 0.08, 0])
-    assert "+679.78" in cli("compare", *runs, "--by", "equipment")[1]
+    assert "-679.78" in cli("compare", *runs, "--by", "equipment")[1]
 
 
 def test_a_homes_name_stays_text_in_a_spreadsheet(cli, runs, tmp_path):
@@ -41,8 +41,9 @@ def test_homes_are_grouped_only_by_what_they_install(small, small_run):
     by_battery, by_size = (
         peerwatt.compare(small_run, other, by=by).groups.set_index("group") for by in ("battery", "pv_kw")
     )
-    assert by_battery.homes["(none)"] == 26  # 14.4 % of 30 homes have one in year 2
-    assert list(by_size.homes) == [30, 5, 4, 4, 4, 13]  # all, the quarters of 17 with PV, and the rest
+    assert by_battery.homes["(none)"] == 27  # 10 % of 30 homes have one from year 1
+    assert by_battery.home_years["(none)"] == 27 + 26  # and 14.4 % in year 2
+    assert list(by_size.homes) == [30, 5, 4, 4, 4, 15]  # all, the quarters of 17 with PV, and those without in year 1
 
 
 def test_an_unknown_column_is_refused(runs):

@@ -12,7 +12,6 @@ import peerwatt
 from peerwatt import figures, text
 from peerwatt.results.figures import style
 from peerwatt.results.figures.homes import row_at
-from peerwatt.results.gains import home_gains
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", r"$\bad{$"]
 
@@ -98,15 +97,18 @@ def test_a_homes_gain_is_per_year_and_by_what_it_has(pair):
         ).sum()
     )
     homes = figures.gains(pair).axes[0]
-    assert [label.get_text() for label in homes.get_yticklabels()] == ["nothing\n2 homes", "PV\n1 home"]
+    assert [label.get_text() for label in homes.get_yticklabels()] == [
+        "nothing\n2 homes\n2 home-years",
+        "PV\n1 home\n1 home-year",
+    ]
     assert homes.lines[0].get_xdata().max() == pytest.approx(buyer)
 
 
 def test_gains_net_of_wear():
     run = peerwatt.run(peerwatt.Scenario("E", years=1, population={"homes": 30}, batteries={"cost_factor": 0.2}))
-    yearly = home_gains(run, None)
+    everyone = run.gains().iloc[0]
     expected = [run.summary["household_gain"], run.summary["household_gain_net_of_wear"]]
-    assert [yearly.cash.sum(), yearly.net_of_wear.sum()] == pytest.approx(expected)
+    assert [30 * everyone.gain_per_year, 30 * everyone.gain_net_of_wear_per_year] == pytest.approx(expected)
     assert expected[1] < expected[0] - 1
 
 
@@ -205,7 +207,7 @@ def test_all_money_is_in_the_scenarios_currency(small, small_run, tmp_path, code
     run = peerwatt.run(peerwatt.Scenario(small, finance={"currency": code}))
     drawn = [figures.settlement(run), figures.home(run, run.homes.home[0]), figures.price_and_volume(run)]
     shown = [*map(words, [*drawn, figures.heat_maps(run), figures.gains(run)]), text.summary(run.summary)]
-    shown.append(text.comparison(peerwatt.compare(run, run), None))
+    shown.append(text.comparison(peerwatt.compare(run, run), []))
     for each in shown:
         assert sign in each or unit in each
         assert not re.search(r"\$|dollar|cents of|c/kWh", each)
