@@ -51,6 +51,7 @@ def report(
     years: Sequence[int] | None = None,
     home: str | None = None,
     feeder: str | os.PathLike[str] | None = None,
+    inputs: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
     """Write the page `out`, and each figure into the folder `figures` if one is given. Returns the files written.
@@ -60,7 +61,8 @@ def report(
     page = Path(out)
     _check(runs, page, format, overwrite)
     opened = {
-        name: run if isinstance(run, Run) else load_run(run) for name, run in zip(run_names(runs), runs, strict=True)
+        name: run if isinstance(run, Run) else load_run(run, inputs=inputs)
+        for name, run in zip(run_names(runs), runs, strict=True)
     }
     shared_currency({name: run.scenario for name, run in opened.items()})
     for run in opened.values():  # refuse a wrong choice before anything is drawn

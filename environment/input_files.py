@@ -12,6 +12,8 @@ from peerwatt.core.limits import MOST_FILE_BYTES, MOST_FILES, check_size
 from peerwatt.environment.scenario import Scenario, input_files, own_code
 from peerwatt.environment.user_code import class_hash, class_reference
 
+_GIVE_FOLDER = "give the folder that holds the run's inputs"
+
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:
     """A hash of each file that the scenario names, and of each class that it holds."""
@@ -44,7 +46,7 @@ def find_inputs(hashes: Mapping[str, str], beside: Path, within: Path | None = N
     ----------
     hashes : the hash of each file, by the path that it had when the run was made.
     beside : the run's folder. Files are sought there and in each folder above it, by the ends of their paths.
-    within : a folder that is searched throughout, also for files that were renamed.
+    within : a folder that is searched throughout, also for files that were renamed. With it, all must be found.
     """
     offered = [] if within is None else _files_within(within)
     hash_of = functools.cache(file_hash)
@@ -56,11 +58,15 @@ def find_inputs(hashes: Mapping[str, str], beside: Path, within: Path | None = N
     def find(file: str) -> str:
         name = file_name(file)
         copies = [place for place in _places_beside(file, beside) if place != Path(file) and os.path.isfile(place)]
-        if not copies and not offered:
+        if not copies and within is None:
             return file  # so large inputs that have not moved are not read
         namesakes = (place for place in offered if place.name == name)
         places = itertools.chain(namesakes, [Path(file)], copies, offered)
-        return next((str(place) for place in places if holds(place, hashes[file])), file)
+        found = next((str(place) for place in places if holds(place, hashes[file])), None)
+        if found is None and within is not None:
+            problem = f"has no file with the contents that {name} had in the run"
+            raise InputError(problem, place=within, hint=_GIVE_FOLDER, key="inputs")
+        return found or file
 
     return {file: find(file) for file in hashes}
 
@@ -75,7 +81,7 @@ def _places_beside(file: str, folder: Path) -> Iterator[Path]:
 
 def _files_within(folder: Path) -> list[Path]:
     if not os.path.isdir(folder):
-        raise InputError("is not a folder", place=folder, hint="give the one that holds the run's inputs", key="inputs")
+        raise InputError("is not a folder", place=folder, hint=_GIVE_FOLDER, key="inputs")
     files = list(itertools.islice(Path(os.path.abspath(folder)).rglob("*"), MOST_FILES + 1))
     if len(files) > MOST_FILES:
         raise InputError(f"has over the limit of {MOST_FILES:,} files", place=folder, hint="give a smaller folder")

@@ -1,15 +1,18 @@
 """Running scenarios on a Dask cluster whose workers share no disk with us."""
 
+import contextlib
 import logging
 import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import distributed
+from distributed.client import ClosedClientError
 
 from peerwatt.core.errors import InputError
 from peerwatt.environment.input_files import file_name
@@ -59,17 +62,26 @@ def run_on_cluster(scenarios: Sequence[Scenario], address: str) -> Iterator[tupl
             client.register_plugin(files, name=files.name)
         except Exception as error:
             raise InputError(f"scheduler {address} and its workers all need peerwatt installed: {error}") from None
-        places = {
-            client.submit(_outcome_there, cloudpickle.dumps(scenario), files.name, pure=False, priority=-place): place
-            for place, scenario in enumerate(scenarios)
-        }
+        answers = True
         try:
-            for future in distributed.as_completed(places, loop=client.loop):
-                try:
-                    found = future.result()
-                except Exception as error:
-                    found = failure(error)
-                yield places[future], found
+            yield from _outcomes(client, scenarios, files.name)
+        except (OSError, CancelledError, ClosedClientError):
+            answers = False
+            hint = "start it and try again, and runs that finished in the folder of --out are not redone"
+            raise InputError("stopped answering", place=f"scheduler {address}", hint=hint, key="scheduler") from None
         finally:
-            client.cancel(list(places))
-            client.unregister_worker_plugin(files.name)
+            if answers:
+                with contextlib.suppress(OSError):
+                    client.unregister_worker_plugin(files.name)
+
+
+def _outcomes(client: distributed.Client, scenarios: Sequence[Scenario], files: str) -> Iterator[tuple[int, Outcome]]:
+    places = {
+        client.submit(_outcome_there, cloudpickle.dumps(scenario), files, pure=False, priority=-place): place
+        for place, scenario in enumerate(scenarios)
+    }
+    for future in distributed.as_completed(places, loop=client.loop):
+        if future.status == "error":  # its worker died, time after time
+            yield places[future], failure(future.exception())
+        else:
+            yield places[future], future.result()

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.core.errors import InputError
-from peerwatt.environment.scenario import Scenario, ScenarioLike, stored_scenario
+from peerwatt.environment.input_files import find_inputs
+from peerwatt.environment.scenario import Scenario, ScenarioLike, input_files, relocated
 from peerwatt.results import store
 from peerwatt.results.gains import By, gains_by
 from peerwatt.results.intervals import Interval, Intervals
@@ -103,13 +103,26 @@ def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int
     )
 
 
-def load_run(path: str | os.PathLike[str]) -> Run:
-    """Open a stored run. This reads data only: no class that its scenario names is imported."""
-    record, tables = store.read(Path(path))
-    try:
-        scenario = stored_scenario(record["scenario"], record["input_hashes"])
-        provenance = {name: record[name] for name in ("generated", "notes", "input_hashes")}
-    except (KeyError, AttributeError, InputError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{Path(path) / store.RECORD}: is damaged: {cause}") from None
-    return Run(scenario=scenario, **tables, **provenance, _checkpoints=store.read_checkpoints(Path(path)))
+def load_run(path: str | os.PathLike[str], *, inputs: str | os.PathLike[str] | None = None) -> Run:
+    """Open a stored run. This reads data only: no class that its scenario names is imported.
+
+    Parameters
+    ----------
+    path : the run's folder.
+    inputs : a folder that holds its input files, which replay needs. Without it they are sought where they were, and
+        beside the run. They are known by their hashes.
+    """
+    folder = Path(path)
+    record, scenario, tables = store.read(folder)
+    hashes, notes = record["input_hashes"], record["notes"]
+    files = {file: hashes[file] for file in input_files(scenario)}
+    places = find_inputs(files, folder, None if inputs is None else Path(inputs))
+    checkpoints = store.read_checkpoints(folder, record, notes)
+    return Run(
+        scenario=relocated(scenario, places),
+        **tables,
+        generated=record["generated"],
+        notes=notes,
+        input_hashes={places.get(name, name): found for name, found in hashes.items()},
+        _checkpoints=checkpoints,
+    )

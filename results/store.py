@@ -7,7 +7,6 @@ import json
 import os
 import secrets
 import shutil
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,7 +17,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from peerwatt.core.errors import InputError
+from peerwatt.core.errors import InputError, Note
+from peerwatt.environment.input_files import file_hash
+from peerwatt.environment.scenario import Scenario, stored_scenario
+from peerwatt.results.cross_checks import check_tables, in_order
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
@@ -26,7 +28,10 @@ TABLES = ("settlements", "bills", "accounts", "homes")
 DETAIL_TABLES = ("flows", "orders")  # only if the scenario asks for them
 _CHECKPOINTS = "checkpoints.npz"
 _LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
+_FIELDS = {"scenario": dict, "input_hashes": dict, "generated": list, "notes": list, "tables": dict}
+_SECTIONS = ("base", "years", "seed", "interval_minutes", "calendar", "market", "trader", "tariffs", "finance")
 Checkpoints = dict[int, NDArray[np.float64]]
+Record = dict[str, Any]
 
 
 def is_run(folder: str | Path) -> bool:
@@ -35,7 +40,8 @@ def is_run(folder: str | Path) -> bool:
 
 def is_empty(folder: Path) -> bool:
     """Whether this is a folder with nothing in it, but for what a file manager leaves."""
-    return folder.is_dir() and all(item.name.casefold() in _LITTER for item in folder.iterdir())
+    is_readable = os.path.isdir(folder) and os.access(folder, os.R_OK)
+    return is_readable and all(name.casefold() in _LITTER for name in os.listdir(folder))
 
 
 def record_hash(record: object) -> str:
@@ -43,45 +49,75 @@ def record_hash(record: object) -> str:
     return "sha256:" + hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
 
+def _rows_hash(name: str, table: pd.DataFrame) -> str:
+    """A hash of a table's rows, whatever their order."""
+    if name == "homes":
+        table = table.astype(object).where(table.notna(), "").map(str)  # a user's own columns may hold any type
+    return f"{pd.util.hash_pandas_object(table, index=False).to_numpy().sum():016x}"
+
+
 def check_destination(folder: Path, *, overwrite: bool) -> None:
     """Refuse a folder that a run cannot or must not be stored in. Call it before the work, too."""
     if is_run(folder):
         if not overwrite:
-            raise InputError(f"{folder}: holds a run already; choose another folder, or replace it with --overwrite")
-    elif os.path.lexists(folder) and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder}: exists and is not a run; choose a new or empty folder")
-    if folder.resolve() == Path.cwd():
-        raise InputError(f"{folder}: is the working folder; a run needs a folder of its own")
-    parent = next(parent for parent in folder.resolve().parents if parent.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(f"{folder}: cannot be made, since {parent} is not a folder that can be written to")
+            hint = "choose another folder, or replace it with --overwrite"
+            raise InputError("holds a run already", place=folder, hint=hint)
+    elif os.path.lexists(folder) and not is_empty(folder):
+        raise InputError("exists and is not a run", place=folder, hint="choose a new or empty folder")
+    target = Path(os.path.realpath(folder))
+    if target == Path.cwd():
+        raise InputError("is the working folder", place=folder, hint="a run needs a folder of its own")
+    parent = next(filter(os.path.exists, target.parents), target.anchor)  # a drive may not be there
+    if not os.path.isdir(parent) or not os.access(parent, os.W_OK):
+        raise InputError(f"cannot be made, since {parent} is not a folder that can be written to", place=folder)
 
 
 def write(
-    folder: Path, record: dict[str, Any], tables: dict[str, pd.DataFrame], checkpoints: Checkpoints, *, overwrite: bool
+    folder: Path, record: Record, tables: dict[str, pd.DataFrame], checkpoints: Checkpoints, *, overwrite: bool
 ) -> None:
-    """Write everything beside `folder`, then move it into place."""
+    """Write everything beside `folder`, then move it into place. A run that was written whole is never deleted."""
     check_destination(folder, overwrite=overwrite)
     target = folder.resolve()
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
-    header = {"format_version": FORMAT_VERSION, "package_version": importlib.metadata.version("peerwatt")}
-    layout = {name: {"rows": len(table), "columns": list(table)} for name, table in tables.items()}
+    whole = target.with_name(f"{target.name}-{secrets.token_hex(4)}")
+    draft = target.with_name(f".{whole.name}.partial")
     try:
         draft.mkdir(parents=True)
-        for name, table in tables.items():
-            with _synced(draft / f"{name}.parquet") as file:
-                repeating = [column for column in table if table[column].dtype != float]
-                pq.write_table(pa.Table.from_pandas(table, preserve_index=False), file, use_dictionary=repeating)
-        with _synced(draft / _CHECKPOINTS) as file:
-            np.savez(file, months=np.array(list(checkpoints)), batteries=np.array(list(checkpoints.values())))
-        with _synced(draft / RECORD) as file:  # last, so that a draft left by a crash is no run
-            file.write(json.dumps(header | record | {"tables": layout}, indent=1).encode())
-        check_destination(folder, overwrite=overwrite)
-        _move_into_place(draft, target)
+        _write_files(draft, record, tables, checkpoints)
+        draft.rename(whole)
     except OSError as error:
-        raise InputError(f"{folder}: the run could not be stored: {error.strerror or error}") from None
+        raise InputError(f"the run could not be stored: {error.strerror or error}", place=folder) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+    try:
+        check_destination(folder, overwrite=overwrite)
+        _move_into_place(whole, target)
+    except (OSError, InputError) as error:
+        cause = error.problem if isinstance(error, InputError) else f"could not be replaced: {error.strerror or error}"
+        hint = f"the new run is kept in {whole if whole.exists() else target}"
+        raise InputError(cause, place=folder, hint=hint) from None
+
+
+def _write_files(folder: Path, record: Record, tables: dict[str, pd.DataFrame], checkpoints: Checkpoints) -> None:
+    layout = {}
+    for name, table in tables.items():
+        with _synced(path := folder / f"{name}.parquet") as file:
+            repeating = [column for column in table if table[column].dtype != float]
+            pq.write_table(pa.Table.from_pandas(table, preserve_index=False), file, use_dictionary=repeating)
+        layout[name] = {"rows": len(table), "columns": list(table)}
+        layout[name] |= {"file_hash": file_hash(path), "rows_hash": _rows_hash(name, table)}
+    with _synced(folder / _CHECKPOINTS) as file:
+        np.savez(file, months=np.array(list(checkpoints)), batteries=np.array(list(checkpoints.values())))
+    record = {
+        "format_version": FORMAT_VERSION,
+        "package_version": importlib.metadata.version("peerwatt"),
+        **record,
+        "tables": layout,
+        "checkpoints_hash": file_hash(folder / _CHECKPOINTS),
+        "home_order": list(tables["homes"].home),
+    }
+    record["field_hashes"] = {field: record_hash(value) for field, value in record.items()}
+    with _synced(folder / RECORD) as file:  # last, so that a draft left by a crash is no run
+        file.write(json.dumps(record, indent=1).encode())
 
 
 @contextlib.contextmanager
@@ -92,17 +128,15 @@ def _synced(path: Path) -> Iterator[BinaryIO]:
         os.fsync(file.fileno())
 
 
-def _move_into_place(draft: Path, target: Path) -> None:
+def _move_into_place(new: Path, target: Path) -> None:
     """Replace an empty folder or an old run, keeping whatever else the user put beside the old run's files."""
-    if not is_run(target):
-        if target.exists():
-            target.rmdir()
-        draft.rename(target)
+    if not target.exists():
+        new.rename(target)
         return
-    old = draft.with_suffix(".replaced")
+    old = new.with_name(f"{new.name}.replaced")
     try:
         target.rename(old)
-        draft.rename(target)
+        new.rename(target)
     finally:
         if not target.exists():
             old.rename(target)
@@ -115,35 +149,80 @@ def _move_into_place(draft: Path, target: Path) -> None:
     old.rmdir()
 
 
-def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """The record and the tables, checked against each other."""
+def read(folder: Path) -> tuple[Record, Scenario, dict[str, pd.DataFrame]]:
+    """The record, its scenario, and the tables with their rows in order. Whatever was changed is refused."""
     if not is_run(folder):
-        raise InputError(f"{folder}: is not a stored run; give a folder made by peerwatt run --out, with its {RECORD}")
-    path = folder / RECORD
-    try:
-        record = json.loads(path.read_bytes())
-        if (version := record["format_version"]) != FORMAT_VERSION:
-            raise InputError(f"{path}: has format version {version}, and this peerwatt reads {FORMAT_VERSION}; upgrade")
+        hint = f"give a folder made by peerwatt run --out, with its {RECORD}"
+        raise InputError("is not a stored run", place=folder, hint=hint)
+    with _reading(folder / RECORD):
+        record = _read_record(folder / RECORD)
+        scenario = stored_scenario(record["scenario"], record["input_hashes"])
         names = [*TABLES, *(name for name in DETAIL_TABLES if name in record["tables"])]
-        layouts, tables = {name: record["tables"][name] for name in names}, {}
-        for name, layout in layouts.items():
-            path = folder / f"{name}.parquet"
+        layouts = {name: record["tables"][name] for name in names}
+        shapes = {name: (int(layout["rows"]), list(layout["columns"])) for name, layout in layouts.items()}
+
+    tables, rewritten = {}, []
+    for name, (rows, columns) in shapes.items():
+        with _reading(path := folder / f"{name}.parquet"):
             with pq.ParquetFile(path) as file:
                 tables[name] = table = file.read().to_pandas()
-            if len(table) != layout["rows"] or not set(layout["columns"]) <= set(table):
-                raise InputError(f"{path}: is not the table that {RECORD} describes; it was changed or swapped")
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
-        raise InputError(f"{path}: is missing or damaged: {cause}") from None
-    return record, tables
+            is_same = len(table) == rows and set(columns) <= set(table)
+            if is_same and layouts[name].get("file_hash") != file_hash(path):
+                rewritten.append(name)
+                if "field_hashes" in record:
+                    is_same = _rows_hash(name, table[columns]) == layouts[name]["rows_hash"]
+        if not is_same:
+            raise InputError(f"is not the table that {RECORD} describes", place=path, hint="it was changed or swapped")
+
+    with _reading(folder):
+        home_order = record.get("home_order") or list(tables["homes"].home)
+        first_month = tables["settlements"].time.min().month
+        tables |= {name: in_order(name, tables[name], home_order, first_month) for name in rewritten}
+        if "field_hashes" not in record:
+            check_tables(scenario, tables)
+    return record, scenario, tables
 
 
-def read_checkpoints(folder: Path) -> Checkpoints:
-    """They are a cache: if they are gone or damaged, replay starts from the beginning."""
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Blame `path` for whatever goes wrong."""
     try:
-        with (folder / _CHECKPOINTS).open("rb") as file, np.load(file) as kept:
-            return dict(zip(kept["months"].tolist(), kept["batteries"], strict=True))
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        yield
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, pa.ArrowException) as error:
+        if isinstance(error, InputError) and error.place == path:
+            raise
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
+        raise InputError(f"is missing or damaged: {cause}", place=path) from None
+
+
+def _read_record(path: Path) -> Record:
+    record = json.loads(path.read_bytes())
+    if (version := record["format_version"]) != FORMAT_VERSION:
+        problem = f"has format version {version}, and this peerwatt reads {FORMAT_VERSION}"
+        raise InputError(problem, place=path, hint="upgrade")
+    for field, kind in _FIELDS.items():
+        if not isinstance(record[field], kind):
+            raise ValueError(f"{field} is not {'a list' if kind is list else 'an object'}")
+    if not all(
+        isinstance(text, str) for text in (*record["generated"], *record["notes"], *record["input_hashes"].values())
+    ):
+        raise ValueError("generated, notes and input_hashes must hold only text")
+    if lacking := [section for section in _SECTIONS if record["scenario"].get(section) in (None, {})]:
+        raise ValueError(f"its scenario lacks {lacking[0]}")
+    if record.keys() & {"field_hashes", "checkpoints_hash"}:  # release 0.1.0 kept no hashes
+        for field in sorted((record.keys() | record["field_hashes"].keys()) - {"field_hashes"}):
+            if record["field_hashes"].get(field) != record_hash(record[field]):
+                raise ValueError(f"{field} was edited after the run")
+    return record
+
+
+def read_checkpoints(folder: Path, record: Record, notes: list[str]) -> Checkpoints:
+    """They are a cache: unless their hash vouches for them, replay starts from the beginning."""
+    path = folder / _CHECKPOINTS
+    if "checkpoints_hash" not in record or not os.path.isfile(path):
         return {}
+    if not os.access(path, os.R_OK) or file_hash(path) != record["checkpoints_hash"]:
+        notes.append(Note("was changed after the run, so replay starts from the first interval", place=_CHECKPOINTS))
+        return {}
+    with path.open("rb") as file, np.load(file) as kept:
+        return dict(zip(kept["months"].tolist(), kept["batteries"], strict=True))

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from peerwatt.commands.options import Declare, add_out, add_set, years
+from peerwatt.commands.options import Declare, add_inputs, add_out, add_set, years
 from peerwatt.terminal import Answer, counting
 
 _FLOW_TABLES = ("years", "voltages", "homes")
@@ -15,6 +15,7 @@ _HOSTING_TABLES = ("cases", "curve", "buses", "sizes")
 def declare(command: Declare) -> None:
     grid = command("grid", "find what a run's homes do to a feeder, year by year", _grid)
     grid.add_argument("run", metavar="RUN", type=Path, help="a stored run")
+    add_inputs(grid)
     _add_feeder(grid, "0.94 1.10")
     grid.add_argument("--years", type=years, metavar="Y1,Y2-Y3", help="the years to solve (default: all, or a search)")
     grid.add_argument("--copies", type=int, metavar="N", help="copies of the feeder to solve, if one is too small")
@@ -49,10 +50,12 @@ def _grid(options: Namespace) -> Answer:
     from peerwatt import text
     from peerwatt.grid import wording
     from peerwatt.grid.flows import power_flow
+    from peerwatt.results.run import load_run
 
     _check_free(options, ("feeder", "years"), _FLOW_TABLES)
+    run = load_run(options.run, inputs=options.inputs)
     with counting("year") as progress:
-        found = power_flow(options.run, **_given(options, "feeder years band_pu copies"), progress=progress)
+        found = power_flow(run, **_given(options, "feeder years band_pu copies"), progress=progress)
     lines = wording.flow_sentences(found)
     for market, heading in ((True, "With the market"), (False, "With no market")):
         lines += ["", heading, text.columns(wording.flow_table(found, market))]

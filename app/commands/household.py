@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import peerwatt
-from peerwatt.commands.options import Declare, add_out, add_set
+from peerwatt.commands.options import Declare, add_inputs, add_out, add_set
 from peerwatt.core.errors import InputError
 from peerwatt.terminal import Answer, counting, records
 
@@ -15,6 +15,7 @@ def declare(command: Declare) -> None:
     design.add_argument(
         "--market", metavar="RUN", type=Path, help="also value joining this stored run, as a price taker"
     )
+    add_inputs(design)
     design.add_argument(
         "--scenario", metavar="SCENARIO", help="a TOML file or a case letter (default: the run's, or B)"
     )
@@ -36,10 +37,13 @@ def _design(options: Namespace) -> Answer:
     from peerwatt.design import wording
     from peerwatt.results import export
 
+    if options.inputs and not options.market:
+        raise InputError("--inputs is for a stored run", hint="name one with --market")
     if options.study:
         return _study(options)
     export.check_free(options.out, peerwatt.Recommendation._FILES, overwrite=options.overwrite)
-    how = {name: getattr(options, name) for name in ("market", "seeds", "check")}
+    how = {name: getattr(options, name) for name in ("seeds", "check")}
+    how["market"] = options.market and peerwatt.load_run(options.market, inputs=options.inputs)
     with counting("home") as progress:
         found = peerwatt.recommend(options.meters, options.scenario, dict(options.set), **how, progress=progress)
     lines = wording.sentences(found)

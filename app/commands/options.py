@@ -27,6 +27,11 @@ def add_out(parser: argparse.ArgumentParser, kind: str, does: str, *, required: 
     parser.add_argument("--overwrite", action="store_true", help="replace what an earlier --out wrote there")
 
 
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    where = "a folder with the stored run's input files (default: where they were, or beside the run)"
+    parser.add_argument("--inputs", metavar="DIR", type=Path, help=where)
+
+
 def setting(text: str) -> tuple[str, str]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:

@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import peerwatt
-from peerwatt.commands.options import Declare, add_out, add_scenario, years
+from peerwatt.commands.options import Declare, add_inputs, add_out, add_scenario, years
 from peerwatt.environment.scenario import CASES, Scenario
 from peerwatt.terminal import Answer, compiling_notice, counting, records, working
 
@@ -34,6 +34,7 @@ def declare(command: Declare) -> None:
 
     report = command("report", "write the figures of stored runs into one HTML page", _report)
     report.add_argument("runs", metavar="RUN", nargs="+", help="the first is the baseline of the others")
+    add_inputs(report)
     add_out(report, "FILE.html", "the page to write", required=True)
     report.add_argument("--figures", metavar="DIR", type=Path, help="also write each figure into this folder")
     report.add_argument("--format", choices=["png", "svg", "pdf"], help="of those figures (default: png)")
@@ -120,7 +121,8 @@ def _report(options: Namespace) -> Answer:
     if options.format and not options.figures:
         raise peerwatt.InputError("--format is for separate figures; say where they go with --figures DIR")
     chosen = {
-        name: getattr(options, name) for name in ("figures", "year", "time", "years", "home", "feeder", "overwrite")
+        name: getattr(options, name)
+        for name in ("figures", "year", "time", "years", "home", "feeder", "inputs", "overwrite")
     }
     with compiling_notice(print):
         files = peerwatt.report(*options.runs, out=options.out, format=options.format or "png", **chosen)

@@ -107,7 +107,7 @@ def test_a_stored_run_opens_whole(name, stored):
     assert observing.moved(tables, observing.figures_of(peerwatt.load_run(stored / name))) == {}
 
 
-@pytest.mark.parametrize("name", ["generated"])
+@pytest.mark.parametrize("name", STORED)
 def test_a_stored_run_replays(name, stored):
     intervals = {path: figure for path, figure in THEN["stored"][name].items() if path.startswith("/2013")}
     assert observing.moved(intervals, observing.intervals_of(peerwatt.load_run(stored / name), MOMENTS)) == {}

@@ -2,6 +2,9 @@
 
 import errno
 import json
+import os
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ import pytest
 from builders import given, home, same_tables
 
 import peerwatt
+from peerwatt.environment.scenario import relocated
 
 SMALL = ["--set", "years=2", "--set", "population.homes=30"]
 
@@ -99,3 +103,84 @@ def test_a_run_opens_when_its_inputs_are_gone(tmp_path):
     peerwatt.run(given(tmp_path, [home("a")], {"a": np.ones(8760)})).save(tmp_path / "run")
     (tmp_path / "loads.parquet").unlink()
     assert peerwatt.load_run(tmp_path / "run").summary["total_load_gwh"] == pytest.approx(8760e-6)
+
+
+def test_a_finished_run_is_kept_if_the_old_one_cannot_be_moved(stored, small_run, monkeypatch):
+    rename = Path.rename
+
+    def unless_open(path, to):
+        if path == stored:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(path, to)
+
+    monkeypatch.setattr(Path, "rename", unless_open)
+    with pytest.raises(peerwatt.InputError, match="Access is denied; the new run is kept in") as refusal:
+        small_run.save(stored, overwrite=True)
+    [kept] = set(stored.parent.iterdir()) - {stored}
+    assert refusal.value.hint.endswith(str(kept))
+    same_tables(peerwatt.load_run(kept), peerwatt.load_run(stored))
+
+
+@pytest.mark.parametrize("litter", [".DS_Store", "Thumbs.db", "desktop.ini"])
+def test_a_folder_with_only_a_file_managers_litter_is_empty(tmp_path, small_run, litter):
+    (tmp_path / litter).touch()
+    small_run.save(tmp_path)
+    same_tables(peerwatt.load_run(tmp_path), small_run)
+
+
+def test_a_drive_that_is_not_there_is_refused(tmp_path, small_run, monkeypatch):
+    with monkeypatch.context() as drive, pytest.raises(peerwatt.InputError, match="cannot be made"):  # noqa: PT012
+        for name in ("exists", "isdir"):
+            drive.setattr(os.path, name, lambda _: False)
+        small_run.save(tmp_path / "run")
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A folder with a run and its inputs."""
+    (inputs := tmp_path / "project" / "data").mkdir(parents=True)
+    run = peerwatt.run(given(inputs, [home("a")], {"a": np.arange(8760.0) % 7}))
+    run.save(tmp_path / "project" / "runs" / "first")
+    return tmp_path / "project"
+
+
+def replayed_load_kwh(run):
+    return run.interval(1, "2013-01-01 05:00").flows.load_kwh.item()
+
+
+def test_a_project_can_be_moved_and_its_run_stored_again(project):
+    moved = project.rename(project.with_name("moved"))
+    run = peerwatt.load_run(moved / "runs" / "first")
+    assert replayed_load_kwh(run) == 5
+    run.save(project)
+    assert replayed_load_kwh(peerwatt.load_run(project)) == 5
+
+
+def test_a_copy_uses_its_own_inputs_when_the_originals_change(project):
+    copy = shutil.copytree(project, project.with_name("copy"))
+    (project / "data" / "homes.csv").write_text("home\nb\n")
+    assert replayed_load_kwh(peerwatt.load_run(copy / "runs" / "first")) == 5
+
+
+def test_a_run_made_on_windows_finds_its_inputs(project):
+    run = peerwatt.load_run(project / "runs" / "first")
+    there = {file: "C:\\Users\\Ana\\study\\data\\" + Path(file).name for file in run.input_hashes}
+    run.scenario = relocated(run.scenario, there)
+    run.input_hashes = {there[file]: found for file, found in run.input_hashes.items()}
+    run.save(project / "sent")
+    assert replayed_load_kwh(peerwatt.load_run(project / "sent")) == 5
+    shutil.rmtree(project / "data")
+    with pytest.raises(peerwatt.InputError, match=r"its input C:\\Users.* is gone"):
+        replayed_load_kwh(peerwatt.load_run(project / "sent"))
+
+
+def test_inputs_elsewhere_are_known_by_their_contents(project, tmp_path, cli):
+    run, elsewhere = project / "runs" / "first", (project / "data").rename(tmp_path / "elsewhere")
+    (elsewhere / "homes.csv").rename(elsewhere / "street.csv")
+    (elsewhere / "homes.csv").write_text("home\nb\n")
+    assert replayed_load_kwh(peerwatt.load_run(run, inputs=elsewhere)) == 5
+    (elsewhere / "street.csv").unlink()
+    for command in (["grid", run], ["report", run, "--out", tmp_path / "r.html"], ["design", "m.csv", "--market", run]):
+        code, _, errors = cli(*command, "--inputs", elsewhere)
+        assert code == 2
+        assert "has no file with the contents that homes.csv had" in errors
