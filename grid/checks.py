@@ -44,14 +44,15 @@ def live_nodes(dss: Any) -> set[str]:
     return nx.node_connected_component(graph, "source")
 
 
-def check_model(feeder: "Feeder", file: object) -> None:
+def check_model(feeder: "Feeder", file: object, *, own_bases: bool) -> None:
     """Refuse a load on a dead phase, a voltage base that is not the bus's voltage, and a load rated for another."""
+    _check_basis(feeder, file)
     if dead := [load for load in feeder.loads if {*load.phase_numbers} - {*feeder.phases[load.bus]}]:
         raise InputError(
             f"{file}: {_named(dead)} at {dead[0].connection} is on a phase with no path to the source; "
             "check the phases of the lines before it, and any that are open"
         )
-    _check_bases(feeder, file)
+    _check_bases(feeder, file, own_bases)
     misfits = [
         load
         for load in feeder.loads
@@ -77,7 +78,22 @@ def _fitting_kv(load: "Load", to_neutral_kv: float) -> list[float]:
     return [to_neutral_kv, *[_ROOT_3 * to_neutral_kv] * load.delta]
 
 
-def _check_bases(feeder: "Feeder", file: object) -> None:
+def _check_basis(feeder: "Feeder", file: object) -> None:
+    """Refuse a model of one phase that stands for three, and a source that is dead at the frequency solved."""
+    if feeder.dss.Settings.CktModel():
+        cure = "homes connect to single phases, so give a model of all three and leave out Set CktModel"
+        raise InputError("is a positive-sequence model", place=file, hint=cure)
+    solved_hz = feeder.dss.Solution.Frequency()
+    for source in feeder.dss.Vsources:
+        if source.Frequency() != solved_hz:
+            raise InputError(
+                f"is solved at {solved_hz:g} Hz, but its source runs at {source.Frequency():g} Hz",
+                place=file,
+                hint="give the frequency once, as Set DefaultBaseFrequency before New Circuit",
+            )
+
+
+def _check_bases(feeder: "Feeder", file: object, own_bases: bool) -> None:
     dss = feeder.dss
     scale = dss.Solution.LoadMult()
     try:
@@ -95,6 +111,15 @@ def _check_bases(feeder: "Feeder", file: object) -> None:
     def outside(limits: tuple[float, float]) -> list[str]:
         return [bus for bus, found in pu.items() if not limits[0] <= found <= limits[1]]
 
+    dss.Vsources.First()
+    source_pu = dss.Vsources.PU()
+    if not own_bases and (guessed := outside((0.99 * source_pu, 1.01 * source_pu))):
+        raise InputError(
+            f"gives no voltage bases, and OpenDSS's own {_ROOT_3 * feeder.base_kv[guessed[0]]:.3g} kV "
+            f"does not fit bus {guessed[0]}",
+            place=file,
+            hint="put each nominal voltage between phases in Set VoltageBases=[...], before CalcVoltageBases",
+        )
     if wrong := outside(_POSSIBLE_PU):
         base_kv = _ROOT_3 * feeder.base_kv[wrong[0]]
         raise InputError(

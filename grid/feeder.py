@@ -12,7 +12,7 @@ import numpy as np
 from peerwatt.core.errors import InputError, listed
 from peerwatt.core.extras import optional
 from peerwatt.grid.checks import check_model, live_nodes
-from peerwatt.grid.script import run_script
+from peerwatt.grid.script import PROTECTION, run_script
 from peerwatt.grid.street import street_commands
 
 FeederFile = str | os.PathLike[str] | None
@@ -86,13 +86,16 @@ class Feeder:
 
     def _build(self, file: FeederFile) -> None:
         dss = self.dss
+        own_bases = True
         if file is None:
             self.command(*street_commands())
         else:
-            run_script(dss, Path(file), self.notes)
+            own_bases = run_script(dss, Path(file), Path(self._scratch.name), self.notes)
         if not dss.Basic.NumCircuits():
             raise InputError(f"{file}: defines no circuit; give the model's master file, which has New Circuit")
         self._quieten()
+        self._follow_daily_shapes()
+        self._start = self._state()
         try:
             self.command("set maxiterations=200 maxcontroliter=50", "makebuslist", "buildy")
         except dss.DSSException as error:
@@ -120,22 +123,49 @@ class Feeder:
         if without := [bus for bus, kv in self.base_kv.items() if not kv and self.phases[bus]]:
             cure = "end the model with Set VoltageBases=[...] and CalcVoltageBases"
             raise InputError(f"{file}: has no base voltage for bus {listed(without, 3)}; {cure}")
-        check_model(self, file)
+        check_model(self, file, own_bases=own_bases)
         self.drawing = Drawing(self.tree, self.source, coordinates)
+
+    def _of_kinds(self, *kinds: str) -> list[str]:
+        return [name for name in self.dss.Circuit.AllElementNames() if bus_of(name) in kinds]
+
+    def _ask(self, command: str) -> str:
+        self.command(command)
+        return self.dss.Text.Result()
 
     def _quieten(self) -> None:
         """Switch off recorders, and protection, which would leave the feeder dead for the rest of a year."""
-        names = self.dss.Circuit.AllElementNames()
-
-        def of_kinds(kinds: str) -> list[str]:
-            return [name for name in names if bus_of(name) in kinds.split()]
-
-        protection = of_kinds("fuse relay recloser")
-        self.command(*(f"disable {name}" for name in protection + of_kinds("monitor energymeter")))
+        protection = self._of_kinds(*PROTECTION)
+        self.command(*(f"disable {name}" for name in protection + self._of_kinds("monitor", "energymeter")))
         if protection:
             self.notes.append(f"{self.name}: its protection never trips here: {listed(protection, 3)}")
-        if own := of_kinds("generator pvsystem storage"):
+        if own := self._of_kinds("generator", "pvsystem", "storage"):
             self.notes.append(f"{self.name}: its own plant runs as the model says: {listed(own, 3)}")
+
+    def _follow_daily_shapes(self) -> None:
+        """Through a year, the engine runs plant that has only a daily shape flat out."""
+        for name in self._of_kinds("generator", "pvsystem", "storage", "storagecontroller", "indmach012"):
+            for prefix in ("", "t") if bus_of(name) == "pvsystem" else ("",):  # t is for temperature
+                if (daily := self._ask(f"? {name}.{prefix}daily")) and not self._ask(f"? {name}.{prefix}yearly"):
+                    self.command(f"edit {name} {prefix}yearly={daily}")
+
+    def _state(self) -> list[str]:
+        """Commands that put back what solving changes: batteries' charge, and switched capacitors."""
+        commands = []
+        for name in self._of_kinds("storage"):
+            settings = (
+                f"{key}={self._ask(f'? {name}.{key}')}" for key in ("kwhstored", "%charge", "%discharge", "state")
+            )
+            commands.append(f"edit {name} {' '.join(settings)}")
+        for name in self._of_kinds("capacitor") if self.dss.CapControls.Count() else ():
+            commands.append(f"edit {name} states={self._ask(f'? {name}.states')}")
+            self.dss.Circuit.SetActiveElement(name)
+            commands.append(f"{'open' if self.dss.CktElement.IsOpen(1, 0) else 'close'} {name} 1")
+        return commands
+
+    def restart(self) -> None:
+        """Put the model's own plant back as its script left it, so that no case inherits from the one before."""
+        self.command(*self._start)
 
     def _load(self) -> Load:
         loads, element, scale = self.dss.Loads, self.dss.CktElement, self.dss.Solution.LoadMult()

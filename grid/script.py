@@ -1,11 +1,12 @@
 """Reading an OpenDSS model. It is a script, so only the commands that describe a circuit are passed to the engine."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from peerwatt.core.errors import InputError, listed
+from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.text_files import read_text
 
 _COMMANDS = (
@@ -20,26 +21,81 @@ _CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|(?!//)[^!])*""")  # up to any comment
 _VALUE = r"""("[^"]*"|'[^']*'|\[[^\]]*\]|\([^)]*\)|\{[^}]*\}|[^\s,)\]}"']+)"""
 _SETTING = re.compile(rf"([\w%]+)\s*=\s*{_VALUE}")
 _FILE = re.compile(rf"\b((?:pqcsv|csv|sng|dbl)?file)\s*=\s*{_VALUE}", re.IGNORECASE)
-_LIBRARY = re.compile(r"\b(userm\w*|shaftm\w*|dynadl\w*)\s*=|\.(dll|so|dylib)\b", re.IGNORECASE)
+_LIBRARY = re.compile(r"\b(userm\w*|user|shaftm\w*|dynadl\w*)\s*=|\.(dll|so|dylib)(\.\d+)*(?![\w.-])", re.IGNORECASE)
 _WRITES = re.compile(r"\baction\s*=\s*(dblsave|sngsave|save|zonedump)\b|\bdebugt\w*\s*=\s*\w+", re.IGNORECASE)
 _DEEPEST = 20
+_FREQUENCY = "set defaultbasefrequency="
+PROTECTION = ("fuse", "relay", "recloser")
 
 
-def run_script(dss: Any, path: Path, notes: list[str]) -> None:
-    """Build the circuit of `path`, and of the files that it redirects to."""
-    commands = [dss.Executive.Command(i + 1).casefold() for i in range(dss.Executive.NumCommands())]
-    options = [dss.Executive.Option(i + 1).casefold() for i in range(dss.Executive.NumOptions())]
-    skipped: dict[str, None] = {}
+def run_script(dss: Any, path: Path, scratch: Path, notes: list[str]) -> bool:
+    """Build the circuit of `path`, and say whether its voltage bases are its own rather than the engine's defaults."""
     warnings: list[str] = []
-
-    def send(command: str, place: str) -> None:
+    bases_given, own_bases = False, True
+    for command, place in _frequency_first(_read(dss, path, scratch, notes), notes):
+        if command.startswith("set voltagebases"):
+            bases_given = True
+        elif command.startswith("calcvoltagebases"):
+            own_bases = bases_given
         try:
+            if command.startswith(("solve", "allocateloads")):  # in which protection would trip
+                dss.Text.Commands([f"batchedit {kind}..* enabled=no" for kind in PROTECTION])
             dss.Text.Command(command)
         except dss.DSSException as error:
             cause = " ".join(str(error.args[-1]).split())[:300]
             if not cause.startswith("Warning"):
-                raise InputError(f"{place}: OpenDSS says: {cause}; correct the model") from None
+                raise InputError(f"OpenDSS says: {cause}", place=place, hint="correct the model") from None
             warnings.append(f"{place}: OpenDSS says: {cause}")
+    if warnings:
+        notes.append(listed(warnings, 2))
+    return own_bases
+
+
+def _frequency_first(script: list[tuple[str, str]], notes: list[str]) -> list[tuple[str, str]]:
+    """The default frequency reaches only what is defined after it, so a source defined before it would give nothing."""
+    circuit = None
+    ordered: list[tuple[str, str]] = []
+    for command, place in script:
+        if re.match(r"new\s+(object\s*=\s*)?\W?circuit\.", command, re.IGNORECASE):
+            circuit = len(ordered)
+        if circuit is not None and command.startswith(_FREQUENCY) and command not in dict(ordered[:circuit]):
+            ordered.insert(circuit, (command, place))
+            circuit += 1
+            notes.append(Note("DefaultBaseFrequency comes after New Circuit, and is taken for all of it", place=place))
+        else:
+            ordered.append((command, place))
+    return ordered
+
+
+def _read(dss: Any, path: Path, scratch: Path, notes: list[str]) -> list[tuple[str, str]]:
+    """The commands to pass on, each with its place, from `path` and the files that it redirects to."""
+    commands = [dss.Executive.Command(i + 1).casefold() for i in range(dss.Executive.NumCommands())]
+    options = [dss.Executive.Option(i + 1).casefold() for i in range(dss.Executive.NumOptions())]
+    element = re.compile(rf"(?<![\w./\\-])({'|'.join(dss.Basic.Classes())})\.", re.IGNORECASE)
+    skipped: dict[str, None] = {}
+    script: list[tuple[str, str]] = []
+    copies: dict[Path, str] = {}
+
+    def send(command: str, place: str) -> None:
+        script.append((command, place))
+
+    def copy_of(file: Path, place: str) -> str:
+        """The engine ends a path at a bracket or a quote, so it reads a copy with a plain name in its own folder."""
+        if file not in copies:
+            copies[file] = f"peerwatt{len(copies)}"
+            try:
+                shutil.copyfile(file, scratch / copies[file])
+            except OSError as error:
+                raise InputError(f"{file} cannot be read: {error.strerror}", place=place) from None
+        return copies[file]
+
+    def checked(text: str, folder: Path, place: str) -> str:
+        if _LIBRARY.search(element.sub("", text)):  # Load.so is only a name
+            raise InputError(
+                "would load a compiled library, which is never done", place=place, hint="use a built-in model"
+            )
+        text = _WRITES.sub("", text)
+        return _FILE.sub(lambda found: f"{found[1]}={copy_of(_find(folder, found[2], place), place)}", text)
 
     def follow(file: Path, depth: int) -> None:
         folder = file.parent
@@ -55,7 +111,7 @@ def run_script(dss: Any, path: Path, notes: list[str]) -> None:
             elif command == "cd":
                 folder = _find(folder, rest, place)
             elif command in ("buscoords", "latlongcoords"):
-                send(f'{command} "{_find(folder, rest, place)}"', place)
+                send(f"{command} {copy_of(_find(folder, rest, place), place)}", place)
             elif command in ("set", "solve"):
                 if loose := _SETTING.sub("", rest).strip(" ,;\t"):
                     if any(_in_full(each, options) in _OPTIONS.split() for each in re.findall(r"[\w%]{4,}", rest)):
@@ -72,19 +128,18 @@ def run_script(dss: Any, path: Path, notes: list[str]) -> None:
                 if command == "solve":  # one snapshot, since a script may go on to lock the taps that it finds
                     send("solve", place)
             elif not command:
-                send(_checked(line, folder, place), place)
+                send(checked(line, folder, place), place)
             elif command in _COMMANDS.split():
-                send(f"{command} {_checked(rest, folder, place)}", place)
+                send(f"{command} {checked(rest, folder, place)}", place)
             elif command in commands:
                 skipped[command] = None
             else:
                 raise InputError(f"{place}: {word[:40]!r} is not an OpenDSS command; give the model's master .dss file")
 
     follow(path, 0)
-    if warnings:
-        notes.append(listed(warnings, 2))
     if skipped:
         notes.append(f"{path.name}: skipped what does not describe the circuit: {listed(skipped)}")
+    return script
 
 
 def _lines(file: Path) -> Iterator[tuple[int, str]]:
@@ -101,12 +156,6 @@ def _in_full(word: str, known: list[str]) -> str:
     """The engine takes a word for the first name that starts with it."""
     word = word.casefold()
     return word if word in known else next((name for name in known if name.startswith(word)), word)
-
-
-def _checked(text: str, folder: Path, place: str) -> str:
-    if _LIBRARY.search(text):
-        raise InputError(f"{place}: would load a compiled library, which is never done; use a built-in model")
-    return _FILE.sub(lambda found: f'{found[1]}="{_find(folder, found[2], place)}"', _WRITES.sub("", text))
 
 
 def _find(folder: Path, name: str, place: str) -> Path:

@@ -60,6 +60,7 @@ class Solver:
             dss.LoadShape.HrInterval(interval_hours)
             p, q = (ffi.cast("double*", array.ctypes.data) + i for array in self._held)
             self._lib.ctx_LoadShapes_Set_Points(self._context, len(kw), ffi.NULL, p, q, True, False, len(self.points))
+        self.feeder.restart()
         for name, tap in self._first_taps:
             dss.RegControls.Name(name)
             dss.RegControls.TapNumber(tap)

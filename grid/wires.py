@@ -18,6 +18,7 @@ _NEUTRAL = 4
 
 
 class _Transformer(NamedTuple):
+    kind: str  # transformer or autotrans
     name: str
     nodes: NDArray[np.intp]
     conductors: int  # of one winding
@@ -51,10 +52,7 @@ class Wires:
         self._read_elements(set() if loads_move else _repeating_lines(feeder))
 
     def _element(self) -> tuple[NDArray[np.intp], Phasors]:
-        element = self._dss.CktElement
-        buses = np.repeat([bus_of(name) for name in element.BusNames()], element.NumConductors())
-        nodes = [self._number.get(f"{bus}.{node}", 0) for bus, node in zip(buses, element.NodeOrder(), strict=True)]
-        return np.array(nodes), self._admittance()
+        return np.array(self._dss.CktElement.NodeRef(), dtype=np.intp), self._admittance()
 
     def _admittance(self) -> Phasors:
         flat = np.array(self._dss.CktElement.YPrim(), dtype=float).view(complex)
@@ -99,12 +97,13 @@ class Wires:
             for i, (kva, wye) in enumerate(zip(kvas, wyes, strict=True))
             if phases > 1 and (wye or not any(wyes))
         ]
-        return _Transformer(name, nodes, conductors, phases, kvas[0], admittance, windings)
+        return _Transformer(kind, name, nodes, conductors, phases, kvas[0], admittance, windings)
 
     def note_tap(self, regulator: int, tap: int) -> None:
         """Keep a regulator's admittance at the tap on which it has just been solved."""
         if tap not in self._at_tap[regulator]:
-            self._dss.Circuit.SetActiveElement(f"transformer.{self.regulators[regulator]}")
+            regulated = next(each for each in self.transformers if each.name == self.regulators[regulator])
+            self._dss.Circuit.SetActiveElement(f"{regulated.kind}.{regulated.name}")
             self._at_tap[regulator][tap] = self._admittance()
 
     def per_unit(self, volts: Phasors) -> Floats:
@@ -143,6 +142,9 @@ class Wires:
                 amps = np.einsum("ij,jt->it", transformer.admittance, own)
             va = own * amps.conj()
             loss_w += va.real.sum(axis=0)
+            if transformer.kind == "autotrans":  # rated by what passes through it, which is more than its coils carry
+                loading[i] = np.abs(va[: transformer.phases]).max(axis=0) * transformer.phases / (10 * transformer.kva)
+                continue
             loading[i] = np.abs(va[: transformer.conductors].sum(axis=0)) / (10 * transformer.kva)
             for first, kva, wye in transformer.windings:
                 coils = slice(first, first + transformer.phases)
