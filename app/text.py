@@ -11,6 +11,7 @@ from peerwatt.results.wording import (
     ACCOUNTS,
     FIGURES,
     MEASURES,
+    energy,
     export_line,
     inputs_line,
     number,
@@ -20,6 +21,7 @@ from peerwatt.results.wording import (
 )
 
 if TYPE_CHECKING:
+    from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.searches import Search
     from peerwatt.experiments.sweeps import Sweep
     from peerwatt.results.comparison import Comparison
@@ -27,10 +29,6 @@ if TYPE_CHECKING:
 
 def summary(figures: Mapping[str, Any]) -> str:
     """One run: price, energy, and what each account gained or lost."""
-
-    def energy(name: str) -> str:
-        gwh = figures[name]
-        return f"{gwh:,.1f} GWh" if gwh >= 10 else f"{gwh * 1e3:,.1f} MWh" if gwh >= 0.01 else f"{gwh * 1e6:,.0f} kWh"
 
     def shares(**names: str) -> str:
         known = [
@@ -50,12 +48,12 @@ def summary(figures: Mapping[str, Any]) -> str:
         "",
     ]
     if has_market:
-        lines += [f"Mean price      {_price(figures, currency)}", f"Traded          {energy('traded_gwh')}"]
+        lines += [f"Mean price      {_price(figures, currency)}", f"Traded          {energy(figures['traded_gwh'])}"]
     lines += [
-        f"Load + charging {energy('total_load_gwh')}"
+        f"Load + charging {energy(figures['total_load_gwh'])}"
         + shares(load_p2p_pct="from peers", load_retail_pct="from retailers"),
-        f"PV              {energy('pv_gwh')}" + shares(pv_p2p_pct="to peers", pv_feed_in_pct="fed in"),
-        f"From batteries  {energy('discharge_gwh')}" + shares(discharge_p2p_pct="to peers"),
+        f"PV              {energy(figures['pv_gwh'])}" + shares(pv_p2p_pct="to peers", pv_feed_in_pct="fed in"),
+        f"From batteries  {energy(figures['discharge_gwh'])}" + shares(discharge_p2p_pct="to peers"),
         "",
         columns([row if has_market else [row[0], row[2]] for row in _accounts(figures, currency)]),
         "",
@@ -212,13 +210,17 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
     baseline = ", ".join(f"{key} = {value}" for key, value in found.baseline.items())
     lines = [period_line(found.table), f"Means are over seeds, and differences are from {baseline}.", found.coverage]
     for measure in measures:
-        rows = [[*found.keys, "mean", "difference", "95 % interval"]]
+        rows = [[*found.keys, "mean", "difference", "its 95 % interval"]]
         for point in found.differences[found.differences.measure == measure].to_dict("records"):
             mean, difference, low, high = (number(point[name], 3) for name in ("mean", "difference", "low", "high"))
+            change = [difference, "-" if low == "-" else f"{low} to {high}"]
+            is_baseline = all(point[key] == value for key, value in found.baseline.items())
             rows.append(
-                [*(str(point[key]) for key in found.keys), mean, difference, "-" if low == "-" else f"{low} to {high}"]
+                [*(str(point[key]) for key in found.keys), mean, *(["baseline", ""] if is_baseline else change)]
             )
         lines += ["", Currency.among(found.table.get("currency", ())).label(MEASURES[measure]), columns(rows)]
+        if lacking := found.table[found.table.error.isna()].reindex(columns=[measure])[measure].isna().sum():
+            lines.append(f"This leaves out {plural(lacking, 'finished run')} with no such figure.")
     failed = [
         f"failed, and is left out: {', '.join(f'{key} = {row[key]}' for key in [*found.keys, 'seed'])}: {row['error']}"
         for row in found.failed.to_dict("records")
@@ -234,16 +236,19 @@ def _notes_of(runs: pd.DataFrame) -> list[str]:
     return [first + " (in one run; others have other numbers)" * bool(rest) for first, *rest in alike.values()]
 
 
-def ranking(table: pd.DataFrame, measure: str, method: str, code: str) -> str:
-    meaning = (
-        "the mean size of a key's effect across its range" if method == "morris" else "a key's share of the variance"
-    )
+def ranking(table: pd.DataFrame, measure: str, method: str, scenario: "Scenario") -> str:
+    headings = {"plus_minus": "± 95 %", "mean_effect": "with its sign", "spread": "standard deviation"}
     rows = [
-        list(table),
+        [headings.get(name, name) for name in table],
         *([key, *(number(value, 3) for value in values)] for key, *values in table.itertuples(index=False)),
     ]
-    title = Currency.named(code).label(MEASURES[measure])
-    return f"{title}: importance is {meaning}, and plus_minus its 95 % interval\n{columns(rows)}"
+    meaning = (
+        "Importance is the mean size of the change, in that unit, as a key goes from one end of its range to the other."
+        if method == "morris"
+        else "Importance is a key's share of the variance, from 0 to 1, with its interactions; alone is without them."
+    )
+    title = Currency.of(scenario).label(MEASURES[measure])
+    return f"What moves {title}, over {plural(scenario['years'], 'year')} and on one seed\n{meaning}\n{columns(rows)}"
 
 
 def search(found: "Search") -> str:

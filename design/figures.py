@@ -20,7 +20,9 @@ def draw(found: "Recommendation") -> Figure:
     if len(found.homes) > 1:
         return _cohort(found.homes, value)
     best, curves, later = found.homes.iloc[0], found.curves, len(found.start_years) > 1
-    figure = style.new_figure(f"{system_words(best)}: worth {money.amount(best.npv)}", (9.8, 7.0 if later else 4.0))
+    figure = style.new_figure(
+        f"{system_words(best)}: net present value {money.amount(best.npv)}", (9.8, 7.0 if later else 4.0)
+    )
     bottom, height = (0.57, 0.33) if later else (0.15, 0.67)
 
     size = style.new_axes(figure, (0.085, bottom, 0.235, height), "PV (kW)", value, "Size, on that plan")

@@ -13,9 +13,17 @@ if TYPE_CHECKING:
 _MEASURES = {
     "load_kwh": ("use, kWh a year", 0),
     "pv_kw": ("PV, kW", 1),
-    "npv": ("net present value", 0),
+    "npv": ("net present value, $", 0),
     "mirr_real_pct": ("real MIRR, %", 1),
     "discounted_payback_years": ("discounted payback, years", 1),
+}
+_MODES = {
+    "1": "charges from PV alone, and discharges in the peak",
+    "2": "charges from PV alone, and discharges in the peak and shoulder",
+    "3": "also charges from the grid off-peak, and discharges in the peak",
+    "4": "also charges from the grid off-peak, and discharges in the peak and shoulder",
+    "A": "also charges from the grid off-peak, discharges in the peak and shoulder, and may sell to peers",
+    "B": "charges from PV alone, discharges at any time, and may sell to peers",
 }
 _WHY_NOTHING = {  # by whether PV was allowed, and a battery
     (True, True): "Nothing pays at these prices: install nothing, and",
@@ -61,8 +69,11 @@ def _market(best: pd.Series, money: Currency) -> str:
     inside, outside = money.amount(best.market_npv), money.amount(best.no_market_npv)
     if best.joins_market:
         added = money.amount(best.market_npv - best.no_market_npv)
-        return f"Without the market the best choice is worth {outside}, so joining adds {added}."
-    return f"Stay out of the market: the best choice in it is worth {inside}, against {outside} without it."
+        return f"Without the market the best choice has a net present value of {outside}, so joining adds {added}."
+    return (
+        f"Stay out of the market: the best choice in it has a net present value of {inside}, "
+        f"against {outside} without it."
+    )
 
 
 def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]:
@@ -77,18 +88,22 @@ def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]
         gain = f", which is worth {money.amount(best.npv)} over {years} years" if best.npv >= 0.5 else ""
         lines.append(f"{_WHY_NOTHING[_allowed(found)]} take {_plan(best)}{where}{gain}.")
     else:
-        facing = f", tilted {best.tilt:g}° and facing {best.azimuth:g}°" if best.pv_kw else ""
+        facing = f", tilted {best.tilt:g}° on a compass bearing of {best.azimuth:g}°" if best.pv_kw else ""
         when = f" Invest in year {best.start_year}." if len(found.start_years) > 1 else ""
         lines += [
             f"Best{where}: {system_words(best)}{facing}, on {_plan(best)}.{when}",
             f"It costs {money.amount(best.cost)}, and the first year's bill is {money.amount(best.bill_with)}.",
-            f"Net present value over {years} years: {money.amount(best.npv)}; "
-            f"in nine of ten futures, {money.amount(best.npv_low)} to {money.amount(best.npv_high)}.",
+            f"Net present value over {years} years, against no PV on that cheapest plan: "
+            f"{money.amount(best.npv)}; "
+            f"in nine of ten futures for electricity prices, {money.amount(best.npv_low)} to {money.amount(best.npv_high)}.",
         ]
+        if best.batteries:
+            lines.append(f"In mode {best.battery_mode} the battery {_MODES[str(best.battery_mode)]}.")
         if best.cost:
             lines += [
-                f"MIRR {number(best.mirr_real_pct, 1)} % real and {number(best.mirr_nominal_pct, 1)} % nominal. "
-                f"IRR {number(best.irr_real_pct, 1)} % real and {number(best.irr_nominal_pct, 1)} % nominal.",
+                f"Internal rate of return (IRR): {number(best.irr_real_pct, 1)} % a year real and "
+                f"{number(best.irr_nominal_pct, 1)} % nominal. Modified (MIRR): {number(best.mirr_real_pct, 1)} % "
+                f"real and {number(best.mirr_nominal_pct, 1)} % nominal.",
                 f"Payback {_years(best.discounted_payback_years)} discounted, "
                 f"and {_years(best.payback_years)} undiscounted.",
             ]
@@ -133,7 +148,9 @@ def _many(found: "Recommendation", money: Currency) -> list[str]:
     ]
     lines = [
         f"The best for {plural(len(homes), 'home')}: {', '.join(parts)}, and {nothing:,} with nothing installed.",
-        f"The median home installs {homes.pv_kw.median():g} kW, worth {money.amount(homes.npv.median())}. "
+        f"The median home installs {homes.pv_kw.median():g} kW. The median net present value over "
+        f"{found.scenario['design.years']} years is {money.amount(homes.npv.median())}, "
+        "against no PV on the cheapest plan. "
         f"The plan most often best is {plans.index[0]}, for {plans.iloc[0]:,}.",
     ]
     if "joins_market" in homes:
@@ -174,5 +191,5 @@ def table(found: "Recommendation") -> list[list[str]]:
             + "*" * (row.p_value < 0.05)
             for row in groups.itertuples()
         ]
-        rows.append([label, *cells])
+        rows.append([money.label(label), *cells])
     return rows

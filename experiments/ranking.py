@@ -52,6 +52,8 @@ def sensitivity(
     scenarios = [Scenario(scenario, dict(zip(bounds, point.tolist(), strict=True))) for point in points]
     with Journal(out, workers, scheduler, progress) as journal:
         outcomes = journal.outcomes(scenarios)
+    if any("error" not in found and measure not in found for found in outcomes):
+        raise InputError(f"its kept runs have no {measure}", place=out, hint="give another folder")
     if lacking := [found for found in outcomes if found.get(measure) is None]:
         raise InputError(
             f"{len(lacking)} runs gave no {measure}: {lacking[0].get('error', 'nothing traded')}; narrow the ranges"

@@ -19,6 +19,7 @@ from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.runner import Outcome
 from peerwatt.results.currency import Currency
 from peerwatt.results.export import write_table
+from peerwatt.results.wording import energy
 
 _PRECISION = 0.005
 _FACTORS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)
@@ -89,10 +90,15 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
     found, cost = trials.found[best], trials.found[best]["household_cost"] - trials.found[0]["household_cost"]
     money = Currency.of(scenario).amount
     words = (
-        f"A margin of {best:.3f} earns most: a discounted profit of {money(found[worth])}, with a deepest cash "
-        f"hole of {money(found['trader_cash_hole'])}. It costs households {money(cost)} more than no margin.\n"
+        f"A margin of {best:.3f} of the price earns the trader most: a discounted profit of {money(found[worth])}. "
+        f"Households pay {money(cost)} more than with no margin, undiscounted.\n"
     )
-    words += "No margin breaks even." if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} break even."
+    if not found["trader_cost"]:
+        words += "The scenario gives the trader no costs, such as trader.fixed_cost, so that is all revenue."
+    else:
+        words += f"At its lowest point the trader is {money(found['trader_cash_hole'])} out of pocket. "
+        words += "No margin covers" if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} cover"
+        words += " its costs."
     return trials.result(best, words, cost_to_households=cost, break_even=None if ends[0] is None else ends)
 
 
@@ -113,10 +119,11 @@ def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
         return trials.result(None, words, revenue_with_no_market=target)
     traded_gwh, money = trials.found[value]["traded_gwh"], Currency.of(scenario).amount
     words = (
-        f"The smallest {name} that keeps the distribution network's {money(target)} is {value:.3f} times the listed "
-        f"rate ({key}). {traded_gwh:.4g} GWh are then traded, against {own['traded_gwh']:.4g} in the scenario.\n"
-        "That revenue is the network's with no market, at its listed rates."
+        f"With no market and at its listed rates, the distribution network gets {money(target)}.\n"
+        f"The smallest {name} that keeps that revenue is {value:.3f} times the listed rate ({key})."
     )
+    if traded_gwh != own["traded_gwh"]:
+        words += f" {energy(traded_gwh)} are then traded, against {energy(own['traded_gwh'])} in the scenario."
     return trials.result(value, words, revenue_with_no_market=target, traded_gwh=traded_gwh)
 
 
@@ -125,10 +132,15 @@ def _feed_in(scenario: Scenario, journal: Journal) -> Search:
     most_gwh = trials.found[0]["traded_gwh"]
     value = trials.edge(lambda found: found["traded_gwh"] >= most_gwh / 2, lowest=False) if most_gwh else None
     if value is None or value == _FACTORS[-1]:
-        return trials.result(None, "Trade does not depend on the feed-in tariff here.", traded_gwh_with_none=most_gwh)
+        words = (
+            f"Even at {_FACTORS[-1]} times the plans' feed-in tariffs, trade is at least half of what it is with none."
+            if most_gwh
+            else "Nothing trades, even with no feed-in tariff."
+        )
+        return trials.result(None, words, traded_gwh_with_none=most_gwh)
     words = (
         f"Trading takes off below {value:.3f} times the plans' feed-in tariffs: from there down it is at least half of "
-        f"the {most_gwh:.4g} GWh traded with no feed-in tariff."
+        f"the {energy(most_gwh)} traded with no feed-in tariff."
     )
     return trials.result(value, words, traded_gwh_with_none=most_gwh)
 

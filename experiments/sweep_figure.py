@@ -12,7 +12,7 @@ from peerwatt.core.errors import InputError
 from peerwatt.experiments.sweeps import Sweep, check_measures
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
-from peerwatt.results.wording import MEASURES
+from peerwatt.results.wording import MEASURES, period_line
 
 USUAL_MEASURES = ("traded_gwh", "mean_price", "household_gain", "trader_revenue")
 _MARKS, _MOST_LINES = "os^DvP", 4
@@ -30,11 +30,12 @@ def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
         rows = rows[rows[key] == sweep.baseline[key]]
     figure = style.new_figure(f"Varying {' and '.join(keys)}")
     baseline = ", ".join(f"{key} = {_label(value)}" for key, value in sweep.baseline.items())
-    words = textwrap.fill(
-        f"Points are means; bars are intervals of their difference from {baseline}. {sweep.coverage}", 160
-    )
-    figure.text(0.012, 0.945, words, va="top", fontsize=8, color="#555", parse_math=False)
+    marks = f"Points are means over seeds; bars are intervals of their difference from {baseline}."
     is_map = len(keys) == 2 and rows[keys[1]].nunique() > _MOST_LINES
+    about = "Colours are means over seeds." if is_map else f"{marks} {sweep.coverage}"
+    held = "".join(f" {key} is held at {_label(sweep.baseline[key])}." for key in sweep.keys[2:])
+    words = textwrap.fill(f"{period_line(sweep.table)} {about}{held}", 165)
+    figure.text(0.012, 0.945, words, va="top", fontsize=8, color="#555", parse_math=False)
     sideways = not is_map and not _is_scale(rows[keys[0]])
     currency = Currency.among(sweep.table.get("currency", ()))
     columns, tiers = min(len(measures), 2), (len(measures) + 1) // 2

@@ -89,8 +89,8 @@ def over_years(years: pd.DataFrame, band: Band, title: str, sample: str) -> Figu
     panels = [
         ("Highest and lowest voltage", "per unit", ["max_voltage_pu", "min_voltage_pu"], 1, band),
         ("Highest loading", "% of rating", ["max_transformer_loading_pct", "max_line_loading_pct"], 1, (100,)),
-        ("Losses", "MWh", ["losses_kwh"], 1000, ()),
-        ("Reverse flow at the head", "MWh", ["reverse_kwh"], 1000, ()),
+        ("Losses", "MWh a year", ["losses_kwh"], 1000, ()),
+        ("Reverse flow at the head", "MWh a year", ["reverse_kwh"], 1000, ()),
     ]
     cases = (False, RETAILER, 4, "no market"), (True, PEERS, 1.5, "with the market")
     for i, (heading, unit, names, divisor, limits) in enumerate(panels):

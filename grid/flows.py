@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.calendar import DAYS
+from peerwatt.environment.scenario import by_year
 from peerwatt.grid.feeder import Drawing, Feeder, FeederFile
 from peerwatt.grid.figures import over_years, voltage_map
 from peerwatt.grid.occupied import Occupied
@@ -185,10 +186,9 @@ def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, 
         occupied = Occupied(model, placed.iloc[screened], BAND, hours, len(placed))
         found, nodes = occupied.solve(flows, occupied.likeliest_to_break([flows], 2, ("low", "high")))
     so_far = " so far" * (len(flows.net_kwh) < round(24 * DAYS / hours))
-    title, sample = (
-        f"Voltage on {model.name} in year {year}{so_far}, with the market",
-        _sample(found["homes_solved"], len(placed)),
-    )
+    market = "no" if by_year(run.scenario)[year - 1]["market.mechanism"] == "none" else "the"
+    title = f"Voltage on {model.name} in year {year}{so_far}, with {market} market"
+    sample = _sample(found["homes_solved"], len(placed))
     return voltage_map(
         model.drawing, nodes.reset_index(names="node"), BAND, title, found["unconverged_intervals"], sample
     )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from peerwatt.grid.costs import YEARS
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import plural
 
@@ -52,7 +53,8 @@ def flow_sentences(found: "PowerFlow") -> list[str]:
         f"Limits: {low:g} to {high:g} per unit, and the ratings of transformers and lines.",
     ]
     subject = "the sample" if sampled else "the feeder"
-    for own, case in ((summary, "With the market"), (summary["no_market"], "With no market")):
+    cases = [(summary, "With the market"), (summary["no_market"], "With no market")]
+    for own, case in cases if len(flow_tables(found)) > 1 else [(summary, "With or without a market")]:
         if first := own["first_violation"]:
             year, earliest = first["year"], (first["last_year_within_limits"] or 0) + 1
             when = f"in year {year}" if earliest == year else f"between years {earliest} and {year}. In year {year}"
@@ -70,10 +72,18 @@ def flow_sentences(found: "PowerFlow") -> list[str]:
     return lines
 
 
-def flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
+def flow_tables(found: "PowerFlow") -> dict[str, list[list[str]]]:
+    """By heading. Trade that changes only who pays leaves one table."""
+    with_market, without = _flow_table(found, True), _flow_table(found, False)
+    if with_market == without:
+        return {"Each year, the same with or without a market": with_market}
+    return {"Each year, with the market": with_market, "Each year, with no market": without}
+
+
+def _flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
     rows = [
-        ["year", "voltage", "hours", "hours", "hours", "transformer", "line", "losses", "reverse", "tap", "not"],
-        ["", "per unit", "low", "high", "overload", "peak %", "peak %", "kWh", "kWh", "moves", "solved"],
+        ["year", "voltage", "hours", "hours", "hours", "transformer", "line", "losses", "reverse", "tap", "intervals"],
+        ["", "per unit", "too low", "too high", "overload", "peak %", "peak %", "kWh", "kWh", "moves", "unsolved"],
     ]
     for row in found.years[found.years.market == market].itertuples():
         hours = map(_hours, (row.undervoltage_hours, row.overvoltage_hours, row.overload_hours))
@@ -86,8 +96,8 @@ def flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
 
 def hosting_table(found: "HostingCapacity") -> list[list[str]]:
     rows = [
-        ["PV inverters", "PV, % of", "PV", "losses", "used", "peak", "regulators'", "CO2", "limited by"],
-        ["", "demand", "kW", "%", "locally %", "loading %", "cost %", "saved t", ""],
+        ["PV inverters", "PV, % of", "PV", "losses, %", "PV used", "peak", "regulators'", "CO2", "limited by"],
+        ["", "demand", "kW", "of supply", "locally %", "loading %", "cost %", "saved t", ""],
     ]
     for row in found.cases.itertuples():
         rows.append(
@@ -106,6 +116,13 @@ def hosting_table(found: "HostingCapacity") -> list[list[str]]:
     return rows
 
 
+HOSTING_KEY = (
+    "Each row is a year at that much PV, which is measured by its energy. Injecting and absorbing are of kvar, at a "
+    "power factor of 0.95.\n"
+    f"Loading is of the rating. Regulators' cost is the change from no PV, and CO2 is over {YEARS} years."
+)
+
+
 def battery_sentences(found: "HostingCapacity") -> list[str]:
     about = found.summary
     battery, best, money = about["battery"], about["best_size"], Currency.named(about["currency"]).amount
@@ -115,9 +132,10 @@ def battery_sentences(found: "HostingCapacity") -> list[str]:
         f"The battery has {battery['power_kw']:,.0f} kW and {battery['capacity_kwh']:,.0f} kWh, "
         f"at bus {battery['bus']}{among}.",
         f"At {battery['penetration_pct']} % PV it earns {money(battery['revenue'])} a year, and pays "
-        f"{money(battery['charging_cost'])} to charge.",
+        f"{money(battery['charging_cost'])} a year to charge.",
         f"To break even, it would need {money(battery['break_even_income'])} a year after charging.",
-        f"It costs {money(battery['capital'])}. Its NPV is {money(battery['npv'])}, "
+        f"It costs {money(battery['capital'])}. Its net present value (NPV) over {YEARS} years "
+        f"is {money(battery['npv'])}, "
         f"or {money(battery['npv_with_free_charging'])} if charging were free.",
         f"The best size is {size}." if best["npv"] > 0 else f"No size pays. The least loss is at {size}.",
     ]

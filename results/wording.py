@@ -76,6 +76,11 @@ def number(value: float | None, digits: int) -> str:
     return f"{value:.3g}" if digits > 1 and 0 < abs(value) < 0.1 else f"{value:,.{0 if abs(value) >= 100 else digits}f}"
 
 
+def energy(gwh: float) -> str:
+    """In the unit that suits its size."""
+    return f"{gwh:,.1f} GWh" if gwh >= 10 else f"{gwh * 1e3:,.1f} MWh" if gwh >= 0.01 else f"{gwh * 1e6:,.0f} kWh"
+
+
 def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
@@ -127,11 +132,11 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
     """The cells of a table of summaries, with a column for each run."""
     currency = Currency.among(runs.currency)
     rows = [["", *runs.index], ["homes", *map("{:,}".format, runs.homes)], ["years", *map(str, runs.years)]]
-    price, *energy = FIGURES.items()
+    price, *flows = FIGURES.items()
     for name, (label, digits) in [
         price,
         ("weighted_mean_price", ("  weighted by kWh", 3)),
-        *energy,
+        *flows,
         *_NEIGHBOURHOOD.items(),
     ]:
         values = runs[name].mask(runs.mechanism == "bill-sharing") if name.endswith("price") else runs[name]

@@ -89,7 +89,7 @@ def _sensitivity(options: Namespace) -> Answer:
     chosen = {name: getattr(options, name) for name in ("measure", "method", "samples")}
     with _running(options) as how:
         table = peerwatt.sensitivity(scenario, _lists(options.range), **chosen, **how)
-    words = text.ranking(table, options.measure, options.method, scenario["finance.currency"])
+    words = text.ranking(table, options.measure, options.method, scenario)
     return chosen | {"ranking": records(table)}, words
 
 

@@ -57,8 +57,9 @@ def _grid(options: Namespace) -> Answer:
     with counting("year") as progress:
         found = power_flow(run, **_given(options, "feeder years band_pu copies"), progress=progress)
     lines = wording.flow_sentences(found)
-    for market, heading in ((True, "With the market"), (False, "With no market")):
-        lines += ["", heading, text.columns(wording.flow_table(found, market))]
+    for heading, table in wording.flow_tables(found).items():
+        lines += ["", heading, text.columns(table)]
+    lines.append("Peaks are in per cent of ratings. Reverse is the energy that flows back through the feeder's head.")
     if not found.years.within_limits.all():
         lines.append("* beyond a limit")
     return found.summary, text.with_notes(lines + _saved(options, found), found.notes)
@@ -76,7 +77,13 @@ def _hosting(options: Namespace) -> Answer:
     about, (low, high) = found.summary, found.summary["band_pu"]
     lines = [f"The most PV that keeps {about['feeder']} within {low:g} to {high:g} per unit and its ratings."]
     lines += [f"Generated, not measured: {', '.join(about['generated'])}."] if about["generated"] else []
-    lines += ["", text.columns(wording.hosting_table(found)), "", *wording.battery_sentences(found)]
+    lines += [
+        "",
+        text.columns(wording.hosting_table(found)),
+        wording.HOSTING_KEY,
+        "",
+        *wording.battery_sentences(found),
+    ]
     if found.published is not None:
         heading = ["Beside López Lorente (2021)", "here", "published"]
         lines += ["", text.columns([heading, *found.published.to_numpy().tolist()])]

@@ -66,7 +66,9 @@ def _study(options: Namespace) -> Answer:
     export.check_free(options.out, ["study.csv"], overwrite=options.overwrite)
     with counting("scenario") as progress:
         table = peerwatt.design_study(options.meters, options.scenario, dict(options.set), progress=progress)
-    rows = [["scenario", "mean kW", "at limit %", "battery %", "mean NPV", "on base %", "published"]]
+    rows = [
+        ["scenario", "mean PV, kW", "most PV, % of homes", "battery, %", "mean NPV", "against base, %", "published"]
+    ]
     for row in table.itertuples():
         figures = (number(row.pv_kw, 1), *(number(value, 0) for value in (row.at_limit_pct, row.battery_pct, row.npv)))
         rows.append([f"{row.scenario:4} {row.what}", *figures, f"{row.npv_change_pct:+.1f}", row.published])

@@ -29,6 +29,7 @@ def declare(command: Declare) -> None:
 def _net_demand(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     from peerwatt import text
+    from peerwatt.grid.costs import YEARS
     from peerwatt.results import export
     from peerwatt.results.wording import number, plural
 
@@ -43,7 +44,7 @@ def _net_demand(options: Namespace) -> Answer:
         found = peerwatt.net_demand(scenario, **chosen, prices=dict(options.price), progress=progress)
     about = found.summary
     measures = ["peak_import_kw", "night_peak_kw", "peak_export_kw", "self_consumption_pct", "self_sufficiency_pct"]
-    flows = [["mode", "peak kW", "at night", "export kW", "self-consumption %", "self-sufficiency %"]]
+    flows = [["mode", "peak import kW", "21 to 6 h, kW", "peak export kW", "self-consumption %", "self-sufficiency %"]]
     flows += [[row["mode"], *(number(row[name], 1) for name in measures)] for row in about["modes"]]
     money = [["exports earn", *found.economics.exports_earn.unique()]]
     for mode, rows in found.economics.groupby("mode", sort=False):
@@ -52,9 +53,11 @@ def _net_demand(options: Namespace) -> Answer:
         f"{plural(about['homes'], 'home')}, of which {found.modes.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
         + (f" Generated, not measured: {', '.join(about['generated'])}." if about["generated"] else ""),
         "",
+        "All homes together, over a year. Self-consumption is PV not exported, and self-sufficiency use not imported.",
         text.columns(flows),
         "",
-        "The mean owner's first-year saving and net present value. Prices that --price leaves out are in pounds.",
+        f"The mean owner's first-year saving; and net present value over {YEARS} years. Both are against no system.",
+        "Exports earn a share of the top retail rate. Money is in pounds, as is any price that --price leaves out.",
         text.columns(money),
     ]
     if options.out:

@@ -13,6 +13,10 @@ _NOT_FOR_PYTHON = ("command", "tool", "carry_out", "answer", "json", "out", "ove
 _FLEET_TABLES = ("areas", "power", "variability")
 _BRL = "BRL coefficients: zone, original, national, national-satellite, a zone such as Cfa, or a file from fit"
 _SCORES = {"bias_pct": "bias %", "rmse_pct": "RMSE %", "meape_pct": "MeAPE %", "r2": "R²", "cpi_pct": "CPI %"}
+_SCORES_KEY = (
+    "Bias and RMSE are of the measured mean, and a positive bias is too high. MeAPE is the median error of a reading.\n"
+    "CPI combines RMSE with the fit of the distribution; lower is better."
+)
 
 
 def declare(command: Declare) -> None:
@@ -121,10 +125,11 @@ def _table(rows: Iterable[Mapping[str, Any]], headings: Mapping[str, str], **dig
 
 
 def _weather_lines(about: dict[str, Any]) -> list[str]:
-    air = "" if about["mean_air_c"] is None else f", mean {about['mean_air_c']:.1f} °C"
+    air = "" if about["mean_air_c"] is None else f"; mean air {about['mean_air_c']:.1f} °C"
     return [
         f"{about['hours']:,} hours at {about['latitude']:g}, {about['longitude']:g}: "
-        f"{about['ghi_kwh_m2']:,.0f} kWh/m², of which {about['dhi_kwh_m2']:,.0f} diffuse ({about['split']}){air}."
+        f"{about['ghi_kwh_m2']:,.0f} kWh/m² on the horizontal in all, "
+        f"of which {about['dhi_kwh_m2']:,.0f} diffuse ({about['split']}){air}."
     ]
 
 
@@ -136,9 +141,10 @@ def _score_lines(about: dict[str, Any], scores: list[dict[str, Any]]) -> list[st
     return [
         f"Climate zone {', '.join(about['zones'])}. {counts['rows_passed']:,} of {counts['rows_tested']:,} "
         f"daylight rows pass, and {counts['hours_kept']:,} hours are kept.",
-        *([f"Failed: {', '.join(failed).replace('_', ' ')}."] if failed else []),
+        *([f"Rows that fail each test: {', '.join(failed).replace('_', ' ')}."] if failed else []),
         "",
         _table((row for row in scores if row["quantity"] == "dhi"), {"model": "diffuse light", **_SCORES}, r2=3),
+        _SCORES_KEY,
     ]
 
 
@@ -172,12 +178,12 @@ def _calibrate(options: Namespace) -> Answer:
     about = found.summary
     lines = [f"Fitted on {about['readings_fitted']:,} clear readings, and scored on {about['readings_scored']:,}.", ""]
     lines.append(_table(({"when": when, **about[when]} for when in ("before", "after")), {"when": "", **_SCORES}, r2=3))
-    return _answer(options, found, lines, ", for --calibration.")
+    return _answer(options, found, [*lines, _SCORES_KEY], ", for --calibration.")
 
 
 def _stations(options: Namespace) -> Answer:
     found = _one_table(options)
-    headings = {"name": "station", "distance_km": "km", "kept_pct": "kept %"}
+    headings = {"name": "station", "distance_km": "km away", "kept_pct": "readings kept %"}
     lines = [*_weather_lines(found.summary), f"Calibration: {found.summary['calibration']}.", ""]
     return _answer(options, found, [*lines, _table(found.summary["stations"], headings)], ", for weather.files.")
 
@@ -190,8 +196,8 @@ def _fleet(options: Namespace) -> Answer:
     if options.out:
         found.save(options.out, overwrite=options.overwrite)
     about, areas = found.summary, found.summary["areas"]
-    headings = {"name": "area", "latitude": "latitude", "longitude": "longitude", "pv_kw": "kW"}
-    headings |= {"weather": "weather", "weather_km": "km", "energy_kwh": "kWh"} if len(found.power) else {}
+    headings = {"name": "area", "latitude": "latitude", "longitude": "longitude", "pv_kw": "PV kW"}
+    headings |= {"weather": "weather", "weather_km": "km away", "energy_kwh": "output kWh"} if len(found.power) else {}
     lines = [_table(areas, headings, latitude=3, longitude=3, pv_kw=0, energy_kwh=0), ""]
     if not len(found.power):
         lines.append(f"{about['pv_kw']:,.0f} kW in all. For its output, give weather files of these places.")
@@ -201,10 +207,11 @@ def _fleet(options: Namespace) -> Answer:
         f"with a peak of {about['peak_kw']:,.0f} kW."
     )
     if options.price_series:
-        mean = "" if about["value_per_mwh"] is None else f", or {about['value_per_mwh']:,.2f} a MWh"
+        mean = "" if about["value_per_mwh"] is None else f", or {about['currency']} {about['value_per_mwh']:,.2f} a MWh"
         lines.append(f"{about['sold_kwh']:,.0f} kWh sold for {about['currency']} {about['value']:,.0f}{mean}.")
     if about["seasons"]:
         headings = {"season": "variability", "least_date": "most alike", "least_spread": "spread"}
         headings |= {"most_date": "least alike", "most_spread": "spread"}
         lines += ["", _table(about["seasons"], headings, least_spread=3, most_spread=3)]
+        lines.append("Spread is the standard deviation, over the areas, of a day's variability index.")
     return _answer(options, found, lines)

@@ -38,7 +38,8 @@ def verdict(found: Estimate) -> str:
     words = (
         f"This system {'does not pay' if figures['npv'] < 0 else 'pays'}. It saves "
         f"{money.amount(figures['saving_per_year'])} in the first year, and over {life} leaves you "
-        f"{money.amount(abs(figures['npv']))} {'worse' if figures['npv'] < 0 else 'better'} off in today's money."
+        f"{money.amount(abs(figures['npv']))} {'worse' if figures['npv'] < 0 else 'better'} off "
+        "than with no system, discounted to today."
     )
     if (added := figures["battery_npv"]) is None:
         return words
@@ -85,7 +86,7 @@ def _energy(found: Estimate) -> Block:
         for share, flow in LOAD_SHARES.items()
         if daily[flow] or share == "load_retail_pct"
     ]
-    return [["A day in the first year", "kWh", "share"], load, *sources, *output]
+    return [["A day in the first year", "kWh", "of use"], load, *sources, *output]
 
 
 def _money(found: Estimate, money: Currency) -> Block:
@@ -100,7 +101,7 @@ def _money(found: Estimate, money: Currency) -> Block:
     return [
         ["first year's bill, without the system", money.amount(figures["bill_without"])],
         ["  with it", money.amount(figures["bill_with"])],
-        ["saving a day", money.amount(figures["saving_per_day"], 2)],
+        ["first year's saving, a day", money.amount(figures["saving_per_day"], 2)],
         ["  a month", money.amount(figures["saving_per_month"])],
         [f"  in {plural(life, 'year')}, at today's prices", money.amount(figures["lifetime_saving"])],
         ["cost, with any replacement", money.amount(figures["lifetime_cost"])],
@@ -114,7 +115,7 @@ def _money(found: Estimate, money: Currency) -> Block:
 def _financing(found: Estimate, money: Currency) -> list[Block]:
     if not found._asked.pv_kw:
         return []
-    cells = [["Paid by", "a year", "a kWh made", "a kWh used, after feed-in"]]
+    cells = [["Cost if paid by", "a year", "a kWh made", "a kWh used, after feed-in"]]
     for row in found.summary["financing"]:
         how = "cash" if row["loan_rate"] is None else f"a loan at {100 * row['loan_rate']:g} %"
         prices = (

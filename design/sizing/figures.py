@@ -44,7 +44,7 @@ def batteries(found: "Sizing") -> Figure:
 
 def pv_sizes(found: "Sizing") -> Figure:
     figure, table = new_figure("The battery for each PV size, by n-estimation", _SIZE), found.pv_sizes
-    left = new_axes(figure, _LEFT, "PV (kW)", "a year", "Buy storage where dips exceed the cycles needed")
+    left = new_axes(figure, _LEFT, "PV (kW)", "number a year", "Buy storage where dips exceed the cycles needed")
     left.plot(table.pv_kw, table.dips, color=INK, label="dips")
     left.plot(table.pv_kw, table.cycles_needed, color=BATTERY, label="full cycles needed to match PV")
     right = new_axes(figure, _RIGHT, "PV (kW)", "kWh a year", "Import")
@@ -67,7 +67,7 @@ def budgets(found: "Sizing") -> Figure:
     for pct, alpha in ((95, 0.15), (99, 0.3)):
         ends, words = (table[f"least_kwh_{pct}"], table[f"most_kwh_{pct}"]), f"{pct} % of the best saving"
         left.fill_between(table.budget, *ends, color=BATTERY, alpha=alpha, linewidth=0, label=words)
-    right = new_axes(figure, _RIGHT, label("budget ($)"), label("$ a year"), "The saving")
+    right = new_axes(figure, _RIGHT, label("budget ($)"), label("$ a year"), "The saving against no system")
     for axes, name in ((left, "battery_kwh"), (right, "saving_per_year")):
         axes.plot(table.budget, table[name], color=INK, label="search")
         axes.plot(table.budget, table[f"estimated_{name}"], "--", color=NETWORK, label="n-estimation")
@@ -112,7 +112,7 @@ def contours(found: "Sizing") -> Figure:
     kw, kwh = units["pv_kw"], units["battery_kwh"]
     top = axes.secondary_xaxis("top", (lambda size: np.divide(size, kw), lambda share: np.multiply(share, kw)))
     side = axes.secondary_yaxis("right", (lambda size: np.divide(size, kwh), lambda days: np.multiply(days, kwh)))
-    top.set_xlabel("PV output over load", fontsize=9.5)
+    top.set_xlabel("yearly PV output over yearly load", fontsize=9.5)
     side.set_ylabel("days of load", fontsize=9.5)
     for scale in (top, side):
         scale.tick_params(labelsize=9)

@@ -18,17 +18,18 @@ def blocks(found: Sizing) -> list[Block]:
         f"{money.price(asked.feed_in_price, 1)}. PV costs {money.amount(asked.pv_price_per_kw)} a kW, and a battery "
         f"{money.amount(asked.battery_price_per_kwh)} a kWh.",
         _verdict(found, money),
-        f"A year with {found._pv_kw:,.1f} kW of PV:",
-        [["battery, kWh", "import, kWh", "feed-in, kWh", "full cycles", "saving", "NPV"]]
+        f"A year with {found._pv_kw:,.1f} kW of PV. Savings and NPV are against no PV and no battery:",
+        [["battery, kWh", "import, kWh", "feed-in, kWh", "full cycles", "saving a year", "NPV"]]
         + [
             [f"{row['battery_kwh']:,g}"]
-            + [f"{row[name]:,.0f}" for name in ("retail_import_kwh", "feed_in_kwh", "full_cycles")]
+            + [f"{row[name]:,.0f}" for name in ("retail_import_kwh", "feed_in_kwh")]
+            + [f"{row['full_cycles']:,.0f}" if row["battery_kwh"] else "-"]
             + [money.amount(row["saving_per_year"]), money.amount(row["npv"])]
             for row in figures["batteries"]
         ],
         _off_grid(figures, money),
         *_budgets(figures, money),
-        "When to buy storage rather than more PV, by n-estimation:",
+        "When to buy storage rather than more PV, by n-estimation, a rule that counts a battery's full cycles:",
         [["prices", "from PV of, kW", "until, kW", "battery by then, kWh"]]
         + [
             [row["case"], "never" if row["start_pv_kw"] is None else number(row["start_pv_kw"], 1)]
@@ -58,7 +59,10 @@ def _off_grid(figures: dict[str, Any], money: Currency) -> str:
     if dip := figures["deepest_dip"]:
         last = pd.Timestamp(dip["end"]) - pd.Timedelta(minutes=1)  # midnight belongs to the day that it ends
         start, end = (f"{time.day} {time:%B}" for time in (pd.Timestamp(dip["start"]), last))
-        words.append(f"The deepest dip is {number(dip['capacity_kwh'], 1)} kWh, from {start} to {end}.")
+        words.append(
+            f"The deepest dip, in which load runs ahead of PV, is {number(dip['capacity_kwh'], 1)} kWh, "
+            f"from {start} to {end}."
+        )
     if not (system := figures["off_grid"]):
         return " ".join([*words, "No system can leave the grid, since the battery's power is too low."])
     if (kwh := figures["off_grid_battery_kwh"]) is None:
@@ -74,7 +78,7 @@ def _budgets(figures: dict[str, Any], money: Currency) -> list[Block]:
         return f"{row[f'{method}pv_kw']:,.1f} kW, {row[f'{method}battery_kwh']:,.1f} kWh"
 
     split = figures["split"]
-    cells = [["budget", "by search", "saving", "payback, years", "NPV", "by n-estimation", "saving"]]
+    cells = [["budget", "by search", "saves a year", "payback, years", "NPV", "by n-estimation", "saves a year"]]
     for row in [split] if split else figures["budgets"][1::2]:
         best = [
             sizes(row),
@@ -91,6 +95,6 @@ def _budgets(figures: dict[str, Any], money: Currency) -> list[Block]:
             ]
         )
     if not split:
-        return ["The best split of a budget:", cells]
+        return ["The best split of a budget between PV (kW) and battery (kWh):", cells]
     band = f"Any battery from {split['least_kwh_99']:,.1f} to {split['most_kwh_99']:,.1f} kWh saves within 1 % of that."
-    return ["The best split of the budget:", cells, band]
+    return ["The best split of the budget between PV (kW) and battery (kWh):", cells, band]

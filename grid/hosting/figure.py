@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from peerwatt.grid.costs import YEARS
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures.style import BATTERY, INK, NETWORK, PV, legend, new_axes, new_figure
 
@@ -45,7 +46,7 @@ def hosting_figure(found: "HostingCapacity") -> Figure:
     axes = new_axes(figure, boxes[2], _PENETRATION, "% of supply", "Losses at unity power factor")
     axes.plot(curve.penetration_pct, curve.losses_pct, "o-", color=PV, ms=4)
 
-    unit = Currency.named(about["currency"]).label("NPV ($ thousand)")
+    unit = Currency.named(about["currency"]).label(f"NPV over {YEARS} years ($ thousand)")
     axes = new_axes(figure, boxes[3], "capacity (kWh)", unit, "Each size of battery, paying for its charging")
     axes.scatter(found.sizes.capacity_kwh, found.sizes.npv / 1000, 10, BATTERY)
     axes.axhline(0, color=INK, lw=1)

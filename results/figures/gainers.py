@@ -57,7 +57,7 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
         return figure
     had = "had at the time" + " in the baseline" * bool(other)
     label = f"gain of a home, by what it {had} (year-1 {currency.symbol} a year, over {span})"
-    homes = style.new_axes(figure, (0.17, 0.42, 0.62, 0.46), label)
+    homes = style.new_axes(figure, (0.17, 0.42, 0.6, 0.46), label)
     _draw_homes(homes, each_group(run, other, "equipment")[1:], currency)
     handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
     style.legend(figure, [*handles, Line2D([], [], label="mean", **_MEAN)], (0.17, 0.93), 3)
@@ -65,7 +65,7 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
         0.98, 0.902, "homes' median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555"
     )
     accounts = style.new_axes(
-        figure, (0.17, 0.08, 0.62, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
+        figure, (0.17, 0.08, 0.6, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
     )
     totals = account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0)
     _draw_accounts(accounts, totals if totals["community"] else totals.drop("community"), currency)

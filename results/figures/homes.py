@@ -91,7 +91,7 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
     figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)
 
     hours = 24 / intervals_per_day(whole)
-    edges, clock = np.arange(len(day) + 1) * hours, "hour of this day"
+    edges, clock = np.arange(len(day) + 1) * hours, f"hour, {when(interval.settlement).rpartition(' ')[0]}"
     power = style.new_axes(figure, (0.11, 0.52, 0.37, 0.25), clock, "power (kW)")
     shown = [
         power.stairs(day.pv_kwh / hours, edges, color=style.PV, fill=True, label="PV"),
@@ -125,13 +125,13 @@ def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
     pv = "no PV" if not has("pv") else "measured PV" if pd.isna(details.pv_kw) else f"{details.pv_kw:.1f} kW of PV"
     battery = f"{_short(details.battery, 18)} in mode {details.battery_mode}" if has("battery") else "no battery"
     outside = "" if has("join") and not has("leave") else "; not trading"
-    return f"{_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}"
+    return f"Plan {_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}"
 
 
 def _orders(orders: pd.DataFrame, home: str, currency: Currency) -> list[str]:
     names = {"bid": "Bids for", "pv ask": "Offers PV,", "battery ask": "Offers from its battery"}
     lines = [
-        f"{names[order.kind]} {order.kwh:.2f} kWh at {currency.price(order.price)}: {order.filled_kwh:.2f} traded"
+        f"{names[order.kind]} {order.kwh:.2f} kWh at {currency.price(order.price)}: {order.filled_kwh:.2f} kWh traded"
         for order in orders[orders.home == home].itertuples()
     ]
     return [*lines[:2], f"and {len(lines) - 2} more orders"] if len(lines) > 3 else lines or ["No orders"]
@@ -160,7 +160,7 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
             color=colour,
             lw=width,
             baseline=None,
-            label=f"{name}: {currency.amount(summed(values).sum())}",
+            label=f"{name}: {currency.amount(summed(values).sum())} in {plural(months // per, unit)}",
         )
         for name, values, colour, width in (
             ("no market", without, style.RETAILER, 3),

@@ -38,7 +38,7 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
         _draw_book(figure, interval.orders, row, currency)
     figure.text(0.012, 0.91, outcome_line(row, currency, interval.orders), fontsize=10, color=style.INK)
     parts = f"{currency.minor_name} of each {currency.one} that" if currency.minor_name else "per cent of what"
-    shares = style.new_axes(figure, (0.07, 0.085, 0.91, 0.07), f"{parts} buyers paid")
+    shares = style.new_axes(figure, (0.07, 0.085, 0.91, 0.07), f"{parts} buyers paid, with fees")
     if row["traded_kwh"] > 0 and row["price_paid"] > 0:
         _draw_shares(shares, row, currency)
     else:
@@ -53,7 +53,7 @@ def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series, currency: C
     row["price"] *= currency.price_scale
     curves = [_curve(orders[orders.kind == "bid"], rising=False), _curve(orders[orders.kind != "bid"], rising=True)]
     shorter, longer = sorted(steps[:, -1, 0].max(initial=0) for steps, _ in curves)
-    labels = "energy offered, in order of price (kWh)", f"price ({currency.price_unit})"
+    labels = "energy offered, in order of price (kWh)", f"price before fees ({currency.price_unit})"
     closer = 0 < _REACH * shorter < longer
     main = style.new_axes(figure, (0.07, 0.30, 0.6 if closer else 0.91, 0.56), *labels)
     _draw_curves(main, curves, min(_REACH * shorter, longer) or longer, row)

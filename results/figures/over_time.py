@@ -17,13 +17,14 @@ from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, as_run, years_of
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
+from peerwatt.results.wording import plural
 
 _HOUR = "hour of the day (standard time)"
 _BINS = 30
 
 
 def price_and_volume(run: Subject) -> Figure:
-    """The mean and range of the price, and the energy traded: by month, or by day or interval early in a run."""
+    """The price's means and range, and the energy traded: by month, or by day or interval early in a run."""
     run, figure = as_run(run), style.new_figure("Price and volume")
     rows, per_day = run.settlements, intervals_per_day(run)
     if rows.empty:
@@ -41,15 +42,22 @@ def price_and_volume(run: Subject) -> Figure:
     prices = (currency.price_scale * rows.price).groupby(group).agg(["min", "mean", "max", "size"])
     edges = np.append(0, prices["size"].cumsum()) / per_unit
 
-    price = style.new_axes(figure, (0.08, 0.54, 0.9, 0.35), y=f"price ({currency.price_unit})")
+    price = style.new_axes(figure, (0.08, 0.54, 0.9, 0.35), y=f"price before fees ({currency.price_unit})")
     if rows.price.notna().any():
         middles, low, high = (edges[:-1] + edges[1:]) / 2, prices["min"], prices["max"]
         shown = price.plot(
-            middles, prices["mean"], ".-" if len(prices) < 99 else "-", color=style.INK, label="mean price"
+            middles,
+            prices["mean"],
+            ".-" if len(prices) < 99 else "-",
+            color=style.INK,
+            label="mean of the intervals that traded",
         )
         if each != "interval":
+            sums = rows[["traded_kwh"]].assign(turnover=rows.price * rows.traded_kwh).groupby(group).sum()
+            weighted = currency.price_scale * sums.turnover / sums.traded_kwh
+            shown += price.plot(middles, weighted, color=style.PEERS, lw=1, label="weighted by kWh")
             band = price.fill_between(middles, low, high, color=style.FAINT, label=f"lowest to highest in the {each}")
-            style.legend(figure, [*shown, band], (0.08, 0.935), 2)
+            style.legend(figure, [*shown, band], (0.08, 0.935), 3)
         price.set(xlim=(0, edges[-1]), ylim=(min(1.1 * low.min(), 0), None))
     else:
         style.say(price, "Nothing has traded, so there is no price.")
@@ -118,7 +126,8 @@ def heat_maps(run: Subject, years: Sequence[int] | None = None) -> Figure:
     """How often each price and volume occurs at each hour, as in figures 8.9 to 8.14 of Every (2020)."""
     run, figure = as_run(run), style.new_figure("Price and energy traded, by hour of the day")
     currency = Currency.of(run.scenario)
-    columns = _columns(figure, run, years, 0.89, f"price ({currency.price_unit})", "traded (kWh per interval)")
+    labels = f"price before fees ({currency.price_unit})", f"traded (kWh in {run.scenario['interval_minutes']} minutes)"
+    columns = _columns(figure, run, years, 0.89, *labels)
     trades = [rows[rows.traded_kwh > 0].assign(price=currency.price_scale * rows.price) for rows, *_ in columns]
     meshes = []
     for panel, name in enumerate(("price", "traded_kwh"), 1):
@@ -139,7 +148,7 @@ def heat_maps(run: Subject, years: Sequence[int] | None = None) -> Figure:
             ScalarMappable(scale, "viridis_r"), figure.add_axes((0.915, 0.08, 0.015, 0.805)), format="%g"
         )
         bar.minorticks_off()
-        bar.set_label("intervals (count)", fontsize=9.5)
+        bar.set_label("intervals in the year", fontsize=9.5)
         bar.ax.tick_params(labelsize=9)
     return figure
 
@@ -160,7 +169,8 @@ _PURCHASES = {
 
 def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
     """All homes' mean flows, and the duck curve of their purchases, as in figures 8.15 to 8.17 of Every (2020)."""
-    run, figure = as_run(run), style.new_figure("The mean day")
+    run = as_run(run)
+    figure = style.new_figure(f"The mean day, in all, of {plural(len(run.homes), 'home')}")
     columns = _columns(figure, run, years, 0.98, "flows (kW)", "purchases and feed-in (kW)")
     hours = 24 / intervals_per_day(run)
     for rows, *panels in columns:

@@ -265,7 +265,7 @@ def test_the_verdict_says_which_limit_is_broken_and_for_how_long(wire, tmp_path)
         "low voltage for 0.5 h (0.894 per unit at bus b, phase A), "
         "overload for 0.5 h (a line at 128.0 % on its worst phase)."
     )
-    assert wording.flow_table(found, True)[2][2:5] == ["0.5", "0", "0.5"]
+    assert next(iter(wording.flow_tables(found).values()))[2][2:5] == ["0.5", "0", "0.5"]
 
 
 def test_energy_that_is_not_accounted_for_is_noted_and_failures_are_counted_by_case(small_run, street, wire):

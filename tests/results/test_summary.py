@@ -149,3 +149,20 @@ def test_no_bid_of_the_study_passes_the_bound_of_its_equation():
     run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 100}, output={"detail_years": [1]}))
     highest = run.orders.price[run.orders.kind == "bid"].max()
     assert highest == pytest.approx((0.4667 - 0.166295 / 2 - 0.069041) / 1.1, abs=1e-6)
+
+
+def test_a_search_says_that_a_trader_with_no_costs_cannot_lose():
+    tiny = peerwatt.Scenario(years=1, population={"homes": 4})
+    words = peerwatt.search("margin", tiny, workers=1).words
+    assert "gives the trader no costs" in words
+    assert "Margins from" not in words
+
+
+def test_a_sweep_prints_its_period_and_says_which_runs_lack_a_figure():
+    tiny = peerwatt.Scenario(years=1, population={"homes": 4})
+    found = peerwatt.sweep(tiny, {"market.sell_margin": [0, 0.1]}, workers=1)
+    found.table = found.table.drop(columns="weighted_mean_price")  # as when the summaries were kept without it
+    printed = text.sweep(found, ["weighted_mean_price"])
+    assert "Totals are for 4 homes over 1 year" in printed
+    assert "leaves out 2 finished runs" in printed
+    assert printed.count("marginal-price") == 1
