@@ -94,8 +94,8 @@ def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]
             f"Best{where}: {system_words(best)}{facing}, on {_plan(best)}.{when}",
             f"It costs {money.amount(best.cost)}, and the first year's bill is {money.amount(best.bill_with)}.",
             f"Net present value over {years} years, against no PV on that cheapest plan: "
-            f"{money.amount(best.npv)}; "
-            f"in nine of ten futures for electricity prices, {money.amount(best.npv_low)} to {money.amount(best.npv_high)}.",
+            f"{money.amount(best.npv)}; in nine of ten futures for electricity prices, "
+            f"{money.amount(best.npv_low)} to {money.amount(best.npv_high)}.",
         ]
         if best.batteries:
             lines.append(f"In mode {best.battery_mode} the battery {_MODES[str(best.battery_mode)]}.")

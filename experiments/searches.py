@@ -97,8 +97,9 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
         words += "The scenario gives the trader no costs, such as trader.fixed_cost, so that is all revenue."
     else:
         words += f"At its lowest point the trader is {money(found['trader_cash_hole'])} out of pocket. "
-        words += "No margin covers" if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} cover"
-        words += " its costs."
+        words += (
+            "No margin breaks even." if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} break even."
+        )
     return trials.result(best, words, cost_to_households=cost, break_even=None if ends[0] is None else ends)
 
 

@@ -25,7 +25,8 @@ def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
     check_measures(measures)
     if not 1 <= len(measures) <= 4:
         raise InputError("give from one to four measures to draw")
-    rows, keys = sweep.differences, sweep.keys[:2]
+    rows = sweep.differences.round(dict.fromkeys(("mean", "difference", "high"), 8))  # or axes magnify rounding errors
+    keys = sweep.keys[:2]
     for key in sweep.keys[2:]:
         rows = rows[rows[key] == sweep.baseline[key]]
     figure = style.new_figure(f"Varying {' and '.join(keys)}")

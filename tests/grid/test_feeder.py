@@ -261,7 +261,7 @@ def test_the_verdict_says_which_limit_is_broken_and_for_how_long(wire, tmp_path)
     found = flows.power_flow(peerwatt.run(peerwatt.Scenario(years=1, interval_minutes=30, population=population)), wire)
     # With 1.64 kvar across the ohm, 205.5 V are left, and 25.6 A flow in a wire for 20.
     assert wording.flow_sentences(found)[2] == (
-        "With the market, the feeder first breaks its limits in year 1: "
+        "With or without a market, the feeder first breaks its limits in year 1: "
         "low voltage for 0.5 h (0.894 per unit at bus b, phase A), "
         "overload for 0.5 h (a line at 128.0 % on its worst phase)."
     )

@@ -57,7 +57,7 @@ def test_where_a_dollar_goes(small_run):
 def test_what_homes_are_doing(pair):
     shown = words(figures.neighbourhood(pair))
     assert all(count in shown for count in ("selling PV to peers (1)", "buying from peers (1)", "self-sufficient (1)"))
-    assert "Bids for 3.00 kWh at 15.35 c/kWh: 2.00 traded" in words(
+    assert "Bids for 3.00 kWh at 15.35 c/kWh: 2.00 kWh traded" in words(
         figures.home(pair, HOSTILE[0], 1, "2013-01-15 10:00")
     )
 
