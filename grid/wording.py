@@ -117,8 +117,8 @@ def hosting_table(found: "HostingCapacity") -> list[list[str]]:
 
 
 HOSTING_KEY = (
-    "Each row is a year at that much PV, which is measured by its energy. Injecting and absorbing are of kvar, at a "
-    "power factor of 0.95.\n"
+    "Each row is a year at that much PV. Its per cent is of yearly energy.\n"
+    "Inverters that inject or absorb kvar do so at a power factor of 0.95.\n"
     f"Loading is of the rating. Regulators' cost is the change from no PV, and CO2 is over {YEARS} years."
 )
 

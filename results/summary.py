@@ -65,7 +65,7 @@ def _shortage_note(run: "Run") -> list[Note]:
 
 def _fee_note(run: "Run") -> list[Note]:
     """A profit from fees is no business if the members would do better to leave."""
-    if not any(each["trader.membership_fee"] for each in by_year(run.scenario)):
+    if not any(each["trader.membership_fee"] for each in by_year(run.scenario)) or run.bills.empty:
         return []
     paying = run.bills.loc[run.bills.membership_fee > 0, ["year", "bill", "no_market_bill", "membership_fee"]]
     yearly = 12 * paying.groupby("year").mean()

@@ -57,7 +57,7 @@ def _net_demand(options: Namespace) -> Answer:
         text.columns(flows),
         "",
         f"The mean owner's first-year saving; and net present value over {YEARS} years. Both are against no system.",
-        "Exports earn a share of the top retail rate. Money is in pounds, as is any price that --price leaves out.",
+        "Exports earn a share of the top retail rate. Money is that of the prices, whose defaults are in pounds.",
         text.columns(money),
     ]
     if options.out:

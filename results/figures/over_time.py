@@ -170,8 +170,8 @@ _PURCHASES = {
 def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
     """All homes' mean flows, and the duck curve of their purchases, as in figures 8.15 to 8.17 of Every (2020)."""
     run = as_run(run)
-    figure = style.new_figure(f"The mean day, in all, of {plural(len(run.homes), 'home')}")
-    columns = _columns(figure, run, years, 0.98, "flows (kW)", "purchases and feed-in (kW)")
+    figure = style.new_figure(f"The mean day of {plural(len(run.homes), 'home')}")
+    columns = _columns(figure, run, years, 0.98, "flows of all homes (kW)", "purchases and feed-in (kW)")
     hours = 24 / intervals_per_day(run)
     for rows, *panels in columns:
         power_kw = rows[list({*_FLOWS, *_PURCHASES, "feed_in_kwh"})].groupby(rows.hour + hours / 2).mean() / hours

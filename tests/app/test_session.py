@@ -140,3 +140,13 @@ def test_a_busy_port_is_refused(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         code, _, errors = cli("ui", "--port", taken.getsockname()[1])
     assert (code, "give another, or 0" in errors) == (2, True)
+
+
+def test_the_page_notes_a_high_fee_once_there_are_bills(monkeypatch):
+    scenario = peerwatt.Scenario(years=1, population={"homes": 10}, trader={"membership_fee": 1000})
+    monkeypatch.setattr(Session, "start", scenario)
+    session = Session()
+    session.tab = "Files"
+    assert "membership fee" not in " ".join(draw(session).notes)
+    session.go_to(session.total)
+    assert "membership fee is more than members gain" in " ".join(draw(session).notes)
