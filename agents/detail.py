@@ -9,11 +9,9 @@ from peerwatt.agents.engine.booking import first_own_place, in_use_from_python, 
 from peerwatt.agents.engine.state import Desk
 from peerwatt.agents.neighbourhood import Neighbourhood
 from peerwatt.agents.population.inputs import Inputs
-from peerwatt.core.errors import InputError
 from peerwatt.market.built_in import clear
 
 ORDER_KINDS = ("bid", "pv ask", "battery ask")  # by source
-_MOST_HOME_INTERVALS = 40_000_000  # about 10 GiB while the tables are made
 Columns = dict[str, NDArray[Any]]
 
 
@@ -65,11 +63,6 @@ class Detail:
 
     def __init__(self, inputs: Inputs) -> None:
         self._years, self._length = set(inputs.scenario["output.detail_years"] or ()), len(inputs.year)
-        if (size := len(self._years) * self._length * len(inputs.homes)) > _MOST_HOME_INTERVALS:
-            raise InputError(
-                f"output.detail_years asks for {size:,} rows of flows, and {_MOST_HOME_INTERVALS:,} is the most; "
-                "choose fewer years or homes"
-            )
         self.flows: dict[int, Columns] = {}
         self.orders: dict[int, Columns] = {}
 

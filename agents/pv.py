@@ -42,7 +42,10 @@ def kwh_per_kw(weather: Weather, year: DataYear, intervals: Integers, tilt: Floa
     """The yield when new, `intervals` by orientations."""
     hours = intervals * year.interval_minutes // 60
     sun = Sun._make(column[intervals] for column in sun_at(weather.place, year))
-    irradiance = plane_irradiance(sun, Light._make(column[hours] for column in weather.light), tilt, azimuth)
+    light = Light._make(column[hours] for column in weather.light)
+    if year.interval_minutes < 60:  # an hour's beam does not reach the part of it when the sun is down
+        light = light._replace(dni=np.where(sun.zenith_deg > 90, 0, light.dni))
+    irradiance = plane_irradiance(sun, light, tilt, azimuth)
     return output_per_kw(irradiance, weather.air_c[hours, None]) * year.interval_hours
 
 

@@ -201,4 +201,8 @@ def _nearest_keys(name: str) -> str:
         return f"it is a section, with the keys {', '.join(inside)}"
     if near := difflib.get_close_matches(last, by_last_word, n=1, cutoff=0.7):
         return f"did you mean {by_last_word[near[0]]}?"
-    return f"the keys are {', '.join([key for key in KEYS if key.startswith(f'{section}.')] or KEYS)}"
+    if alike := [key for key in KEYS if key.startswith(f"{section}.")]:
+        return f"the nearest keys are {', '.join(difflib.get_close_matches(name, alike, n=4, cutoff=0))}"
+    sections = dict.fromkeys(key.partition(".")[0] for key in KEYS if "." in key)
+    nearest = difflib.get_close_matches(name, KEYS, n=3, cutoff=0)
+    return f"the nearest keys are {', '.join(nearest)}, and the sections are {', '.join(sections)}"

@@ -10,7 +10,7 @@ from peerwatt.environment.calendar import DataYear, day_of_year
 Days = NDArray[np.float64]  # days by intervals
 
 
-@dataclass
+@dataclass(eq=False)
 class Meters:
     """A whole year of readings with no gaps, at the run's interval. Each array is days by intervals."""
 

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -182,9 +182,9 @@ def own_code(scenario: Scenario) -> list[tuple[str, str | type]]:
     ]
 
 
-def input_files(scenario: Scenario) -> list[str]:
-    """Every file that the scenario names."""
-    return [file for key, value in scenario._settings() for file in _files(key, value)]
+def input_files(scenario: Scenario, keys: Container[str] = KEYS) -> list[str]:
+    """Every file that the scenario names, under any of `keys`."""
+    return [file for key, value in scenario._settings() if key in keys for file in _files(key, value)]
 
 
 def relocated(scenario: Scenario, paths: Mapping[str, str]) -> Scenario:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from peerwatt.environment.sunlight import Light, Place
 
 
-@dataclass
+@dataclass(eq=False)
 class Weather:
     """One value for each hour of the data year, in standard time."""
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from peerwatt.environment.batteries import with_ageing
 from peerwatt.environment.bundled import DATA
-from peerwatt.readers.tables import read_table
+from peerwatt.readers.tables import read_columns
 
 _RANGES = {
     "capacity_kwh": (0.001, 100_000),
@@ -21,9 +21,7 @@ _RANGES = {
 
 def read_catalogue(file: str | None = None, notes: list[str] | None = None) -> pd.DataFrame:
     """Battery products by name: those in `file`, or the study's nine. Adds `fade_kwh_per_cycle` and `lifetime_kwh`."""
-    table = read_table(file or DATA / "batteries.csv", ["name", *_RANGES])
-    if notes is not None:
-        notes += [f"{table.path.name}: {note}" for note in table.notes]
+    table = read_columns(file or DATA / "batteries.csv", ["name", *_RANGES], [] if notes is None else notes)
     products = pd.DataFrame(
         {column: table.numbers(column, least, most) for column, (least, most) in _RANGES.items()},
         index=table.names("name", unique=True),

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from peerwatt.core.errors import InputError, listed
+from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import MOST_VALUES, check_count, check_size
 from peerwatt.core.text_files import open_text
 from peerwatt.readers.cells import decimal_marks
@@ -21,7 +21,7 @@ from peerwatt.readers.columns import Table, plain
 from peerwatt.readers.large_csv import read_body
 from peerwatt.readers.workbooks import is_workbook, read_sheets
 
-__all__ = ["DELIMITERS", "Table", "plain", "read_table"]
+__all__ = ["DELIMITERS", "Table", "plain", "read_columns", "read_table"]
 
 DELIMITERS = ",;\t|"
 LARGE_BYTES = 2**18  # smaller files gain nothing from Arrow's parser
@@ -62,6 +62,15 @@ def read_table(file: str | Path, required: Sequence[str], *, names_time: _Hint =
     _require(path, required, table.headings)
     if not len(table):
         raise InputError(f"{path}: has a header but no rows" if table.headings else f"{path}: is empty; give a table")
+    return table
+
+
+def read_columns(file: str | Path, required: Sequence[str], notes: list[str], optional: Sequence[str] = ()) -> Table:
+    """Read a table whose columns are all known beforehand. Its repairs, and any other column, get a note."""
+    table = read_table(file, required)
+    if others := [heading for column, heading in table.headings.items() if column not in (*required, *optional)]:
+        table.notes.append(f"not used: {listed(others)}")
+    notes += [Note(note, place=table.path.name) for note in table.notes]
     return table
 
 

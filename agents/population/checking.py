@@ -3,7 +3,6 @@
 from typing import Any
 
 from peerwatt.agents.bidders.bidder import Bidder
-from peerwatt.agents.detail import Detail
 from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.prosumer import Prosumer
 from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
@@ -23,7 +22,6 @@ def check(scenario: ScenarioLike = "B") -> dict[str, Any]:
         else:
             make_instance(key, reference, Bidder if key == "population.bidder" else Mechanism)
     inputs, _ = read_inputs(scenario)
-    Detail(inputs)
     return {
         "homes": len(inputs.homes),
         "years": scenario["years"],

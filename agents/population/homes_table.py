@@ -1,17 +1,18 @@
 """Reading homes that are given one by one."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.population.population import COLUMNS, Options
-from peerwatt.core.errors import InputError, listed
+from peerwatt.agents.population.homes import COLUMNS, Options, own_class_homes
+from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES, check_count
 from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import stream
-from peerwatt.environment.keys import BATTERY_MODES
-from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.keys import BATTERY_MODES, BIDDERS
+from peerwatt.environment.scenario import Scenario, by_year
 from peerwatt.readers.tables import Table, read_table
 
 
@@ -36,11 +37,15 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
         site or sites[int(stream(scenario["seed"], "site", home).random() * len(sites))]
         for home, site in zip(homes.home, table.choices("site", sites, needed=False), strict=True)
     ]
-    if len(sites) > 1 and not all(table.text("site")):
+    if len(sites) > 1 and (homes.pv_year.notna() & np.equal(table.text("site"), "")).any():
         provenance.generated.append("sites")
 
     homes = homes[list(COLUMNS)].copy()
-    if others := [column for column in table.columns if column not in COLUMNS]:
+    if any(table.text("bidder")):
+        homes["bidder"] = table.choices("bidder", BIDDERS, needed=False)
+        if scenario["population.bidder"] is None:
+            table.check("bidder", homes.bidder != "own", "name your class in population.bidder")
+    if others := [column for column in table.columns if column not in (*COLUMNS, "bidder")]:
         for column in others:
             is_text = table.line_word == "line"
             homes[table.headings[column]] = table.text(column) if is_text else table.columns[column].to_pandas()
@@ -50,7 +55,37 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
         raise InputError(f"population.homes is {count:,}, but {table.path} has {len(homes):,}; leave the key out")
     if count < len(homes):
         provenance.notes.append(f"{table.path.name}: used the first {count:,} of its {len(homes):,} homes")
-    return homes.head(count)
+    homes = homes.head(count)
+    provenance.notes.extend(_notes_on_unused_cells(scenario, table, homes, options))
+    return homes
+
+
+def _notes_on_unused_cells(scenario: Scenario, table: Table, homes: pd.DataFrame, options: Options) -> Iterator[Note]:
+    years = scenario["years"]
+    is_measured = np.array(
+        [options.pv_profile(*names) is not None for names in zip(homes.home, homes.meter, strict=True)]
+    )
+    has_no_market = all(settings["market.mechanism"] == "none" for settings in by_year(scenario))
+    has_seller = (homes[["pv_year", "battery_year"]] <= years).any(axis=None) or options.net_meters
+    roof, battery = ["pv_kw", "tilt", "azimuth", "site"], ["battery", "battery_mode"]
+    unused = [
+        (roof, is_measured, "their PV is measured"),
+        (roof, ~is_measured & ~(homes.pv_year <= years), "they have no pv_year within the run"),
+        (battery, ~(homes.battery_year <= years), "they have no battery_year within the run"),
+        (["network"], scenario["population.networks"] is not None, "population.networks is set"),
+        (["battery_mode"], scenario["population.battery_modes"] is not None, "population.battery_modes is set"),
+        (["join_year", "leave_year", "bidder"], has_no_market, "there is no market"),
+        (["bidder"], ~(homes.join_year <= years), "they have no join_year within the run"),
+        (["bidder"], not (has_seller or scenario["community.capacity_kwh"]), "no home has anything to sell"),
+        (["bidder"], own_class_homes(scenario, homes), "they are of the class in population.prosumer"),
+    ]
+    for columns, rows, why in unused:
+        filled = pd.DataFrame({column: table.text(column)[: len(homes)] for column in columns}) != ""
+        filled = filled[np.broadcast_to(rows, len(homes))]
+        if filled.any(axis=None):
+            which, whose = filled.columns[filled.any()], homes.home[filled.index[filled.any(axis=1)]]
+            problem = f"{listed(which)} of {listed(whose, 3)} went unused, since {why}"
+            yield Note(problem, place=table.path.name, key="population.table")
 
 
 def _years(table: Table, column: str) -> np.ndarray:

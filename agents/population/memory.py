@@ -1,4 +1,4 @@
-"""Refusing a run that this machine cannot hold."""
+"""Refusing a run that is over a limit, or that this machine cannot hold."""
 
 import contextlib
 import os
@@ -11,8 +11,8 @@ import psutil
 from peerwatt.agents.engine.state import LOG
 from peerwatt.agents.population.profiles import precision
 from peerwatt.core.errors import InputError
-from peerwatt.core.limits import GIB
-from peerwatt.environment.calendar import DataYear
+from peerwatt.core.limits import GIB, MOST_DETAIL_ROWS, MOST_VALUES
+from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.scenario import Scenario
 
 _LIBRARIES_GIB = 0.45
@@ -49,7 +49,19 @@ def machine_gib() -> float:
     return min(limits) / GIB
 
 
+def check_limits(scenario: Scenario, homes: int) -> None:
+    """Refuse so many homes if they take a run over a stated limit."""
+    values = homes * DAYS * 24 * 60 // scenario["interval_minutes"]
+    if values > MOST_VALUES:
+        problem = f"{homes:,} homes have {values:,} intervals a year between them, over the limit of {MOST_VALUES:,}"
+        raise InputError(problem, hint="choose fewer homes or a longer interval", key="population.homes")
+    if (rows := values * len(set(scenario["output.detail_years"] or ()))) > MOST_DETAIL_ROWS:
+        problem = f"output.detail_years asks for {rows:,} rows of flows, and {MOST_DETAIL_ROWS:,} is the most"
+        raise InputError(problem, hint="choose fewer years or homes", key="output.detail_years")
+
+
 def check_fits(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> None:
+    check_limits(scenario, len(homes))
     if (needed := needed_gib(scenario, homes, year)) > (there := machine_gib()):
         raise InputError(
             f"{len(homes):,} homes for {scenario['years']} years need about {needed:,.1f} GiB of memory, and there is "

@@ -18,6 +18,8 @@ from peerwatt.environment.sunlight import Place, Sun, split_global, sun_at
 from peerwatt.environment.weather import Weather
 
 _UTC_OFFSET_HOURS = 10
+_SYDNEY = -33.87, 151.21
+_NEAR_DEG = 2
 _KM_PER_DEGREE = 111
 _CLOUD_REACH_KM = 300  # assumed: the distance over which two sites' correlation falls to 1/e
 _LAPSE_C_PER_M = 0.0065
@@ -45,6 +47,11 @@ def generated_sites(scenario: Scenario) -> dict[str, Place]:
             f"weather.longitude is {longitude:g}, far from {scenario['calendar.timezone']}; set calendar.timezone"
         )
     return {"here": Place(latitude, longitude, 0, hours)}
+
+
+def is_near_sydney(place: Place) -> bool:
+    """Whether generated weather and loads, which were fitted there, can stand for the place's own."""
+    return max(abs(place.latitude - _SYDNEY[0]), abs(place.longitude - _SYDNEY[1])) < _NEAR_DEG
 
 
 def temperature_terms(year: DataYear, *, north: bool = False) -> NDArray[np.float64]:

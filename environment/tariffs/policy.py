@@ -12,6 +12,7 @@ from peerwatt.environment.tariffs.rates import Tariffs
 class Policy:
     scenario: Scenario
     tariffs: Tariffs
+    listed: Tariffs  # as the files give them, before the scenario's levers
 
 
 def policies(scenario: Scenario, listed_tariffs: Callable[[Scenario], Tariffs]) -> list[Policy]:
@@ -21,7 +22,8 @@ def policies(scenario: Scenario, listed_tariffs: Callable[[Scenario], Tariffs]) 
         if found and settings is found[-1].scenario:
             found.append(found[-1])
             continue
-        found.append(Policy(settings, with_levers(listed_tariffs(settings), settings)))
+        listed = listed_tariffs(settings)
+        found.append(Policy(settings, with_levers(listed, settings), listed))
         if found[-1].tariffs.plans != found[0].tariffs.plans:
             raise InputError(
                 f"changes.{year}.tariffs.plans must list the same retailers and networks, in the same order"

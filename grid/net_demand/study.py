@@ -74,7 +74,7 @@ def net_demand(
     battery_pct = _checked("battery_pct", battery_pct, 1, 100)
     pv_kw, battery_kwh = _checked("pv_kw", pv_kw, 0.1, 1000), _checked("battery_kwh", battery_kwh, 0.1, 10_000)
     scenario, own_prices = Scenario(scenario, dict(settings or {})), economics.read_prices(prices or {})
-    inputs, make_profiles = read_inputs(scenario)
+    inputs, make_profiles = read_inputs(scenario, for_run=False)
     year, notes = inputs.year, inputs.provenance.notes
     if inputs.net_metered.any():
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")

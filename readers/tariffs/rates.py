@@ -28,7 +28,7 @@ def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:
     """The scenario's tariffs, or the study's, as their files list them."""
     files = {name: scenario[f"tariffs.{name}"] or DATA / f"{name}.csv" for name in ("windows", "plans", "networks")}
     notes: list[str] = []
-    schedules = read_windows(files["windows"], year, public_holidays(scenario["calendar.holidays"], year), notes)
+    schedules = read_windows(files["windows"], year, public_holidays(scenario["calendar.holidays"], year, notes), notes)
     try:
         plans = read_plans(files["plans"], files["networks"], schedules, notes)
     except InputError as error:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DataYear
 from peerwatt.readers.cells import seconds_of_day
-from peerwatt.readers.tables import Table, plain, read_table
+from peerwatt.readers.tables import Table, plain, read_columns
 
 DEFAULT_SCHEDULE = "default"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -31,8 +31,7 @@ class Schedule:
 
 def read_windows(file: str | Path, year: DataYear, holidays: pd.DatetimeIndex, notes: list[str]) -> dict[str, Schedule]:
     """The schedules in a windows file, by name. Windows follow the local clock, and the first matching row wins."""
-    table = read_table(file, ["window", "months", "days", "from", "to"])
-    notes += [f"{table.path.name}: {note}" for note in table.notes]
+    table = read_columns(file, ["window", "months", "days", "from", "to"], notes, optional=["schedule"])
     clock = year.clock_times
     minute = (clock.hour * 60 + clock.minute).to_numpy()
     weekday = clock.day_of_week < 5

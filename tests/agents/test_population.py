@@ -1,6 +1,7 @@
 """Drawn homes, given homes, and generated loads and weather."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,15 @@ import pytest
 from builders import given, home, same_tables, write_epw, write_meters, year_of
 
 import peerwatt
+from peerwatt.agents.population.homes import Options, draw_homes
 from peerwatt.agents.population.inputs import prepare
-from peerwatt.agents.population.population import Options, draw_homes
+from peerwatt.agents.pv import kwh_per_kw
+from peerwatt.environment.bundled import DATA
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.generated.loads import generate_meters
 from peerwatt.environment.generated.weather import generate_weather
+from peerwatt.environment.sunlight import Light, Place, sun_at
+from peerwatt.environment.weather import Weather
 
 OPTIONS = Options([("r", "n"), ("s", "n")], ["small", "large"], {"here": -33.0}, None, set())
 
@@ -26,14 +31,14 @@ OPTIONS = Options([("r", "n"), ("s", "n")], ["small", "large"], {"here": -33.0},
     ],
 )
 def test_uptake_follows_its_path_with_halves_rounded_up(case, pv, battery):
-    homes = draw_homes(peerwatt.Scenario(case), OPTIONS)
+    homes = draw_homes(peerwatt.Scenario(case), OPTIONS, [])
     assert {year: (homes.pv_year <= year).sum() for year in pv} == pv
     assert {year: (homes.battery_year <= year).sum() for year in battery} == battery
     assert not (homes.battery_year < homes.pv_year).any()
 
 
 def test_roofs_have_the_studys_spread():
-    homes = draw_homes(peerwatt.Scenario(), OPTIONS)
+    homes = draw_homes(peerwatt.Scenario(), OPTIONS, [])
     bearing = (homes.azimuth + 180) % 360 - 180
     assert [homes.pv_kw.mean(), homes.pv_kw.std(), homes.pv_kw.min()] == pytest.approx([4.5, 1.2, 2.1], abs=0.08)
     assert [homes.tilt.mean(), homes.tilt.std(), bearing.mean(), bearing.std()] == pytest.approx([15, 5, 0, 20], abs=1)
@@ -126,3 +131,106 @@ def test_generated_weather_has_runs_of_cloud_that_sites_share():
     assert daily.sum().between(1.55e6, 1.78e6).all()  # Sydney's typical year has 1,652 kWh/m²
     assert unusual.apply(pd.Series.autocorr).min() > 0.1
     assert 0.4 < unusual.corr().min().min() < 0.9
+
+
+def notes_of(scenario="B", settings=None):
+    return peerwatt.check(peerwatt.Scenario(scenario, settings))["notes"]
+
+
+@pytest.mark.parametrize("case", "ABCDEFGH")
+def test_the_studys_cases_draw_no_note(case):
+    assert notes_of(case, {"population.homes": 20}) == []
+
+
+def test_measured_pv_that_no_home_uses_draws_notes(tmp_path):
+    ones = np.ones(8760)
+    unmatched, uninstalled = notes_of(given(tmp_path, [home("a")], {"a": ones}, {"a": ones, "typo": ones}))
+    assert unmatched == "pv.parquet: no home takes the column typo"
+    assert uninstalled.problem == "is not used for a, with no PV during the run"
+    assert "pv_year" in uninstalled.hint
+
+
+@pytest.mark.parametrize("key", ["tariffs.networks", "changes.2.tariffs.networks"])
+def test_new_network_tariffs_alone_are_said_to_move_no_retail_rate(tmp_path, small, key):
+    networks = pd.read_csv(DATA / "networks.csv")
+    networks.assign(duos_peak_c=30).to_csv(tmp_path / "networks.csv", index=False)
+    [note] = notes_of(small, {key: tmp_path / "networks.csv"})
+    assert "retail rates did not move" in note
+    assert re.findall(r"network_(\w+)_factor", note) == ["energy", "demand", "access"]
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        ("population.uptake", "year,pv_share,battery_share,cars\n1,1,1,1\n"),
+        ("calendar.holidays", "date,cars\n2013-01-01,1\n"),
+        ("batteries.catalogue", (DATA / "batteries.csv").read_text().replace("\n", ",cars\n")),
+        ("tariffs.windows", (DATA / "windows.csv").read_text().replace("\n", ",cars\n")),
+    ],
+    ids=range(4),
+)
+def test_an_unknown_column_draws_a_note(tmp_path, small, key, text):
+    (tmp_path / "table.csv").write_text(text)
+    assert "table.csv: not used: cars" in notes_of(small, {key: tmp_path / "table.csv"})
+
+
+def test_a_setting_is_judged_in_the_years_in_which_it_is_in_force(small):
+    opens_later = {"market.mechanism": "none", "changes.2.market.mechanism": "pay-as-bid", "market.sell_margin": 0.2}
+    assert notes_of(small, opens_later) == []
+    replaced = notes_of(small, opens_later | {"changes.2.market.sell_margin": 0.3, "changes.3.market.sell_margin": 0})
+    assert [note.key for note in replaced] == ["market.sell_margin", "changes.3.market.sell_margin"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "shares", "bidders"),
+    [
+        (["own", "", ""], None, ["own", "study", "study"]),
+        (["own", "study", ""], {"roth-erev": 1}, ["own", "study", "roth-erev"]),
+        (["", "", ""], None, ["own", "own", "own"]),
+    ],
+)
+def test_the_table_of_homes_says_who_has_which_bidder(tmp_path, cells, shares, bidders):
+    homes = [home(name, bidder=cell) for name, cell in zip("abc", cells, strict=True)]
+    scenario = given(tmp_path, homes, dict.fromkeys("abc", np.ones(8760)))
+    inputs, _ = prepare(peerwatt.Scenario(scenario, population={"bidder": peerwatt.Bidder, "bidders": shares}))
+    assert list(inputs.homes.bidder) == bidders
+    assert list(inputs.has_bidder) == [name != "study" for name in bidders]
+
+
+def test_a_bidder_of_your_own_needs_its_class(tmp_path):
+    with pytest.raises(peerwatt.InputError, match=r"line 2: bidder is 'own'; name your class in population\.bidder"):
+        notes_of(given(tmp_path, [home("a", bidder="own")], {"a": np.ones(8760)}))
+
+
+def test_generated_weather_and_loads_far_from_sydney_draw_notes(small):
+    dublin = {"weather.latitude": 53.35, "weather.longitude": -6.26, "calendar.timezone": "Europe/Dublin"}
+    assert [note.key for note in notes_of(small, dublin)] == ["population.loads", "weather.files"]
+    assert notes_of(small, {"weather.latitude": -33.8, "weather.longitude": 151}) == []
+
+
+@pytest.mark.parametrize("start", [peerwatt.check, peerwatt.run])
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"population.homes": 19_000, "interval_minutes": 5}, "1,997,280,000 intervals a year .* over the limit"),
+        ({"population.homes": 2300, "output.detail_years": [1, 2]}, "40,296,000 rows of flows"),
+    ],
+)
+def test_a_run_over_a_limit_is_refused_before_any_file_is_read(monkeypatch, start, settings, cause):
+    monkeypatch.delattr("peerwatt.agents.population.inputs.read_catalogue")
+    with pytest.raises(peerwatt.InputError, match=cause):
+        start(peerwatt.Scenario("B", settings))
+
+
+def test_the_limits_also_hold_for_a_number_of_homes_that_is_not_given():
+    with pytest.raises(peerwatt.InputError, match="57,947,400 rows of flows"):
+        notes_of("B", {"output.detail_years": [1, 2, 3]})
+
+
+def test_no_beam_reaches_a_roof_while_the_sun_is_down():
+    year, place = DataYear(dt.date(2013, 1, 1), 5, "Australia/Sydney"), Place(-33.9, 151.2, 0, 10)
+    beam_only = Weather(place, Light(np.ones(8760), np.full(8760, 500.0), np.zeros(8760)), np.full(8760, 20.0))
+    kwh = kwh_per_kw(beam_only, year, np.arange(288), np.array([60.0, 60.0]), np.array([90.0, 270.0]))
+    is_down = sun_at(place, year).zenith_deg[:288] > 90
+    assert kwh[is_down].max() < 1e-5  # what the ground reflects of 1 W/m²
+    assert kwh[~is_down].max() > 0.03

@@ -71,3 +71,14 @@ def test_a_scenario_survives_being_written_as_toml(tmp_path, case):
     scenario = Scenario(case, population={"homes": 7}, output={"detail_years": [1, 2]})
     (tmp_path / "s.toml").write_text(scenario.to_toml())
     assert Scenario(tmp_path / "s.toml") == scenario
+
+
+@pytest.mark.parametrize("name", ["grid.feeder", "market.zzz", "zzz"])
+def test_an_unknown_key_is_answered_with_a_few(name):
+    with pytest.raises(peerwatt.InputError, match="the nearest keys are") as refusal:
+        peerwatt.Scenario("B", {name: 1})
+    assert len(str(refusal.value)) < 300
+
+
+def test_a_time_zone_takes_its_own_spelling():
+    assert peerwatt.Scenario(calendar={"timezone": "australia/ADELAIDE"})["calendar.timezone"] == "Australia/Adelaide"

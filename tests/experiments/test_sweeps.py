@@ -8,6 +8,7 @@ import sys
 import time
 from unittest import mock
 
+import dask
 import distributed
 import loky
 import numpy as np
@@ -151,7 +152,7 @@ def test_the_same_numbers_in_one_process_on_all_cores_and_on_a_cluster_that_lose
 def test_a_scheduler_that_stops_is_named_and_finished_runs_are_kept(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "workers"}
     options |= {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
-    with distributed.LocalCluster(**options) as cluster:
+    with dask.config.set({"distributed.comm.timeouts.connect": "1s"}), distributed.LocalCluster(**options) as cluster:
         how = {"scheduler": cluster.scheduler_address, "progress": lambda *_: cluster.sync(cluster.scheduler.close)}
         with pytest.raises(peerwatt.InputError, match=r"scheduler tcp://127\.0\.0\.1:\d+: stopped answering"):
             peerwatt.sweep(SCENARIO, {MARGIN: [0.1, 0.2]}, seeds=20, out=tmp_path / "out", **how)
