@@ -61,10 +61,10 @@ def fill_modelled(
 
     blocks = []
     for site, there in weather.items():
-        homes, lit = np.flatnonzero((roofs.site == site) & (size_kw > 0)), lit_intervals(there, year)
+        homes = np.flatnonzero((roofs.site == site) & (size_kw > 0))
+        lit = lit_intervals(there, year)
         for some_homes in np.array_split(homes, len(homes) // _BLOCK + 1) if len(homes) else ():
-            blocks += [
-                (there, some, some_homes) for some in np.array_split(lit, len(lit) * len(some_homes) // _BLOCK**2 + 1)
-            ]
+            parts = len(lit) * len(some_homes) // _BLOCK**2 + 1
+            blocks += [(there, intervals, some_homes) for intervals in np.array_split(lit, parts)]
     with ThreadPoolExecutor(threads()) as pool:
         list(pool.map(lambda block: fill(*block), blocks))

@@ -68,7 +68,7 @@ def _totals(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, p
     yield "traded_kwh", settled.traded_kwh, billed.p2p_bought_kwh + settled.community_bought_kwh
     yield "p2p_sold_kwh", settled.traded_kwh, billed.p2p_sold_kwh + settled.community_sold_kwh
     yield "pv_sold_kwh", settled.pv_sold_kwh + settled.battery_sold_kwh, billed.p2p_sold_kwh
-    charges = ["energy_cost", "supply_charge", "demand_charge", "membership_fee", "adjustment"]
+    charges = ["energy_cost", "supply_charge", "demand_charge"]
     yield "a home's bill", bills.bill, bills[charges].sum(axis=1)
     for amount, bill in (("amount", "bill"), ("no_market_amount", "no_market_bill")):
         yield amount, accounts.groupby("year")[amount].sum(), 0.0

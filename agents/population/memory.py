@@ -17,7 +17,10 @@ from peerwatt.environment.scenario import Scenario
 
 _LIBRARIES_GIB = 0.45
 _LIT_SHARE = 0.55
-_HOME_BYTES, _BILL_BYTES, _DETAIL_BYTES = 4000, 250, 270  # measured: for a home, its month, and its kept interval
+# Measured: for a home, its month, and its kept interval.
+_HOME_BYTES = 4000
+_BILL_BYTES = 250
+_DETAIL_BYTES = 270
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -27,10 +30,10 @@ def needed_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float
 
 
 def held_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
-    count, years = len(homes), scenario["years"]
+    count = len(homes)
     loads = len(homes.drop_duplicates(["meter", "shift_weeks"]))
     profiles = len(year) * (loads + _LIT_SHARE * count) * np.dtype(precision(count, year)).itemsize
-    results = years * (12 * count * _BILL_BYTES + 3 * len(year) * LOG.itemsize)
+    results = scenario["years"] * (12 * count * _BILL_BYTES + 3 * len(year) * LOG.itemsize)
     detail = len(scenario["output.detail_years"] or ()) * len(year) * count * _DETAIL_BYTES
     return (count * _HOME_BYTES + profiles + results + detail) / GIB
 

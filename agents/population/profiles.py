@@ -83,7 +83,8 @@ def pv_profiles(
     shift_weeks: pd.Series,
 ) -> tuple[Floats, Places]:
     """kWh when new, and each interval's row: the measured column that a home names, or else its roof's output."""
-    year, named = measured.year, measured_as.dropna()
+    year = measured.year
+    named = measured_as.dropna()
     measured_kwh = measured.kwh | metered_pv(meters)
     days = {weeks: year.shifted_days(weeks) for weeks in shift_weeks.unique()}
     lit = np.zeros(len(year), dtype=bool)
@@ -91,7 +92,7 @@ def pv_profiles(
         lit[lit_intervals(weather[site], year)] = True
     for column, weeks in set(zip(named, shift_weeks[named.index], strict=True)):
         lit |= measured_kwh[column][days[weeks]].ravel() > 0
-    row = (np.cumsum(lit) * lit).astype(np.uint32)
+    row = (np.cumsum(lit) * lit).astype(np.uint32)  # all dark intervals share row 0
 
     kwh = np.zeros((lit.sum() + 1, len(roofs)), precision(len(roofs), year))
     fill_modelled(kwh, row, roofs, weather, year)

@@ -1,6 +1,7 @@
 """A stored run, damaged in every file and field, is refused in one line or gives the figures that it gave."""
 
 import json
+import runpy
 import shutil
 from pathlib import Path
 
@@ -142,3 +143,17 @@ def test_changed_checkpoints_are_noticed(originals, tmp_path):
     folder = shutil.copytree(originals / "today", tmp_path / "run")
     (folder / "checkpoints.npz").write_bytes((folder / "checkpoints.npz").read_bytes()[:-1])
     assert peerwatt.load_run(folder).notes[-1].place == "checkpoints.npz"
+
+
+@pytest.mark.parametrize("name", ["every-mechanism", "trader-and-uptake", "community", "own-classes", "own-files"])
+def test_sound_tables_pass_the_checks_for_runs_of_the_release(tmp_path, monkeypatch, name):
+    project = runpy.run_path(RELEASED.with_name("released_project.py"))
+    project["write_tables"](tmp_path)
+    project["write_series"](tmp_path)
+    monkeypatch.chdir(tmp_path)
+    run = peerwatt.run(peerwatt.Scenario("B", project["SCENARIOS"][name]))
+    run.save("run")
+    record = json.loads(Path("run/run.json").read_text())
+    del record["field_hashes"], record["checkpoints_hash"], record["home_order"]
+    Path("run/run.json").write_text(json.dumps(record))
+    same_tables(peerwatt.load_run("run"), run)
