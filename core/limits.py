@@ -26,9 +26,10 @@ def check_size(path: str | Path, most_bytes: int = MOST_FILE_BYTES) -> int:
     try:
         size = os.path.getsize(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise InputError(f"cannot be read: {error.strerror}", place=path) from None
     if size > most_bytes:
-        raise InputError(f"{path}: is {size / GIB:,.1f} GiB, over the limit of {most_bytes / GIB:g} GiB; split it")
+        found = f"is {size / GIB:,.1f} GiB, over the limit of {most_bytes / GIB:g} GiB"
+        raise InputError(found, place=path, hint="split it")
     return size
 
 
@@ -37,10 +38,11 @@ def check_archive(path: Path, archive: zipfile.ZipFile, most_bytes: int = MOST_U
     size = sum(member.file_size for member in archive.infolist())
     if size > most_bytes or size > max(GIB // 8, MOST_PACKING * os.path.getsize(path)):
         limit = f"{most_bytes / GIB:g} GiB or {MOST_PACKING} times its own size"
-        raise InputError(f"{path}: unzips to {size / GIB:,.1f} GiB, over the limit of {limit}; give smaller files")
+        found = f"unzips to {size / GIB:,.1f} GiB, over the limit of {limit}"
+        raise InputError(found, place=path, hint="give smaller files")
     check_count(path, len(archive.infolist()), MOST_FILES, "files")
 
 
 def check_count(source: object, count: int, most: int, things: str) -> None:
     if count > most:
-        raise InputError(f"{source}: has {count:,} {things}, over the limit of {most:,}; give fewer")
+        raise InputError(f"has {count:,} {things}, over the limit of {most:,}", place=source, hint="give fewer")

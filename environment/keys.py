@@ -16,6 +16,7 @@ from peerwatt.environment.kinds import (
     FilesOrFolders,
     FirstMonth,
     Flag,
+    Headings,
     Holidays,
     Kind,
     Name,
@@ -46,6 +47,7 @@ class Key:
     meaning: str
 
 
+_TIMES = ("time", "start", "end")
 _SHARE = Number(0, 1, share=True)
 _FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
@@ -85,6 +87,8 @@ KEYS = {key.name: key for key in (
     Key("meters.clock", Choice(CLOCKS), None, "The clock of times that have no offset. Left out: detected."),
     Key("meters.export", Choice(("net", "gross")), None,
         "With net, negative readings are exports; with gross, export channels hold all the PV's output."),
+    Key("meters.columns", Headings((*_TIMES, "meter", "channel", "unit", "value", "import", "export", "generation",
+                                    "net", "homes")), None, "What a meter table's columns are. Left out: detected."),
     Key("meters.year", FirstMonth(), None, "The twelve months to use. Left out: the first of the best covered."),
     Key("meters.min_days", Number(7, 365, whole=True), None,
         "Meters with fewer days of readings are left out. Left out: 180, or 3/4 of the best meter's if more."),
@@ -100,6 +104,8 @@ KEYS = {key.name: key for key in (
     Key("weather.longitude", Number(-180, 180), None, "The same: degrees east."),
     Key("weather.stamps", Choice(STAMPS), None, "What a plain weather table's times mark. Left out: detected."),
     Key("weather.clock", Choice(CLOCKS), None, "The clock of those times. Left out: detected."),
+    Key("weather.columns", Headings((*_TIMES, "ghi", "dni", "dhi", "temp_air")), None,
+        "What a plain weather table's columns are. Left out: detected."),
     Key("calendar.timezone", TimeZone(), "Australia/Sydney", "The clock that tariff windows follow."),
     Key("calendar.holidays", Holidays(), "AU-NSW", "Public holidays, which are not working days."),
     Key("market.mechanism", Code(MECHANISMS), "double-auction", "The rule that clears each interval."),
@@ -120,6 +126,10 @@ KEYS = {key.name: key for key in (
     Key("tariffs.networks", File(), None, "Network tariffs. Left out: the study's two."),
     Key("tariffs.windows", File(), None, "Time-of-use and demand windows. Left out: Ausgrid's."),
     Key("tariffs.price_series", File(), None, "A year of wholesale prices, which plans may follow."),
+    Key("tariffs.price_columns", Headings((*_TIMES, "price", "series")), None,
+        "What that table's columns are, and which series its rows are taken from. Left out: detected."),
+    Key("tariffs.price_unit", Choice(("per-MWh", "per-kWh", "cents-per-kWh")), None,
+        "The unit of its prices, where the heading names none."),
     Key("tariffs.export_limit_kw", _LIMIT, None, "The most that any home may export. Left out: as its tariff says."),
     Key("tariffs.import_limit_kw", _LIMIT, None, "The same for imports."),
     Key("tariffs.feed_in_factor", _FACTOR, 1.0, "Multiplies every feed-in tariff."),

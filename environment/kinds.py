@@ -6,6 +6,8 @@ import math
 import numbers
 import os
 import re
+import tomllib
+import unicodedata
 import zoneinfo
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -148,7 +150,7 @@ class Name(Kind):
     def read(self, value: Any, folder: Path) -> str:
         if not isinstance(value, str | numbers.Integral):
             raise ValueError("give a name")
-        return str(value).strip()
+        return unicodedata.normalize("NFC", str(value).strip())
 
 
 @dataclass(frozen=True)
@@ -231,7 +233,36 @@ class ChoiceOrFile(Kind):
         return [value] if isinstance(value, str) and value not in self.options else []
 
 
-class Shares(Kind):
+class ByName(Kind):
+    """A value for each of several names, which may also be set one at a time as KEY.NAME."""
+
+
+@dataclass(frozen=True)
+class Headings(ByName):
+    """The heading, or the headings, of a table's columns for each purpose."""
+
+    purposes: tuple[str, ...]
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        return f"a heading for any of {', '.join(self.purposes)}, as KEY.NAME"
+
+    def read(self, value: Any, folder: Path) -> tuple[tuple[str, tuple[str, ...]], ...] | None:
+        value = tomllib.loads(f"value = {value}")["value"] if isinstance(value, str) and value[:1] == "{" else value
+        if not isinstance(value, Mapping | tuple):
+            raise ValueError(f"give {self.accepts}")
+        found = {}
+        for purpose, names in dict(value).items():
+            if purpose not in self.purposes:
+                raise ValueError(f"it has no {purpose}; {suggestion(str(purpose), self.purposes)}")
+            names = _split(names) if isinstance(names, str) and re.fullmatch(r"\[.*\]", names) else names
+            found[purpose] = tuple(
+                Name().read(name, folder) for name in (names if isinstance(names, list | tuple) else [names])
+            )
+        return tuple(sorted(found.items())) or None
+
+
+class Shares(ByName):
     accepts = "a share for each name, as KEY.NAME"
 
     def read(self, value: Any, folder: Path) -> tuple[tuple[str, float], ...] | None:

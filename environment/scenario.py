@@ -12,7 +12,7 @@ from peerwatt.core.errors import InputError
 from peerwatt.core.text_files import read_text
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.keys import KEYS, LAST_YEAR, MECHANISMS, read_setting
-from peerwatt.environment.kinds import Code, File, Shares
+from peerwatt.environment.kinds import ByName, Code, File
 from peerwatt.environment.user_code import class_reference
 
 CASES: dict[str, dict[str, Any]] = figures("study")["cases"]
@@ -102,7 +102,7 @@ class Scenario:
             if key.partition(".")[0] == "changes":
                 key, value = self._change_later(key, value, folder)
             else:
-                if parent in KEYS and isinstance(KEYS[parent].kind, Shares):
+                if parent in KEYS and isinstance(KEYS[parent].kind, ByName):
                     key, value = parent, dict(self[parent] or ()) | {name: value}
                 value = self._values[key] = read_setting(key, value, folder)
             for file in _files(key, value) if files_must_exist else ():
@@ -211,7 +211,7 @@ def _files(key: str, value: Any) -> list[str]:
 
 def _plain(key: str, value: Any) -> Any:
     if isinstance(value, tuple):
-        return dict(value) if isinstance(KEYS[key].kind, Shares) else list(value)
+        return dict(value) if isinstance(KEYS[key].kind, ByName) else list(value)
     return class_reference(value) if isinstance(value, type) else "" if value is None else value
 
 

@@ -8,13 +8,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+YEARS = (1800, 2200)
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 _POINT = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % ','})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?")
 _COMMA = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % '[.]'})(?:,\d*)?|,\d+)(?:e[-+]?\d+)?")
 _SIGNS = re.compile(r"^(?:aud|a\$)|aud$|[$€£\s'\u2019]")
 _TIME_OF_DAY = re.compile(r"(\d{1,2})[:h]([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?")
-_NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b")
+_NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-] ?(\d{1,2})[/.-] ?(\d{4}|\d{2})\b")
+_CLOCK_WORD = r"(?i)\s+(?:uhr|uur|klo?\.?)(?=\s|$)"
+_MONTH = r"[-/. ] ?(?:\d\d?[-/. ]|[^\W\d]{3,9}[-/., ]) ?"
+DATE = re.compile(
+    rf"(?:[^\W\d]{{2,9}}[.,]? )?(?:\d{{4}}{_MONTH}\d\d?|\d\d?{_MONTH}(?:\d\d){{1,2}}|[A-Za-z]{{3,9}} \d\d?,? \d{{4}})"
+    r"(?:\.?[ T,].*)?"
+)
+# A year, a spreadsheet's day, seconds since 1970, or a date with no separators: a heading tells these from numbers.
+DATE_AS_NUMBER = re.compile(
+    r"(?:18|19|20)\d\d(?:\d{4}(?:[T: ]?[\d:]{4,8}Z?)?)?|[2-7]\d{4}(?:[.,]\d+)?|1\d{9}(?:000)?(?:\.0)?"
+)
+NUMBER = re.compile(r"[-+\u2212$€£]*[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?")
 
 
 class CellError(ValueError):
@@ -75,7 +87,9 @@ def to_numbers(cells: pa.ChunkedArray, decimal_mark: str | None) -> NDArray[np.f
 
 def to_times(cells: list[str], day_first: bool | None = None, option: str | None = None) -> pd.DatetimeIndex:
     """A column of text as times: naive, or in UTC where the cells carry offsets."""
-    text = pd.Series(cells, dtype=object).str.replace(r"\s+", " ", regex=True)
+    text = (
+        pd.Series(cells, dtype=object).str.replace(_CLOCK_WORD, "", regex=True).str.replace(r",?\s+", " ", regex=True)
+    )
     if text.str.fullmatch(r"[2-7]\d{4}(?:[.,]\d+)?").all():  # a spreadsheet's days, 1954 to 2119
         days = text.str.replace(",", ".").astype(float).to_numpy()
         return pd.DatetimeIndex(np.datetime64("1899-12-30", "s") + np.round(days * 1440).astype("m8[m]"))
@@ -87,27 +101,36 @@ def to_times(cells: list[str], day_first: bool | None = None, option: str | None
         raise CellError(int(has_year.argmin()), "give a date with its year, such as 2013-01-31 14:30")
     midnight = text.str.contains(r"[ T]24:00")
     text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
-    zoned = text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
-    if zoned.any() and not zoned.all():
-        raise CellError(int((zoned != zoned[0]).argmax()), "give an offset from UTC on every row, or on none")
     # Other zone names, such as AEST, mean different things in different places.
     if (named := text.str.contains(r"\d(?: ?[AP]M)? (?!UTC|GMT)[A-Z]{3,5}$")).any():
         raise CellError(int(named.argmax()), "give an offset such as +10:00 in place of the zone's name")
-    times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
+    # pandas reads UTC+1 as an hour behind UTC.
+    text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+])", "", regex=True).str.replace(
+        r"(:\d\d ?[-+])(\d)$", r"\g<1>0\2", regex=True
+    )
+    zoned = text.str.contains(r":\d\d(?:\.\d+)?(?: ?[AP]M)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
+    if zoned.any() and not zoned.all():
+        raise CellError(int((zoned != zoned[0]).argmax()), "give an offset from UTC on every row, or on none")
+    times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if times.isna().any():
-        times = pd.to_datetime(text, format="mixed", errors="coerce", utc=bool(zoned.any()))
-    if times.isna().any():
-        raise CellError(int(times.isna().argmax()), "give a date and time, such as 2013-01-31 14:30")
-    return pd.DatetimeIndex(times + pd.to_timedelta(midnight.astype(int), unit="D"))
+        times = pd.to_datetime(text, format="mixed", errors="coerce", utc=True)
+    if not (is_good := times.dt.year.between(*YEARS)).all():
+        cure = f"give a year from {YEARS[0]} to {YEARS[1]}, in a date and time such as 2013-01-31 14:30"
+        raise CellError(int(is_good.argmin()), cure)
+    times = pd.DatetimeIndex(times + pd.to_timedelta(midnight.astype(int), unit="D"))
+    return times if zoned.any() else times.tz_localize(None)
 
 
 def seconds_of_day(cell: str) -> int | None:
     """A time of day, up to 24:00, or None if the cell is not one.
 
-    >>> seconds_of_day("0:30"), seconds_of_day("12:30 AM"), seconds_of_day("24:00:00"), seconds_of_day("noon")
+    Of a range such as 14:30 - 15:00, it is the first.
+
+    >>> seconds_of_day("0:30-1:00"), seconds_of_day("12:30 AM"), seconds_of_day("24:00:00"), seconds_of_day("noon")
     (1800, 1800, 86400, None)
     """
-    if not (found := _TIME_OF_DAY.fullmatch(cell.strip().casefold())):
+    first = re.split(r"[-\u2013]| to |\s+(?=\d)", re.sub(_CLOCK_WORD, "", cell).strip())[0]
+    if not (found := _TIME_OF_DAY.fullmatch(first.strip().casefold())):
         return None
     hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
     seconds = hour * 3600 + int(found[2]) * 60 + int(found[3] or 0)
@@ -120,6 +143,8 @@ def _year_first(text: pd.Series, if_in_doubt: bool | None, option: str | None) -
     if parts.empty:
         return text
     day_first, month_first = (parts[0] > 12).any(), (parts[1] > 12).any()
+    if if_in_doubt is None and re.match(r"\d+\.", text[parts.index[0]]):  # only the day comes first with points
+        if_in_doubt = True
     if day_first == month_first and (parts[0] != parts[1]).any():
         if day_first or if_in_doubt is None:
             cure = f"set {option} to day-first or month-first" if option and not day_first else "write 2013-01-31"

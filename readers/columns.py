@@ -1,8 +1,9 @@
 """A table that has been read, whose errors name the file, the line and the column."""
 
+import itertools
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NoReturn
 
@@ -12,29 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from peerwatt.core.errors import InputError, suggestion
+from peerwatt.core.errors import InputError, listed, suggestion
 from peerwatt.readers.cells import MISSING, CellError, to_numbers, to_times
-
-DATE_PARTS = ("year", "month", "day", "hour")
-YEARS = (1900, 2200)
-
-
-def plain(name: str) -> str:
-    """A name with its letter case and separators levelled.
-
-    >>> plain(" PV kW "), plain("Peak (c)"), plain("tou-demand")
-    ('pv_kw', 'peak_c', 'tou_demand')
-    """
-    return re.sub(r"[\s_()\-]+", "_", name.casefold()).strip("_")
-
-
-def words(heading: str) -> list[str]:
-    """The words of a heading, in lower case.
-
-    >>> words("MTU (CET/CEST)")
-    ['mtu', 'cet', 'cest']
-    """
-    return re.findall(r"[^\W_]+", heading.casefold())
+from peerwatt.readers.words import composed, plain
 
 
 @dataclass
@@ -48,7 +29,7 @@ class Table:
     line_word: str = "line"
     decimal_mark: str | None = "."
     titles: list[list[str]] = field(default_factory=list)  # the rows above the header
-    units: dict[str, str] = field(default_factory=dict)  # from a row of units under it
+    units: dict[str, str] = field(default_factory=dict)  # from a row of units under it, or a legend above
     notes: list[str] = field(default_factory=list)  # on what was left out
 
     def __len__(self) -> int:
@@ -160,19 +141,43 @@ class Table:
         except CellError as error:
             self.refuse(int(np.argmax(codes == error.row)), column, str(error), error.key)
 
-    def join_date_parts(self) -> None:
-        """Replace columns of year, month, day, hour and any minute by one of times. Hours 1 to 24 mark ends."""
-        if not all(part in self for part in DATE_PARTS) or any(name in self for name in ("timestamp", "date", "time")):
-            return
-        ranges = {"year": YEARS, "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
-        parts = {name: self.numbers(name, *span, whole=True) for name, span in ranges.items() if name in self}
-        times = pd.to_datetime(pd.DataFrame(parts).astype(int), errors="coerce")
-        self.check("day", times.notna(), "that month has no such day")
-        name = "end" if parts["hour"].max() == 24 else "timestamp"
-        for part in parts:
-            del self.columns[part], self.headings[part]
-        self.columns[name], self.headings[name] = pa.chunked_array([times.to_numpy().astype("M8[s]")]), name
+    def only(self, rows: NDArray[np.intp]) -> "Table":
+        columns = {name: cells.take(rows) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows].tolist())
+
+    def column_named(self, name: str, key: str) -> str:
+        """The column that the scenario's `key` names."""
+        if plain(name) not in self:
+            raise InputError(
+                f"has no column {name}; found {self.seen()}", place=self.path, hint=f"correct {key}", key=key
+            )
+        return plain(name)
+
+    def name_of(self, column: str) -> str:
+        """What users call a column: its heading, numbered if an earlier column has that too."""
+        return self.headings[column] if plain(self.headings[column]) == column else column
+
+    def described(self, column: str) -> str:
+        """A column's heading, with what a row of units or a legend says of it."""
+        return f"{self.headings[column]} ({self.units[column]})" if self.units.get(column) else self.headings[column]
+
+    def seen(self, columns: Iterable[str] | None = None) -> str:
+        """Columns for a message, each with its first cell."""
+        columns = list(self.columns if columns is None else columns)
+        shown = [f'"{self.name_of(name)[:80]}" ({[*self.sample(name), "empty"][0][:30]})' for name in columns[:20]]
+        return listed(shown + columns[20:], 20)
+
+    def stated(self, name: str, value: str = r"[-+]?\d+(?:[.,]\d+)?") -> str | None:
+        """What the titles give for a name: in its own cell, in the next, or in the one below. Both are patterns."""
+        rows = [*filter(any, self.titles), []]
+        for row, below in itertools.pairwise(rows):
+            for place, cell in enumerate(row):
+                if found := re.search(rf"(?i)\b(?:{name})\b[\s:=]*", cell):
+                    for text in (cell[found.end() :], *row[place + 1 : place + 2], *below[place : place + 1]):
+                        if given := re.match(value, text.strip()):
+                            return given[0]
+        return None
 
 
 def _as_text(cell: object) -> str:
-    return "" if cell is None or cell != cell else str(cell).strip()
+    return "" if cell is None or cell != cell else composed(str(cell).strip())

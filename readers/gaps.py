@@ -1,11 +1,55 @@
-"""Filling gaps in a year of readings from like days."""
+"""Laying rows on the days of a year, and filling its gaps from like days."""
+
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+
+from peerwatt.core.errors import InputError
+from peerwatt.environment.calendar import DAYS, DataYear
+from peerwatt.readers.time_axis import DAY_MINUTES, MINUTE
 
 LONGEST_GAP_DAYS = 7
 MOST_MISSING = 0.1
 _STRIDES = 8
+
+
+def nearest_year(path: Path, starts: pd.DatetimeIndex, year: DataYear) -> pd.DatetimeIndex:
+    """The days to take from a file: the data year's if it has them, or else the twelve months nearest to it."""
+    first, end = starts.min().round("D"), (starts.max() + MINUTE).round("D")
+    if (span := (end - first).days) < DAYS - LONGEST_GAP_DAYS:
+        found = f"runs from {starts.min():%Y-%m-%d} to {starts.max():%Y-%m-%d}"
+        raise InputError(found, place=path, hint="give a whole year")
+    slack = pd.Timedelta(days=LONGEST_GAP_DAYS)
+    if first - slack <= year.days[0] and year.days[-1] < end + slack:
+        return pd.date_range(year.days[0], year.days[-1], unit="us")
+    start = first if year.days[0] < first or span <= DAYS + 1 else end - pd.DateOffset(years=1)
+    return pd.date_range(start, start + pd.DateOffset(years=1), inclusive="left", unit="us")
+
+
+def spread(
+    first: NDArray[np.int64], minutes: NDArray[np.int64], values: NDArray[np.float64], days: int, *, wrap: bool = False
+) -> NDArray[np.float64]:
+    """Rows that start at minute `first` laid on days by equal steps of at most an hour, NaN where there is none.
+
+    What lies outside the days is dropped, or with `wrap` comes round to the other end.
+    """
+    step = int(np.gcd.reduce(np.concatenate([first, minutes, [60]])))
+    grid = np.full(days * DAY_MINUTES // step, np.nan)
+    known = np.flatnonzero(~np.isnan(values))
+    for part in range(int(minutes.max()) // step):
+        rows = known[minutes[known] > part * step]
+        places = (first[rows] // step + part) % len(grid) if wrap else first[rows] // step + part
+        inside = (places >= 0) & (places < len(grid))
+        grid[places[inside]] = values[rows[inside]]
+    return grid.reshape(days, -1)
+
+
+def interval_means(by_day: NDArray[np.float64], per_day: int) -> NDArray[np.float64]:
+    """Days of values at another interval: their mean where it is longer, repeated where it is shorter."""
+    common = np.lcm(by_day.shape[1], per_day)
+    return np.repeat(by_day, common // by_day.shape[1], axis=1).reshape(len(by_day), per_day, -1).mean(axis=2)
 
 
 def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from peerwatt.core.text_files import encoding_of
 from peerwatt.readers.columns import Table
 
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
@@ -19,9 +18,17 @@ _TAIL_ROWS = 5
 
 
 def read_body(
-    sample: Table, header: Sequence[str], delimiter: str, is_total: Callable[[list[str]], bool], *, typed: bool
+    sample: Table,
+    header: Sequence[str],
+    dialect: tuple[str, str],
+    is_total: Callable[[list[str]], bool],
+    *,
+    typed: bool,
 ) -> Table | None:
-    """The whole of the table that `sample` opens. None if it is too irregular, and must be read row by row."""
+    """The whole of the table that `sample` opens. None if it is too irregular, and must be read row by row.
+
+    `dialect` is the delimiter and the encoding.
+    """
     if not len(sample) or sample.decimal_mark is None:
         return None
     named = [str(place) for place, name in enumerate(header) if name.strip()]
@@ -33,7 +40,7 @@ def read_body(
         )
     for types in attempts:
         try:
-            data = _parse(sample, types, delimiter)
+            data = _parse(sample, types, *dialect)
         except (pa.ArrowInvalid, UnicodeError):
             continue
         if any(_filled(data[place]).any() for place in types if place not in named):
@@ -50,8 +57,8 @@ def _type(sample: Table, column: str) -> pa.DataType:
     return pa.float64() if any(map(_FRACTION.fullmatch, cells)) else _LABELS
 
 
-def _parse(sample: Table, types: dict[str, pa.DataType], delimiter: str) -> pa.Table:
-    encoding = encoding_of(sample.path).removesuffix("-sig")
+def _parse(sample: Table, types: dict[str, pa.DataType], delimiter: str, encoding: str) -> pa.Table:
+    encoding = encoding.casefold().removesuffix("-sig")
     return pyarrow.csv.read_csv(
         pa.OSFile(str(sample.path)),
         pyarrow.csv.ReadOptions(
@@ -66,7 +73,7 @@ def _parse(sample: Table, types: dict[str, pa.DataType], delimiter: str) -> pa.T
 
 def _data_rows(sample: Table, data: pa.Table, is_total: Callable[[list[str]], bool]) -> Table | None:
     """The table without blank rows, repeated headers and closing totals."""
-    first_line, notes = int(sample.lines[0]), []
+    first_line, notes = int(sample.lines[0]), list[str]()
     if pa.types.is_string(data[0].type):
         data = pa.table([pc.utf8_trim_whitespace(cells) for cells in data.columns], data.column_names)
     if _where(data[0], lambda cells: pc.starts_with(cells, "#")).any():

@@ -1,10 +1,11 @@
 """The one reader of tables: CSV, Excel or Parquet, as people really save them."""
 
+import contextlib
 import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,41 +15,43 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from peerwatt.core.errors import InputError, Note, listed
-from peerwatt.core.limits import MOST_VALUES, check_count, check_size
+from peerwatt.core.limits import MOST_HOMES, MOST_VALUES, check_count, check_size
 from peerwatt.core.text_files import open_text
-from peerwatt.readers.cells import decimal_marks
-from peerwatt.readers.columns import Table, plain
+from peerwatt.readers.cells import DATE, DATE_AS_NUMBER, NUMBER, decimal_marks
+from peerwatt.readers.columns import Table
 from peerwatt.readers.large_csv import read_body
+from peerwatt.readers.words import composed, names_time, plain, says
 from peerwatt.readers.workbooks import is_workbook, read_sheets
 
 __all__ = ["DELIMITERS", "Table", "plain", "read_columns", "read_table"]
 
 DELIMITERS = ",;\t|"
 LARGE_BYTES = 2**18  # smaller files gain nothing from Arrow's parser
+FIRST_COLUMNS = 40  # among which dates and times are looked for
+_OPENING_BYTES = 2**22
 _LINES_TO_SEARCH = 200
 _LINES_PAST_A_HEADER = 30
+_MOST_FOOTER_ROWS = 30
 _CELLS_AT_ONCE = 500_000
 _UNIT = re.compile(
     r"[\[(]?(?:[km]?(?:w|va|var)h?|kwp|w/m\^?[2²]|m/s|°c?|deg\w*|%|[$€£]|cents|\S+/(?:[km]wh?|day)\S*)[\])]?"
 )
-_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|mean)(?: usage| consumption| \(?k?wh\)?)?:?")
 _Row = tuple[int, list[str]]  # with its line number
-_Hint = Callable[[str], bool] | None
 
 
 @dataclass
 class _Header:
-    score: tuple[int, int] = (0, 0)
-    above: int = 0
-    delimiter: str = ","
+    score: tuple[int, ...] = ()
+    first_row: int = 0  # the place, among all rows, of the first under the header
     cells: Sequence[str] = ()
+    dates: int | None = None  # the place of a column of dates
 
 
-def read_table(file: str | Path, required: Sequence[str], *, names_time: _Hint = None) -> Table:
+def read_table(file: str | Path, required: Sequence[str] = (), *, timed: bool = False) -> Table:
     """Read a table with at least the `required` columns and one row.
 
-    Readings, whose columns are not known beforehand, give `names_time`, which tells a heading for dates or times. It
-    finds their header, and lets a large file's cells be held as numbers, times and dictionaries in place of text.
+    A `timed` table is one of readings, whose columns are not known beforehand. Its header and its foot are found by its
+    dates, headings may repeat, and a large file's cells are held as numbers, times and dictionaries in place of text.
     """
     path = Path(file)
     check_size(path)
@@ -56,12 +59,12 @@ def read_table(file: str | Path, required: Sequence[str], *, names_time: _Hint =
         with path.open("rb") as opened:
             is_parquet = opened.read(4) == b"PAR1"
         read = _read_parquet if is_parquet else _read_workbook if is_workbook(path) else _read_csv
-        table = read(path, required, names_time)
-    except (OSError, pa.ArrowException, csv.Error) as error:
-        raise InputError(f"{path}: cannot be read as a table: {getattr(error, 'strerror', None) or error}") from None
-    _require(path, required, table.headings)
+        table = read(path, required, timed)
+    except (OSError, pa.ArrowException, csv.Error, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read as a table: {cause}", place=path) from None
     if not len(table):
-        raise InputError(f"{path}: has a header but no rows" if table.headings else f"{path}: is empty; give a table")
+        raise InputError("has a header but no rows" if table.headings else "is empty", place=path, hint="give a table")
     return table
 
 
@@ -74,99 +77,134 @@ def read_columns(file: str | Path, required: Sequence[str], notes: list[str], op
     return table
 
 
-def _require(path: Path, required: Sequence[str], headings: dict[str, str]) -> None:
-    if missing := [name for name in required if name not in headings]:
+def _headings(path: Path, names: Sequence[str], required: Sequence[str], timed: bool) -> dict[str, str]:
+    """Each column's heading by its plain name."""
+    check_count(path, len(names) - sum(map(names_time, names[:FIRST_COLUMNS])), MOST_HOMES, "columns")
+    headings: dict[str, str] = {}
+    for place, heading in enumerate(names, 1):
+        if (name := plain(heading)) in headings and not timed:
+            raise InputError(f"has more than one column named {name}", place=path, hint="rename or remove one")
+        headings[f"{name}_#{place}" if name in headings else name] = composed(" ".join(heading.split()))
+    if not timed and (missing := [name for name in required if name not in headings]):
         found = listed([heading[:30] for heading in headings.values()]) or "nothing"
-        raise InputError(f"{path}: has no column {listed(missing)}; found {found}")
+        raise InputError(f"has no column {listed(missing)}; found {found}", place=path)
+    return headings
 
 
-def _headings(path: Path, names: Sequence[str]) -> dict[str, str]:
-    if twice := [name for name, count in Counter(map(plain, names)).items() if count > 1]:
-        raise InputError(f"{path}: has more than one column named {listed(twice)}; rename or remove one")
-    return {plain(name): name.strip() for name in names}
-
-
-def _read_parquet(path: Path, required: Sequence[str], names_time: _Hint) -> Table:
+def _read_parquet(path: Path, required: Sequence[str], timed: bool) -> Table:
     with pq.ParquetFile(path) as file:
         check_count(path, file.metadata.num_rows * file.metadata.num_columns, MOST_VALUES, "cells")
-        data = file.read()
-    for index in [column for column in data.schema if column.name.startswith("__index_level_")]:
-        is_time = pa.types.is_timestamp(index.type) and "timestamp" not in map(plain, data.column_names)
-        data = data.rename_columns({index.name: "timestamp"}) if is_time else data.drop_columns([index.name])
-    headings = _headings(path, data.column_names)
+        names = {column.name: column.name for column in file.schema_arrow}
+        for index in [column for column in file.schema_arrow if column.name.startswith("__index_level_")]:
+            del names[index.name]
+            if pa.types.is_timestamp(index.type) and "timestamp" not in map(plain, names.values()):
+                names = {index.name: "timestamp", **names}
+        headings = _headings(path, list(names.values()), required, timed)
+        data = file.read().select(list(names))
     return Table(path, dict(zip(headings, data.columns, strict=True)), headings, range(1, data.num_rows + 1), "row")
 
 
-def _read_workbook(path: Path, required: Sequence[str], names_time: _Hint) -> Table:
+def _read_workbook(path: Path, required: Sequence[str], timed: bool) -> Table:
     sheets = read_sheets(path) or {"": []}
-    headers = {
-        name: _find_header(([(",", row)] for row in rows[:_LINES_TO_SEARCH]), required, names_time)
-        for name, rows in sheets.items()
-    }
-    chosen = max(sheets, key=lambda name: (headers[name].score[0], len(sheets[name]) if names_time else 0))
+    headers = {name: _find_header(rows[:_LINES_TO_SEARCH], required, timed) for name, rows in sheets.items()}
+    chosen = max(sheets, key=lambda name: (headers[name].score[:1], len(sheets[name]) if timed else 0))
     header, rows = headers[chosen], sheets[chosen]
-    table = _from_rows(path, header, enumerate(rows[header.above + 1 :], header.above + 2), required, names_time)
-    table.titles, table.line_word = rows[: header.above], "row"
+    table = _from_rows(path, header, enumerate(rows, 1), required, timed)
+    table.line_word = "row"
     if table.decimal_mark == ",":  # of its text; cells that hold numbers come with points
         table.decimal_mark = None
     if others := [name for name in sheets if name != chosen]:
         table.notes.append(f"read the sheet {chosen}, and not {listed(others)}")
-    return table
+    return _within_edges(table, header)
 
 
-def _read_csv(path: Path, required: Sequence[str], names_time: _Hint) -> Table:
-    def split(line: str, delimiter: str) -> list[str]:
-        if '"' not in line:
-            return line.rstrip("\n").split(delimiter)
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+def _read_csv(path: Path, required: Sequence[str], timed: bool) -> Table:
+    def rows(lines: Iterable[str], delimiter: str) -> Iterator[_Row]:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        return ((reader.line_num, row) for row in reader)
 
-    def numbered(lines: Iterable[str]) -> Iterator[_Row]:
-        reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
-        return ((header.above + 1 + reader.line_num, row) for row in reader)
+    def header_by(delimiter: str) -> _Header:
+        found: list[list[str]] = []
+        with contextlib.suppress(csv.Error):  # as a long line split in the wrong way gives
+            found.extend(row for _, row in rows(opening, delimiter))
+        return _find_header(found, required, timed)
 
-    with open_text(path) as stream:
-        opening = list(itertools.islice(stream, _LINES_TO_SEARCH))
-        splits = ([(mark, split(line.lstrip("# "), mark)) for mark in DELIMITERS] for line in opening)
-        header = _find_header(splits, required, names_time)
-        body, table = opening[header.above + 1 :], None
-        if check_size(path) > LARGE_BYTES:
-            sample = _from_rows(path, header, numbered(body), required, names_time)
-            table = read_body(sample, header.cells, header.delimiter, _is_total, typed=names_time is not None)
-        table = table or _from_rows(path, header, numbered(itertools.chain(body, stream)), required, names_time)
-    table.titles = [split(line, header.delimiter) for line in opening[: header.above]]
-    return table
+    stream = open_text(path, _OPENING_BYTES)
+    opening = list(itertools.islice(stream, _LINES_TO_SEARCH))
+    headers = {mark: header_by(mark) for mark in DELIMITERS if mark == "," or any(mark in line for line in opening)}
+    delimiter = max(headers, key=lambda mark: headers[mark].score)
+    header, table = headers[delimiter], None
+    mark = "." if delimiter == "," else None
+    if check_size(path) > LARGE_BYTES:
+        sample = _from_rows(path, header, rows(opening[:-1] or opening, delimiter), required, timed, mark)
+        if table := read_body(sample, header.cells, (delimiter, stream.encoding), _is_total, typed=timed):
+            return _within_edges(table, header)
+    return _within_edges(_from_rows(path, header, rows(open_text(path), delimiter), required, timed, mark), header)
 
 
-def _find_header(lines: Iterable[list[tuple[str, list[str]]]], required: Sequence[str], names_time: _Hint) -> _Header:
-    """Of each line split in each way, the one with most of the names wanted, and then with most names."""
+def _first_dated(rows: list[list[str]]) -> tuple[int, int] | None:
+    """The row at which readings begin, and the column of their dates. Titles may hold dates too, but not in a run."""
+    for date in (DATE, DATE_AS_NUMBER):
+        places = {}
+        for number, row in enumerate(rows):
+            cells = [cell.strip() for cell in row[:FIRST_COLUMNS]]
+            place = next((place for place, cell in enumerate(cells) if date.fullmatch(cell)), None)
+            if place is not None and any(map(NUMBER.fullmatch, cells[:place] + cells[place + 1 :])):
+                places[number] = place
+        if places:
+            usual = Counter(reversed(places.values())).most_common(1)[0][0]
+            dated = [number for number, place in places.items() if place == usual]
+            return next((number for number in dated if places.get(number + 1) == usual), dated[-1]), usual
+    return None
+
+
+def _find_header(rows: list[list[str]], required: Sequence[str], timed: bool) -> _Header:
+    """The row with most of the names wanted; then one that names the time over the dates; then the fullest."""
+    end, dates = (_first_dated(rows) if timed else None) or (len(rows), None)
     best = _Header()
-    for above, splits in enumerate(lines):
-        if best.score[0] >= max(len(required), 1) and above > best.above + _LINES_PAST_A_HEADER:
+    for number, row in enumerate(rows[: end + 1]):
+        if not timed and best.score[:1] >= (len(required),) and number > best.first_row + _LINES_PAST_A_HEADER:
             break
-        for delimiter, cells in splits:
-            if names_time:
-                names = {cell for cell in cells if cell.strip() and not re.match(r"\s*\d+[-/.]\w+[-/.]\d", cell)}
-                hits = int(len(names) > 1 and any(names_time(cell) for cell in names if len(cell) < 60))
-                score = hits, len(names) if hits else sum(bool(cell.strip()) for cell in cells[1:])
-            else:
-                names = {plain(cell) for cell in cells} - {""}
-                hits = len(names & set(required))
-                score = hits, len(names) if hits else min(len(names), 2)
-            if score > best.score:
-                best = _Header(score, above, delimiter, cells)
-    return best
+        cells = [row[0].lstrip("# "), *row[1:]] if row else []
+        names = {cell.strip() for cell in cells} - {""}
+        hits = len(set(map(plain, names)) & set(required)) if required else 0
+        score: tuple[int, ...] = (hits, len(names) if hits or timed else min(len(names), 2))
+        if dates is not None:
+            over_dates = "".join(cells[dates : dates + 1]).strip()
+            if (
+                any(DATE.fullmatch(cell.strip()) for cell in cells[:FIRST_COLUMNS])
+                or DATE_AS_NUMBER.fullmatch(over_dates)
+                or not names
+            ):
+                continue
+            is_whole = len(cells) >= len(np.trim_zeros([bool(cell.strip()) for cell in rows[end]], "b"))
+            is_near = sum(map(any, rows[number + 1 : end])) < 2  # a row of units may lie between
+            is_time = names_time(over_dates) and len(names) > 1
+            score = (2 + hits, is_whole + is_near + 2 * is_time, len(names))
+        elif timed:
+            score = (len(names) > 1 and any(map(names_time, cells[:FIRST_COLUMNS])), *score)
+        if score > best.score:
+            best = _Header(score, number + 1, cells, dates)
+    if dates is None:
+        return best
+    cells = list(best.cells) or [f"column {place + 1}" for place in range(len(rows[end]))]
+    if dates < len(cells) and not cells[dates].strip():  # a frame's unnamed index
+        cells[dates] = "timestamp"
+    return _Header(best.score or (2,), best.first_row, cells, dates)
 
 
-def _from_rows(path: Path, header: _Header, rows: Iterable[_Row], required: Sequence[str], names_time: _Hint) -> Table:
-    if names_time and header.cells and not header.score[0] and not header.cells[0].strip():
-        header.cells = ["timestamp", *header.cells[1:]]  # a frame's unnamed index
+def _from_rows(
+    path: Path, header: _Header, rows: Iterator[_Row], required: Sequence[str], timed: bool, mark: str | None = None
+) -> Table:
+    """`mark` is the decimal mark, if the cells prove none."""
     named = [place for place, name in enumerate(header.cells) if name.strip()]
-    headings = _headings(path, [header.cells[place] for place in named])
-    _require(path, required, headings)
-    table = Table(path, {}, headings, [])
+    headings = _headings(path, [header.cells[place] for place in named], required, timed)
+    table = Table(path, {}, headings, [], titles=[row for _, row in itertools.islice(rows, header.first_row)][:-1])
     if not named:
         return table
-    data = _data_rows(table, rows, header.cells, named)
+    legend = [line.partition(" ") for line in map(" ".join, table.titles)]
+    table.units = {plain(name): text.strip() for name, _, text in legend if re.search(r"\(.+\)$", text.strip())}
+    data = _data_rows(table, rows, header.cells, named, timed)
     chunks: list[list[pa.Array]] = [[] for _ in named]
     lines: list[np.ndarray] = []
     evidence: list[str] = []
@@ -177,19 +215,21 @@ def _from_rows(path: Path, header: _Header, rows: Iterable[_Row], required: Sequ
         for chunk, place in zip(chunks, named, strict=True):
             chunk.append(pc.utf8_trim_whitespace(pa.array(columns[place], pa.string())))
     marks = decimal_marks(evidence)
-    table.decimal_mark = marks.pop() if len(marks) == 1 else "." if header.delimiter == "," and not marks else None
+    table.decimal_mark = marks.pop() if len(marks) == 1 else None if marks else mark
     table.columns = {name: pa.chunked_array(chunk, pa.string()) for name, chunk in zip(headings, chunks, strict=True)}
     table.lines = np.concatenate(lines) if lines else []  # type: ignore[assignment]
     return table
 
 
-def _data_rows(table: Table, rows: Iterable[_Row], header: Sequence[str], named: list[int]) -> Iterator[_Row]:
+def _data_rows(
+    table: Table, rows: Iterable[_Row], header: Sequence[str], named: list[int], timed: bool
+) -> Iterator[_Row]:
     """The rows that hold data, each as long as the header. Units and totals are recorded in `table`."""
     width, is_first, header = named[-1] + 1, True, [cell.strip() for cell in header]
     names_firms = plain(header[0]) in ("retailer", "network")
     for line, row in rows:
         is_comment = row and row[0].startswith("#") and not "".join(row[1:]).strip()
-        if is_comment or not "".join(row).strip(" -\t\xa0\x1a"):
+        if is_comment or not "".join(row).strip(" -=\t\xa0\x1a"):
             continue
         if row[0].strip(" \ufeff") == header[0] and [cell.strip() for cell in row[1:]] == header[1:]:
             continue
@@ -198,14 +238,39 @@ def _data_rows(table: Table, rows: Iterable[_Row], header: Sequence[str], named:
             table.notes.append(f"left out line {line}, a row of totals")
             continue
         if "".join(row[width:]).strip():
-            cure = "put quotes around any cell that holds the delimiter"
-            raise InputError(f"{table.path}, line {line}: has {len(row)} cells, but the header has {width}; {cure}")
+            if not timed or any(NUMBER.fullmatch(cell.strip()) for cell in row[width:]):
+                cure = "put quotes around any cell that holds the delimiter"
+                found = f"has {len(row)} cells, but the header has {width}"
+                raise InputError(found, place=f"{table.path}, line {line}", hint=cure)
+            table.notes += {"left out remarks that have no heading"}.difference(table.notes)
         row = row[:width] + [""] * (width - len(row))
         if is_first and _is_units(row):
             table.units = {name: row[place].strip() for name, place in zip(table.headings, named, strict=True)}
         else:
             yield line, row
         is_first = False
+
+
+def _within_edges(table: Table, header: _Header) -> Table:
+    """A timed table without the rows under its last date, and without a summary that stands beside it."""
+    if header.dates is None or not len(table):
+        return table
+    names = list(table.columns)
+    dates = names[min(sum(bool(cell.strip()) for cell in header.cells[: header.dates]), len(names) - 1)]
+    foot = [str(cell or "").strip() for cell in table.columns[dates][-_MOST_FOOTER_ROWS:].to_pylist()[::-1]]
+    if count := next((count for count, cell in enumerate(foot) if cell[:1].isdigit() or DATE.fullmatch(cell)), 0):
+        table.notes.append(f"left out what follows its last date, from {table.line_word} {table.lines[-count]}")
+        table.columns = {name: cells[:-count] for name, cells in table.columns.items()}
+        table.lines = table.lines[:-count]
+    for place, name in enumerate(names):
+        if name != dates and table.headings[name] == table.headings[dates] and table.text(name) != table.text(dates):
+            if sum(map(bool, table.text(name))) > len(table) / 10:
+                raise InputError("has two tables side by side", place=table.path, hint="give each in its own file")
+            table.notes.append(f"left out a shorter table beside it, from column {place + 1}")
+            table.columns = {name: table.columns[name] for name in names[:place]}
+            table.headings = {name: table.headings[name] for name in names[:place]}
+            break
+    return table
 
 
 def _is_units(row: list[str]) -> bool:
@@ -218,6 +283,7 @@ def _is_units(row: list[str]) -> bool:
 def _is_total(row: list[str]) -> bool:
     """Whether a row is a word such as Total, and then only numbers."""
     cells = (cell.strip() for cell in row if cell.strip())
-    if not _TOTAL.fullmatch(next(cells, "").casefold()):
+    first = next(cells, "")
+    if not first[:1].isalpha() or not says(first, {"total", "average"}, {"summary", "load", "kwh", "wh"}):
         return False
     return all(re.fullmatch(r"[-+$€£\d.,\s%]+|=.*|k?wh", cell, re.IGNORECASE) for cell in cells)

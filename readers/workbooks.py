@@ -40,7 +40,7 @@ def read_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[list
             if sheet.height
         }
     except (python_calamine.CalamineError, *ZIP_ERRORS) as error:
-        raise InputError(f"{path}: cannot be read as a workbook: {error}; save it again, or as CSV") from None
+        raise InputError(f"cannot be read as a workbook: {error}", place=path, hint="save it again") from None
 
 
 def _check_extent(path: Path) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.core.errors import InputError, listed
-from peerwatt.readers.tables import Table, read_table
-from peerwatt.readers.time_series import read_timed_table, words
+from peerwatt.readers.tables import Table
+from peerwatt.readers.time_axis import read_timed_table
 from peerwatt.readers.weather.plain_table import read_values, watt_hours_in
 from peerwatt.readers.weather.rows import MISSING_CODES
+from peerwatt.readers.words import words
 from peerwatt.solar.daily import day_at
 from peerwatt.solar.records import published_format
 from peerwatt.solar.result import Floats
@@ -25,23 +26,12 @@ def daily_table(path: Path) -> tuple[Table, str, pd.DatetimeIndex] | None:
     """The table, the column of its dates and those dates, if it has a row a day."""
     if published_format(path):
         return None
-    try:
-        stamps = read_timed_table(path)
-    except InputError as first:
-        try:
-            table = read_table(path, ["year", "month", "day"])
-        except InputError:
-            raise first from None
-        limits = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}
-        parts = pd.DataFrame({name: table.numbers(name, *limits[name], whole=True) for name in limits})
-        dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
-        table.check("day", dates.notna(), "that month has no such day")
-        return table, "day", dates
+    stamps = read_timed_table(path)
     steps = stamps.times.unique().sort_values().to_series().diff()
     if steps.median() < pd.Timedelta(hours=23):
         return None
-    written = pd.DatetimeIndex([stamps._as_written(row) for row in range(len(stamps.table))]) if stamps.zone else None
-    return stamps.table, stamps.column, (stamps.times if written is None else written).normalize()
+    written = pd.DatetimeIndex([*map(stamps.as_written, range(len(stamps.table)))]) if stamps.zone else stamps.times
+    return stamps.table, stamps.column, written.normalize()
 
 
 def read_days(table: Table, column: str, dates: pd.DatetimeIndex, latitude: float, notes: list[str]) -> pd.DataFrame:

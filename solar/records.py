@@ -13,17 +13,18 @@ from peerwatt.core.text_files import read_text
 from peerwatt.environment.calendar import DAYS, standard_zone
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.sunlight import Place, Sun, sun_when
+from peerwatt.readers.gaps import spread
 from peerwatt.readers.tables import Table
-from peerwatt.readers.time_series import DAY_MINUTES, MINUTE, read_timed_table, spread, words
+from peerwatt.readers.time_axis import DAY_MINUTES, INTERVALS_MINUTES, MINUTE, read_timed_table
 from peerwatt.readers.weather.aligning import best_timing, is_leap_day, since_new_year
 from peerwatt.readers.weather.formats import format_of, read_format
-from peerwatt.readers.weather.plain_table import find_column, possible_timings, read_values
+from peerwatt.readers.weather.plain_table import coordinate_in_titles, find_column, possible_timings, read_values
 from peerwatt.readers.weather.rows import MISSING_CODES, RANGES, Rows, Timing
+from peerwatt.readers.words import words
 from peerwatt.solar.result import Files, check_range, paths
 from peerwatt.solar.satellite import scan_minutes
 
 TYPICAL_START = datetime.date(2001, 1, 1)  # the dates of a year whose months come from many
-_STEPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 _COORDINATES = {"latitude": ({"latitude", "lat"}, 90), "longitude": ({"longitude", "lon", "long", "lng"}, 180)}
 _MOST_HOURS_FROM_NOON = 3.5
 
@@ -66,6 +67,8 @@ class Reading:
         for name, (names, most) in _COORDINATES.items():
             column = next((column for column, heading in table.headings.items() if names & {*words(heading)}), name)
             found[name] = pd.Series(table.numbers(column, -most, most, needed=False)).ffill().bfill()
+            if (stated := coordinate_in_titles(table, sorted(names), most)) is not None:
+                found[name] = found[name].fillna(stated)
             if found[name].isna().any():
                 if getattr(self, name) is None:
                     cure = "give --latitude and --longitude, or add those columns"
@@ -88,7 +91,7 @@ class Record:
     @property
     def step(self) -> int:
         """The shortest interval that divides an hour and holds a usual row."""
-        return next(step for step in _STEPS if step >= self.rows.minutes.median())
+        return next(step for step in INTERVALS_MINUTES if step >= self.rows.minutes.median())
 
     @property
     def middles(self) -> pd.DatetimeIndex:
@@ -186,7 +189,10 @@ def _plain(path: Path, reading: Reading, satellite: bool) -> Iterator[Record]:
     for name, own in groups.items():
         if (moved := (where.iloc[own] - where.iloc[own[0]]).abs().max(axis=1).to_numpy() > 0.01).any():
             table.refuse(own[moved.argmax()], label or "latitude", "an earlier row puts it at another place")
-        place, mine = reading.place(*where.iloc[own[0]]), replace(stamps, times=stamps.times[own])
+        place, mine = (
+            reading.place(*where.iloc[own[0]]),
+            replace(stamps, times=stamps.times[own], table=table.only(own)),
+        )
         rows = Rows(path, place.latitude, place.longitude, 0, {key: each[own] for key, each in values.items()}, [])
         if satellite and columns["ghi"]:
             mine = replace(mine, marks="start", zone=mine.zone or (None if reading.clock else datetime.UTC))

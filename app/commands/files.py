@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import peerwatt
 from peerwatt.commands.options import Declare, add_scenario, add_set
@@ -10,13 +10,19 @@ from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario
 from peerwatt.terminal import Answer, records
 
-_METERS_SHOWN = 10
+if TYPE_CHECKING:
+    import pandas as pd
+
+_METERS_SHOWN, _COLUMNS_SHOWN = 10, 16
 
 
 def declare(command: Declare) -> None:
     meters = command("meters", "say what meter files hold, and what year a run would make of them", _meters)
     meters.add_argument("files", metavar="FILE", nargs="+", help="a meter file of any format, or a folder of them")
     add_set(meters, "meters.unit=kW")
+    draws = "draw the mean day and the gaps into this PNG, SVG or PDF file"
+    meters.add_argument("--figure", metavar="FILE", type=Path, help=draws)
+    meters.add_argument("--overwrite", action="store_true", help="replace that figure if it exists")
 
     init = command("init", "write a commented scenario to start from", _init)
     where = "a folder, or a name that ends in .toml (default: scenario.toml here)"
@@ -41,6 +47,14 @@ def _meters(options: Namespace) -> Answer:
         lines.append(f"Gross generation is {found['generation_kwh']:,.3f} kWh, and can serve as measured PV")
     if found["net_meters"]:
         lines.append(f"Net of PV, to run as measured with none added: {_count(found['net_meters'], 'meter')}")
+    if uses := list(found["columns"].items()):
+        width = max(len(name) for name, _ in uses[:_COLUMNS_SHOWN])
+        lines += [
+            "",
+            f"{'Column':{width}}  Taken for",
+            *(f"{name:{width}}  {use}" for name, use in uses[:_COLUMNS_SHOWN]),
+        ]
+        lines += [f"and {len(uses) - _COLUMNS_SHOWN:,} more; --json lists all"] * (len(uses) > _COLUMNS_SHOWN)
     if found["meters"] > 1:
         lines += ["", data.meters.head(_METERS_SHOWN).to_string(index=False, float_format="{:,.1f}".format)]
         lines += [f"and {found['meters'] - _METERS_SHOWN:,} more; --json lists all"] * (found["meters"] > _METERS_SHOWN)
@@ -56,7 +70,22 @@ def _meters(options: Namespace) -> Answer:
             "",
             f"A run would use {_count(found['usable_meters'], 'meter')}, for the year from {year.index[0]:%Y-%m-%d}",
         ]
+    if options.figure:
+        _draw(*data.daily(), options.figure, options.overwrite)
+        lines.append(f"Drew the mean day and the gaps in {options.figure}")
     return found, _with_notes(lines, found["notes"])
+
+
+def _draw(mean_day_kw: "pd.DataFrame", missing_share: "pd.DataFrame", file: Path, overwrite: bool) -> None:
+    from peerwatt.results.export import write_file
+    from peerwatt.results.figures.meters import mean_day_and_gaps
+    from peerwatt.results.figures.style import to_bytes
+
+    if (kind := file.suffix[1:].casefold()) not in ("png", "svg", "pdf"):
+        raise InputError("is no name for a figure", place=file, hint="end it in .png, .svg or .pdf")
+    if file.exists() and not overwrite:
+        raise InputError("exists", place=file, hint="give another name, or --overwrite")
+    write_file(file, to_bytes(mean_day_and_gaps(mean_day_kw, missing_share), kind, dpi=120))
 
 
 def _init(options: Namespace) -> Answer:

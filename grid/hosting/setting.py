@@ -42,7 +42,7 @@ def read_setting(
     meters = load_meters(scenario, notes) if scenario["population.loads"] else None
     clock = scenario["interval_minutes"], scenario["calendar.timezone"]
     year = meters.year if meters else DataYear(GENERATED_START, *clock)
-    series = None if prices is None else read_price_series(os.fspath(prices), year, currency, notes)
+    series = None if prices is None else read_price_series(os.fspath(prices), year, currency, notes, scenario)
     sites = read_sites(scenario, year, notes)
     generated = [name for name, given in (("loads", meters), ("weather", sites), ("prices", prices)) if not given]
     weather = next(iter((sites or generate_weather(year, seed, sites=generated_sites(scenario))).values()))

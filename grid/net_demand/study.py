@@ -80,7 +80,9 @@ def net_demand(
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
     if len(inputs.homes) * len(year) > _MOST_VALUES:
         raise InputError(f"net demand takes {_MOST_VALUES // len(year):,} homes at this interval; set population.homes")
-    series = read_price_series(price_series, year, scenario["finance.currency"], notes) if price_series else None
+    series = (
+        read_price_series(price_series, year, scenario["finance.currency"], notes, scenario) if price_series else None
+    )
     setting, profiles = Setting(scenario, year), make_profiles()
     notes += [note for note in setting.provenance.notes if note not in notes]
 

@@ -1,6 +1,7 @@
 """Repeated, negative and absurd readings. A few become gaps, with a note; many mean that the file was misread."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,15 +9,13 @@ from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError
 from peerwatt.core.limits import MOST_METER_YEARS
+from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds
 from peerwatt.readers.meters.records import (
-    DAY_S,
     EXPORT,
     GENERATION,
-    HOUR_S,
     IMPORT,
     Channel,
     Options,
-    Seconds,
     Source,
     Tally,
     moment,
@@ -64,12 +63,53 @@ def once_each(file: str, channel: Channel, tally: Tally, *, may_double: bool = F
     disputed = np.isin(channel.starts, channel.starts[differs])
     if _too_many(differs):
         raise InputError(
-            f"{file}: {channel.meter} has different readings for the same time, {differs.sum():,} times from "
-            f"{moment(channel.starts[differs][0])}; give each meter and channel its own name, or remove one set"
+            f"{channel.meter} has different readings for the same time, {differs.sum():,} times from "
+            f"{moment(channel.starts[differs][0])}",
+            place=file,
+            hint="give each meter its own name; if a column tells them apart, set meters.columns.meter or .channel",
+            key="meters.columns",
         )
     tally.add("{} repeated readings counted only once", channel.meter, (repeat & ~disputed).sum())
     tally.add("{} readings differ from another for the same time, and became gaps", channel.meter, disputed.sum())
     return channel.only(~repeat & ~disputed)
+
+
+def joined(parts: list[Channel], label: str, tally: Tally, *, may_double: bool = False) -> Channel:
+    """One register from its parts in several files, which may overlap."""
+    if len(parts) == 1:
+        return parts[0]
+    starts, kwh = np.concatenate([part.starts for part in parts]), np.concatenate([part.kwh for part in parts])
+    return once_each(label, dataclasses.replace(parts[0], starts=starts, kwh=kwh), tally, may_double=may_double)
+
+
+def without_repeats(sources: list[Source], tally: Tally) -> None:
+    """Where files give a register's day in several versions, or at several intervals, keep the latest and finest."""
+    latest: dict[tuple[str, str, int], str] = {}
+    registers: dict[tuple[str, str, str, bool], list[Channel]] = {}
+    for source in sources:
+        latest |= {key: max(when, latest.get(key, "")) for key, when in source.updated.items()}
+    for source in sources:
+        for channel in source.channels:
+            if source.updated and len(sources) > 1:
+                days = np.unique(channel.starts // DAY_S).tolist()
+                keys = [(channel.meter, channel.register, day) for day in days]
+                revised = [key[2] for key in keys if "" < source.updated.get(key, "") < latest.get(key, "")]
+                tally.add("{} days given twice took the later version", channel.meter, len(revised))
+                _drop(channel, np.isin(channel.starts // DAY_S, revised))
+            key = channel.meter, channel.role, channel.register, source.clock == "utc"
+            registers.setdefault(key, []).append(channel)
+    for same in [same for same in registers.values() if len({channel.minutes for channel in same}) > 1]:
+        for coarse, fine in itertools.permutations(same, 2):
+            if coarse.minutes > fine.minutes:
+                repeated = np.isin(coarse.starts, fine.starts)
+                tally.add("left out {} readings that it also gives at a shorter interval", coarse.meter, repeated.sum())
+                _drop(coarse, repeated)
+    for source in sources:
+        source.channels = [channel for channel in source.channels if len(channel.kwh)]
+
+
+def _drop(channel: Channel, rows: NDArray[np.bool_]) -> None:
+    channel.starts, channel.kwh = channel.starts[~rows], channel.kwh[~rows]
 
 
 def _doubled_hour(starts: Seconds, repeat: NDArray[np.bool_], minutes: int) -> NDArray[np.bool_]:

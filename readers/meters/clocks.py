@@ -6,12 +6,10 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
-from peerwatt.core.errors import InputError
+from peerwatt.core.errors import InputError, Note
 from peerwatt.environment.calendar import standard_zone
-from peerwatt.readers.clock_changes import changes, in_hours, skips_shown
-from peerwatt.readers.meters import nem12
-from peerwatt.readers.meters.layouts import AUSGRID
-from peerwatt.readers.meters.records import HOUR_S, IMPORT, Channel, Options, Source, Tally, moment
+from peerwatt.readers.clock_changes import HOUR_S, changes, in_hours, skips_shown
+from peerwatt.readers.meters.records import AUSGRID, IMPORT, NEM12, Channel, Options, Source, Tally, moment
 
 _BEHIND_MARKET_TIME = ("Australia/Adelaide", "Australia/South", "Australia/Broken_Hill")  # by half an hour
 
@@ -25,8 +23,17 @@ def on_standard_time(sources: list[Source], timezone: str, options: Options, tal
     moved = []
     for source, clock in zip(sources, shown, strict=True):
         of_others = by_layout[source.layout] - {None}
-        clock = clock or (of_others.pop() if len(of_others) == 1 else source.clock) or "standard"
-        moved.append(_moved(dataclasses.replace(source, notes=[]), clock, timezone, tally))
+        clock = clock or (of_others.pop() if len(of_others) == 1 else source.clock)
+        copy = dataclasses.replace(source, notes=[])
+        first = pd.Timestamp(source.channels[0].starts[0], unit="s").to_pydatetime()
+        if not clock and zoneinfo.ZoneInfo(timezone).utcoffset(first) != standard_zone(timezone, first.year).utcoffset(
+            None
+        ):
+            doubt = "shows no change of the clocks, and was taken to be in standard time"
+            copy.notes.append(
+                Note(doubt, hint="if it is in summer time, set meters.clock to local", key="meters.clock")
+            )
+        moved.append(_moved(copy, clock or "standard", timezone, tally))
     return moved
 
 
@@ -54,7 +61,7 @@ def _moved(source: Source, clock: str, timezone: str, tally: Tally) -> Source:
         shift_s = offset_s if own_s is None else own_s
         if shift_s == offset_s:
             source.notes.append(f"its times were moved to the standard time of {timezone}, UTC{shift_s / HOUR_S:+g}")
-    elif source.layout == nem12.LAYOUT and timezone in _BEHIND_MARKET_TIME:
+    elif source.layout == NEM12 and timezone in _BEHIND_MARKET_TIME:
         shift_s = -HOUR_S // 2
         source.notes.append(f"its times were moved from market time to the standard time of {timezone}")
     if shift_s:
@@ -66,7 +73,7 @@ def _moved(source: Source, clock: str, timezone: str, tally: Tally) -> Source:
 
 def _clock_shown(source: Source, timezone: str, options: Options) -> str | None:
     """The clock that the file states, or that its readings show where the clocks change."""
-    if source.clock and (options.clock or source.layout != AUSGRID.name):
+    if source.clock and (options.clock or source.layout != AUSGRID):
         return source.clock
     votes = 0
     for channel in [channel for channel in source.channels if channel.role == IMPORT][:50]:
@@ -92,9 +99,13 @@ def _from_local(source: Source, channel: Channel, zone: str, tally: Tally) -> Ch
     )
     labels = starts + step * late
     if (astray := again & ~in_hours(labels, doubled)).any():
+        found = f"{channel.meter} has the hour of {moment(starts[astray.argmax()])} twice"
+        cure = "set calendar.timezone to the homes' own"
         raise InputError(
-            f"{source.file}: {channel.meter} has the hour of {moment(starts[astray.argmax()])} twice, but the clocks "
-            f"of {zone} did not go back then; set calendar.timezone to the homes' own"
+            f"{found}, but the clocks of {zone} did not go back then",
+            place=source.file,
+            hint=cure,
+            key="calendar.timezone",
         )
     wall = pd.DatetimeIndex(labels.astype("M8[s]"))
     exists = ~in_hours(labels, skipped)
@@ -102,7 +113,7 @@ def _from_local(source: Source, channel: Channel, zone: str, tally: Tally) -> Ch
     lost = int(np.count_nonzero(kwh[~exists]))
     tally.add("left out {} readings in the hour that the clocks skip", channel.meter, lost)
     moved, kwh = utc + _offset_s(zone, int(starts[0])) - step * late, kwh[exists]
-    if source.layout == AUSGRID.name:  # its doubled hour holds the energy of both
+    if source.layout == AUSGRID:  # its doubled hour holds the energy of both
         both = in_hours(labels[exists], doubled)
         moved, kwh = np.r_[moved, moved[both] + HOUR_S], np.r_[np.where(both, kwh / 2, kwh), kwh[both] / 2]
     order = np.argsort(moved, kind="stable")

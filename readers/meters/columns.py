@@ -1,194 +1,393 @@
-"""Which columns of a meter table label its rows, and which hold readings."""
+"""What each column of a meter table is, by its contents and its heading. Where doubt remains, the table is refused."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError, listed
-from peerwatt.core.limits import MOST_HOMES, check_count
-from peerwatt.readers.meters import headings
-from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT
-from peerwatt.readers.meters.stamps import Stamps
-from peerwatt.readers.tables import Table, plain
+from peerwatt.readers.meters.channels import (
+    MEASURES,
+    is_channel,
+    is_not_energy,
+    is_part,
+    is_running_total,
+    looks_like_pv,
+    role_of,
+    unit_of,
+)
+from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET
+from peerwatt.readers.time_axis import Named, TimeAxis, is_about_time
+from peerwatt.readers.words import UNITS, is_english, meanings, plain, says, terms
 
-
-@dataclass
-class Labels:
-    meter: str | None
-    channels: list[str]
-    serials: list[str]  # the devices at one connection point
-    unit: str | None
-
-    @property
-    def registers(self) -> list[str]:
-        return [*self.channels, *self.serials]
-
-    @property
-    def all(self) -> list[str]:
-        return [name for name in (self.meter, *self.registers, self.unit) if name]
+KEY = "meters.columns"
+ROLES = (IMPORT, EXPORT, GENERATION, NET)
+_NAMES = {"point", "meter", "site", "id", "serial"}
+_CALENDAR = {"year", "month", "day", "hour", "minute", "period", "duration", "time"}
+_MANY_HOMES = 8  # no export of one meter has this many columns of numbers, all under headings that we do not know
+_FEW_LABELS = 12
+_CURE = (
+    f'set {KEY} = {{ import = "?" }}, with the heading of the imports for the ?; add export = "?" or generation = "?" '
+    'if it has those. For a column of each home, set { homes = ["?", "?"] }'
+)
 
 
 @dataclass
 class Column:
+    """A column of readings."""
+
     name: str
     meter: str  # empty unless the heading names one
     role: str | None
     unit: str | None
     register: str = ""
-    may_be_power: bool = False
 
 
-def label_columns(table: Table, stamps: Stamps, readings: list[str]) -> Labels:
-    free = {name: heading for name, heading in table.headings.items() if name not in {*stamps.columns, *readings}}
-    times = stamps.seconds[:200_000]
-    repeats = len(np.unique(times)) < 0.75 * len(times)
-    several = len(free) > 1 or bool(readings)
+@dataclass
+class Columns:
+    """The columns that label a table's rows, and those that hold its readings."""
 
-    def is_label(name: str) -> bool:
-        """Not a meter that happens to be called home or type."""
-        cells = table.sample(name)
-        if not several or any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells):
+    axis: TimeAxis
+    named: Named
+    meter: str | None = None
+    channels: list[str] = field(default_factory=list)
+    serials: list[str] = field(default_factory=list)  # the devices at one connection point
+    unit: str | None = None
+    readings: list[Column] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.table = self.axis.table
+        self._values: dict[str, NDArray[np.float64]] = {}
+
+    @property
+    def labels(self) -> list[str]:
+        return [name for name in (self.meter, *self.channels, *self.serials, self.unit) if name]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the table that the manual describes, whose unit and times go without saying."""
+        return not self.labels and self.axis.columns == ["timestamp"]
+
+    def values(self, name: str) -> NDArray[np.float64]:
+        if name not in self._values:
+            self._values[name] = self.table.floats(name)
+        return self._values[name]
+
+    def uses(self) -> dict[str, str]:
+        """What each column was taken for, by the name that `meters.columns` knows it by."""
+        uses = dict.fromkeys(self.table.headings, "left out") | dict.fromkeys(self.axis.columns, "time")
+        uses |= {self.meter or "": "meter", self.unit or "": "unit"}
+        uses |= dict.fromkeys(self.channels, "channel") | dict.fromkeys(self.serials, "device")
+        for column in self.readings:
+            role = IMPORT if column.role in (None, LOAD) else column.role
+            uses[column.name] = (
+                "readings" if self.channels else f"{role} of {column.meter}" if column.meter else str(role)
+            )
+        return {self.table.name_of(name): use for name, use in uses.items() if name}
+
+    def refuse(self, doubt: str, cure: str = _CURE) -> NoReturn:
+        raise InputError(f"{doubt}. Its columns are {self.table.seen()}", place=self.table.path, hint=cure, key=KEY)
+
+    def find(self, by_day: list[str]) -> None:
+        """Tell the columns apart. `by_day` are the readings of a table with a row for each day."""
+        table = self.table
+        taken = {*self.axis.columns, *by_day}
+        free = [name for name in table.columns if name not in taken]
+        chosen = self._readings_named()
+        self._find_labels(
+            [name for name in free if name not in {column.name for column in chosen}], bool(by_day or chosen)
+        )
+        free = [name for name in free if name not in self.labels and not is_about_time(table, name)]
+        if by_day:
+            self.readings = [Column(name, "", None, None) for name in by_day]
+        else:
+            self.readings = chosen or self._find_readings(free)
+        used = {column.name for column in self.readings}
+        if unused := [table.headings[name] for name in free if name not in used and table.sample(name)]:
+            table.notes.append(f"left out the columns {listed(unused)}")
+
+    def _given(self, purpose: str) -> list[str]:
+        return [self.table.column_named(name, KEY) for name in self.named.get(purpose, ())]
+
+    def _readings_named(self) -> list[Column]:
+        """Those of `meters.columns`. Beside a channel, a role may name a label of rows in place of a column."""
+        table = self.table
+        found = [Column(name, "", None, unit_of(table.described(name)), name) for name in self._given("value")]
+        found += [
+            Column(name, table.headings[name], None, unit_of(table.described(name))) for name in self._given("homes")
+        ]
+        for role in ROLES:
+            for heading in self.named.get(role, ()):
+                if plain(heading) in table or "channel" not in self.named:
+                    name = table.column_named(heading, KEY)
+                    found.append(Column(name, "", role, unit_of(table.described(name)), name))
+        return found
+
+    def _find_labels(self, free: list[str], has_readings: bool) -> None:
+        table, times = self.table, self.axis.seconds[:200_000]
+        repeats = len(np.unique(times)) < 0.75 * len(times)
+
+        def is_label(name: str) -> bool:
+            """Not a meter that happens to be called home or type, nor a key for each row."""
+            cells = table.sample(name)
+            if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells) or is_about_time(table, name):
+                return False
+            is_words = any(cell[0].isalpha() for cell in cells) and len(set(cells)) <= max(len(cells) / 2, 1)
+            return (repeats or is_words or len(set(cells)) == 1) and not all(
+                re.fullmatch(r"0([.,]0*)?", cell) for cell in cells
+            )
+
+        free = [name for name in free[:60] if is_label(name)] if has_readings or len(free) > 1 else []
+        heading = table.headings
+        units = [
+            name
+            for name in free
+            if says(heading[name], {"unit"}, {"channel"}) or all(says(cell, set(UNITS)) for cell in table.sample(name))
+        ]
+        self.unit = next(iter(self._given("unit") or [name for name in units if self._holds_units(name)]), None)
+        free = [name for name in free if name != self.unit]
+        meters = [
+            name
+            for name in free
+            if says(heading[name], _NAMES - {"serial"}, {"filler"} if "point" in meanings(heading[name]) else set())
+        ]
+        meters.sort(key=lambda name: ("point" not in meanings(heading[name]), "site" in meanings(heading[name])))
+        serials = [name for name in free if "serial" in meanings(heading[name])]
+        if meters and "point" in meanings(heading[meters[0]]):
+            serials += [name for name in meters[1:] if plain(heading[name]).startswith("meter")]
+        free = [name for name in free if name not in (*meters, *serials, *self._given("meter"))]
+        self.channels = self._given("channel") or [
+            name for name in free if self._is_channel(name, repeats and not meters)
+        ]
+        free = [name for name in free if name not in self.channels and not is_channel(heading[name])]
+        meters = self._given("meter") or meters or serials
+        meters = meters or [name for name in free if all(re.search(r"\d{10}", cell) for cell in table.sample(name))]
+        if not meters and not self.channels and (repeats or len(table) > 600_000):
+            meters = self._unknown_meters([name for name in free[:2] if len(table.columns) < 8])
+        self.meter = next(iter(meters), None)
+        self.serials = [name for name in serials if name != self.meter]
+
+    def _holds_units(self, name: str) -> bool:
+        return any(unit_of(label) or is_not_energy(label) for label in self.table.distinct(name)[1][:_FEW_LABELS])
+
+    def _is_channel(self, name: str, must_tell_apart: bool) -> bool:
+        heading, labels = self.table.headings[name], [label for label in self.table.distinct(name)[1] if label]
+        if says(
+            heading, {"channel"}, {"load", "energy", "value", "point", "id", "filler"} - {"meter"}
+        ) and "meter" not in meanings(heading):
+            # A type of reading may only be actual or estimated.
+            of_quality = "value" in meanings(heading) or any(
+                "status" in meanings(label) for label in labels[:_FEW_LABELS]
+            )
+            return not of_quality or any(role_of(label) for label in labels[:_FEW_LABELS] if len(label) > 1)
+        flows = [label for label in labels[:_FEW_LABELS] if meanings(label) & {*ROLES, LOAD, "gas", "reactive"}]
+        if all(says(label, MEASURES | {"gas", "reactive"}, {"number"}) for label in labels[:_FEW_LABELS]):
+            return bool(flows) or (must_tell_apart and all(map(is_part, labels)))
+        return must_tell_apart and len(labels) <= _FEW_LABELS and any(map(is_channel, flows))
+
+    def _unknown_meters(self, columns: list[str]) -> list[str]:
+        """Times come round again, so some column tells the rows apart: by meter, or else by what was measured."""
+        for name in columns:
+            labels = self.table.distinct(name)[1]
+            if len(labels) > 4 or (len(labels) > 1 and all(re.search(r"\d", label) for label in labels)):
+                return [name]
+            if len(labels) > 1:
+                cure = (
+                    f'set {KEY} = {{ meter = "?" }} with its heading if they are meters, or else '
+                    '{ channel = "?", import = "?", export = "?" } with its heading and those labels'
+                )
+                self.refuse(f"cannot tell whether {listed(labels)} in {self.table.headings[name]} are meters", cure)
+        return []
+
+    def _find_readings(self, free: list[str]) -> list[Column]:
+        table = self.table
+        energy = [name for name in free if not is_not_energy(table.described(name)) and not table.is_words(name)]
+        energy = [name for name in energy if not self._is_bookkeeping(name, len(energy) == 1)]
+        if not energy and not any("gas" in meanings(table.described(name)) for name in free):
+            self.refuse("has no column of energy")
+        if "e1" in energy and all(re.fullmatch(r"[ebqk]\d", name) for name in energy):  # NEM12's suffixes
+            return [
+                Column(name, "", role_of(name), unit_of(table.described(name)), name)
+                for name in energy
+                if role_of(name)
+            ]
+        if self.labels or self._is_one_meter(energy):
+            return self._of_one_meter([name for name in energy if not np.isnan(self.values(name)).all()])
+        return self._of_many_meters(energy)
+
+    def _is_bookkeeping(self, name: str, is_alone: bool) -> bool:
+        """Whether a column of numbers is an identifier, the number of its row, or a part of the calendar."""
+        heading, cells = self.table.described(name), self.table.sample(name)
+        if not cells or not all(re.fullmatch(r"\W*\d+\W*", cell) for cell in cells) or unit_of(heading):
             return False
-        is_words = any(cell[0].isalpha() for cell in cells)
+        if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+            return all(re.search(r"\d{10}", cell) for cell in cells)
+        if is_alone or role_of(heading) or says(heading, {"value", "power", "dial"}, MEASURES):
+            return False
+        counts_rows = len(cells) > 24 and (np.diff(self.values(name)) == 1).all()
+        if counts_rows or says(heading, _CALENDAR | {"id"}, _NAMES | {"filler", "value"}):
+            return True
+        return not self.is_plain and len(cells) > 24 and int(cells[0]) >= 5 and np.ptp(self.values(name)) == 0
+
+    def _is_one_meter(self, energy: list[str]) -> bool:
+        """Whether the headings say what was measured, and not where. A plain table's meter may be called load, or w."""
+        headings = [self.table.headings[name] for name in energy if self.table.sample(name)]
+        channels = [heading for heading in headings if is_channel(heading)]
+        if len(headings) > 1 and all(
+            is_part(heading) and meanings(heading) & {*ROLES, LOAD, "energy"} for heading in headings
+        ):
+            return True
+        if len(channels) < len(headings):
+            channels = [heading for heading in channels if not _is_summary(heading)]
+        if any(unit_of(heading) and heading.casefold() != "w" for heading in channels):
+            return True
+        roles = {role_of(heading) for heading in channels} - {None}
+        if not self.is_plain:
+            return bool(roles) or 0 < len(channels) == len(headings)
         return (
-            bool(cells)
-            and (repeats or is_words or len(set(cells)) == 1)
-            and not re.fullmatch(r"[0.,]+", "".join(cells))
+            EXPORT in roles
+            or (len(roles) > 1 and len(channels) == len(headings))
+            or (
+                len(headings) > 1
+                and any(meanings(each) & {IMPORT, NET, LOAD} and plain(each) != "load" for each in channels)
+            )
         )
 
-    meters = sorted((name for name in free if headings.names_meter(free[name]) and is_label(name)), key=_rank)
-    channels = [name for name in free if headings.names_channel(free[name]) and is_label(name)]
-    of_quality = [name for name in ("reading_type", "read_type") if name in channels]  # may be actual or estimated
-    channels = [name for name in channels if name not in of_quality or any(map(headings.role_of, table.sample(name)))]
-    serials = [name for name in free if headings.names_serial(free[name])]
-    serials += [name for name in meters[1:] if meters[0] == "nmi" and name.startswith("meter")]
-    unit = next((name for name in free if headings.names_unit(free[name]) and table.is_words(name)), None)
-    if not meters and not channels and (repeats or len(stamps.seconds) > 600_000):
-        # Times come round again, so some column must tell the meters apart.
-        others = [name for name in list(free)[:2] if name != unit and not headings.is_channel(free[name])]
-        meters = [name for name in others if len(free) < 6 and is_label(name) and len(table.distinct(name)[1]) > 1]
-    meters = meters or serials
-    return Labels(meters[0] if meters else None, channels, [name for name in serials if name not in meters[:1]], unit)
+    def _of_one_meter(self, energy: list[str]) -> list[Column]:
+        text = {name: self.table.described(name) for name in energy}
+        energy = [name for name in energy if "submeter" not in meanings(text[name])] or energy
+        with_role = [name for name in energy if role_of(text[name])]
+        sure = [name for name in with_role if meanings(text[name]) & {*UNITS, "part", "obis"}]
+        known = [name for name in energy if name in sure or is_channel(text[name])]
+        known = known or with_role or [name for name in energy if unit_of(text[name])] or energy
+        for name in energy:
+            if name not in known and self._may_be_energy(name, known):
+                self.refuse(f"cannot tell what {text[name]} measures")
+        by_role: dict[str, list[Column]] = {}
+        for name in known:
+            column = Column(name, "", role_of(text[name]), unit_of(text[name]), name if is_part(text[name]) else "")
+            by_role.setdefault(column.role or LOAD, []).append(column)
+        if IMPORT in by_role and LOAD in by_role:
+            by_role[LOAD] = [column for column in by_role[LOAD] if column.role]
+        return [column for same in by_role.values() for column in self._without_repeats(same)]
+
+    def _may_be_energy(self, name: str, known: list[str]) -> bool:
+        """Whether a column of unknown meaning could be another flow, such as exports, beside the `known` ones."""
+        text, values = self.table.described(name), self.values(name)
+        if not np.nansum(np.abs(values)) or (self._is_dial(name) and not any(map(self._is_dial, known))):
+            return False
+        if unit_of(text) or role_of(text) == EXPORT:
+            return True
+        distinct = np.unique(values[~np.isnan(values)][:5000])
+        is_code = len(distinct) == 1 or (len(distinct) <= _FEW_LABELS and not (distinct % 1).any())
+        return not is_code and not all(unit_of(self.table.described(each)) for each in known)
+
+    def _is_dial(self, name: str) -> bool:
+        return is_running_total(self.axis.seconds, self.values(name), "dial" in meanings(self.table.headings[name]))
+
+    def _without_repeats(self, same: list[Column]) -> list[Column]:
+        """Of columns with one role, those that add up to it: not its dial as well, its power, or its parts."""
+        said = {column.name: meanings(self.table.described(column.name)) for column in same}
+        if len(same) > 1:
+            same = [each for each in same if not self._is_dial(each.name)] or same
+            in_kwh = [each for each in same if (each.unit or "").endswith("h")]
+            same = in_kwh or [each for each in same if not each.unit and "power" not in said[each.name]] or same
+        wholes = [column for column in same if not column.register]
+        if len(wholes) > 1:
+            self.refuse(
+                f"cannot tell which of {listed(self.table.headings[each.name] for each in wholes)} holds the readings"
+            )
+        if any("controlled" in said[each.name] for each in same) and not any(
+            "total" in said[each.name] for each in wholes
+        ):
+            return same
+        return wholes or same
+
+    def _of_many_meters(self, energy: list[str]) -> list[Column]:
+        table = self.table
+        energy = [name for name in energy if not _is_summary(table.headings[name])] or energy
+        text = {name: table.described(name) for name in energy}
+        # One name that ends in W may be a west wing; on every column it is the unit.
+        in_watts = bool(energy) and all(re.search(r"(?i)\w[\s_.-]w$", each) for each in text.values())
+        table.notes += ["every heading ends in W, which was taken as watts"] if in_watts else []
+        owners = self._owners(energy)
+        columns = [
+            Column(name, *owners[name], "w" if in_watts else None if name == "w" else unit_of(text[name]))
+            for name in energy
+        ]
+        self._check_homes([column for column in columns if column.role is None])
+        return columns
+
+    def _check_homes(self, homes: list[Column]) -> None:
+        """Refuse columns that are not plainly a meter each."""
+        headings = [self.table.headings[column.name] for column in homes]
+        if len(set(map(plain, headings))) < len(headings):
+            self.refuse("has more than one column of one name")
+        if not 1 < len(homes) < _MANY_HOMES:
+            return
+        is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
+        are_names = is_numbered or is_english(self.table.headings[self.axis.column])
+        doubtful = [] if are_names else headings
+        if not self.is_plain:
+            has_mixed_units = len({column.unit is None for column in homes}) > 1
+            are_registers = [says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings]
+            doubtful = headings if has_mixed_units or any(are_registers) else doubtful
+        if not is_numbered and not all(
+            sunny := [looks_like_pv(self.axis.seconds, self.values(each.name)) for each in homes]
+        ):
+            doubtful = doubtful or [heading for heading, is_sunny in zip(headings, sunny, strict=True) if is_sunny]
+        if doubtful:
+            self.refuse(f"cannot tell whether each of {listed(doubtful)} is a home")
+
+    def _owners(self, names: list[str]) -> dict[str, tuple[str, str | None]]:
+        """Each column's meter and role. A word such as pv is part of a name, unless the column has a partner."""
+        parts = {name: _split_role(self.table.headings[name]) for name in names}
+        families: dict[str, list[str]] = {}
+        for name, (meter, _) in parts.items():
+            families.setdefault(plain(meter), []).append(name)
+        owners: dict[str, tuple[str, str | None]] = {}
+        for family in families.values():
+            roles = {parts[name][1] for name in family}
+            if len(roles - {None}) > 1 or (len(roles) > 1 and roles & {EXPORT, GENERATION}):
+                owners |= {name: (parts[family[0]][0], parts[name][1] or LOAD) for name in family}
+        has_pairs, has_loads = bool(owners), any(role != GENERATION for _, role in parts.values())
+        with_roles = tuple(f"{plain(meter)}_" for meter, role in parts.values() if role and len(meter) > 5)
+        doubtful = []
+        for name in [name for name in names if name not in owners]:
+            heading, role = self.table.headings[name], parts[name][1]
+            if role == EXPORT or (has_pairs and role in (IMPORT, GENERATION)):
+                owners[name] = parts[name]
+            elif len(names) > 1 and not role and (EXPORT in meanings(heading) or name.startswith(with_roles)):
+                self.refuse(f"cannot tell what {heading} measures")
+            else:
+                owners[name] = re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None
+                doubtful += [heading] if role == GENERATION and has_loads else []
+        if doubtful:
+            cure = "name a home's PV after it, as in north_pv"
+            self.table.notes.append(f"took {listed(doubtful)} as meters of their own; {cure}")
+        return owners
 
 
-def _rank(column: str) -> tuple[bool, bool]:
-    """A connection point before anything else, and what several meters may share last."""
-    return column not in ("nmi", "mpan", "mprn", "icp", "lclid"), column.startswith(
-        ("name", "site", "building", "account")
+def _is_summary(heading: str) -> bool:
+    """Whether a heading names a figure made from the other columns."""
+    return plain(heading) == "unnamed:_0" or says(
+        re.sub(r"(?i)homes|meters", "", heading), {"summary"}, {*UNITS, "load", "energy", "filler", "meter"}
     )
 
 
-def value_columns(table: Table, labels: Labels, about_time: list[str], is_plain: bool) -> list[Column]:
-    """The columns of readings. What is left out is noted in `table`."""
-    free = {name: heading for name, heading in table.headings.items() if name not in {*about_time, *labels.all}}
-    check_count(table.path, len(free), MOST_HOMES, "columns")
-    for name in [name for name in free if table.is_words(name)]:
-        heading = free.pop(name)
-        table.notes += [] if labels.all else [f"left out {heading}, a column of text"]
-
-    def described(name: str) -> str:
-        return f"{free[name]} ({table.units[name]})" if table.units.get(name) else free[name]
-
-    energy = [name for name in free if not headings.is_not_energy(described(name))]
-    channels = [name for name in energy if headings.is_channel(free[name])]
-    if "e1" in energy and all(re.fullmatch(r"[ebqk]\d", name) for name in energy):  # NEM12's suffixes
-        columns = [
-            Column(name, "", role, headings.unit_of(described(name).partition(" ")[2]), name)
-            for name in energy
-            if (role := headings.role_of(name))
-        ]
-    elif labels.all or _is_one_meter(table, energy, channels, is_plain):
-        with_unit = [name for name in energy if headings.unit_of(described(name))]
-        named = [name for name in with_unit if headings.role_of(free[name])]
-        chosen = dict.fromkeys([*channels, *named]) or with_unit or energy
-        columns = _of_one_meter(table, {name: described(name) for name in chosen})
-    else:
-        columns = _of_many_meters(table, {name: described(name) for name in free})
-    if not columns:
-        raise InputError(f"{table.path}: has no meter; add a column of kWh for each one beside timestamp")
-    used = {column.name for column in columns}
-    if unused := [free[name] for name in free if name not in used and table.sample(name)]:
-        table.notes.append(f"left out the columns {listed(unused, 6)}")
-    return columns
-
-
-def _is_one_meter(table: Table, energy: list[str], channels: list[str], is_plain: bool) -> bool:
-    """Whether the headings say what was measured, and not where. A plain table's meter may be called load, or w."""
-    measures = [name for name in channels if name != "w" and not name.startswith("total")]
-    if any(headings.unit_of(table.headings[name]) for name in measures):
-        return True
-    roles = {headings.role_of(table.headings[name]) for name in channels} - {None}
-    others = [name for name in energy if name not in channels and table.sample(name)]
-    return bool(channels) and not others and (not is_plain or len(roles) > 1)
-
-
-def _of_one_meter(table: Table, described: dict[str, str]) -> list[Column]:
-    columns = [
-        Column(
-            name,
-            "",
-            headings.role_of(text),
-            headings.unit_of(text),
-            name if headings.is_part(text) else "",
-            headings.may_be_power(text),
-        )
-        for name, text in described.items()
-    ]
-    kept = []
-    for role in dict.fromkeys(column.role or headings.LOAD for column in columns):
-        same = [column for column in columns if (column.role or headings.LOAD) == role]
-        same = [column for column in same if (column.unit or "").endswith("h")] or same  # not its power as well
-        wholes = [column for column in same if not column.register]
-        if any("controlled" in column.name for column in same) and not any("total" in each.name for each in wholes):
-            kept += same
-            continue
-        wholes = [column for column in wholes if "net" not in column.name] or wholes
-        if len(wholes) > 1:
-            found = listed(table.headings[column.name] for column in wholes)
-            raise InputError(
-                f"{table.path}: cannot tell which of {found} holds the readings; "
-                "name them import_kwh, export_kwh or generation_kwh"
-            )
-        kept += wholes or same
-    return kept
-
-
-def _of_many_meters(table: Table, described: dict[str, str]) -> list[Column]:
-    kept = {name: text for name, text in described.items() if not headings.is_not_energy(text)}
-    kept = {name: text for name, text in kept.items() if not headings.is_summary(text)} or kept
-    # One name that ends in W may be a west wing; on every column it is the unit.
-    in_watts = bool(kept) and all(re.search(r"(?i)\w[\s_.-]w$", text) for text in kept.values())
-    table.notes += ["every heading ends in W, which was taken as watts"] if in_watts else []
-    owners = _owners(table, list(kept))
-    columns = []
-    for name, text in kept.items():
-        unit = "w" if in_watts else None if text.casefold() == "w" and len(described) > 1 else headings.unit_of(text)
-        columns.append(Column(name, *owners[name], unit, may_be_power=name in ("power", "demand")))
-    return columns
-
-
-def _owners(table: Table, names: list[str]) -> dict[str, tuple[str, str | None]]:
-    """Each column's meter and role. A word such as pv is part of a meter's name, unless the column has a partner."""
-    splits = {name: headings.split_role(table.headings[name]) for name in names}
-    parts = {name: split or (headings.without_unit(table.headings[name]), None) for name, split in splits.items()}
-    families: dict[str, list[str]] = {}
-    for name, (meter, _) in parts.items():
-        families.setdefault(plain(meter), []).append(name)
-    owners: dict[str, tuple[str, str | None]] = {}
-    for family in families.values():
-        roles = {parts[name][1] for name in family}
-        if len(roles - {None}) > 1 or (len(roles) > 1 and roles & {EXPORT, GENERATION}):
-            owners |= {name: (parts[family[0]][0], parts[name][1]) for name in family}
-    has_pairs, has_loads = bool(owners), any(role != GENERATION for _, role in parts.values())
-    doubtful = []
-    for name in [name for name in names if name not in owners]:
-        heading, role = table.headings[name], parts[name][1]
-        if role == EXPORT or (has_pairs and role in (IMPORT, GENERATION)):
-            owners[name] = parts[name]
-        else:
-            owners[name] = re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None
-            doubtful += [heading] if role == GENERATION and has_loads else []
-    if doubtful:
-        table.notes.append(f"took {listed(doubtful)} as meters of their own; name a home's PV after it, as in north_pv")
-    return owners
+def _split_role(heading: str) -> tuple[str, str | None]:
+    """The meter and any role in a heading such as `north_1 export (kWh)` or `pv_north`."""
+    bare = re.sub(r"(?i)[\W_]+k?wh?\W?$", "", heading)
+    found = terms(bare)
+    for term in (found[-1], found[0]) if len(found) > 1 else ():
+        meter, word = (bare[: term.start] + bare[term.end :]).strip(" _.-"), bare[term.start : term.end]
+        if (
+            meter
+            and meanings(word) & {IMPORT, EXPORT, GENERATION, LOAD}
+            and len(word) > 1
+            and word not in ("con", "last", "Last")
+        ):
+            return meter, role_of(word)
+    return bare, None

@@ -1,61 +1,105 @@
 """A set of meter files: what they hold as read, and the year that a run makes of them."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from peerwatt.core.errors import InputError, listed
+from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import MOST_HOMES, MOST_VALUES, check_count
 from peerwatt.environment.loads import Meters
 from peerwatt.environment.scenario import Scenario
-from peerwatt.readers.meters.cleaning import clean
+from peerwatt.readers.gaps import interval_means
+from peerwatt.readers.meters.cleaning import clean, joined, without_repeats
 from peerwatt.readers.meters.clocks import on_standard_time
 from peerwatt.readers.meters.formats import read_sources
-from peerwatt.readers.meters.grids import grid_of, joined
 from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, Channel, Options, Source, Tally, moment
-from peerwatt.readers.meters.whole_year import whole_year
+from peerwatt.readers.meters.whole_year import Grid, grid_of, whole_year
 
 _ROLES = (IMPORT, EXPORT, GENERATION)
+_QUARTER_HOURS = 96
+
+
+class MeterFiles:
+    """Meter files that have been read and cleaned, each on its own clock."""
+
+    def __init__(self, files: Sequence[str], options: Options, interval_minutes: int) -> None:
+        self.options, self.interval_minutes, tally = options, interval_minutes, Tally()
+        self.label = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
+        self._name = os.path.basename(files[0]) if len(files) == 1 else "meter files"
+        sources = read_sources(files, options)
+        names = {channel.meter for source in sources for channel in source.channels}
+        check_count(self.label, len(names), MOST_HOMES, "meters")
+        for source in sources:
+            clean(source, options, tally)
+            if not source.channels:
+                raise InputError("has no usable reading; all are negative, absurd or in dispute", place=source.file)
+        without_repeats(sources, tally)
+        self.sources = [source for source in sources if source.channels]
+        self.notes = _file_notes(sources) + self.named(tally.notes())
+
+    def named(self, notes: list[str]) -> list[str]:
+        return [_placed(note, self._name) for note in notes]
+
+    def grids(self, notes: list[str]) -> dict[str, dict[str, Grid]]:
+        """Every reading in standard time, by meter and role."""
+        tally = Tally()
+        sources = on_standard_time(self.sources, self.options.timezone, self.options, tally)
+        channels = _by_meter(sources)
+        spans = (
+            (each.starts[-1] - each.starts[0]) // (60 * each.minutes)
+            for source in sources
+            for each in source.channels
+            if len(each.kwh)
+        )
+        size = max(int(sum(spans)), len(channels) * 365 * 1440 // self.interval_minutes)
+        check_count(self.label, size, MOST_VALUES, "intervals over all its meters")
+        grids = {
+            meter: {
+                role: grid_of(parts, self.label, tally)
+                for role, parts in roles.items()
+                if role == IMPORT or any(part.kwh.any() for part in parts)
+            }
+            for meter, roles in channels.items()
+        }
+        notes += self.notes + _file_notes(sources) + self.named(tally.notes())
+        return grids
+
+    def year(self, notes: list[str], stride_days: int = 7) -> Meters:
+        """The year that a run uses. Gaps are filled from days `stride_days` apart."""
+        before, found, clock = list[str](), list[str](), (self.interval_minutes, self.options.timezone)
+        meters = whole_year(self.grids(before), self.label, clock, self.options, stride_days, found)
+        notes += before + self.named(found)
+        return meters
 
 
 class MeterData:
     """Meter files that have been read: `summary` and `meters` say what they hold, and `year()` is what a run uses."""
 
     def __init__(self, files: Sequence[str], options: Options, interval_minutes: int, timezone: str) -> None:
-        self._options, self._clock, tally = options, (interval_minutes, timezone), Tally()
-        self._label = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
-        self._name = os.path.basename(files[0]) if len(files) == 1 else "meter files"
-        self._sources = read_sources(files, options)
-        names = {channel.meter for source in self._sources for channel in source.channels}
-        check_count(self._label, len(names), MOST_HOMES, "meters")
-        for source in self._sources:
-            clean(source, options, tally)
-            if not source.channels:
-                raise InputError(f"{source.file}: has no usable reading; all are negative, absurd or in dispute")
-        self._notes = _file_notes(self._sources) + self._named(tally.notes())
-
-    def _named(self, notes: list[str]) -> list[str]:
-        return [f"{self._name}: {note}" for note in notes]
+        self._files = MeterFiles(files, dataclasses.replace(options, timezone=timezone), interval_minutes)
 
     @functools.cached_property
     def _totals(self) -> tuple[pd.DataFrame, list[str]]:
         rows, tally = [], Tally()
-        for meter, roles in _by_meter(self._sources).items():
+        for meter, roles in _by_meter(self._files.sources).items():
             channels = [channel for of_role in roles.values() for channel in of_role]
             registers: dict[tuple[str, str, int], list[Channel]] = {}
             for channel in channels:
                 registers.setdefault((channel.role, channel.register, channel.minutes), []).append(channel)
             kwh = dict.fromkeys(_ROLES, 0.0)
             for (role, _, _), parts in registers.items():
-                kwh[role] += joined(parts, self._label, tally, may_double=True).kwh.sum()
+                kwh[role] += joined(parts, self._files.label, tally, may_double=True).kwh.sum()
             first, last = min(each.starts[0] for each in channels), max(each.starts[-1] for each in channels)
             rows.append([meter, min(each.minutes for each in channels), moment(first), moment(last), *kwh.values()])
         columns = ["meter", "interval_minutes", "first", "last", *(f"{role}_kwh" for role in _ROLES)]
-        return pd.DataFrame(rows, columns=columns).round(6), self._named(tally.notes())
+        return pd.DataFrame(rows, columns=columns).round(6), self._files.named(tally.notes())
 
     @property
     def meters(self) -> pd.DataFrame:
@@ -66,10 +110,10 @@ class MeterData:
     def summary(self) -> dict[str, Any]:
         """What `peerwatt meters --json` prints. `export_kwh` includes gross generation, which the meter also counts."""
         meters, notes = self._totals
-        zone = "Z" if all(source.clock == "utc" for source in self._sources) else ""
+        zone = "Z" if all(source.clock == "utc" for source in self._files.sources) else ""
         exported = meters.export_kwh.where(meters.export_kwh > 0, meters.generation_kwh)
         return {
-            "format": listed(dict.fromkeys(source.layout for source in self._sources)),
+            "format": listed(dict.fromkeys(source.layout for source in self._files.sources)),
             "meters": len(meters),
             "interval_minutes": int(meters.interval_minutes.min()),
             "first": meters["first"].min() + zone,
@@ -78,13 +122,14 @@ class MeterData:
             "export_kwh": round(float(exported.sum()), 6),
             "generation_kwh": round(float(meters.generation_kwh.sum()), 6),
             "net_meters": int((meters.export_kwh > 0).sum()),
-            "notes": self._notes + notes,
+            "columns": {name: use for source in self._files.sources for name, use in source.columns.items()},
+            "notes": self._files.notes + notes,
         }
 
     def year(self) -> pd.DataFrame:
         """The gap-free year in kWh, by standard time. Its columns are (`import`, `export` or `generation`, meter)."""
         notes: list[str] = []
-        meters = self._whole_year(notes)
+        meters = self._files.year(notes)
         flows = zip(_ROLES, (meters.kwh, meters.export_kwh, meters.generation_kwh), strict=True)
         frame = pd.DataFrame(
             {(role, name): kwh.ravel() for role, flow in flows for name, kwh in flow.items()}, meters.year.times
@@ -92,26 +137,36 @@ class MeterData:
         frame.attrs["notes"] = notes
         return frame.rename_axis("timestamp")
 
-    def _whole_year(self, notes: list[str], stride_days: int = 7) -> Meters:
-        tally, found = Tally(), list[str]()
-        sources = on_standard_time(self._sources, self._clock[1], self._options, tally)
-        channels = _by_meter(sources)
-        spans = (
-            (each.starts[-1] - each.starts[0]) // (60 * each.minutes) for source in sources for each in source.channels
+    def daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The mean day and the gaps, before any is filled, in standard time.
+
+        Returns
+        -------
+        mean_day_kw : the mean power of a meter, by the hour at which each interval starts, with a column for each of
+            `import`, `export` and `generation` that the files have.
+        missing_share : the share of each day's imports that has no reading, by date, with a column for each meter.
+        """
+        grids = self._files.grids([])
+        mean_kw: dict[str, list[NDArray[np.float64]]] = {}
+        missing = {}
+        for meter, roles in grids.items():
+            for role, grid in roles.items():
+                per_day = grid.kwh.shape[1]
+                means = pd.DataFrame(grid.kwh).mean().to_numpy() * per_day / 24
+                mean_kw.setdefault(role, []).append(interval_means(means[None], _QUARTER_HOURS)[0])
+                if role == IMPORT:
+                    dates = (grid.first_day + np.arange(len(grid.kwh))).astype("M8[D]")
+                    missing[meter] = pd.Series(np.isnan(grid.kwh).mean(axis=1), dates)
+        mean_day = pd.DataFrame(
+            {role: pd.DataFrame(days).sum(min_count=1) / len(grids) for role, days in mean_kw.items()}
         )
-        size = max(int(sum(spans)), len(channels) * 365 * 1440 // self._clock[0])
-        check_count(self._label, size, MOST_VALUES, "intervals over all its meters")
-        grids = {
-            meter: {
-                role: grid_of(parts, self._label, tally)
-                for role, parts in roles.items()
-                if role == IMPORT or any(part.kwh.any() for part in parts)
-            }
-            for meter, roles in channels.items()
-        }
-        meters = whole_year(grids, self._label, self._clock, self._options, stride_days, found)
-        notes += self._notes + _file_notes(sources) + self._named(tally.notes() + found)
-        return meters
+        gaps = pd.DataFrame(missing, pd.DatetimeIndex([]) if not missing else None).asfreq("D").fillna(1.0)
+        return mean_day.set_axis(np.arange(_QUARTER_HOURS) / 4), gaps
+
+
+def _placed(note: str, place: str) -> Note:
+    given = note if isinstance(note, Note) else Note(note)
+    return Note(given.problem, place=place, hint=given.hint, key=given.key)
 
 
 def _by_meter(sources: list[Source]) -> dict[str, dict[str, list[Channel]]]:
@@ -127,14 +182,19 @@ def _file_notes(sources: list[Source]) -> list[str]:
     for source in sources:
         for note in source.notes:
             files.setdefault(note, {})[Path(source.file).name] = None
-    return [f"{listed(names, 2)}: {note}" for note, names in files.items()]
+    return [_placed(note, listed(names, 2)) for note, names in files.items()]
+
+
+def _files(scenario: Scenario) -> Sequence[str]:
+    if not scenario["population.loads"]:
+        raise InputError("no meter file is named", hint="give one, or a folder of them", key="population.loads")
+    return scenario["population.loads"]
 
 
 def meter_data(scenario: Scenario) -> MeterData:
-    if not scenario["population.loads"]:
-        raise InputError("no meter file is named; give one, or a folder of them")
-    clock = scenario["interval_minutes"], scenario["calendar.timezone"]
-    return MeterData(scenario["population.loads"], Options.of(scenario), *clock)
+    return MeterData(
+        _files(scenario), Options.of(scenario), scenario["interval_minutes"], scenario["calendar.timezone"]
+    )
 
 
 def read_meters(
@@ -148,11 +208,11 @@ def read_meters(
 
 def load_meters(scenario: Scenario, notes: list[str]) -> Meters:
     """The year of a scenario's `population.loads`. Every repair is added to `notes`."""
-    return meter_data(scenario)._whole_year(notes)
+    return MeterFiles(_files(scenario), Options.of(scenario), scenario["interval_minutes"]).year(notes)
 
 
 def read_plain_meters(
     files: Sequence[str], interval_minutes: int, timezone: str, notes: list[str], *, stride_days: int = 7
 ) -> Meters:
     """The year of files that need no option. Gaps are filled from days `stride_days` apart."""
-    return MeterData(list(map(str, files)), Options(), interval_minutes, timezone)._whole_year(notes, stride_days)
+    return MeterFiles(list(map(str, files)), Options(timezone=timezone), interval_minutes).year(notes, stride_days)

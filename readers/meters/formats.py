@@ -1,7 +1,6 @@
 """Telling a meter file's format from its contents, and opening archives."""
 
 import csv
-import itertools
 import re
 import shutil
 import tempfile
@@ -9,7 +8,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
-from peerwatt.core.errors import InputError
+from peerwatt.core.errors import InputError, listed
 from peerwatt.core.limits import check_archive, check_size
 from peerwatt.core.text_files import open_text
 from peerwatt.environment.kinds import is_meter_file
@@ -21,7 +20,7 @@ from peerwatt.readers.meters.tabular import read_tabular
 from peerwatt.readers.tables import DELIMITERS
 from peerwatt.readers.workbooks import ZIP_ERRORS, is_workbook, read_sheets
 
-_OPENING_LINES = 20
+_OPENING_LINES, _OPENING_BYTES = 20, 2**16
 
 
 def read_sources(files: Sequence[str], options: Options) -> list[Source]:
@@ -30,9 +29,14 @@ def read_sources(files: Sequence[str], options: Options) -> list[Source]:
     sources = [source for file in files for source in _read(Path(file), options)]
     for source in sources:
         source.channels = [channel for channel in source.channels if len(channel.kwh)]
-        if not source.channels:
-            why = f" ({source.notes[0]})" if source.notes else ""
-            raise InputError(f"{source.file}: has no readings of energy{why}; give interval data for electricity")
+    empty = [source for source in sources if not source.channels]
+    if not (sources := [source for source in sources if source.channels]):
+        why = f" ({empty[0].notes[0]})" if empty[0].notes else ""
+        raise InputError(
+            f"has no readings of energy{why}", place=empty[0].file, hint="give interval data for electricity"
+        )
+    if empty:  # such as gas, or a customer's details
+        sources[0].notes.append(f"left out {listed(Path(each.file).name for each in empty)}, with no electric energy")
     name_after_files(sources)
     return sources
 
@@ -50,19 +54,17 @@ def _read(path: Path, options: Options, *, in_archive: bool = False) -> list[Sou
         elif mark != b"PAR1" and (source := _read_text(path)):
             return [source]
     except (OSError, csv.Error) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", place=path) from None
     return [read_tabular(path, options)]
 
 
 def _read_text(path: Path) -> Source | None:
-    with open_text(path) as opened:
-        if re.match(r"\s*<[?!\w]", opened.read(200)):
-            return read_green_button(path)
-        opened.seek(0)
-        opening = list(itertools.islice(opened, _OPENING_LINES))
-        for delimiter in DELIMITERS:
-            if is_nem12(line.replace('"', "").split(delimiter, 2) for line in opening):
-                return read_nem12(path, csv.reader(itertools.chain(opening, opened), delimiter=delimiter))
+    opening = open_text(path, _OPENING_BYTES).readlines()[:_OPENING_LINES]
+    if re.match(r"\s*<[?!\w]", "".join(opening)):
+        return read_green_button(path)
+    for delimiter in DELIMITERS:
+        if is_nem12(line.replace('"', "").split(delimiter, 2) for line in opening):
+            return read_nem12(path, csv.reader(open_text(path), delimiter=delimiter))
     return None
 
 
@@ -81,8 +83,6 @@ def _read_archive(path: Path, options: Options) -> list[Source]:
                 try:
                     (source,) = _read(copy, options, in_archive=True)
                 except InputError as error:
-                    if not error.place:
-                        raise InputError(str(error).replace(str(copy), shown)) from None
                     place = str(error.place).replace(str(copy), shown)
                     raise InputError(error.problem, place=place, hint=error.hint, key=error.key) from None
                 source.file = shown

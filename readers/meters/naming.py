@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from peerwatt.readers.meters.records import DAY_S, Source
+from peerwatt.readers.clock_changes import DAY_S
+from peerwatt.readers.meters.records import Source
+from peerwatt.readers.words import composed
 
 _MONTH = (
     "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?"
@@ -40,7 +42,7 @@ def name_after_files(sources: list[Source]) -> None:
                 if is_one:
                     source.notes.append(f"files that follow one another in time were joined as the meter {name}")
                 for channel in source.channels:
-                    channel.meter = channel.meter or name
+                    channel.meter = channel.meter or composed(name)
 
 
 def _folder(source: Source) -> str:

@@ -4,6 +4,7 @@ import datetime
 import itertools
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,24 +13,27 @@ from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.readers.cells import CellError, to_numbers
-from peerwatt.readers.meters.headings import is_reactive
-from peerwatt.readers.meters.records import (
-    DAY_S,
-    EXPORT,
-    IMPORT,
-    INTERVALS_MINUTES,
-    Channel,
-    Source,
-    Tally,
-    in_kwh,
-)
+from peerwatt.readers.clock_changes import DAY_S
+from peerwatt.readers.meters.records import EXPORT, IMPORT, NEM12, Channel, Source, Tally, in_kwh
+from peerwatt.readers.time_axis import INTERVALS_MINUTES
+from peerwatt.readers.words import UNITS, meanings
 
-LAYOUT = "NEM12"
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}")
 _ROLES = {"E": IMPORT, "B": EXPORT}
-_UNITS = ("wh", "kwh", "mwh", "w", "kw", "mw")
 _Key = tuple[str, str, int]  # NMI, suffix, minutes
-_Day = tuple[str, NDArray[np.float64]]  # when it was updated, and its kWh
+
+
+@dataclass
+class _Day:
+    updated: str
+    kwh: NDArray[np.float64]
+    is_estimate: NDArray[np.bool_]
+
+    def flag(self, quality: str, rows: slice) -> None:
+        """Null data is written as zeros; E, F and S mark readings that the meter did not give."""
+        if quality == "N":
+            self.kwh[rows] = np.nan
+        self.is_estimate[rows] = quality[:1] in ("E", "F", "S")
 
 
 def is_nem12(opening: Iterable[list[str]]) -> bool:
@@ -46,17 +50,18 @@ def is_nem12(opening: Iterable[list[str]]) -> bool:
 
 
 def read_nem12(path: Path, rows: Iterable[list[str]]) -> Source:
-    days: dict[_Key, dict[int, _Day]] = {}
+    days: dict[tuple[str, str, int], _Day] = {}  # by NMI, suffix and day
     key: _Key | None = None
-    unit, kwh, left_out, tally = "", np.empty(0), set(), Tally()
+    last: _Day | None = None
+    unit, left_out, tally = "", set(), Tally()
     for line, row in enumerate(rows, 1):
         record = row[0].strip().removesuffix(".0") if row else ""
         try:
             if record == "200":
                 key, unit = _channel(row)
-                if not (unit in _UNITS or is_reactive(unit)) and key[1][:1] in _ROLES:
+                if unit not in UNITS and "reactive" not in meanings(unit) and key[1][:1] in _ROLES:
                     raise ValueError(f"the unit of {key[1]} is {row[7][:20]!r}; give kWh, Wh or MWh")
-                if key[1][:1] not in _ROLES or unit not in _UNITS:
+                if key[1][:1] not in _ROLES or unit not in UNITS:
                     left_out.add(f"{key[1]} in {row[7].strip()}")
                     unit = ""
             elif record == "250":
@@ -64,36 +69,41 @@ def read_nem12(path: Path, rows: Iterable[list[str]]) -> Source:
             elif record == "300" and key is None:
                 raise ValueError("has readings before any 200 record; give the whole file")
             elif record == "300" and key and unit:
-                day, updated, values = _day(row, key[2])
-                kwh, kept = in_kwh(values, unit, key[2]), days.setdefault(key, {})
-                tally.add("{} days given twice took the later version", key[0], day in kept)
-                if day not in kept or updated >= kept[day][0]:
-                    kept[day] = updated, kwh
-            elif record == "400" and unit and len(row) > 3 and row[3].strip().upper() == "N":
-                kwh[int(row[1]) - 1 : int(row[2])] = np.nan
+                date, last = _day(row, key[2], unit)
+                earlier = days.get((*key[:2], date))
+                tally.add("{} days given twice took the later version", key[0], earlier is not None)
+                if not earlier or last.updated >= earlier.updated:
+                    days[*key[:2], date] = last
+            elif record == "400" and unit and last and len(row) > 3:
+                last.flag(row[3].strip().upper(), slice(int(row[1]) - 1, int(row[2])))
             elif key and record not in ("100", "300", "400", "500", "900") and sum(map(bool, row)) > 8:
                 raise ValueError(f"starts with {record[:20]!r}, which is no NEM12 record; join any broken lines")
         except ValueError as cause:
-            raise InputError(f"{path}, line {line}: {cause}") from None
+            raise InputError(str(cause), place=f"{path}, line {line}") from None
 
+    by_channel: dict[_Key, dict[int, _Day]] = {}
+    for (nmi, suffix, date), day in days.items():
+        by_channel.setdefault((nmi, suffix, 24 * 60 // len(day.kwh)), {})[date] = day
+        tally.add("{} readings are estimates or substitutes, and were kept", nmi, day.is_estimate.sum())
     channels = []
-    for (nmi, suffix, minutes), found in days.items():
+    for (nmi, suffix, minutes), found in by_channel.items():
         starts = (np.array(list(found))[:, None] * DAY_S + np.arange(0, DAY_S, minutes * 60)).ravel()
-        readings = np.concatenate([values for _, values in found.values()])
-        channels.append(Channel(nmi, _ROLES[suffix[0]], suffix, minutes, starts, readings).only(~np.isnan(readings)))
+        kwh = np.concatenate([day.kwh for day in found.values()])
+        channels.append(Channel(nmi, _ROLES[suffix[0]], suffix, minutes, starts, kwh).only(~np.isnan(kwh)))
     notes = [f"left out channels that are not energy imported or exported: {listed(sorted(left_out))}"] * bool(left_out)
-    return Source(str(path), LAYOUT, channels, "standard", notes=notes + tally.notes())
+    updated = {key: day.updated for key, day in days.items()}
+    return Source(str(path), NEM12, channels, "standard", notes=notes + tally.notes(), updated=updated)
 
 
 def _channel(row: list[str]) -> tuple[_Key, str]:
     cells = [cell.strip() for cell in row]
-    if len(cells) < 9 or not cells[1] or cells[8] not in map(str, INTERVALS_MINUTES):
+    if len(cells) < 9 or not cells[1] or cells[8].lstrip("0") not in map(str, INTERVALS_MINUTES):
         raise ValueError("a 200 record needs an NMI in its second field, and 1 to 60 minutes in its ninth")
     return (cells[1], cells[4].upper(), int(cells[8])), cells[7].casefold()
 
 
-def _day(row: list[str], minutes: int) -> tuple[int, str, NDArray[np.float64]]:
-    """A 300 record's day since 1970, time of update and readings."""
+def _day(row: list[str], minutes: int, unit: str) -> tuple[int, _Day]:
+    """A 300 record's day since 1970, and its readings."""
     expected = 24 * 60 // minutes
     flags = (place for place in range(2, len(row)) if _QUALITY.fullmatch(row[place].strip().upper()))
     end = 2 + expected
@@ -117,6 +127,6 @@ def _day(row: list[str], minutes: int) -> tuple[int, str, NDArray[np.float64]]:
         except CellError as error:
             raise ValueError(f"reading {error.row + 1} is {row[2 + error.row][:20]!r}; {error}") from None
     quality, _, _, updated = (cell.strip() for cell in [*row[end : end + 4], "", "", "", ""][:4])
-    if quality.upper() == "N":  # null data is written as zeros
-        values[:] = np.nan
-    return (date - datetime.date(1970, 1, 1)).days, updated, values
+    day = _Day(updated, in_kwh(values, unit, minutes), np.zeros(expected, dtype=bool))
+    day.flag(quality.upper(), slice(None))
+    return (date - datetime.date(1970, 1, 1)).days, day

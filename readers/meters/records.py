@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 
 from peerwatt.core.errors import listed
 from peerwatt.environment.scenario import Scenario
+from peerwatt.readers.clock_changes import Seconds
 
 IMPORT, EXPORT, GENERATION = "import", "export", "generation"
-DAY_S, HOUR_S = 86_400, 3_600
-INTERVALS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
-Seconds = NDArray[np.int64]  # since 1970, on some clock
+LOAD, NET = "load", "net"  # all that a home uses, and imports less exports: both become imports once a file is read
+AUSGRID, NEM12 = "Ausgrid solar home", "NEM12"
 _KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keys of `[meters]`."""
+    """The keys of `[meters]`, and `calendar.timezone`."""
 
     unit: str | None = None
     date_order: str | None = None
@@ -29,13 +29,19 @@ class Options:
     export: str | None = None
     year: str | None = None
     min_days: int | None = None
+    columns: tuple[tuple[str, tuple[str, ...]], ...] | None = None
+    timezone: str = "UTC"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Options":
-        return cls(*(scenario[key] for key in METER_OPTIONS))
+        return cls(*(scenario[key] for key in METER_OPTIONS), scenario["calendar.timezone"])  # type: ignore[call-arg]
+
+    @property
+    def named(self) -> dict[str, tuple[str, ...]]:
+        return dict(self.columns or ())
 
 
-METER_OPTIONS = tuple(f"meters.{option.name}" for option in dataclasses.fields(Options))
+METER_OPTIONS = tuple(f"meters.{option.name}" for option in dataclasses.fields(Options)[:-1])
 
 
 @dataclass
@@ -65,6 +71,8 @@ class Source:
     zone: str | None = None  # of a local clock, where the layout fixes it
     home_offset_s: int | None = None  # the home's standard time, where a file in UTC gives it
     notes: list[str] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)  # what each of a table's was taken for
+    updated: dict[tuple[str, str, int], str] = field(default_factory=dict)  # when, by meter, register and day
 
 
 class Tally:
@@ -83,7 +91,11 @@ class Tally:
         for wording, counts in self._counts.items():
             worst = listed([f"{name} {count:,}" for name, count in counts.most_common()], 3)
             said = wording.format(f"{counts.total():,}")
-            said = re.sub(r"(reading|day|channel|interval)s", r"\1", said, count=1) if counts.total() == 1 else said
+            said = (
+                re.sub(r"(reading|day|channel|interval|reset|dip)s", r"\1", said, count=1)
+                if counts.total() == 1
+                else said
+            )
             notes.append(f"{said} ({worst})")
         return notes
 

@@ -1,201 +1,376 @@
 """Meter tables: long (a row for each reading), wide (a column for each meter), or with a row for each day."""
 
+import datetime
+import functools
+import itertools
 import re
+import zoneinfo
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.core.errors import InputError
+from peerwatt.core.errors import InputError, Note
 from peerwatt.core.limits import MOST_HOMES, check_count
-from peerwatt.readers.meters import headings
-from peerwatt.readers.meters.columns import Column, Labels, label_columns, value_columns
-from peerwatt.readers.meters.headings import LOAD
-from peerwatt.readers.meters.layouts import layout_of
-from peerwatt.readers.meters.meaning import check_not_totals, check_unknown_labels, with_roles_settled
+from peerwatt.environment.calendar import standard_zone
+from peerwatt.readers.cells import seconds_of_day
+from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds
+from peerwatt.readers.meters.channels import (
+    differences,
+    is_not_energy,
+    is_running_total,
+    role_of,
+    unit_of,
+    with_roles_settled,
+)
+from peerwatt.readers.meters.columns import KEY, ROLES, Column, Columns
 from peerwatt.readers.meters.records import (
-    DAY_S,
+    AUSGRID,
     EXPORT,
     GENERATION,
     IMPORT,
+    LOAD,
+    NET,
     Channel,
     Options,
-    Seconds,
     Source,
+    Tally,
     in_kwh,
+    moment,
 )
-from peerwatt.readers.meters.stamps import day_columns, intervals_of, read_stamps
 from peerwatt.readers.tables import Table, read_table
+from peerwatt.readers.time_axis import INTERVALS_MINUTES, Hints, find_times, moved, wanted_columns
+from peerwatt.readers.words import UNITS, meanings, names_time, plain, says
 
 _Rows = slice | NDArray[np.int64]
-_LARGE_HOME_KW = 100  # as a mean
+_Part = tuple[int, NDArray[np.bool_] | slice]  # a length of interval in minutes, and its rows
+_LARGE_HOME_KW = 50  # as a median
+_UNIT_CURE = {"hint": "set meters.unit to kWh, Wh, kW or W", "key": "meters.unit"}
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A published layout, known by its columns, and what it leaves unsaid."""
+
+    name: str = ""
+    columns: tuple[str, ...] = ()
+    day_first: bool | None = None
+    stamps: str | None = None
+    clock: str | None = None
+    zone: str | None = None
+    generation_is_net: bool = False
+
+
+_LAYOUTS = (
+    _Layout(AUSGRID, ("customer", "consumption_category"), True, clock="local", zone="Australia/Sydney"),
+    _Layout(
+        "Smart Grid Smart City", ("customer_id", "reading_datetime", "general_supply_kwh"), True, "end", "standard"
+    ),
+    _Layout("Low Carbon London", ("lclid",), True, "start", "standard", "Europe/London"),  # GMT all year
+    _Layout("Green Button CSV", ("type", "date", "start_time", "end_time"), False, clock="local"),
+    _Layout("Australian portal export", ("nmi",), True, generation_is_net=True),
+    _Layout(),
+)
+
+
+@dataclass
+class _Series:
+    """The readings of one column in the rows of one meter and channel, as the table has them."""
+
+    meter: str
+    role: str
+    column: Column
+    label: dict[str, str]  # by column
+    kind: str  # the labels of its channel
+    seconds: Seconds
+    values: NDArray[np.float64]
 
 
 def read_tabular(path: Path, options: Options) -> Source:
-    return _Reader(read_table(path, [], names_time=headings.names_time), options).read()
+    return _Reader(read_table(path, wanted_columns(options.named), timed=True), options).read()
 
 
 class _Reader:
     def __init__(self, table: Table, options: Options) -> None:
-        self.table, self.options, self.layout, self.notes = table, options, layout_of(table), table.notes
-        table.join_date_parts()
-        self.by_day = day_columns(table, options)
-        self.stamps = read_stamps(table, self.layout, options, dates_only=bool(self.by_day))
-        self.labels = label_columns(table, self.stamps, self.by_day[0] if self.by_day else [])
-        self.titles = " ".join(cell for row in table.titles for cell in row)
-        self.ends = not self.by_day and self._marks_ends()
-        self.is_plain = not (self.by_day or self.labels.all) and self.stamps.columns[0] == "timestamp"
+        self.table, self.options, self.notes, self.tally = table, options, table.notes, Tally()
+        self.layout = next(layout for layout in _LAYOUTS if all(column in table for column in layout.columns))
+        self.by_day = _day_columns(table, options)
+        day_first = options.date_order == "day-first" if options.date_order else self.layout.day_first
+        hints = Hints(KEY, options.named, options.timezone, day_first, "meters.date_order")
+        self.axis = find_times(table, hints, dates_only=bool(self.by_day))
+        self.columns = Columns(self.axis, options.named)
+        self.columns.find(self.by_day[0] if self.by_day else [])
+        self.clock = self._clock()
         self._usual_minutes: int | None = None
-        self._last: tuple[Seconds, list[tuple[int, NDArray[np.bool_] | slice, Seconds]]] | None = None
+        self._last: tuple[Seconds, bool, list[tuple[_Part, Seconds]]] | None = None
         self._guessed: list[Channel] = []
 
     def read(self) -> Source:
-        table = self.table
-        if self.by_day:
-            shape, columns = "day-per-row", [Column(self.by_day[0][0], "", None, None)]
-            values = [np.column_stack([table.floats(column) for column in self.by_day[0]])]
-        else:
-            columns = value_columns(table, self.labels, self.stamps.columns, self.is_plain)
-            shape, values = "wide" if columns[0].meter else "long", [table.floats(each.name) for each in columns]
-        table.columns = {name: table.columns[name] for name in self.labels.all}  # a large file's memory
-        account = next((row[1].strip() for row in table.titles if row[1:] and re.match("(?i)account", row[0])), "")
-        channels: list[Channel] = []
-        unknown: list[tuple[str, Channel]] = []
-        for label, rows in _groups(table, self.labels):
-            kinds = [label[name] for name in self.labels.channels]
-            for column, readings in zip(columns, values, strict=True):
-                if role := self._role(label, column):
-                    meter = label.get(self.labels.meter or "") or column.meter or account
-                    found = list(self._channels(meter, role, label, column, rows, readings[rows]))
-                    channels += found
-                    if role == LOAD and any(kinds) and not any(map(headings.role_of_label, kinds)):
-                        unknown += [(" ".join(kinds), channel) for channel in found]
+        found = list(self._series())
+        is_wide = any(column.meter for column in self.columns.readings)
+        is_total = [is_running_total(each.seconds, each.values, self._says_dial(each)) for each in found]
+        for place, series in enumerate(found):
+            is_still = len(series.values) > 2 and series.values[0] and not np.diff(series.values[:200]).any()
+            if not is_total[place] and is_running_total(series.seconds, series.values, is_likely=True):
+                is_total[place] = any(is_total) and not is_wide
+                doubt = "rise like a running total, but not surely, and were taken as each interval's energy"
+                self.notes += [f"the readings of {series.meter or series.column.name} {doubt}"] * (
+                    not is_total[place] and len(series.values) > 48
+                )
+            elif is_still and not is_wide and any(is_total) and not np.ptp(series.values):
+                is_total[place] = True  # a dial that stands still, beside one that turns
+        self._check_labels(found)
+        channels = [channel for series in zip(found, is_total, strict=True) for channel in self._channels(*series)]
         self._check_guessed_unit()
-        check_unknown_labels(table.path, unknown)
-        clock = "utc" if self.stamps.utc else self.options.clock or self.layout.clock
-        kept = with_roles_settled(channels, self.notes)
+        channels = with_roles_settled(channels, self.notes, from_utility=bool(self.columns.meter))
+        name = self.layout.name or f"{'day-per-row' if self.by_day else 'wide' if is_wide else 'long'} table"
+        notes = self.notes + self.tally.notes()
         return Source(
-            str(table.path), self.layout.name or f"{shape} table", kept, clock, self.layout.zone, notes=self.notes
+            str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=self.columns.uses()
         )
 
+    def _clock(self) -> str | None:
+        """The clock that the channels will be on. A zone other than the homes' own is moved to UTC."""
+        zone = self.axis.zone
+        if not zone:
+            return self.options.clock or self.layout.clock
+        year = self.axis.times[0].year
+        if zone is not datetime.UTC:
+            winter_and_summer = [datetime.datetime(year, month, 1) for month in (1, 7)]
+            for clock, own in (
+                ("standard", standard_zone(self.options.timezone, year)),
+                ("local", zoneinfo.ZoneInfo(self.options.timezone)),
+            ):
+                if all(zone.utcoffset(day) == own.utcoffset(day) for day in winter_and_summer):
+                    return clock
+        return "utc"
+
+    @functools.cached_property
     def _marks_ends(self) -> bool:
-        if self.stamps.edge and self.options.stamps not in (None, self.stamps.edge):
-            self.notes.append(
-                f"meters.stamps is {self.options.stamps}, but the file says that its times mark the "
-                f"{self.stamps.edge}, and was followed; to overrule it, name the column timestamp"
-            )
-        if said := self.stamps.edge or self.options.stamps or self.layout.stamps:
+        marks, setting = self.axis.marks, self.options.stamps
+        if marks and setting not in (None, marks):
+            found = f"meters.stamps is {setting}, but the file says that its times mark the {marks}, and was followed"
+            self.notes.append(Note(found, hint=f"to overrule it, name that column as {setting} in {KEY}", key=KEY))
+        if said := marks or setting or self.layout.stamps:
             return said == "end"
-        first, last = self.stamps.seconds.min(), self.stamps.seconds.max()
-        ends = bool(not self.stamps.utc and 0 < first % DAY_S <= 3600 and last % DAY_S == 0)
-        if ends:
-            self.notes.append(
-                "its times run from just after midnight to midnight, and were taken to mark the end of each interval; "
-                "if not, set meters.stamps to start"
+        is_blank = np.isnan(self.columns.values(self.columns.readings[0].name))
+        ends = self.axis.seem_ends(self.options.timezone, ~is_blank if is_blank.any() else None)
+        if ends is None and (self.axis.zone or not self.columns.is_plain):
+            doubt = "its times could mark the start or the end of each interval"
+            raise InputError(
+                doubt, place=self.table.path, hint="set meters.stamps to start or end", key="meters.stamps"
             )
-        return ends
+        if ends is not False or not self.columns.is_plain:
+            why = "run from just after midnight to midnight, and " if ends else ""
+            found = f"its times {why}were taken to mark the {'end' if ends else 'start'} of each interval"
+            cure = f"if not, set meters.stamps to {'start' if ends else 'end'}"
+            self.notes.append(Note(found, hint=cure, key="meters.stamps"))
+        return bool(ends)
+
+    def _series(self) -> Iterator[_Series]:
+        table, columns = self.table, self.columns
+        readings = columns.readings[:1] if self.by_day else columns.readings
+        if self.by_day:
+            values = [np.column_stack([table.floats(column) for column in self.by_day[0]])]
+        else:
+            values = [columns.values(column.name) for column in readings]
+        table.columns = {
+            name: table.columns[name][: 50 if name not in (*columns.labels, self.axis.column) else None]
+            for name in table.columns
+        }
+        account = next((row[1].strip() for row in table.titles if row[1:] and re.match("(?i)account", row[0])), "")
+        for label, rows in _groups(table, columns):
+            kind = " ".join(filter(None, (label[name] for name in columns.channels)))
+            for column, cells in zip(readings, values, strict=True):
+                if not (role := self._role(label, column)):
+                    continue
+                meter = label.get(columns.meter or "") or column.meter or account
+                seconds, own = self.axis.seconds[rows], cells[rows]
+                if self.by_day:
+                    seconds, own = (seconds[:, None] + self.by_day[1]).ravel(), own.ravel()
+                if (blank := np.isnan(own)).any():
+                    if not self.by_day and self._usual_minutes is None and not columns.meter:
+                        self._intervals(seconds, False, meter)
+                    seconds, own = seconds[~blank], own[~blank]
+                if len(own):
+                    yield _Series(meter, role, column, label, kind, seconds, own)
+                else:
+                    self.notes.append(f"left out {meter or table.headings[column.name]}, which has an empty channel")
 
     def _role(self, label: dict[str, str], column: Column) -> str | None:
-        kinds = [label[name] for name in self.labels.channels]
-        unit = label.get(self.labels.unit or "", "")
-        foreign = [kind for kind in kinds if headings.is_not_energy(kind) or re.fullmatch(r"[QKqk]\d", kind)]
-        if foreign or (unit and not headings.unit_of(unit)):
+        kinds = [label[name] for name in self.columns.channels]
+        named = {plain(name): role for role in ROLES for name in self.options.named.get(role, ())}
+        if any(name not in self.table for name in named):  # the scenario names the labels
+            if not (role := next((named[plain(kind)] for kind in kinds if plain(kind) in named), None)):
+                self.notes.append(f"left out the rows of {' '.join(kinds)}, which {KEY} does not name")
+            return role
+        unit = label.get(self.columns.unit or "", "")
+        foreign = [kind for kind in kinds if is_not_energy(kind) or re.fullmatch(r"[QKqk]\d", kind)]
+        if foreign or (unit and not unit_of(unit)):
             self.notes.append(f"left out the rows of {(foreign or [unit])[0]}, which are not electric energy")
             return None
-        said = next(filter(None, map(headings.role_of_label, kinds)), None)
+        roles = set(map(role_of, kinds))
+        said = next((role for role in (EXPORT, GENERATION, NET, IMPORT, LOAD) if role in roles), None)
         if said == GENERATION and self.layout.generation_is_net and "gross" not in " ".join(kinds).casefold():
             return EXPORT
-        if column.role in (EXPORT, GENERATION) or not kinds:
-            return column.role or LOAD
-        if said is None and any(kinds):
-            self.notes.append(
-                f"the channel {' '.join(kinds)} was taken as imports; if not, call it export or generation"
-            )
-        return said if said in (EXPORT, GENERATION) else column.role if column.role == IMPORT else said or LOAD
+        if column.role in (EXPORT, GENERATION, NET) or (column.role == IMPORT and said in (None, LOAD)):
+            return column.role
+        return said or column.role or self._role_in_titles
 
-    def _channels(
-        self, meter: str, role: str, label: dict[str, str], column: Column, rows: _Rows, values: NDArray[np.float64]
-    ) -> Iterator[Channel]:
-        seconds = self.stamps.seconds[rows]
-        if self.by_day:
-            seconds, values = (seconds[:, None] + self.by_day[1]).ravel(), values.ravel()
-        if (blank := np.isnan(values)).any():
-            if not self.by_day and self._usual_minutes is None and not self.labels.meter:
-                self._intervals(seconds, meter)
-            seconds, values = seconds[~blank], values[~blank]
-        if not len(values):
-            self.notes.append(f"left out {meter or self.table.headings[column.name]}, which has an empty channel")
-            return
-        which = " ".join(filter(None, [meter, *(label[name] for name in self.labels.channels)]))
-        check_not_totals(self.table.path, which or self.table.headings[column.name], seconds, values, self.notes)
-        kinds = [label[name] for name in self.labels.registers]
-        register = " ".join([*kinds, column.register]).strip().casefold()
-        signed = any(map(headings.is_signed, [*kinds, "" if column.meter else self.table.headings[column.name]]))
-        unit = headings.unit_of(label.get(self.labels.unit or "", "")) or column.unit
-        unit = unit or next(filter(None, map(headings.unit_of, kinds)), None)
-        if unit and self.options.unit and unit != self.options.unit.casefold():
-            self.notes.append(
-                f"meters.unit is {self.options.unit}, but the file says {unit.replace('w', 'W').replace('m', 'M')}, "
-                "which was used; to overrule it, correct the unit in the file"
+    @functools.cached_property
+    def _role_in_titles(self) -> str:
+        """A column that does not say what it measures is load, unless a title says otherwise. Any file is an export."""
+        titles = {
+            role_of(cell): cell
+            for row in self.table.titles
+            for cell in row[:20]
+            if "export" not in cell.casefold() and says(cell, {*ROLES, LOAD}, {"filler", "energy", "obis", *UNITS})
+        }
+        if titles.keys() & {EXPORT, GENERATION} and not titles.keys() & {IMPORT, LOAD}:
+            self.columns.refuse(
+                f"cannot tell what it measures, as a title says {titles.get(EXPORT) or titles[GENERATION]}"
             )
-        unit = unit or self.options.unit or self.layout.unit
-        if not unit and len(named := set(re.findall(r"\b(?:kwh|wh|kw)\b", self.titles.casefold()))) == 1:
-            unit = named.pop()
-            self.notes.append("took the unit from its title")
-        parts = [(self.by_day[2], slice(None), seconds)] if self.by_day else self._intervals(seconds, meter)
-        for minutes, part, starts in parts:
-            if not unit and column.may_be_power and minutes != 60:
-                heading = self.table.headings[column.name]
-                raise InputError(
-                    f"cannot tell the unit of {heading}",
-                    place=self.table.path,
-                    hint="set meters.unit to kWh, Wh, kW or W",
-                    key="meters.unit",
-                )
-            channel = Channel(
-                meter, role, register, minutes, starts, in_kwh(values[part], unit or "kwh", minutes), signed
-            )
+        return LOAD
+
+    def _says_dial(self, series: _Series) -> bool:
+        return not series.column.meter and "dial" in meanings(
+            f"{self.table.headings[series.column.name]} {series.kind}"
+        )
+
+    def _check_labels(self, found: list[_Series]) -> None:
+        """A channel of unknown meaning is imports, unless it runs beside another: then it may well be exports."""
+        by_meter: dict[str, list[_Series]] = {}
+        for series in (
+            found
+            if "channel" not in self.options.named
+            or not self.options.named.keys() & set(ROLES)
+            or self.columns.readings[0].role
+            else ()
+        ):
+            if series.kind and series.role in (LOAD, IMPORT):
+                by_meter.setdefault(series.meter, []).append(series)
+        for meter, own in by_meter.items():
+            unknown = [each for each in own if not any(role_of(each.label[name]) for name in self.columns.channels)]
+            self.notes += [f"the channel {each.kind} was taken as imports; if not, see {KEY}" for each in unknown]
+            for one, other in itertools.product(unknown[:20], own[:20]):
+                if one.kind != other.kind and np.isin(one.seconds, other.seconds).mean() > 0.01:
+                    cure = (
+                        f'set {KEY} = {{ channel = "?", import = "?", export = "?" }}, with the heading and its labels'
+                    )
+                    doubt = (
+                        f"cannot tell what the channels {one.kind} and {other.kind} of {meter or 'its meter'} measure"
+                    )
+                    self.columns.refuse(doubt, cure)
+
+    def _channels(self, series: _Series, is_total: bool) -> Iterator[Channel]:
+        heading, seconds, values = self.table.headings[series.column.name], series.seconds, series.values
+        unit = self._unit(series, is_total)
+        if is_total:
+            step_s = 60 * (self.by_day[2] if self.by_day else self._intervals(seconds, False, series.meter)[0][0][0])
+            zone = self.options.timezone if self.clock in (None, "local") else None
+            seconds, values = differences(seconds, values, step_s, zone, series.meter or heading, self.tally)
+            # A row that is an interval shows the total at its end; any other row shows it at its own time.
+            is_interval = bool(self.by_day) or (self.axis.marks or self.options.stamps) == "start"
+            parts: list[tuple[_Part, Seconds]] = [((step_s // 60, slice(None)), seconds - step_s * (not is_interval))]
+            self.notes.append(f"{series.kind or heading} is a running total, and its differences were taken")
+        elif self.by_day:
+            parts = [((self.by_day[2], slice(None)), seconds)]
+        else:
+            parts = self._intervals(seconds, self._marks_ends, series.meter)
+        register = " ".join(
+            [series.kind, *(series.label[name] for name in self.columns.serials), series.column.register]
+        )
+        for (minutes, rows), starts in parts:
+            if not unit and not is_total and minutes != 60 and self._may_be_power(series.column):
+                raise InputError(f"cannot tell the unit of {heading}", place=self.table.path, **_UNIT_CURE)
+            kwh = in_kwh(values[rows], unit or "kwh", minutes)
+            channel = Channel(series.meter, series.role, register.strip().casefold(), minutes, starts, kwh)
+            if self.clock == "utc" and self.axis.zone not in (None, datetime.UTC):
+                channel = self._in_utc(channel, self._marks_ends and not is_total)
             self._guessed += [] if unit else [channel]
             yield channel
 
-    def _intervals(self, seconds: Seconds, meter: str) -> list[tuple[int, NDArray[np.bool_] | slice, Seconds]]:
+    def _in_utc(self, channel: Channel, ends: bool) -> Channel:
+        assert self.axis.zone
+        shift_s = 60 * channel.minutes * ends
+        times = moved(pd.DatetimeIndex((channel.starts + shift_s).astype("M8[s]")), self.axis.zone, datetime.UTC)
+        if times.hasnans:  # ends that are written before the clocks change
+            times, shift_s = moved(pd.DatetimeIndex(channel.starts.astype("M8[s]")), self.axis.zone, datetime.UTC), 0
+        self.tally.add("left out {} readings in the hour that the clocks skip", channel.meter, times.isna().sum())
+        channel.starts = times.as_unit("s").asi8 - shift_s
+        return channel.only(times.notna())
+
+    def _may_be_power(self, column: Column) -> bool:
+        said = meanings(self.table.headings[column.name])
+        if column.meter:
+            return says(column.name, {"power"})
+        is_load = LOAD in said and "load" in column.name
+        return not self.by_day and (
+            "power" in said or not said & {*ROLES, "energy", "part", "controlled", *([] if is_load else [LOAD])}
+        )
+
+    def _unit(self, series: _Series, is_total: bool) -> str | None:
+        given = self.options.unit and self.options.unit.casefold()
+        unit = unit_of(series.label.get(self.columns.unit or "", "")) or series.column.unit or unit_of(series.kind)
+        if unit and given and unit != given:
+            said = unit.replace("w", "W").replace("m", "M")
+            self.notes.append(f"meters.unit is {self.options.unit}, but the file says {said}, which was used")
+        unit = unit or given or ("kwh" if self.layout.name else self._unit_in_titles)
+        if is_total and unit and not unit.endswith("h"):
+            doubt = f"{self.table.headings[series.column.name]} only rises, like a running total, but is power"
+            raise InputError(doubt, place=self.table.path, hint="a running total is in kWh or Wh")
+        return unit
+
+    @functools.cached_property
+    def _unit_in_titles(self) -> str | None:
+        """A unit that stands alone in a cell is surer than one in a sentence, which may be that of a total."""
+        cells = [cell for row in self.table.titles for cell in row[:40]]
+        for found in (
+            [cell for cell in cells if says(cell, set(UNITS), {"unit"})],
+            [cell for cell in cells if not re.search(r"\d ?[kM]?W", cell)],
+        ):
+            if len(units := set(map(unit_of, found)) - {None}) == 1:
+                self.notes.append("took the unit from its title")
+                return units.pop()
+        return None
+
+    def _intervals(self, seconds: Seconds, ends: bool, meter: str) -> list[tuple[_Part, Seconds]]:
         """Meters with the same times share one array, by which later steps know that their work is done already."""
-        if self._last is None or not np.array_equal(self._last[0], seconds):
-            try:
-                found = intervals_of(seconds, self.stamps.utc, self.ends, self._usual_minutes)
-            except ValueError as cause:
-                raise InputError(f"{self.table.path}{f', meter {meter}' if meter else ''}: {cause}") from None
+        if self._last is None or self._last[1] != ends or not np.array_equal(self._last[0], seconds):
+            place = f"{self.table.path}, meter {meter}" if meter else self.table.path
+            found = _lengths(seconds, self.clock == "utc", ends, self._usual_minutes, place)
             self._usual_minutes = self._usual_minutes or found[0][0]
-            self._last = seconds, [(length, rows, seconds[rows] - self.ends * length * 60) for length, rows in found]
-        return self._last[1]
+            self._last = seconds, ends, [((length, rows), seconds[rows] - ends * length * 60) for length, rows in found]
+        return self._last[2]
 
     def _check_guessed_unit(self) -> None:
-        if not self._guessed:
+        if not (guessed := [each for each in self._guessed[:25] if each.kwh.any()]):
             return
-        typical_kw = np.median([np.median(each.kwh) * 60 / each.minutes for each in self._guessed[:25]])
-        if typical_kw > _LARGE_HOME_KW / 2:
-            raise InputError(
-                f"names no unit, and as kWh its readings are typically {typical_kw:,.0f} kW",
-                place=self.table.path,
-                hint="set meters.unit to kWh, Wh, kW or W",
-                key="meters.unit",
+        typical_kw = np.median([np.median(np.abs(each.kwh[each.kwh != 0])) * 60 / each.minutes for each in guessed])
+        are_whole = not any((each.kwh % 1).any() for each in guessed)  # as Wh are, and a home's kWh are not
+        if typical_kw > _LARGE_HOME_KW or (are_whole and typical_kw > 10 and not self.columns.is_plain):
+            doubt = f"names no unit, and as kWh its readings are typically {typical_kw:,.0f} kW"
+            raise InputError(doubt, place=self.table.path, **_UNIT_CURE)
+        if not self.columns.is_plain:
+            self.notes.append(
+                Note("names no unit, and was read as kWh", hint="if it is not, set meters.unit", key="meters.unit")
             )
-        if not self.is_plain:
-            self.notes.append("names no unit, and was read as kWh; if it is not, set meters.unit")
 
 
-def _groups(table: Table, labels: Labels) -> Iterator[tuple[dict[str, str], _Rows]]:
+def _groups(table: Table, known: Columns) -> Iterator[tuple[dict[str, str], _Rows]]:
     """The rows of each meter and channel, in the order of the file."""
-    if not labels.all:
+    if not known.labels:
         yield {}, slice(None)
         return
-    columns = {name: table.distinct(name) for name in labels.all}
-    if labels.meter:
-        codes, names = columns[labels.meter]
+    columns = {name: table.distinct(name) for name in known.labels}
+    if known.meter:
+        codes, names = columns[known.meter]
         check_count(table.path, len(names), MOST_HOMES, "meters")
         if "" in names:
-            table.check(labels.meter, codes != names.index(""), "give the meter's name on every row")
+            table.check(known.meter, codes != names.index(""), "give the meter's name on every row")
     key, count = None, 1
     for codes, names in columns.values():
         key = codes if key is None else key.astype(np.int64) * len(names) + codes if len(names) > 1 else key
@@ -213,3 +388,59 @@ def _groups(table: Table, labels: Labels) -> Iterator[tuple[dict[str, str], _Row
         row = first if order is None else order[first]
         label = {name: names[codes[row]] for name, (codes, names) in columns.items()}
         yield label, slice(first, end) if order is None else order[first:end]
+
+
+def _day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, int] | None:
+    """In a table with a row for each day: the columns of readings, their starts within the day, and their minutes."""
+    found = {
+        column: time for column, heading in table.headings.items() if (time := seconds_of_day(heading)) is not None
+    }
+    if len(found) < 12:
+        numbered = {
+            c: int(m[1]) for c in table.columns if (m := re.fullmatch(r"(?:hh|h|interval|period|p|kwh)?_?(\d{1,3})", c))
+        }
+        times = [column for column, heading in table.headings.items() if names_time(heading)]
+        daily = times and all(not re.search(r":(?!00)|[1-9]:|[12]0:", "".join(table.sample(each))) for each in times)
+        if not daily or len(numbered) not in (24, 48, 96, 288) or np.ptp(list(numbered.values())) >= len(numbered):
+            return None
+        step = DAY_S // len(numbered)
+        return sorted(numbered, key=numbered.__getitem__), np.arange(0, DAY_S, step), step // 60
+    labels = np.array(list(found.values()))
+    if labels[-1] == 0:
+        labels[-1] = DAY_S
+    step = DAY_S // len(labels)
+    if step / 60 not in INTERVALS_MINUTES or set(np.diff(np.sort(labels))) != {step}:
+        cure = "give one for every interval"
+        raise InputError(f"has {len(labels)} columns for times of day", place=table.path, hint=cure)
+    if labels.max() == DAY_S and options.stamps == "start":
+        table.notes.append("meters.stamps is start, but its headings close at midnight and so mark ends")
+    return list(found), labels - (step if labels.max() == DAY_S or options.stamps == "end" else 0), step // 60
+
+
+def _lengths(seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None, place: object) -> list[_Part]:
+    """The lengths of a register's intervals in minutes, each with its rows: a meter may be changed for a finer one."""
+    steps = np.abs(np.diff(seconds))
+    if not (len(steps) and steps[0] and (steps == steps[0]).all()):
+        steps = np.diff(np.unique(seconds))
+    lengths, counts = np.unique(steps, return_counts=True)
+    common = lengths[(counts >= 0.02 * len(steps)) & (counts >= min(counts.max(initial=0), 3))]
+    step = int(common[0] if len(common) else lengths[counts.argmax()]) if len(steps) else 60 * (usual_minutes or 60)
+    if step / 60 not in INTERVALS_MINUTES:
+        if not usual_minutes:
+            cure = "give readings every 1 to 60 minutes"
+            raise InputError(f"its readings are {step / 60:g} minutes apart", place=place, hint=cure)
+        step = usual_minutes * 60
+    if (astray := seconds % (np.gcd(step, 900) if utc else step) != 0).any():
+        found = (
+            f"{moment(seconds[astray.argmax()])} is not, like the other times, at whole steps of {step // 60} minutes"
+        )
+        raise InputError(found, place=place)
+    if len(lengths) < 2 or step == HOUR_S:
+        return [(step // 60, slice(None))]
+    _, day, per_day = np.unique((seconds - ends) // DAY_S, return_inverse=True, return_counts=True)
+    grid = np.full(len(per_day), HOUR_S)
+    for finer in (1800, 900, 600, step):
+        coarse = grid[day]
+        grid[day[(seconds % coarse != 0)]] = max(finer, step)
+    grid[(per_day * grid < DAY_S // 4) | (grid % step != 0)] = step
+    return [(int(each) // 60, grid[day] == each) for each in np.unique(grid)]

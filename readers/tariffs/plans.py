@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from peerwatt.core.errors import InputError, listed
-from peerwatt.readers.columns import words
 from peerwatt.readers.tables import Table, read_table
 from peerwatt.readers.tariffs.windows import DEFAULT_SCHEDULE, Schedule
+from peerwatt.readers.words import words
 
 NO_NETWORK = "none"
 BLOCK_PERIODS = ("day", "month", "quarter", "year")
@@ -75,7 +75,7 @@ class _Sheet:
     def missing(self, row: int, column: str, cure: str) -> None:
         if column in self.table:
             self.table.refuse(row, column, cure)
-        raise InputError(f"{self.table.path}: has no column {column}; {cure}")
+        raise InputError(f"has no column {column}", place=self.table.path, hint=cure)
 
     def by_window(
         self, row: int, component: str, pattern: str, general: str, *, needed: bool = False, gaps: bool = False
@@ -146,7 +146,7 @@ class _Sheet:
             like = difflib.get_close_matches(column, sorted(self.used - set(table.columns)), 1)
             name = f"correct its name and unit (to {like[0]}?)" if like else "correct its name"
             cure = f"{name}, add its window to tariffs.windows, or remove the column"
-            raise InputError(f"{table.path}: {table.headings[column]} would never be applied; {cure}")
+            raise InputError(f"{table.headings[column]} would never be applied", place=table.path, hint=cure)
         for column, values in self._read.items():
             for row in (row for row, value in enumerate(values) if value and not math.isnan(value)):
                 if (row, column) not in self._asked:

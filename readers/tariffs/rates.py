@@ -1,6 +1,5 @@
 """Laying a scenario's tariff files over the data year."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.tariffs.monthly_charges import DEMAND, STANDING, MonthlyCharges
 from peerwatt.environment.tariffs.rates import OFFPEAK, PEAK, SHOULDER, Blocks, Tariffs
 from peerwatt.readers.holidays import public_holidays
-from peerwatt.readers.price_series import read_price_series
+from peerwatt.readers.price_series import PRICE_OPTIONS, read_price_series
 from peerwatt.readers.tariffs.plans import NO_NETWORK, Plans, read_plans
 from peerwatt.readers.tariffs.windows import DEFAULT_SCHEDULE, Schedule, read_windows
 
 TARIFF_SOURCES = (
     *("tariffs.plans", "tariffs.networks", "tariffs.windows", "tariffs.price_series"),
-    *("calendar.holidays", "finance.currency"),
+    *("calendar.holidays", "finance.currency", *PRICE_OPTIONS),
 )
 _OFFPEAK = ("offpeak", "off_peak")
 
@@ -33,9 +32,9 @@ def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:
         plans = read_plans(files["plans"], files["networks"], schedules, notes)
     except InputError as error:
         for name in ("plans", "networks"):  # the study's tables can be wrong only for the user's other files
-            if str(error).startswith(str(DATA / name)):
-                cause = str(error).removeprefix(str(DATA) + os.sep)
-                raise InputError(f"tariffs.{name} must be given too, as the study's do not fit: {cause}") from None
+            if str(error.place).startswith(str(DATA / name)):
+                found = f"tariffs.{name} must be given too, as the study's do not fit: {name}.csv: {error.problem}"
+                raise InputError(found, hint=error.hint, key=f"tariffs.{name}") from None
         raise
     if scenario["tariffs.networks"] and plans.names[0][1] == NO_NETWORK:
         raise InputError(f"{files['plans']}: has no column network; name one from {files['networks']} for each plan")
@@ -48,7 +47,7 @@ def _series(scenario: Scenario, year: DataYear, plans: Plans, file: object, note
     """The wholesale price of each interval; zero if no plan follows it."""
     followed = any(rate.rate for rate in plans.rates if rate.component.endswith("_series"))
     if (series := scenario["tariffs.price_series"]) and followed:
-        return read_price_series(series, year, scenario["finance.currency"], notes)
+        return read_price_series(series, year, scenario["finance.currency"], notes, scenario)
     if followed:
         raise InputError(f"{file}: a plan follows a price series; name its file in tariffs.price_series")
     if series:

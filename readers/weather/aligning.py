@@ -9,8 +9,8 @@ from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year, standard_zone
 from peerwatt.environment.sunlight import Light, Place, split_global, sun_at
 from peerwatt.environment.weather import Weather
-from peerwatt.readers.gaps import MOST_MISSING, fill_gaps
-from peerwatt.readers.time_series import DAY_MINUTES, MINUTE, interval_means, nearest_year, spread
+from peerwatt.readers.gaps import MOST_MISSING, fill_gaps, interval_means, nearest_year, spread
+from peerwatt.readers.time_axis import DAY_MINUTES, MINUTE
 from peerwatt.readers.weather.rows import RANGES, Rows, Timing
 
 _FITS_MINUTES = 25  # a reading of the times that is further from the sun explains nothing
@@ -26,10 +26,12 @@ def align(rows: Rows, year: DataYear, notes: list[str]) -> Weather:
     if (hours := timing.minutes[kept].sum() / 60) < DAYS * 24 * (1 - MOST_MISSING):
         raise InputError(f"{rows.path}: has {hours:,.0f} hours; give a whole year of {DAYS * 24:,}")
 
+    has_parts = not any(np.isnan(rows.values[name]).all() for name in ("dni", "dhi"))
+
     def hourly(name: str) -> NDArray[np.float64]:
         values = rows.values[name][kept]
         if np.isnan(values).all():
-            if name in ("temp_air", "ghi"):
+            if name == "temp_air" or (name == "ghi" and not has_parts):
                 raise InputError(
                     f"{rows.path}: has no values of {name}; PV needs air temperature and global irradiance"
                 )
@@ -46,6 +48,10 @@ def align(rows: Rows, year: DataYear, notes: list[str]) -> Weather:
         return interval_means(by_day, 24)[day_of_year(year.days)].ravel()
 
     air_c, ghi, dni, dhi = map(hourly, RANGES)
+    if np.isnan(rows.values["ghi"]).all():
+        zenith_deg = sun_at(place, DataYear(year.start, 60, year.timezone)).zenith_deg
+        ghi = dhi + dni * np.maximum(np.cos(np.radians(zenith_deg)), 0)
+        found.append("the global irradiance was made from the beam and diffuse light")
     light = Light(ghi, dni, dhi)
     if not dni.any() or not dhi.any():
         light = split_global(ghi, sun_at(place, DataYear(year.start, 60, year.timezone)))
@@ -58,7 +64,8 @@ def best_timing(rows: Rows, place: Place, found: list[str]) -> Timing:
     """The likeliest reading of the times, unless the sun's course clearly speaks for another."""
     if len(rows.timings) == 1:
         return rows.timings[0]
-    misfits = np.array([_misfit_minutes(timing, rows.values["ghi"], place) for timing in rows.timings])
+    light = rows.values["dhi" if np.isnan(rows.values["ghi"]).all() else "ghi"]
+    misfits = np.array([_misfit_minutes(timing, light, place) for timing in rows.timings])
     best = int(np.argmax(misfits <= misfits.min() + 1))  # of readings that come to the same, the first
     if misfits[best] > min(_FITS_MINUTES, misfits[0] - _CLEARLY_MINUTES):
         best = 0

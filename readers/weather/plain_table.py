@@ -2,6 +2,7 @@
 
 import datetime
 import zoneinfo
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,10 @@ from numpy.typing import NDArray
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.calendar import standard_zone
 from peerwatt.environment.scenario import Scenario
-from peerwatt.readers.columns import words
 from peerwatt.readers.tables import Table
-from peerwatt.readers.time_series import PAST_START, Stamps, check_repeats, read_timed_table
+from peerwatt.readers.time_axis import PAST_START, Hints, TimeAxis, read_timed_table
 from peerwatt.readers.weather.rows import MISSING_CODES, RANGES, Rows, Timing
+from peerwatt.readers.words import meanings, words
 
 # The words that name each quantity, the surest first, and the words that make a column something else.
 _NAMES = {
@@ -25,41 +26,50 @@ _NAMES = {
 }
 _OTHER = {"clear", "clearsky", "dew", "wet", "module", "cell", "soil", "apparent", "pressure", "mass", "flag", "source"}
 _OTHER |= {"tilted", "poa", "zenith", "azimuth", "angle", "elevation", "humidity", "time", "uncert", "density"}
+_KEY = "weather.columns"
+_TRANSLATED = {"temperature", "irradiance"}
 _NOT_GLOBAL = {"direct", "diffuse", "beam", "normal", "dni", "dhi"}
 _WATT_HOURS = {"wh": 1, "kwh": 1000, "j": 1 / 3600, "kj": 1 / 3.6, "mj": 1000 / 3.6}
 
 
 def read_plain_table(path: Path, scenario: Scenario, timezone: str) -> Rows:
     """Read a table, with the scenario's `weather` keys for what it does not say."""
-    stamps = read_timed_table(path)
-    table, notes = stamps.table, list[str]()
-    columns = {name: find_column(table, name) for name in RANGES}
-    if not columns["ghi"] or not columns["temp_air"]:
-        raise InputError(
-            f"{path}: needs the columns ghi (W/m²) and temp_air (°C), or to be an EPW, TMY3, PVGIS, NSRDB or SAM file; "
-            f"found {listed(table.headings.values())}"
-        )
+    named = dict(scenario[_KEY] or ())
+    stamps = read_timed_table(path, Hints(_KEY, named, timezone))
+    table, notes = stamps.table, list(stamps.table.notes)
+    columns = {
+        name: table.column_named(named[name][0], _KEY) if name in named else find_column(table, name) for name in RANGES
+    }
+    if not (columns["ghi"] or (columns["dni"] and columns["dhi"])) or not columns["temp_air"]:
+        needs = "needs the columns ghi (W/m²) and temp_air (°C), or to be an EPW, TMY3, PVGIS, NSRDB or SAM file"
+        cure = f'set {_KEY} = {{ ghi = "?", temp_air = "?" }}, with their headings'
+        raise InputError(f"{needs}; found {table.seen()}", place=path, hint=cure, key=_KEY)
     minutes = stamps.minutes()
     values = {
         name: read_values(table, column, name, minutes, notes) if column else np.full(len(table), np.nan)
         for name, column in columns.items()
     }
-    timings = possible_timings(stamps, scenario, timezone, ~np.isnan(values["ghi"]))
-    cure = "give the weather of one place, and set weather.clock if the times follow daylight saving"
-    check_repeats(stamps, timings[0].starts, values["ghi"], cure, notes)
     latitude = _coordinate(table, ("latitude", "lat"), 90, scenario)
     longitude = _coordinate(table, ("longitude", "lon", "long", "lng"), 180, scenario)
+    if not scenario["weather.clock"] and any("LST" in cell.split() for row in table.titles for cell in row):
+        stamps.zone = datetime.timezone(datetime.timedelta(hours=round(longitude / 15)))  # local solar time
+    timings = possible_timings(
+        stamps, scenario, timezone, ~np.isnan(light := values["ghi" if columns["ghi"] else "dhi"])
+    )
+    cure = "give the weather of one place, and set weather.clock if the times follow daylight saving"
+    stamps.check_repeats(timings[0].starts, light, cure, notes)
     return Rows(path, latitude, longitude, 0.0, values, timings, notes)
 
 
 def find_column(table: Table, name: str) -> str | None:
     unwanted = _OTHER | (_NOT_GLOBAL if name == "ghi" else set())
-    said = {column: set(words(heading)) for column, heading in table.headings.items()}
+    said = {name: {*words(text := table.described(name)), *meanings(text) & _TRANSLATED} for name in table.headings}
     for names in _NAMES[name]:
         columns = [column for column in said if said[column] & set(names) and not said[column] & unwanted]
         if len(columns) > 1 and name not in columns:
             found = listed(table.headings[column] for column in columns)
-            raise InputError(f"{table.path}: {found} could each be {name}; name the right one {name}")
+            cure = f"name the right one {name}, or in a scenario set {_KEY}.{name} to it"
+            raise InputError(f"{found} could each be {name}", place=table.path, hint=cure, key=_KEY)
         if columns:
             return name if name in columns else columns[0]
     return None
@@ -71,7 +81,7 @@ def read_values(
     """A column in °C or W/m², from the unit in its heading."""
     raw = table.numbers(column, -(10**8), 10**8, needed=False)
     values = raw = np.where(np.isin(raw, MISSING_CODES), np.nan, raw)
-    said, unit = set(words(table.headings[column])), "°C" if name == "temp_air" else "W/m²"
+    said, unit = set(words(table.described(column))), "°C" if name == "temp_air" else "W/m²"
     if name == "temp_air":
         values = (raw - 32) / 1.8 if said & {"f", "degf", "fahrenheit"} else raw
         values = raw - 273.15 if said & {"k", "kelvin"} else values
@@ -94,12 +104,22 @@ def watt_hours_in(said: set[str]) -> float | None:
     return _WATT_HOURS[min(energy)] * (10_000 if said & {"cm", "cm2", "cm²"} else 1)
 
 
+def coordinate_in_titles(table: Table, names: Iterable[str], most: int) -> float | None:
+    """Degrees north or east, if a line above the header gives them."""
+    if found := table.stated("|".join(names), r"[-+]?\d+(?:[.,]\d+)?(?:°? ?[NSEW]\b|(?=°?(?:\s|$)))"):
+        degrees = float(found.rstrip("° NSEW").replace(",", ".")) * (-1 if found[-1] in "SW" else 1)
+        return degrees if abs(degrees) <= most else None
+    return None
+
+
 def _coordinate(table: Table, names: tuple[str, ...], most: int, scenario: Scenario) -> float:
     if column := next((column for column, heading in table.headings.items() if set(words(heading)) & set(names)), None):
         values = table.numbers(column, -most, most, needed=False)
-        if len(given := values[~np.isnan(values)]):
-            table.check(column, ~(np.abs(values - given[0]) > 0.01), "give the weather of one place in each file")
-            return float(given[0])
+        if len(known := values[~np.isnan(values)]):
+            table.check(column, ~(np.abs(values - known[0]) > 0.01), "give the weather of one place in each file")
+            return float(known[0])
+    if (given := coordinate_in_titles(table, names, most)) is not None:
+        return given
     if (value := scenario[f"weather.{names[0]}"]) is None:
         raise InputError(
             f"{table.path}: does not say where it is; set weather.latitude and weather.longitude, "
@@ -108,7 +128,7 @@ def _coordinate(table: Table, names: tuple[str, ...], most: int, scenario: Scena
     return float(value)
 
 
-def possible_timings(stamps: Stamps, scenario: Scenario, timezone: str, has_value: NDArray[np.bool_]) -> list[Timing]:
+def possible_timings(stamps: TimeAxis, scenario: Scenario, timezone: str, has_value: NDArray[np.bool_]) -> list[Timing]:
     clocks: dict[str, datetime.tzinfo] = {
         "standard": standard_zone(timezone, stamps.times.max().year),
         "utc": datetime.UTC,
@@ -121,7 +141,7 @@ def possible_timings(stamps: Stamps, scenario: Scenario, timezone: str, has_valu
         zones = {named[clock]: clocks[clock]}
     else:
         zones = {named[clock]: clocks[clock] for clock in ("standard", "utc")}
-    marks = ["end", "start", "middle"] if stamps.seem_ends() else ["start", "end", "middle"]
+    marks = ["end", "start", "middle"] if stamps.seem_ends(timezone) else ["start", "end", "middle"]
     if given := scenario["weather.stamps"] or stamps.marks:
         marks = [given]
     timings = []

@@ -14,8 +14,9 @@ from peerwatt.environment.weather import Weather
 from peerwatt.readers.weather.aligning import align
 from peerwatt.readers.weather.formats import format_of, read_format
 from peerwatt.readers.weather.plain_table import read_plain_table
+from peerwatt.readers.words import composed
 
-WEATHER_OPTIONS = ("weather.latitude", "weather.longitude", "weather.stamps", "weather.clock")
+WEATHER_OPTIONS = ("weather.latitude", "weather.longitude", "weather.stamps", "weather.clock", "weather.columns")
 _NIGHT_ZENITH_DEG = 98  # at mid-hour: the sun is then down for the whole hour
 _MOST_AT_NIGHT = 0.002  # of the year's light
 _MOST_HOURS_FROM_NOON = 3.5  # western China is three hours from its clock
@@ -26,7 +27,7 @@ def read_sites(scenario: Scenario, year: DataYear, notes: list[str]) -> dict[str
     """The given sites, each named after its file."""
     weather = {}
     for path in map(Path, scenario["weather.files"] or ()):
-        if (site := path.stem) in weather:
+        if (site := composed(path.stem)) in weather:
             raise InputError(f"weather.files has two files named {site}; sites take their files' names, so rename one")
         weather[site] = _read(path, scenario, year, notes)
         notes.extend(f"{path.name}: {doubt}" for doubt in _doubts(weather[site], year))

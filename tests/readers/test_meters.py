@@ -162,10 +162,24 @@ def test_consumption_beside_solar_and_export_is_the_load_if_it_covers_own_use(re
 
 @pytest.mark.parametrize("step", [1, -1])
 @pytest.mark.parametrize("kwh", [np.ones(8760), 1.0 * (HOURS.hour == 12)])
-def test_a_dial_is_refused_even_if_it_rests_and_is_reset(tmp_path, kwh, step):
-    path = write_meters(tmp_path / "m.parquet", HOURS[::step], a=(kwh.cumsum() % (0.7 * kwh.sum()))[::step] / 1000)
-    with pytest.raises(InputError, match="readings of a only rise"):
-        peerwatt.read_meters(path)
+def test_a_dial_is_differenced_even_if_it_rests_and_is_reset(tmp_path, kwh, step):
+    dial = np.where(np.arange(8760) < 6000, 500 + kwh.cumsum(), kwh.cumsum() - kwh[:6000].sum())
+    found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS[::step], a=dial[::step])).summary
+    assert found["import_kwh"] == kwh[1:].sum()
+    assert found["last"] == "2013-12-31T22:00"
+    assert "1 reset of a running total" in "".join(found["notes"])
+
+
+def test_a_dials_dips_strays_and_missing_rows_make_no_energy(tmp_path):
+    dial = 9000 + np.arange(8760) / 2
+    dial[100] -= 0.6
+    dial[200] = 0
+    dial[300:305] = np.nan
+    found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS, import_kwh=dial, export_kwh=12.5)).summary
+    assert found["import_kwh"] == 8759 / 2
+    assert found["export_kwh"] == 0
+    for words in ("1 small dip", "1 stray reading", "8 intervals between readings"):
+        assert words in "".join(found["notes"])
 
 
 USE_KWH = np.random.default_rng(0).gamma(2, 0.25, 8760)
@@ -175,11 +189,11 @@ SUN_KWH = USE_KWH * np.maximum(4 - np.abs(HOURS.hour.to_numpy() - 12), 0)
 @pytest.mark.parametrize("step", [1, -1])
 @pytest.mark.parametrize("period_hours", [24, 168])
 @pytest.mark.parametrize("kwh", [USE_KWH, SUN_KWH])
-def test_a_counter_that_starts_again_is_refused_and_its_differences_are_not(tmp_path, kwh, period_hours, step):
-    counter = pd.Series(kwh).groupby((np.arange(8760) - 1) // period_hours).cumsum().to_numpy()
+def test_a_counter_that_starts_again_gives_the_energy_of_its_differences(tmp_path, kwh, period_hours, step):
+    counter = pd.Series(kwh).groupby(np.arange(8760) // period_hours).cumsum().to_numpy()
     rows = np.flatnonzero(kwh)[::step]  # an inverter writes no rows at night
-    with pytest.raises(InputError, match="readings of a only rise and start again"):
-        peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS[rows], a=counter[rows]))
+    found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS[rows], a=counter[rows]))
+    assert found.summary["import_kwh"] == pytest.approx(kwh[rows.min() + 1 :].sum())
     found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS[rows], a=kwh[rows]))
     assert found.summary["import_kwh"] == pytest.approx(kwh.sum())
 
@@ -194,7 +208,7 @@ def test_a_day_that_climbs_in_steps_is_not_a_counter(tmp_path, day):
 def test_a_ramp_that_repeats_exactly_is_read_with_a_note(tmp_path):
     found = peerwatt.read_meters(write_meters(tmp_path / "m.parquet", HOURS, a=HOURS.hour)).summary
     assert found["import_kwh"] == 365 * 276
-    assert "like a counter that is reset" in found["notes"][0]
+    assert "like a running total, but not surely" in found["notes"][0]
 
 
 def workbook(path, **columns):
@@ -212,7 +226,7 @@ def test_text_with_decimal_commas_in_a_workbook_is_not_taken_as_thousands(tmp_pa
 def test_a_key_that_the_file_contradicts_is_noted(read):
     found = read("start,kwh\n2013-01-01 00:00,1\n2013-01-01 00:30,1\n", unit="kW", stamps="end").summary
     assert (found["import_kwh"], found["first"]) == (2, "2013-01-01T00:00")
-    assert [note.split()[1] for note in found["notes"]] == ["meters.stamps", "meters.unit"]
+    assert sorted(note.split()[1] for note in found["notes"]) == ["meters.stamps", "meters.unit"]
 
 
 def test_long_runs_of_zeros_are_noted(tmp_path):
@@ -374,7 +388,7 @@ def test_what_is_too_large_is_refused(tmp_path, read):
         with pytest.raises(InputError, match=f"{name}.*over the limit"):
             peerwatt.check(peerwatt.Scenario(population={"loads": tmp_path / name}))
     with pytest.raises(InputError, match="limit of 50 years"):
-        read("timestamp,a\n2013-01-01 00:00,1\n2013-01-01 01:00,1\n2013-01-01 02:00,1\n2213-01-01 00:00,1\n")
+        read("timestamp,a\n2013-01-01 00:00,1\n2013-01-01 01:00,1\n2013-01-01 02:00,1\n2083-01-01 00:00,1\n")
     with pytest.raises(InputError, match="never expanded"):
         read('<!DOCTYPE feed [<!ENTITY a "1">]><feed>&a;</feed>', "m.xml")
     with pytest.raises(InputError, match="limit of 100,000 runs"):

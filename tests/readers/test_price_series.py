@@ -106,10 +106,10 @@ def test_a_gap_takes_the_mean_of_the_weeks_either_side(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
-        ({"timestamp": HOURS, "price": 50}, "name it price_aud_per_mwh"),
+        ({"timestamp": HOURS, "price": 50}, "does not give its unit; set tariffs.price_unit"),
         ({"timestamp": HOURS, "Price (EUR/MWh)": 50}, "is in EUR, but finance.currency is AUD"),
         ({"timestamp": HOURS, "nsw $/MWh": 50, "vic $/MWh": 40}, "more than one column of prices"),
-        ({"timestamp": SYDNEY.clock_times, "$/MWh": 50}, "rename timestamp to start or end"),
+        ({"timestamp": SYDNEY.clock_times, "$/MWh": 50}, "set tariffs.price_columns.start or"),
         ({"timestamp": HOURS[:2000], "$/MWh": 50}, "give a whole year"),
         ({"timestamp": ["2013-01-01 00:00", "9999-01-01 01:00"], "$/MWh": 50}, "line 3.*give a year from"),
         ({"timestamp": HOURS[::24], "$/MWh": 50}, "1440 minutes apart"),

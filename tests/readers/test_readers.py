@@ -84,7 +84,7 @@ def test_times_may_be_spelled_in_other_ways(tmp_path, stamps):
 
 def test_a_column_of_remarks_is_left_out_and_reported(tmp_path):
     found, notes = read(write_meters(tmp_path / "m.csv", TIMES, a=KWH, Remarks="checked"))
-    assert (list(found), notes) == (["a"], ["m.csv: left out Remarks, a column of text"])
+    assert (list(found), notes) == (["a"], ["m.csv: left out the columns Remarks"])
 
 
 def test_rows_may_be_shuffled_or_repeated(tmp_path):

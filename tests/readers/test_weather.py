@@ -186,7 +186,7 @@ def test_weather_and_loads_from_different_places_are_reported():
         (lambda: pvgis("csv", typical=False, slope=30), "fixed at slope 0"),
         (lambda: FORMATS["sam"](None) + "2014,1,1,0,0,0,0,warm", "line 8764: has 'warm'"),
         (lambda: "", ""),
-        (lambda: f"0,{'Time Resolution: 60 minutes / ' * 3}\nwhen,ghi\n2013-01-01 00:00,0\n", "no column timestamp"),
+        (lambda: f"0,{'Time Resolution: 60 minutes / ' * 3}\nslot,ghi\nfirst,0\n", "no column timestamp"),
         (lambda: "time(UTC),T2m,G(h)\n20130101:0000,5,0\n", "needs the columns ghi .* PVGIS"),
         (lambda: '{"a": 1}', "cannot be read as PVGIS"),
         (lambda: GREENSBORO.read_text()[:200_000].rpartition("\n")[0], "give a whole year"),
