@@ -1,0 +1,263 @@
+"""Portals' exports: what each column is taken for, and the way in where that cannot be told."""
+
+import datetime as dt
+import json
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pytest
+from meter_files import green_button_text, nem12_text
+
+import peerwatt
+from peerwatt import InputError, Scenario
+from peerwatt.environment.calendar import DataYear
+from peerwatt.readers.price_series import read_price_series
+from peerwatt.readers.weather.sites import read_sites
+
+HOURS = pd.date_range("2023-01-13", periods=72, freq="h")
+USED = np.random.default_rng(0).integers(100, 900, 72) / 1000
+FED = USED[::-1] * (np.abs(HOURS.hour.to_numpy() - 12) < 4)
+WARM = np.random.default_rng(1).uniform(2, 9, 72).round(1)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def of_columns(table, timezone="Europe/Berlin", above="", **options):
+        (tmp_path / "m.csv").write_text(above + pd.DataFrame(table).to_csv(index=False), encoding="utf-8")
+        return peerwatt.read_meters(tmp_path / "m.csv", meters=options, calendar={"timezone": timezone})
+
+    return of_columns
+
+
+def flows(data):
+    return [data.summary[name] for name in ("meters", "import_kwh", "export_kwh")]
+
+
+BOTH = pytest.approx([1, USED.sum(), FED.sum()])
+
+
+def test_awkward_meter_files_give_their_results(data):
+    for row in pd.read_csv(data / "awkward" / "meters.csv").itertuples():
+        found = peerwatt.read_meters(
+            data / "awkward" / "meters" / row.file, calendar={"timezone": row.timezone}
+        ).summary
+        for name in ("meters", "interval_minutes", "import_kwh", "export_kwh", "first"):
+            assert pd.isna(getattr(row, name)) or found[name] == getattr(row, name), (row.file, name)
+
+
+@pytest.mark.parametrize(
+    ("file", "timezone", "currency", "keys", "mean"),
+    [
+        (
+            "smard.csv",
+            "Europe/Berlin",
+            "EUR",
+            {"price_columns.price": "Deutschland/Luxemburg [€/MWh] Originalauflösungen"},
+            0.084981,
+        ),
+        ("energinet.csv", "Europe/Copenhagen", "DKK", {"price_unit": "per-MWh"}, 0.084981),
+        ("norway_spot.xlsx", "Europe/Oslo", "NOK", {"price_unit": "per-kWh"}, 0.84981),
+        (
+            "agile.csv",
+            "Europe/London",
+            "GBP",
+            {"price_columns.price": "Agile Import price (p/kWh)"},
+            0.2075,
+        ),  # 0.20751 without the hour that it lacks
+    ],
+)
+def test_awkward_prices_ask_for_the_key_that_reads_them(data, file, timezone, currency, keys, mean):
+    given = data / "awkward" / "prices" / file, DataYear(dt.date(2023, 1, 1), 60, timezone), currency, []
+    with pytest.raises(InputError) as refusal:
+        read_price_series(*given)
+    assert f"tariffs.{next(iter(keys))}".startswith(refusal.value.key)
+    assert read_price_series(*given, Scenario(tariffs=keys)).mean() == pytest.approx(mean, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("file", "timezone", "hour"),
+    [
+        ("entsoe_new_de_lu.csv", "Europe/Berlin", 18),
+        ("entsoe_mtu_cet.csv", "Europe/Lisbon", 17),
+        ("entsoe_mtu_cet.csv", "Europe/Helsinki", 19),
+    ],
+)
+def test_entsoes_dearest_hour_is_the_same_in_standard_time_all_year(data, file, timezone, hour):
+    year = DataYear(dt.date(2023, 1, 1), 60, timezone)
+    prices = read_price_series(data / "awkward" / "prices" / file, year, "EUR", [])
+    assert set(year.times[prices == prices.max()].hour) == {hour}
+
+
+@pytest.mark.parametrize("name", ["open_meteo_gmt", "open_meteo_local", "nasa_power", "pandas_index_weather"])
+def test_awkward_weather_has_its_light_at_noon(data, name):
+    place = {"latitude": 52.5, "longitude": 13.4} if name.startswith("pandas") else {}
+    scenario = Scenario(weather={"files": data / "awkward" / "weather" / f"{name}.csv", **place})
+    ghi = read_sites(scenario, DataYear(dt.date(2023, 1, 1), 60, "Europe/Berlin"), [])[name].light.ghi
+    assert ghi.sum() / 1000 == pytest.approx(1028, abs=0.5)
+    assert np.average(np.arange(8760) % 24 + 0.5, weights=ghi) == pytest.approx(12 + 7 / 60, abs=1 / 60)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Date": HOURS, "Meter Number": "00000000", "Consumption": USED, "Generation": FED, "Net": USED - FED},
+        {
+            "Zeit": HOURS,
+            "Kundennr": 4711,
+            "Netzbezug": USED,
+            "Überschusseinspeisung (kWh)": FED,
+            "Außentemperatur": WARM,
+        },
+        {"Zeit": HOURS, "Bezug HT": USED / 4, "Bezug NT": USED * 0.75, "Bezug Gesamt": USED, "Einspeisung": FED},
+        {"timestamp": HOURS, "Import (kWh)": USED, "Export (kWh)": FED, "Net (kWh)": USED - FED},
+        {"No": range(72), "Time": HOURS, "A+": USED, "A-": FED, "R+": WARM},
+        {
+            "Time": HOURS.repeat(3),
+            "Flow": ["Import", "Export", "Net"] * 72,
+            "kWh": np.c_[USED, FED, USED - FED].ravel(),
+        },
+        {"Time": HOURS.repeat(2), "Suund": ["Verbruik", "Teruglevering"] * 72, "kWh": np.c_[USED, FED].ravel()},
+    ],
+)
+def test_one_meters_columns_are_never_homes(read, table):
+    assert flows(read(table)) == BOTH
+
+
+@pytest.mark.parametrize(
+    ("table", "columns"),
+    [
+        (
+            {"Aeg": HOURS, "Tarbimine": USED, "Tootmine": FED, "Välisõhk": WARM},
+            {"import": "Tarbimine", "export": "Tootmine"},
+        ),
+        ({"timestamp": HOURS, "Tarbimine": USED, "Tootmine": FED}, {"import": "tarbimine", "export": "tootmine"}),
+        (
+            {"Zeit": HOURS, "Verbrauch (kWh)": USED, "Abgabe (kWh)": FED},
+            {"import": "Verbrauch (kWh)", "export": "Abgabe (kWh)"},
+        ),
+        ({"Time": HOURS, "Channel 1": USED, "Channel 2": FED}, {"import": "Channel 1", "export": "Channel 2"}),
+        (
+            {"Aeg": HOURS.repeat(2), "Suund": ["Sisse", "Välja"] * 72, "Kogus": np.c_[USED, FED].ravel()},
+            {"channel": "Suund", "import": "Sisse", "export": "Välja"},
+        ),
+        (
+            {"Time": HOURS.repeat(2), "Type": ["Consumption", "Back"] * 72, "kWh": np.c_[USED, FED].ravel()},
+            {"channel": "Type", "import": "Consumption", "export": "Back"},
+        ),
+    ],
+)
+def test_a_doubt_is_refused_with_the_columns_and_naming_them_reads_it(read, table, columns):
+    with pytest.raises(InputError, match=r"set meters\.columns = \{") as refusal:
+        read(table)
+    assert refusal.value.key == "meters.columns"
+    assert [name for name in table if f'"{name}"' not in refusal.value.problem] == []
+    assert flows(read(table, columns=columns)) == BOTH
+
+
+def test_homes_under_any_names_can_be_named(read):
+    table = {"Zeit": HOURS, "Müller": USED, "Schmidt": USED, "Fühler": WARM}
+    with pytest.raises(InputError, match="whether each of Müller, Schmidt, Fühler is a home"):
+        read(table)
+    assert list(read(table, columns={"homes": ["Müller", "Schmidt"]}).meters.meter) == ["Müller", "Schmidt"]
+    with pytest.raises(InputError, match=r"has no column \?; found .*Müller"):
+        read(table, columns={"import": "?"})
+
+
+def test_a_title_that_says_production_is_not_read_as_load(read):
+    with pytest.raises(InputError, match="a title says Production"):
+        read({"Horodate": HOURS, "Valeur": FED}, above="Grandeur metier,Unite\nProduction,kWh\n")
+
+
+@pytest.mark.parametrize(("heading", "hours"), [("Time (UTC+10)", 0), ("Time (UTC+8)", -2), ("Time (UTC)", -10)])
+def test_a_zone_in_the_heading_leaves_the_peak_where_it_was(read, heading, hours):
+    july = HOURS + pd.Timedelta(days=180, hours=hours)
+    data = read({heading: july, "kWh": 1.0 + (HOURS.hour == 18)}, "Australia/Sydney")
+    assert data.daily()[0]["import"].idxmax() == 18
+
+
+def test_times_that_may_be_ends_are_asked_about(read):
+    table = {"Zeit": HOURS[1:40], "Verbrauch (kWh)": USED[1:40]}
+    with pytest.raises(InputError, match=r"set meters\.stamps"):
+        read(table)
+    assert read(table, stamps="end").summary["first"] == "2023-01-13T00:00"
+
+
+def test_a_day_that_closes_with_its_own_date_marks_ends(read):
+    table = {"Datum": HOURS.date, "Uhrzeit": (HOURS + pd.Timedelta(hours=1)).strftime("%H:%M"), "kWh": USED}
+    found = read(table).summary
+    assert found["first"] == "2023-01-13T00:00"
+    assert found["last"] == "2023-01-15T23:00"
+
+
+def test_a_summer_with_no_change_of_the_clocks_has_a_note(read):
+    data = read({"Zeit": pd.date_range("2023-07-01", periods=240, freq="h"), "kWh": 1.0}, min_days=7)
+    assert "meters.clock" in [note.key for note in data.year().attrs["notes"]]
+
+
+def test_composed_and_decomposed_names_are_one_meter(tmp_path):
+    for form, times in (("NFC", HOURS[:24]), ("NFD", HOURS[24:])):
+        table = pd.DataFrame({"timestamp": times, unicodedata.normalize(form, "Zoë"): 1.0})
+        table.to_csv(tmp_path / f"{form}.csv", index=False)
+    assert list(peerwatt.read_meters(tmp_path).meters.meter) == ["Zoë"]
+
+
+def test_the_later_version_of_a_nem12_day_wins_whatever_the_order_of_the_files(tmp_path):
+    day = pd.date_range("2023-01-01", periods=48, freq="30min")
+    for name, kwh, flags in (("a", 2.0, ",A,,,20230301000000,"), ("b", 1.0, ",E52,,,20230201000000,")):
+        (tmp_path / f"{name}.csv").write_text(nem12_text({("n", "E1"): pd.Series(kwh, day)}).replace(",A,,,,", flags))
+    found = peerwatt.read_meters(tmp_path).summary
+    assert found["import_kwh"] == 96
+    assert "48 readings are estimates" in found["notes"][0]
+
+
+@pytest.mark.parametrize("other", [{1: {0: 3000, 3600: 1000}}, {19: {0: 1000, 3600: 5000}}])
+def test_green_buttons_net_flow_and_one_direction_give_the_other(tmp_path, other):
+    (tmp_path / "m.xml").write_text(green_button_text({4: {0: 2000, 3600: -4000}} | other))
+    assert flows(peerwatt.read_meters(tmp_path / "m.xml")) == [1, 4, 6]
+
+
+def test_too_many_meters_are_refused_before_their_readings_are_looked_at(tmp_path):
+    rows = [["timestamp", *map("m{}".format, range(100_001))], ["2013-01-01 00:00", "1"], ["1"] * 100_009]
+    (tmp_path / "m.csv").write_text("\n".join(map(",".join, rows)))
+    with pytest.raises(InputError, match="100,001 columns, over the limit"):
+        peerwatt.read_meters(tmp_path / "m.csv")
+
+
+def test_a_key_chooses_among_the_regions_of_a_price_file(tmp_path):
+    year = DataYear(dt.date(2023, 1, 1), 60, "UTC")
+    table = pd.DataFrame({"Hour": year.times.repeat(2), "Area": ["DK1", "DK2"] * 8760, "EUR/MWh": [50, 70] * 8760})
+    table.to_csv(tmp_path / "p.csv", index=False)
+    with pytest.raises(InputError, match="several series in Area: DK1, DK2"):
+        read_price_series(tmp_path / "p.csv", year, "EUR", [])
+    scenario = Scenario(tariffs={"price_columns": {"series": "DK2"}})
+    assert set(read_price_series(tmp_path / "p.csv", year, "EUR", [], scenario)) == {0.07}
+
+
+def test_weather_columns_can_be_named_and_global_light_follows_from_its_parts(tmp_path):
+    year = DataYear(dt.date(2023, 1, 1), 60, "UTC")
+    pd.DataFrame({"Aeg": year.times, "Otse": 100.0, "Haju": 10.0, "Õhk": 5.0}).to_csv(tmp_path / "w.csv", index=False)
+    keys = {"files": tmp_path / "w.csv", "latitude": 90, "longitude": 0, "stamps": "start", "clock": "utc"}
+    with pytest.raises(InputError, match=r"set weather\.columns"):
+        read_sites(Scenario(weather=keys), year, [])
+    named = {"dni": "Otse", "dhi": "Haju", "temp_air": "Õhk"}
+    ghi = read_sites(Scenario(weather=keys | {"columns": named}), year, [])["w"].light.ghi
+    assert ghi.min() == 10
+    # At the pole, the midsummer sun stands as high as the Earth's axis is tilted.
+    assert ghi.max() == pytest.approx(10 + 100 * np.sin(np.radians(23.44)), abs=0.1)
+
+
+def test_the_command_says_what_each_column_was_taken_for_and_draws(cli, read, tmp_path):
+    read({"Datum": HOURS, "Rein": USED, "Einspeisung": FED, "Kosten": 0.1}, columns={"import": "Rein"})
+    named = 'meters.columns={ time = "Datum", import = "Rein", export = "Einspeisung" }'
+    arguments = "meters", tmp_path / "m.csv", "--set", named, "--figure", tmp_path / "m.png"
+    uses = json.loads(cli(*arguments, "--json")[1])["columns"]
+    assert uses == {"Datum": "time", "Rein": "import", "Einspeisung": "export", "Kosten": "left out"}
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+    assert "--overwrite" in cli(*arguments)[2]
+
+
+def test_named_columns_survive_a_scenario_file(tmp_path):
+    scenario = Scenario("B", {"meters.columns.import": ["a, b", "c"], "meters.columns.time": "Datum"})
+    (tmp_path / "s.toml").write_text(scenario.to_toml())
+    assert Scenario(tmp_path / "s.toml") == scenario
