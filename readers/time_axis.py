@@ -220,7 +220,7 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
             clock = min(of_day, key=lambda name: (name not in given, marks_of(name) != (axis.marks or "start")))
             _add_time_of_day(axis, clock, marks_of(clock))
         else:
-            numbered = [name for name in first if says(table.headings[name], {"hour", "period"}, _ABOUT_TIME)]
+            numbered = [name for name in first if says(table.headings[name], {"hour", "period", "time"}, _ABOUT_TIME)]
             numbered = [name for name in [*given, *numbered] if name not in (*about_time, *axis.columns)]
             if numbered:
                 _add_numbered(axis, numbered[0], marks_of(numbered[0]), hints.timezone)

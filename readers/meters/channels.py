@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds, changes
 from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET, Channel, Tally
-from peerwatt.readers.words import UNITS, meanings, says, terms
+from peerwatt.readers.words import UNITS, meanings, says, terms, words
 
 # The meanings of words that say what was measured, and not where.
 MEASURES = {*UNITS, IMPORT, EXPORT, GENERATION, NET, LOAD, "energy", "part", "controlled", "total", "value", "power"}
@@ -28,10 +28,11 @@ def unit_of(text: str) -> str | None:
 
 
 def is_not_energy(text: str) -> bool:
+    """Whether a heading or a label names something else, such as gas, a temperature or a rate for each kWh."""
     said = meanings(text)
-    if said & {"reactive", "money", "gas"}:
+    if said & {"reactive", "money", "gas", "irradiance"} or re.search(r"(?i)[(\[ ]m3\b|m³|(/|per[ _])[km]wh", text):
         return True
-    return (bool(said & {"temperature", "irradiance", "other", "status"}) and not unit_of(text)) or "irradiance" in said
+    return bool(said & {"temperature", "other"}) and not unit_of(text)
 
 
 def is_channel(heading: str) -> bool:
@@ -51,10 +52,11 @@ def role_of(text: str) -> str | None:
     >>> role_of("Teruglevering laag"), role_of("1-0:1.8.0"), role_of("From grid (kWh)"), role_of("Value")
     ('export', 'import', 'import', None)
     """
-    said, short = meanings(text), text.casefold()
-    if EXPORT in said or {NET, GENERATION} <= said or re.fullmatch(r"b\d?|out", short):
+    said = meanings(text)
+    short = "".join(word for word in words(text) if word not in UNITS)  # these say so only when they stand alone
+    if EXPORT in said or {NET, GENERATION} <= said or re.fullmatch(r"b\d?|out|as", short):
         return EXPORT
-    if re.fullmatch(r"e\d?|in", short):
+    if re.fullmatch(r"e\d?|ae", short) or text.casefold() == "in":
         return IMPORT
     found = (role for role in (GENERATION, NET, IMPORT) if role in said)
     return next(found, LOAD if said & {LOAD, "energy", "part", "controlled"} else None)

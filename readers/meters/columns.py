@@ -70,21 +70,26 @@ class Columns:
         """Whether it is the table that the manual describes, whose unit and times go without saying."""
         return not self.labels and self.axis.columns == ["timestamp"]
 
+    @property
+    def is_english(self) -> bool:
+        """Whether it is in the language whose words we know best, so that a word we do not know is likely a name."""
+        return is_english(self.table.headings[self.axis.column])
+
     def values(self, name: str) -> NDArray[np.float64]:
         if name not in self._values:
             self._values[name] = self.table.floats(name)
         return self._values[name]
 
-    def uses(self) -> dict[str, str]:
+    def uses(self, roles: dict[str, set[str]]) -> dict[str, str]:
         """What each column was taken for, by the name that `meters.columns` knows it by."""
         uses = dict.fromkeys(self.table.headings, "left out") | dict.fromkeys(self.axis.columns, "time")
         uses |= {self.meter or "": "meter", self.unit or "": "unit"}
         uses |= dict.fromkeys(self.channels, "channel") | dict.fromkeys(self.serials, "device")
         for column in self.readings:
-            role = IMPORT if column.role in (None, LOAD) else column.role
-            uses[column.name] = (
-                "readings" if self.channels else f"{role} of {column.meter}" if column.meter else str(role)
-            )
+            if column.name in roles:
+                uses[column.name] = " and ".join(sorted(roles[column.name])) + f" of {column.meter}" * bool(
+                    column.meter
+                )
         return {self.table.name_of(name): use for name, use in uses.items() if name}
 
     def refuse(self, doubt: str, cure: str = _CURE) -> NoReturn:
@@ -179,7 +184,7 @@ class Columns:
         ) and "meter" not in meanings(heading):
             # A type of reading may only be actual or estimated.
             of_quality = "value" in meanings(heading) or any(
-                "status" in meanings(label) for label in labels[:_FEW_LABELS]
+                "estimate" in meanings(label) for label in labels[:_FEW_LABELS]
             )
             return not of_quality or any(role_of(label) for label in labels[:_FEW_LABELS] if len(label) > 1)
         flows = [label for label in labels[:_FEW_LABELS] if meanings(label) & {*ROLES, LOAD, "gas", "reactive"}]
@@ -191,7 +196,8 @@ class Columns:
         """Times come round again, so some column tells the rows apart: by meter, or else by what was measured."""
         for name in columns:
             labels = self.table.distinct(name)[1]
-            if len(labels) > 4 or (len(labels) > 1 and all(re.search(r"\d", label) for label in labels)):
+            are_names = len(labels) > 4 or all(re.search(r"\d", label) for label in labels) or self.is_english
+            if len(labels) > 1 and are_names:
                 return [name]
             if len(labels) > 1:
                 cure = (
@@ -235,31 +241,27 @@ class Columns:
         """Whether the headings say what was measured, and not where. A plain table's meter may be called load, or w."""
         headings = [self.table.headings[name] for name in energy if self.table.sample(name)]
         channels = [heading for heading in headings if is_channel(heading)]
-        if len(headings) > 1 and all(
-            is_part(heading) and meanings(heading) & {*ROLES, LOAD, "energy"} for heading in headings
-        ):
-            return True
-        if len(channels) < len(headings):
+        if not all(map(_is_summary, headings)) and len(channels) < len(headings):
             channels = [heading for heading in channels if not _is_summary(heading)]
         if any(unit_of(heading) and heading.casefold() != "w" for heading in channels):
             return True
         roles = {role_of(heading) for heading in channels} - {None}
-        if not self.is_plain:
-            return bool(roles) or 0 < len(channels) == len(headings)
-        return (
-            EXPORT in roles
-            or (len(roles) > 1 and len(channels) == len(headings))
-            or (
-                len(headings) > 1
-                and any(meanings(each) & {IMPORT, NET, LOAD} and plain(each) != "load" for each in channels)
-            )
-        )
+        are_all_channels = 0 < len(channels) == len(headings)
+        if len(headings) < 2:
+            return EXPORT in roles or (are_all_channels and not self.is_plain)
+        flows = [meanings(heading) & {*ROLES, LOAD, "energy"} for heading in headings]
+        if all(flows) and all(map(is_part, headings)):  # a register for each tariff
+            return True
+        sure = {IMPORT, EXPORT, NET, LOAD, "value"}
+        if any(meanings(heading) & sure and plain(heading) != "load" for heading in channels):
+            return True
+        return (are_all_channels and len(roles) > 1) if self.is_plain else (are_all_channels or bool(roles))
 
     def _of_one_meter(self, energy: list[str]) -> list[Column]:
         text = {name: self.table.described(name) for name in energy}
         energy = [name for name in energy if "submeter" not in meanings(text[name])] or energy
         with_role = [name for name in energy if role_of(text[name])]
-        sure = [name for name in with_role if meanings(text[name]) & {*UNITS, "part", "obis"}]
+        sure = [name for name in with_role if unit_of(text[name]) or meanings(text[name]) & {"part", "obis"}]
         known = [name for name in energy if name in sure or is_channel(text[name])]
         known = known or with_role or [name for name in energy if unit_of(text[name])] or energy
         for name in energy:
@@ -291,7 +293,8 @@ class Columns:
         """Of columns with one role, those that add up to it: not its dial as well, its power, or its parts."""
         said = {column.name: meanings(self.table.described(column.name)) for column in same}
         if len(same) > 1:
-            same = [each for each in same if not self._is_dial(each.name)] or same
+            others = [each for each in same if not self._is_dial(each.name)]
+            same = others if any(np.nanstd(self.values(each.name)) > 1e-9 for each in others) else same
             in_kwh = [each for each in same if (each.unit or "").endswith("h")]
             same = in_kwh or [each for each in same if not each.unit and "power" not in said[each.name]] or same
         wholes = [column for column in same if not column.register]
@@ -328,18 +331,14 @@ class Columns:
         if not 1 < len(homes) < _MANY_HOMES:
             return
         is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
-        are_names = is_numbered or is_english(self.table.headings[self.axis.column])
-        doubtful = [] if are_names else headings
+        doubts = [not is_numbered and not self.is_english, all(says(each, {"part"}, {"number"}) for each in headings)]
+        if not is_numbered:
+            doubts.append(len({looks_like_pv(self.axis.seconds, self.values(each.name)) for each in homes}) > 1)
         if not self.is_plain:
-            has_mixed_units = len({column.unit is None for column in homes}) > 1
-            are_registers = [says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings]
-            doubtful = headings if has_mixed_units or any(are_registers) else doubtful
-        if not is_numbered and not all(
-            sunny := [looks_like_pv(self.axis.seconds, self.values(each.name)) for each in homes]
-        ):
-            doubtful = doubtful or [heading for heading, is_sunny in zip(headings, sunny, strict=True) if is_sunny]
-        if doubtful:
-            self.refuse(f"cannot tell whether each of {listed(doubtful)} is a home")
+            doubts.append(len({column.unit is None for column in homes}) > 1)
+            doubts += [says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings]
+        if any(doubts):
+            self.refuse(f"cannot tell whether each of {listed(headings)} is a home")
 
     def _owners(self, names: list[str]) -> dict[str, tuple[str, str | None]]:
         """Each column's meter and role. A word such as pv is part of a name, unless the column has a partner."""

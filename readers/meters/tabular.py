@@ -22,6 +22,7 @@ from peerwatt.readers.meters.channels import (
     differences,
     is_not_energy,
     is_running_total,
+    looks_like_pv,
     role_of,
     unit_of,
     with_roles_settled,
@@ -104,33 +105,49 @@ class _Reader:
         self.columns = Columns(self.axis, options.named)
         self.columns.find(self.by_day[0] if self.by_day else [])
         self.clock = self._clock()
+        self._is_wide = any(column.meter for column in self.columns.readings)
+        named = {plain(name): role for role in ROLES for name in options.named.get(role, ())}
+        self._roles_by_label = {label: role for label, role in named.items() if label not in table}
         self._usual_minutes: int | None = None
         self._last: tuple[Seconds, bool, list[tuple[_Part, Seconds]]] | None = None
         self._guessed: list[Channel] = []
 
     def read(self) -> Source:
         found = list(self._series())
-        is_wide = any(column.meter for column in self.columns.readings)
-        is_total = [is_running_total(each.seconds, each.values, self._says_dial(each)) for each in found]
-        for place, series in enumerate(found):
-            is_still = len(series.values) > 2 and series.values[0] and not np.diff(series.values[:200]).any()
-            if not is_total[place] and is_running_total(series.seconds, series.values, is_likely=True):
-                is_total[place] = any(is_total) and not is_wide
-                doubt = "rise like a running total, but not surely, and were taken as each interval's energy"
-                self.notes += [f"the readings of {series.meter or series.column.name} {doubt}"] * (
-                    not is_total[place] and len(series.values) > 48
-                )
-            elif is_still and not is_wide and any(is_total) and not np.ptp(series.values):
-                is_total[place] = True  # a dial that stands still, beside one that turns
         self._check_labels(found)
-        channels = [channel for series in zip(found, is_total, strict=True) for channel in self._channels(*series)]
+        self._check_not_pv(found)
+        is_total = self._running_totals(found)
+        read = [
+            (each, channel)
+            for each, total in zip(found, is_total, strict=True)
+            for channel in self._channels(each, total)
+        ]
         self._check_guessed_unit()
+        channels = [channel for _, channel in read]
         channels = with_roles_settled(channels, self.notes, from_utility=bool(self.columns.meter))
-        name = self.layout.name or f"{'day-per-row' if self.by_day else 'wide' if is_wide else 'long'} table"
-        notes = self.notes + self.tally.notes()
-        return Source(
-            str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=self.columns.uses()
-        )
+        kept, roles = set(map(id, channels)), dict[str, set[str]]()
+        for series, channel in read:
+            for name in (self.by_day[0] if self.by_day else [series.column.name]) if id(channel) in kept else ():
+                roles.setdefault(name, set()).add(NET if channel.signed else channel.role)
+        name = self.layout.name or f"{'day-per-row' if self.by_day else 'wide' if self._is_wide else 'long'} table"
+        notes, uses = self.notes + self.tally.notes(), self.columns.uses(roles)
+        return Source(str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=uses)
+
+    def _running_totals(self, found: list[_Series]) -> list[bool]:
+        """Beside one meter's dial, a column that may be another, or that stands still, is a dial too."""
+        is_total = []
+        for series in found:
+            heading = "" if self._is_wide else f"{self.table.headings[series.column.name]} {series.kind}"
+            is_total.append(is_running_total(series.seconds, series.values, "dial" in meanings(heading)))
+        has_dial = any(is_total) and not self._is_wide
+        for place, series in enumerate(found):
+            may_be = not is_total[place] and is_running_total(series.seconds, series.values, is_likely=True)
+            if has_dial:
+                is_total[place] |= may_be or (len(series.values) > 2 and not np.ptp(series.values))
+            elif may_be and len(series.values) > 48:
+                doubt = "rise like a running total, but not surely, and were taken as each interval's energy"
+                self.notes.append(f"the readings of {series.meter or series.column.name} {doubt}")
+        return is_total
 
     def _clock(self) -> str | None:
         """The clock that the channels will be on. A zone other than the homes' own is moved to UTC."""
@@ -202,8 +219,7 @@ class _Reader:
 
     def _role(self, label: dict[str, str], column: Column) -> str | None:
         kinds = [label[name] for name in self.columns.channels]
-        named = {plain(name): role for role in ROLES for name in self.options.named.get(role, ())}
-        if any(name not in self.table for name in named):  # the scenario names the labels
+        if named := self._roles_by_label:
             if not (role := next((named[plain(kind)] for kind in kinds if plain(kind) in named), None)):
                 self.notes.append(f"left out the rows of {' '.join(kinds)}, which {KEY} does not name")
             return role
@@ -235,35 +251,29 @@ class _Reader:
             )
         return LOAD
 
-    def _says_dial(self, series: _Series) -> bool:
-        return not series.column.meter and "dial" in meanings(
-            f"{self.table.headings[series.column.name]} {series.kind}"
-        )
-
     def _check_labels(self, found: list[_Series]) -> None:
         """A channel of unknown meaning is imports, unless it runs beside another: then it may well be exports."""
         by_meter: dict[str, list[_Series]] = {}
-        for series in (
-            found
-            if "channel" not in self.options.named
-            or not self.options.named.keys() & set(ROLES)
-            or self.columns.readings[0].role
-            else ()
-        ):
-            if series.kind and series.role in (LOAD, IMPORT):
+        for series in found:
+            if series.kind and series.role in (LOAD, IMPORT) and not self._roles_by_label:
                 by_meter.setdefault(series.meter, []).append(series)
+        cure = f'set {KEY} = {{ channel = "?", import = "?", export = "?" }}, with the heading and its labels'
         for meter, own in by_meter.items():
             unknown = [each for each in own if not any(role_of(each.label[name]) for name in self.columns.channels)]
             self.notes += [f"the channel {each.kind} was taken as imports; if not, see {KEY}" for each in unknown]
             for one, other in itertools.product(unknown[:20], own[:20]):
                 if one.kind != other.kind and np.isin(one.seconds, other.seconds).mean() > 0.01:
-                    cure = (
-                        f'set {KEY} = {{ channel = "?", import = "?", export = "?" }}, with the heading and its labels'
-                    )
-                    doubt = (
-                        f"cannot tell what the channels {one.kind} and {other.kind} of {meter or 'its meter'} measure"
-                    )
-                    self.columns.refuse(doubt, cure)
+                    both = f"{one.kind} and {other.kind} of {meter or 'its meter'}"
+                    self.columns.refuse(f"cannot tell what the channels {both} measure", cure)
+
+    def _check_not_pv(self, found: list[_Series]) -> None:
+        """Readings that only words we do not know describe are not taken as load if they look like PV's."""
+        for series in found if len(found) <= 4 and not self.options.named else ():
+            described = f"{series.kind} {self.table.headings.get(self.columns.meter or '', '')}"
+            is_unknown = "?" in meanings(described) or not (self.columns.is_english or role_of(series.column.name))
+            if series.role not in (EXPORT, GENERATION) and is_unknown and looks_like_pv(series.seconds, series.values):
+                name = series.kind or series.meter or self.table.headings[series.column.name]
+                self.columns.refuse(f"cannot tell what {name} measures, as it is zero every night")
 
     def _channels(self, series: _Series, is_total: bool) -> Iterator[Channel]:
         heading, seconds, values = self.table.headings[series.column.name], series.seconds, series.values
@@ -306,11 +316,10 @@ class _Reader:
     def _may_be_power(self, column: Column) -> bool:
         said = meanings(self.table.headings[column.name])
         if column.meter:
-            return says(column.name, {"power"})
-        is_load = LOAD in said and "load" in column.name
-        return not self.by_day and (
-            "power" in said or not said & {*ROLES, "energy", "part", "controlled", *([] if is_load else [LOAD])}
-        )
+            is_alone = len(self.columns.readings) == 1 and not self.columns.is_english and not role_of(column.name)
+            return is_alone or says(column.name, {"power"})
+        is_energy = said & {*ROLES, "energy", "part", "controlled"} or (LOAD in said and "load" not in column.name)
+        return not self.by_day and ("power" in said or not is_energy)
 
     def _unit(self, series: _Series, is_total: bool) -> str | None:
         given = self.options.unit and self.options.unit.casefold()
@@ -427,7 +436,7 @@ def _lengths(seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None,
     step = int(common[0] if len(common) else lengths[counts.argmax()]) if len(steps) else 60 * (usual_minutes or 60)
     if step / 60 not in INTERVALS_MINUTES:
         if not usual_minutes:
-            cure = "give readings every 1 to 60 minutes"
+            cure = f"give readings every 1 to 60 minutes, or if a column has their times, name it in {KEY}.time"
             raise InputError(f"its readings are {step / 60:g} minutes apart", place=place, hint=cure)
         step = usual_minutes * 60
     if (astray := seconds % (np.gcd(step, 900) if utc else step) != 0).any():

@@ -155,6 +155,13 @@ def test_a_doubt_is_refused_with_the_columns_and_naming_them_reads_it(read, tabl
     assert flows(read(table, columns=columns)) == BOTH
 
 
+def test_a_dial_for_each_tariff_is_differenced_even_if_one_stands_still(read):
+    night = HOURS.hour < 7
+    table = {"time": HOURS, "Import T1 kWh": 1000 + (USED * night).cumsum(), "Import T2 kWh": (USED * ~night).cumsum()}
+    table |= {"Export T1 kWh": 55.5, "Export T2 kWh": 30 + FED.cumsum(), "L1 max W": WARM}
+    assert flows(read(table)) == pytest.approx([1, USED[1:].sum(), FED.sum()])
+
+
 def test_homes_under_any_names_can_be_named(read):
     table = {"Zeit": HOURS, "Müller": USED, "Schmidt": USED, "Fühler": WARM}
     with pytest.raises(InputError, match="whether each of Müller, Schmidt, Fühler is a home"):
