@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from peerwatt.commands import experiments, files, grid, household, net_demand, runs, sizing, solar
 from peerwatt.core.errors import InputError
+from peerwatt.core.extras import not_installed
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,6 +67,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _carry_out(_parser().parse_args(arguments))
     except InputError as error:
         print("peerwatt:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        print("peerwatt:", not_installed(error.name or "a library"), file=sys.stderr)
         return 2
     except MemoryError:
         print("peerwatt: out of memory; try fewer homes or years, or a longer interval", file=sys.stderr)

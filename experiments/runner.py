@@ -1,5 +1,6 @@
 """Running many scenarios: in this process, on this machine's cores, or on a Dask cluster."""
 
+import contextlib
 import gc
 import os
 import queue
@@ -8,6 +9,8 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+import psutil
 
 from peerwatt.agents.model import MarketModel
 from peerwatt.agents.population.reuse import Reuse
@@ -41,12 +44,13 @@ def _start_worker(parent: int) -> None:
     gc.freeze()  # the libraries' objects would otherwise be searched each time a model is made
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            sweep = psutil.Process(parent)  # on Windows os.getppid gives the same number after the parent's death
+            while sweep.is_running() and sweep.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
-    if os.getppid() == parent:  # on Windows a launcher may stand between
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class Runner:

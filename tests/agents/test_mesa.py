@@ -80,6 +80,17 @@ def test_batch_run_varies_any_key(small, processes):
         assert list(found.sort_values("Step").traded_kwh[1:25]) == list(alone.traded_kwh[:24])
 
 
+def test_batch_run_over_three_seeds_makes_those_three_runs(small):
+    parameters = {"scenario": small, "seed": range(3)}
+    options = {"max_steps": 1, "data_collection_period": 1, "display_progress": False}
+    rows = pd.DataFrame(mesa.batch_run(peerwatt.MarketModel, parameters, **options))
+    alone = [peerwatt.MarketModel(peerwatt.Scenario(small, seed=seed)) for seed in range(3)]
+    for model in alone:
+        model.step()
+    assert len({model.load_kwh for model in alone}) == 3
+    assert list(rows.query("Step == 1").sort_values("RunId").load_kwh) == [model.load_kwh for model in alone]
+
+
 def test_seed_and_rng_are_the_scenarios_seed(small):
     assert [peerwatt.MarketModel(small, **{name: 7}).settings["seed"] for name in ("seed", "rng")] == [7, 7]
 

@@ -98,6 +98,22 @@ def test_a_killed_sweep_resumes_without_redoing_finished_runs(cli, tmp_path, mon
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_worker_ends_with_its_sweep_even_where_its_parents_number_never_changes():
+    script = (
+        "import sys, time; from peerwatt.experiments.runner import _start_worker\n"
+        "_start_worker(int(sys.argv[1])); print(flush=True); time.sleep(60)"
+    )
+    with (
+        subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as sweep,
+        subprocess.Popen([sys.executable, "-c", script, str(sweep.pid)], stdout=subprocess.PIPE) as worker,
+    ):
+        worker.stdout.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            worker.wait(0.2)
+        sweep.kill()
+        assert worker.wait() == 1
+
+
 def test_a_failed_point_or_a_dead_worker_loses_nothing_else_and_workers_serve_the_next_batch(monkeypatch):
     class Raises(peerwatt.Mechanism):
         def clear(self, book):
