@@ -8,7 +8,7 @@ import chardet
 from peerwatt.core.errors import InputError
 from peerwatt.core.limits import MOST_TEXT_BYTES, check_size
 
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def read_text(path: Path) -> str:

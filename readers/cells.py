@@ -53,7 +53,7 @@ def _readings(cell: str) -> tuple[float | None, float | None]:
 
 def decimal_marks(cells: list[str]) -> set[str]:
     """The decimal marks that these cells prove: 1,5 proves a comma, and 1,500 proves nothing."""
-    readings = [_readings(cell) for cell in set(cells)]
+    readings = [_readings(cell) for cell in set(cells) if "," in cell or "." in cell]
     return {"." if comma is None else "," for point, comma in readings if (point is None) != (comma is None)}
 
 

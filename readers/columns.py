@@ -31,6 +31,7 @@ class Table:
     titles: list[list[str]] = field(default_factory=list)  # the rows above the header
     units: dict[str, str] = field(default_factory=dict)  # from a row of units under it, or a legend above
     notes: list[str] = field(default_factory=list)  # on what was left out
+    _samples: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -56,8 +57,10 @@ class Table:
 
     def sample(self, column: str) -> list[str]:
         """The first few cells of a column that are not empty."""
-        cells = map(_as_text, self.columns[column][:50].to_pylist())
-        return [cell for cell in cells if cell.casefold() not in MISSING]
+        if column not in self._samples:
+            cells = map(_as_text, self.columns[column][:50].to_pylist())
+            self._samples[column] = [cell for cell in cells if cell.casefold() not in MISSING]
+        return self._samples[column]
 
     def distinct(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
         """A column as text, quickly however long it is: each row's place among the distinct cells, and those."""

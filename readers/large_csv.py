@@ -58,7 +58,7 @@ def _type(sample: Table, column: str) -> pa.DataType:
 
 
 def _parse(sample: Table, types: dict[str, pa.DataType], delimiter: str, encoding: str) -> pa.Table:
-    encoding = encoding.casefold().removesuffix("-sig")
+    encoding = "utf8" if encoding.casefold() in ("ascii", "utf-8-sig") else encoding  # which Arrow need not convert
     return pyarrow.csv.read_csv(
         pa.OSFile(str(sample.path)),
         pyarrow.csv.ReadOptions(

@@ -147,6 +147,8 @@ def _first_dated(rows: list[list[str]]) -> tuple[int, int] | None:
     for date in (DATE, DATE_AS_NUMBER):
         places = {}
         for number, row in enumerate(rows):
+            if len(places) > _LINES_PAST_A_HEADER:
+                break
             cells = [cell.strip() for cell in row[:FIRST_COLUMNS]]
             place = next((place for place, cell in enumerate(cells) if date.fullmatch(cell)), None)
             if place is not None and any(map(NUMBER.fullmatch, cells[:place] + cells[place + 1 :])):

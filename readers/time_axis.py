@@ -91,7 +91,7 @@ class TimeAxis:
     def seem_ends(self, timezone: str, has_value: NDArray[np.bool_] | None = None) -> bool | None:
         """Whether the times run from just after a midnight up to a midnight. None if there are only signs of that."""
         seconds = self.seconds
-        step = int(np.diff(np.unique(seconds[:5000])).min(initial=HOUR_S))
+        step = _least_step_s(seconds)
 
         def signs(first: pd.Timestamp, last: pd.Timestamp) -> int:
             """From -2, whole days of starts, to 2, whole days of ends."""
@@ -138,6 +138,11 @@ class TimeAxis:
         self.table.check(self.column, ~repeated | rows.duplicated(), f"an earlier row has that time too; {cure}")
         if repeated.any():
             found.append(f"{repeated.sum():,} rows repeat earlier ones, and were counted once")
+
+
+def _least_step_s(seconds: Seconds) -> int:
+    steps = np.diff(np.sort(seconds[:5000]))
+    return int(steps[steps > 0].min(initial=HOUR_S))
 
 
 def moved(times: pd.DatetimeIndex, zone: datetime.tzinfo, standard: datetime.tzinfo) -> pd.DatetimeIndex:
@@ -315,7 +320,7 @@ def _add_numbered(axis: TimeAxis, column: str, marks: str | None, timezone: str 
 
 def _marks_shown(axis: TimeAxis, others: list[str]) -> str | None:
     """Which end the times mark, if another column is an interval before or after them."""
-    step = int(np.diff(np.unique(axis.seconds[:5000])).min(initial=DAY_S))
+    step = _least_step_s(axis.seconds)
     for column in others:
         clock = re.search(r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?", "".join(axis.table.sample(column)[:1]))
         headings = [axis.table.headings[name] for name in (column, axis.column)]
@@ -352,8 +357,7 @@ def _zone_named(axis: TimeAxis) -> datetime.tzinfo | None:
     zone = _zone_in(text)
     if isinstance(zone, zoneinfo.ZoneInfo) and not _ZONES.keys() & words(text) and _WINTER_ZONES.keys() & words(text):
         seconds_seen, counts = np.unique(axis.seconds, return_counts=True)
-        step = int(np.diff(seconds_seen).min(initial=HOUR_S))
         has_doubled = (counts[in_hours(seconds_seen, changes(zone.key, seconds_seen)[1])] > np.median(counts)).any()
-        if skips_shown(zone.key, seconds_seen, step) < 0 and not has_doubled:
+        if skips_shown(zone.key, seconds_seen, _least_step_s(seconds_seen)) < 0 and not has_doubled:
             return standard_zone(zone.key, axis.times[0].year)
     return zone

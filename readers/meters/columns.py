@@ -132,7 +132,7 @@ class Columns:
 
     def _find_labels(self, free: list[str], has_readings: bool) -> None:
         table, times = self.table, self.axis.seconds[:200_000]
-        repeats = len(np.unique(times)) < 0.75 * len(times)
+        repeats = np.count_nonzero(np.diff(np.sort(times))) + 1 < 0.75 * len(times)
 
         def is_label(name: str) -> bool:
             """Not a meter that happens to be called home or type, nor a key for each row."""

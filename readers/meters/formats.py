@@ -20,7 +20,7 @@ from peerwatt.readers.meters.tabular import read_tabular
 from peerwatt.readers.tables import DELIMITERS
 from peerwatt.readers.workbooks import ZIP_ERRORS, is_workbook, read_sheets
 
-_OPENING_LINES, _OPENING_BYTES = 20, 2**16
+_OPENING_LINES, _OPENING_BYTES = 20, 2**14
 
 
 def read_sources(files: Sequence[str], options: Options) -> list[Source]:

@@ -194,10 +194,9 @@ class _Reader:
             values = [np.column_stack([table.floats(column) for column in self.by_day[0]])]
         else:
             values = [columns.values(column.name) for column in readings]
-        table.columns = {
-            name: table.columns[name][: 50 if name not in (*columns.labels, self.axis.column) else None]
-            for name in table.columns
-        }
+        whole = {*columns.labels, self.axis.column if self.axis.zone else None}
+        # A few cells of the other columns are enough for messages, and the rest is a large file's memory.
+        table.columns = {name: cells if name in whole else cells[:50] for name, cells in table.columns.items()}
         account = next((row[1].strip() for row in table.titles if row[1:] and re.match("(?i)account", row[0])), "")
         for label, rows in _groups(table, columns):
             kind = " ".join(filter(None, (label[name] for name in columns.channels)))
