@@ -22,7 +22,7 @@ def is_workbook(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
-    except zipfile.BadZipFile:
+    except ZIP_ERRORS:
         return False
 
 

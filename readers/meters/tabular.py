@@ -358,7 +358,7 @@ class _Reader:
         if not (guessed := [each for each in self._guessed[:25] if each.kwh.any()]):
             return
         typical_kw = np.median([np.median(np.abs(each.kwh[each.kwh != 0])) * 60 / each.minutes for each in guessed])
-        are_whole = not any((each.kwh % 1).any() for each in guessed)  # as Wh are, and a home's kWh are not
+        are_whole = all((each.kwh == each.kwh.round()).all() for each in guessed)  # as Wh are, and a home's kWh are not
         if typical_kw > _LARGE_HOME_KW or (are_whole and typical_kw > 10 and not self.columns.is_plain):
             doubt = f"names no unit, and as kWh its readings are typically {typical_kw:,.0f} kW"
             raise InputError(doubt, place=self.table.path, **_UNIT_CURE)
