@@ -145,7 +145,7 @@ def _read_csv(path: Path, required: Sequence[str], timed: bool) -> Table:
 def _first_dated(rows: list[list[str]]) -> tuple[int, int] | None:
     """The row at which readings begin, and the column of their dates. Titles may hold dates too, but not in a run."""
     for date in (DATE, DATE_AS_NUMBER):
-        places = {}
+        places: dict[int, int] = {}
         for number, row in enumerate(rows):
             if len(places) > _LINES_PAST_A_HEADER:
                 break

@@ -170,9 +170,8 @@ def is_about_time(table: Table, column: str) -> bool:
 
 
 def _is_time(table: Table, column: str) -> bool:
-    return names_time(table.headings[column]) and says(
-        table.headings[column], _ABOUT_TIME - {"filler"}, {"filler", "day"}
-    )
+    heading = table.headings[column]
+    return names_time(heading) and says(heading, _ABOUT_TIME, {"day"})
 
 
 def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeAxis:
@@ -190,16 +189,9 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
 
     def rank(column: str) -> tuple[bool, ...]:
         heading = table.headings[column]
-        unlike = "revision" in meanings(heading), not names_time(heading), "utc" not in words(heading)
+        is_not_it = column not in given, "revision" in meanings(heading), not names_time(heading)
         has_no_time = not re.search(r"[1-9]\d?:\d\d|:[1-9]", "".join(table.sample(column)))
-        return (
-            column not in given,
-            *unlike[:2],
-            has_no_time,
-            unlike[2],
-            column != "timestamp",
-            marks_of(column) == "end",
-        )
+        return *is_not_it, has_no_time, "utc" not in words(heading), column != "timestamp", marks_of(column) == "end"
 
     about_time = sorted((column for column in first if is_about_time(table, column)), key=rank)
     of_day = [column for column in about_time if seconds_of_day(table.sample(column)[0]) is not None]

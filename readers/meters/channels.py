@@ -62,11 +62,15 @@ def role_of(text: str) -> str | None:
     return next(found, LOAD if said & {LOAD, "energy", "part", "controlled"} else None)
 
 
+def is_varied(values: NDArray[np.float64]) -> bool:
+    """Whether readings vary as measured ones do, and a made-up profile's do not."""
+    return len(np.unique(values[np.abs(values) > 0][:500])) > 5
+
+
 def looks_like_pv(seconds: Seconds, values: NDArray[np.float64]) -> bool:
     """Whether varied readings are zero for the same hours of every day."""
-    hours = seconds[np.abs(values) > 0] % DAY_S // HOUR_S
-    is_varied = len(np.unique(values[np.abs(values) > 0][:500])) > 5
-    return is_varied and len(np.unique(hours)) <= len(np.unique(seconds % DAY_S // HOUR_S)) - _NIGHT_HOURS
+    hours = seconds % DAY_S // HOUR_S
+    return is_varied(values) and len(np.unique(hours[np.abs(values) > 0])) <= len(np.unique(hours)) - _NIGHT_HOURS
 
 
 def is_running_total(seconds: Seconds, values: NDArray[np.float64], is_likely: bool = False) -> bool:
@@ -82,7 +86,9 @@ def is_running_total(seconds: Seconds, values: NDArray[np.float64], is_likely: b
     totals = np.abs(values[order][~np.isnan(values[order])])
     steps = np.diff(totals)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    stands_high = rises > 3 * falls + 2 and np.median(totals) > 20 * np.median(steps[steps > 0])
+    dips = -steps[(steps < 0) & (totals[1:] > totals[:-1] / 2)]
+    climbs = rises > 3 * falls + 2 and dips.sum() < steps[steps > 0].sum() / 4
+    stands_high = climbs and np.median(totals) > 20 * np.median(steps[steps > 0])
     if is_likely and rises and len(totals) > 2 and (stands_high or not falls):
         return True
     if (stands_high and rises >= 10 * falls) or (

@@ -14,6 +14,7 @@ from peerwatt.readers.meters.channels import (
     is_not_energy,
     is_part,
     is_running_total,
+    is_varied,
     looks_like_pv,
     role_of,
     unit_of,
@@ -101,14 +102,16 @@ class Columns:
         taken = {*self.axis.columns, *by_day}
         free = [name for name in table.columns if name not in taken]
         chosen = self._readings_named()
-        self._find_labels(
-            [name for name in free if name not in {column.name for column in chosen}], bool(by_day or chosen)
-        )
+        if "homes" not in self.named:
+            readings = {column.name for column in chosen}
+            self._find_labels([name for name in free if name not in readings], has_readings=bool(by_day or chosen))
         free = [name for name in free if name not in self.labels and not is_about_time(table, name)]
         if by_day:
             self.readings = [Column(name, "", None, None) for name in by_day]
         else:
             self.readings = chosen or self._find_readings(free)
+        if not chosen and len({plain(table.headings[each.name]) for each in self.readings}) < len(self.readings):
+            self.refuse("has more than one column of readings with one name")
         used = {column.name for column in self.readings}
         if unused := [table.headings[name] for name in free if name not in used and table.sample(name)]:
             table.notes.append(f"left out the columns {listed(unused)}")
@@ -119,78 +122,62 @@ class Columns:
     def _readings_named(self) -> list[Column]:
         """Those of `meters.columns`. Beside a channel, a role may name a label of rows in place of a column."""
         table = self.table
-        found = [Column(name, "", None, unit_of(table.described(name)), name) for name in self._given("value")]
-        found += [
-            Column(name, table.headings[name], None, unit_of(table.described(name))) for name in self._given("homes")
-        ]
+        found = [self._column(name, register=name) for name in self._given("value")]
+        found += [self._column(name, meter=table.headings[name]) for name in self._given("homes")]
         for role in ROLES:
-            for heading in self.named.get(role, ()):
-                if plain(heading) in table or "channel" not in self.named:
-                    name = table.column_named(heading, KEY)
-                    found.append(Column(name, "", role, unit_of(table.described(name)), name))
+            names = [name for name in self.named.get(role, ()) if plain(name) in table or "channel" not in self.named]
+            found += [self._column(table.column_named(name, KEY), role=role, register=name) for name in names]
         return found
 
-    def _find_labels(self, free: list[str], has_readings: bool) -> None:
-        table, times = self.table, self.axis.seconds[:200_000]
-        repeats = np.count_nonzero(np.diff(np.sort(times))) + 1 < 0.75 * len(times)
+    def _column(self, name: str, meter: str = "", role: str | None = None, register: str = "") -> Column:
+        return Column(name, meter, role, unit_of(self.table.described(name)), register)
 
-        def is_label(name: str) -> bool:
-            """Not a meter that happens to be called home or type, nor a key for each row."""
-            cells = table.sample(name)
-            if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells) or is_about_time(table, name):
-                return False
-            is_words = any(cell[0].isalpha() for cell in cells) and len(set(cells)) <= max(len(cells) / 2, 1)
-            return (repeats or is_words or len(set(cells)) == 1) and not all(
-                re.fullmatch(r"0([.,]0*)?", cell) for cell in cells
-            )
-
-        free = [name for name in free[:60] if is_label(name)] if has_readings or len(free) > 1 else []
-        heading = table.headings
-        units = [
-            name
-            for name in free
-            if says(heading[name], {"unit"}, {"channel"}) or all(says(cell, set(UNITS)) for cell in table.sample(name))
-        ]
-        self.unit = next(iter(self._given("unit") or [name for name in units if self._holds_units(name)]), None)
-        free = [name for name in free if name != self.unit]
-        meters = [
-            name
-            for name in free
-            if says(heading[name], _NAMES - {"serial"}, {"filler"} if "point" in meanings(heading[name]) else set())
-        ]
+    def _find_labels(self, free: list[str], *, has_readings: bool) -> None:
+        table, heading, times = self.table, self.table.headings, self.axis.seconds[:200_000]
+        repeats = int(np.count_nonzero(np.diff(np.sort(times)))) + 1 < 0.75 * len(times)
+        free = [name for name in free[:60] if (has_readings or len(free) > 1) and self._is_label(name, repeats)]
+        self.unit = next(iter(self._given("unit") or filter(self._holds_units, free)), None)
+        meters = [name for name in free if _names_meter(heading[name])]
         meters.sort(key=lambda name: ("point" not in meanings(heading[name]), "site" in meanings(heading[name])))
         serials = [name for name in free if "serial" in meanings(heading[name])]
         if meters and "point" in meanings(heading[meters[0]]):
             serials += [name for name in meters[1:] if plain(heading[name]).startswith("meter")]
-        free = [name for name in free if name not in (*meters, *serials, *self._given("meter"))]
-        self.channels = self._given("channel") or [
-            name for name in free if self._is_channel(name, repeats and not meters)
-        ]
+        free = [name for name in free if name not in (self.unit, *meters, *serials, *self._given("meter"))]
+        channels = (name for name in free if self._holds_channels(name, must_tell_apart=repeats and not meters))
+        self.channels = self._given("channel") or list(channels)
         free = [name for name in free if name not in self.channels and not is_channel(heading[name])]
         meters = self._given("meter") or meters or serials
         meters = meters or [name for name in free if all(re.search(r"\d{10}", cell) for cell in table.sample(name))]
-        if not meters and not self.channels and (repeats or len(table) > 600_000):
-            meters = self._unknown_meters([name for name in free[:2] if len(table.columns) < 8])
+        if not meters and not self.channels and (repeats or len(table) > 600_000) and len(table.columns) < _MANY_HOMES:
+            meters = self._unknown_meters(free[:2])
         self.meter = next(iter(meters), None)
         self.serials = [name for name in serials if name != self.meter]
 
-    def _holds_units(self, name: str) -> bool:
-        return any(unit_of(label) or is_not_energy(label) for label in self.table.distinct(name)[1][:_FEW_LABELS])
+    def _is_label(self, name: str, times_repeat: bool) -> bool:
+        """Not a meter that happens to be called home or type, nor a key for each row."""
+        cells = self.table.sample(name)
+        has_fraction = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells)
+        if has_fraction or all(re.fullmatch(r"0([.,]0*)?", cell) for cell in cells) or is_about_time(self.table, name):
+            return False
+        is_words = any(cell[0].isalpha() for cell in cells) and len(set(cells)) <= len(cells) / 2
+        return times_repeat or is_words or len(set(cells)) == 1
 
-    def _is_channel(self, name: str, must_tell_apart: bool) -> bool:
-        heading, labels = self.table.headings[name], [label for label in self.table.distinct(name)[1] if label]
-        if says(
-            heading, {"channel"}, {"load", "energy", "value", "point", "id", "filler"} - {"meter"}
-        ) and "meter" not in meanings(heading):
+    def _holds_units(self, name: str) -> bool:
+        if says(self.table.headings[name], {"unit"}, {"channel"}):
+            return any(unit_of(label) or is_not_energy(label) for label in self.table.distinct(name)[1][:_FEW_LABELS])
+        return all(says(cell, set(UNITS)) for cell in self.table.sample(name))
+
+    def _holds_channels(self, name: str, *, must_tell_apart: bool) -> bool:
+        heading, labels = self.table.headings[name], list(filter(None, self.table.distinct(name)[1]))[:_FEW_LABELS]
+        said = meanings(heading)
+        if says(heading, {"channel"}, {"load", "energy", "value", "point", "id", "filler"}) and "meter" not in said:
             # A type of reading may only be actual or estimated.
-            of_quality = "value" in meanings(heading) or any(
-                "estimate" in meanings(label) for label in labels[:_FEW_LABELS]
-            )
-            return not of_quality or any(role_of(label) for label in labels[:_FEW_LABELS] if len(label) > 1)
-        flows = [label for label in labels[:_FEW_LABELS] if meanings(label) & {*ROLES, LOAD, "gas", "reactive"}]
-        if all(says(label, MEASURES | {"gas", "reactive"}, {"number"}) for label in labels[:_FEW_LABELS]):
+            of_quality = "value" in said or any("estimate" in meanings(label) for label in labels)
+            return not of_quality or any(role_of(label) for label in labels if len(label) > 1)
+        flows = [label for label in labels if meanings(label) & {*ROLES, LOAD, "gas", "reactive"}]
+        if all(says(label, MEASURES | {"gas", "reactive"}, {"number"}) for label in labels):
             return bool(flows) or (must_tell_apart and all(map(is_part, labels)))
-        return must_tell_apart and len(labels) <= _FEW_LABELS and any(map(is_channel, flows))
+        return any(is_channel(label) and (must_tell_apart or EXPORT in meanings(label)) for label in flows)
 
     def _unknown_meters(self, columns: list[str]) -> list[str]:
         """Times come round again, so some column tells the rows apart: by meter, or else by what was measured."""
@@ -214,11 +201,7 @@ class Columns:
         if not energy and not any("gas" in meanings(table.described(name)) for name in free):
             self.refuse("has no column of energy")
         if "e1" in energy and all(re.fullmatch(r"[ebqk]\d", name) for name in energy):  # NEM12's suffixes
-            return [
-                Column(name, "", role_of(name), unit_of(table.described(name)), name)
-                for name in energy
-                if role_of(name)
-            ]
+            return [self._column(name, role=role_of(name), register=name) for name in energy if role_of(name)]
         if self.labels or self._is_one_meter(energy):
             return self._of_one_meter([name for name in energy if not np.isnan(self.values(name)).all()])
         return self._of_many_meters(energy)
@@ -269,7 +252,7 @@ class Columns:
                 self.refuse(f"cannot tell what {text[name]} measures")
         by_role: dict[str, list[Column]] = {}
         for name in known:
-            column = Column(name, "", role_of(text[name]), unit_of(text[name]), name if is_part(text[name]) else "")
+            column = self._column(name, role=role_of(text[name]), register=name if is_part(text[name]) else "")
             by_role.setdefault(column.role or LOAD, []).append(column)
         if IMPORT in by_role and LOAD in by_role:
             by_role[LOAD] = [column for column in by_role[LOAD] if column.role]
@@ -326,14 +309,13 @@ class Columns:
     def _check_homes(self, homes: list[Column]) -> None:
         """Refuse columns that are not plainly a meter each."""
         headings = [self.table.headings[column.name] for column in homes]
-        if len(set(map(plain, headings))) < len(headings):
-            self.refuse("has more than one column of one name")
         if not 1 < len(homes) < _MANY_HOMES:
             return
         is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
         doubts = [not is_numbered and not self.is_english, all(says(each, {"part"}, {"number"}) for each in headings)]
         if not is_numbered:
-            doubts.append(len({looks_like_pv(self.axis.seconds, self.values(each.name)) for each in homes}) > 1)
+            varied = [values for values in (self.values(each.name) for each in homes) if is_varied(values)]
+            doubts.append(len({looks_like_pv(self.axis.seconds, values) for values in varied}) > 1)
         if not self.is_plain:
             doubts.append(len({column.unit is None for column in homes}) > 1)
             doubts += [says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings]
@@ -367,6 +349,10 @@ class Columns:
             cure = "name a home's PV after it, as in north_pv"
             self.table.notes.append(f"took {listed(doubtful)} as meters of their own; {cure}")
         return owners
+
+
+def _names_meter(heading: str) -> bool:
+    return says(heading, _NAMES - {"serial"}, {"filler"} if "point" in meanings(heading) else set())
 
 
 def _is_summary(heading: str) -> bool:

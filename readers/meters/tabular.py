@@ -154,15 +154,11 @@ class _Reader:
         zone = self.axis.zone
         if not zone:
             return self.options.clock or self.layout.clock
-        year = self.axis.times[0].year
-        if zone is not datetime.UTC:
-            winter_and_summer = [datetime.datetime(year, month, 1) for month in (1, 7)]
-            for clock, own in (
-                ("standard", standard_zone(self.options.timezone, year)),
-                ("local", zoneinfo.ZoneInfo(self.options.timezone)),
-            ):
-                if all(zone.utcoffset(day) == own.utcoffset(day) for day in winter_and_summer):
-                    return clock
+        year, timezone = self.axis.times[0].year, self.options.timezone
+        seasons = [datetime.datetime(year, month, 1) for month in (1, 7)]
+        for clock, own in {"standard": standard_zone(timezone, year), "local": zoneinfo.ZoneInfo(timezone)}.items():
+            if zone is not datetime.UTC and all(zone.utcoffset(day) == own.utcoffset(day) for day in seasons):
+                return clock
         return "utc"
 
     @functools.cached_property
@@ -204,6 +200,7 @@ class _Reader:
                 if not (role := self._role(label, column)):
                     continue
                 meter = label.get(columns.meter or "") or column.meter or account
+                meter = re.sub(r'^="(.*)"$', r"\1", meter)  # so written to keep a spreadsheet from rounding it
                 seconds, own = self.axis.seconds[rows], cells[rows]
                 if self.by_day:
                     seconds, own = (seconds[:, None] + self.by_day[1]).ravel(), own.ravel()
@@ -238,16 +235,10 @@ class _Reader:
     @functools.cached_property
     def _role_in_titles(self) -> str:
         """A column that does not say what it measures is load, unless a title says otherwise. Any file is an export."""
-        titles = {
-            role_of(cell): cell
-            for row in self.table.titles
-            for cell in row[:20]
-            if "export" not in cell.casefold() and says(cell, {*ROLES, LOAD}, {"filler", "energy", "obis", *UNITS})
-        }
-        if titles.keys() & {EXPORT, GENERATION} and not titles.keys() & {IMPORT, LOAD}:
-            self.columns.refuse(
-                f"cannot tell what it measures, as a title says {titles.get(EXPORT) or titles[GENERATION]}"
-            )
+        cells = [cell for row in self.table.titles for cell in row[:20] if "export" not in cell.casefold()]
+        roles = {role_of(cell): cell for cell in cells if says(cell, {*ROLES, LOAD}, {"filler", "energy", *UNITS})}
+        if (title := roles.get(EXPORT) or roles.get(GENERATION)) and not roles.keys() & {IMPORT, LOAD}:
+            self.columns.refuse(f"cannot tell what it measures, as a title says {title}")
         return LOAD
 
     def _check_labels(self, found: list[_Series]) -> None:
@@ -336,10 +327,8 @@ class _Reader:
     def _unit_in_titles(self) -> str | None:
         """A unit that stands alone in a cell is surer than one in a sentence, which may be that of a total."""
         cells = [cell for row in self.table.titles for cell in row[:40]]
-        for found in (
-            [cell for cell in cells if says(cell, set(UNITS), {"unit"})],
-            [cell for cell in cells if not re.search(r"\d ?[kM]?W", cell)],
-        ):
+        alone = [cell for cell in cells if says(cell, set(UNITS), {"unit"})]
+        for found in (alone, [cell for cell in cells if not re.search(r"\d ?[kM]?W", cell)]):
             if len(units := set(map(unit_of, found)) - {None}) == 1:
                 self.notes.append("took the unit from its title")
                 return units.pop()

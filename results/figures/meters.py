@@ -21,7 +21,7 @@ def mean_day_and_gaps(mean_day_kw: pd.DataFrame, missing_share: pd.DataFrame) ->
     day.set(xlim=(0, 24), xticks=range(0, 25, 3), ylim=(0, None))
     day.legend(frameon=False, fontsize=9, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
-    gaps = new_axes(figure, (0.15, 0.08, 0.74, 0.32), title="Gaps in each meter's imports")
+    gaps = new_axes(figure, (0.15, 0.08, 0.74, 0.32), title="Gaps in each meter's imports; grey days are whole")
     if missing_share.empty:
         say(gaps, "No meter has imports.")
         return figure
@@ -32,7 +32,9 @@ def mean_day_and_gaps(mean_day_kw: pd.DataFrame, missing_share: pd.DataFrame) ->
     dates = matplotlib.dates.AutoDateLocator()
     gaps.xaxis.set(major_locator=dates, major_formatter=matplotlib.dates.ConciseDateFormatter(dates))
     named = np.unique(np.linspace(0, count - 1, _MOST_NAMED).round().astype(int))
-    gaps.set_yticks(named, [str(name)[-18:] for name in missing_share.columns[named]], parse_math=False)
+    gaps.set_yticks(
+        named, [name if len(name) < 15 else f"…{name[-12:]}" for name in missing_share.columns[named]], parse_math=False
+    )
     gaps.grid(visible=False)
     figure.colorbar(image, figure.add_axes((0.905, 0.08, 0.015, 0.32)), label="% of the day with no reading")
     return figure

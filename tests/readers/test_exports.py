@@ -162,6 +162,15 @@ def test_a_dial_for_each_tariff_is_differenced_even_if_one_stands_still(read):
     assert flows(read(table)) == pytest.approx([1, USED[1:].sum(), FED.sum()])
 
 
+def test_a_high_load_that_climbs_through_each_day_is_no_dial(read):
+    kwh = 10 + HOURS.hour.to_numpy() / 100
+    assert read({"timestamp": HOURS, "shop": kwh}).summary["import_kwh"] == pytest.approx(kwh.sum())
+
+
+def test_a_unit_that_was_split_into_words_is_still_kwh(read):
+    assert flows(read({"Time": HOURS, "Import K Wh": USED, "Export K Wh": FED})) == BOTH
+
+
 def test_homes_under_any_names_can_be_named(read):
     table = {"Zeit": HOURS, "Müller": USED, "Schmidt": USED, "Fühler": WARM}
     with pytest.raises(InputError, match="whether each of Müller, Schmidt, Fühler is a home"):
