@@ -95,7 +95,7 @@ def test_the_share_of_the_best_gain(small):
     best = run(small, **{"years": 1, "population.uptake": "bass", "uptake.battery_start": 0})
     reduced = run(best.scenario, market={"mechanism": "trade-reduction"}, output={"detail_years": 1})
     captured = (reduced.orders.filled_kwh * reduced.orders.price * np.where(reduced.orders.kind == "bid", 1, -1)).sum()
-    assert best.summary["gain_captured_pct"] == 100
+    assert best.summary["gain_captured_pct"] == pytest.approx(100, rel=1e-12)
     assert reduced.summary["gain_captured_pct"] == pytest.approx(
         100 * captured / best.settlements.gain_from_trade.sum()
     )

@@ -197,7 +197,7 @@ def test_lines_and_heat_maps_show_the_means(found):
     np.testing.assert_allclose(line.get_ydata().astype(float), found.table.groupby(MARGIN).trader_revenue.mean())
     grid = peerwatt.sweep(SCENARIO, {MARGIN: [0, 0.2], "market.sell_margin": [0, 0.1, 0.2, 0.3, 0.4]}, workers=1)
     mesh = peerwatt.figures.sweep(grid, ["traded_gwh"]).axes[0].collections[0]
-    np.testing.assert_allclose(mesh.get_array().T.ravel(), grid.table.traded_gwh)
+    np.testing.assert_allclose(mesh.get_array().T.ravel(), grid.table.traded_gwh.round(8))  # as it is drawn
 
 
 @pytest.mark.parametrize("study", ["margin", "local-charge", "mechanisms"])
