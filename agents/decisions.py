@@ -1,26 +1,36 @@
 """What homes decide at the end of a year: whether to install something, and whether to stay in the market."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import scipy.special
 
+from peerwatt.agents.engine import billing
+from peerwatt.agents.engine.neighbourhood import past_market
 from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.equipment import owners
-from peerwatt.agents.history import History
-from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.price_taker import yearly_bills
+from peerwatt.agents.world import World
+from peerwatt.core.compiled import Floats
 from peerwatt.core.seeds import stream
 from peerwatt.environment.batteries import battery_cost
+from peerwatt.market.clearing_rule import Columns
+
+# What a mechanism may share out at a month's end, and the column of the log that has it for the whole market.
+_MARKET_TOTALS = {"p2p_bought_kwh": "traded_kwh", "p2p_sold_kwh": "traded_kwh"} | {
+    name: name for name in ("retail_cost", "retail_import_kwh", "feed_in_credit", "export_charge", "feed_in_kwh")
+}
 
 
-def leave(past: Neighbourhood, history: History, year: int) -> None:
+def leave(past: World, bills: Columns, year: int) -> None:
     """Members who gained less in `year` than `trader.leave_below` are gone for good from the next."""
-    if (least := past.policy.scenario["trader.leave_below"]) is not None:
-        bills = history.bills
+    if (least := past.state.rules.scenario["trader.leave_below"]) is not None:
         gain = (bills["no_market_bill"][-12:] - bills["bill"][-12:]).sum(axis=0)
-        past.inputs.homes.loc[past.trading & (gain < least), "leave_year"] = year + 1
+        past.inputs.homes.loc[past.state.members & (gain < least), "leave_year"] = year + 1
 
 
-def adopt(past: Neighbourhood, profiles: Profiles, year: int) -> None:
+def adopt(past: World, profiles: Profiles, year: int) -> None:
     """Each home weighs its next system, PV or else a battery, by the payback that the prices of `year` offered it."""
     inputs, scenario, homes = past.inputs, past.inputs.scenario, past.inputs.homes
     if scenario["population.uptake"] != "responsive" or scenario["population.table"]:
@@ -39,3 +49,25 @@ def adopt(past: Neighbourhood, profiles: Profiles, year: int) -> None:
     adopts = stream(scenario["seed"], "adoption", str(year)).random(len(homes)) < chance
     homes.loc[adopts & wants_pv, "pv_year"] = year + 1
     homes.loc[adopts & wants_battery, "battery_year"] = year + 1
+
+
+def yearly_bills(past: World, homes: pd.DataFrame, profiles: Profiles) -> Floats:
+    """What `homes` would have paid in the year that `past` has just finished, with their years counted from it.
+
+    Members buy, and sell PV, at that year's prices and fills. Their batteries start new, and serve only their own home.
+    """
+    inputs, rules = past.inputs, past.state.rules
+    year = slice(past.homes.done - len(inputs.year), past.homes.done)
+    market = past_market(rules, past.state.log, year)
+    market.terms.highest_storage_ask[:] = np.nan
+    taker = World(
+        replace(inputs, homes=homes, policies=[rules.policy]), profiles, rules, market=False, takes_prices=True
+    )
+    taker.start_year(1, rules, (market, past.state.members))
+    total = np.zeros(len(homes))
+    for month, (start, end) in enumerate(itertools.pairwise(inputs.year.month_starts)):
+        taker.homes.run_until(end)
+        market_totals = {name: past.state.log[logged][year][start:end].sum() for name, logged in _MARKET_TOTALS.items()}
+        total += billing.total(taker.bills(month, market_totals))
+        taker.start_month()
+    return total

@@ -22,9 +22,13 @@ def equipment(homes: pd.DataFrame, year: NDArray[np.int64] | int) -> pd.Categori
 
 def members(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bool_]:
     """Which homes trade in `year`, under the settings then in force."""
+    return signed_up(homes, settings, year) & (settings["market.mechanism"] != "none")
+
+
+def signed_up(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bool_]:
+    """Which homes would trade in `year` if a market were held."""
     admitted = equipment(homes, year).isin(settings["population.members"] or EQUIPMENT)
-    is_open = settings["market.mechanism"] != "none"
-    return owners(homes, "join", year) & ~owners(homes, "leave", year) & admitted & is_open
+    return owners(homes, "join", year) & ~owners(homes, "leave", year) & admitted
 
 
 def state_of_charge(stored_kwh: ArrayLike, capacity_kwh: ArrayLike) -> NDArray[np.float64]:

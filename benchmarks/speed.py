@@ -13,7 +13,8 @@ import numba
 from scale import whole_command
 
 import peerwatt
-from peerwatt.environment.keys import BATTERY_MODES, BIDDERS, MECHANISMS
+from peerwatt.environment.keys import BATTERY_MODES, BIDDERS
+from peerwatt.market.mechanisms import MECHANISMS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import PlainMarket

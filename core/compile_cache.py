@@ -4,6 +4,7 @@ numba's own cache goes by the date of a function's file: a new comment compiles 
 that it calls in another file does not. Here an entry is named after the instructions of all that went into it.
 """
 
+import ast
 import contextlib
 import functools
 import hashlib
@@ -49,10 +50,10 @@ class Cache(caching.NullCache):
         digest, contents = kept[:_DIGEST_BYTES], kept[_DIGEST_BYTES:]
         if hashlib.sha256(contents).digest() != digest:
             return None
-        return compiler.CompileResult._rebuild(context, *pickle.loads(contents))
+        return compiler.CompileResult._rebuild(context, *pickle.loads(contents))  # noqa: SLF001
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        contents = serialize.dumps(result._reduce())
+        contents = serialize.dumps(result._reduce())  # noqa: SLF001
         # On a full disk the run goes on without a cache.
         with contextlib.suppress(OSError), tempfile.TemporaryDirectory(dir=folder()) as scratch:
             draft = Path(scratch, "draft")
@@ -78,9 +79,9 @@ def layout(kind: types.Type) -> str:
 
 @functools.cache
 def _own_code_generators() -> str:
-    """The files that write LLVM instructions themselves."""
-    sources = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "by_reference.py")]
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+    """A digest of the code, without its comments, in the files that write LLVM instructions themselves."""
+    trees = [ast.parse(Path(__file__).with_name(name).read_bytes()) for name in ("compiled.py", "steps.py")]
+    return hashlib.sha256("".join(map(ast.dump, trees)).encode()).hexdigest()
 
 
 @functools.cache

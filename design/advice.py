@@ -122,21 +122,22 @@ class Advice:
 
     def curves(self) -> pd.DataFrame:
         """Net present value as one thing changes, with the rest as in the best system."""
-        valuer, space, rows = self.valuer, self.space, []
+        valuer, space = self.valuer, self.space
+        rows: list[dict[str, Any]] = []
         system = facing(valuer, space, self.system)
-
-        def npv_if(**changes: Any) -> float:
-            """Not `valuer.npv`, which would count a size or a roof that the home cannot have among those tried."""
-            return valuer.worth(valuer.flows(system._replace(**changes).levelled()))
 
         sizes = np.linspace(0, space.sizes_kw[-1], 35).round(6).tolist() if len(space.sizes_kw) == 1 else space.sizes_kw
         for size in sorted({*sizes[:: len(sizes) // _MOST_POINTS + 1], sizes[-1], system.pv_kw}):
-            rows.append({"curve": "size", "pv_kw": size, "npv": npv_if(pv_kw=size)})
+            rows.append({"curve": "size", "pv_kw": size})
         tilts = range(0, 61, 5) if system.tilt <= 60 else range(0, 91, 10)
         turns = range(-180, 180, 20) if 90 < (system.azimuth - space.equator) % 360 < 270 else range(-90, 91, 15)
         for tilt, turn in itertools.product(tilts, turns) if system.pv_kw else ():
             roof = {"tilt": float(tilt), "azimuth": (space.equator + turn) % 360}
-            rows.append({"curve": "orientation", **roof, "npv": npv_if(**roof)})
+            rows.append({"curve": "orientation", **roof})
+        # Not by `valuer.npv`, which would count a size or a roof that the home cannot have among those tried.
+        changed = [system._replace(**{name: row[name] for name in row.keys() - {"curve"}}).levelled() for row in rows]
+        valuer.home.bill_together(changed)
+        rows = [row | {"npv": valuer.worth(valuer.flows(each))} for row, each in zip(rows, changed, strict=True)]
         if stored := self._tried(battery=True):
             npv = np.array([valuer.npv(each) for each in stored])
             outlay = np.array([valuer.worth(valuer.costs.of_batteries(each)) for each in stored])

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.engine.state import Profiles
-from peerwatt.agents.model import MarketModel
+from peerwatt.agents.model import with_agents
 from peerwatt.agents.population.inputs import prepare
+from peerwatt.agents.simulation import Simulation
 from peerwatt.core.compiled import Floats
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import bank
-from peerwatt.results.again import rerunnable
+from peerwatt.results.replay import rerunnable
 
 
 def bills_inside(
@@ -53,6 +54,6 @@ def bills_inside(
         np.column_stack([profiles.pv_kwh[profiles.pv_row], *pv_kwh]).astype(profiles.pv_kwh.dtype),
         np.arange(len(setting.year), dtype=np.uint32),
     )
-    model = MarketModel(scenario, _prepared=(inputs, profiles))
-    model.advance(min(setting.years, scenario["years"]) * len(setting.year))
-    return model._history.bills["bill"][:, -len(added) :]
+    simulation = with_agents(Simulation(inputs, profiles))
+    simulation.advance(min(setting.years, scenario["years"]) * len(setting.year))
+    return simulation.history.bills["bill"][:, -len(added) :]

@@ -23,8 +23,8 @@ from peerwatt.design.setting import Setting, year_of
 from peerwatt.design.space import Space, space_of
 from peerwatt.design.valuation import Home
 from peerwatt.environment.scenario import Scenario, ScenarioLike
-from peerwatt.results.again import rerunnable
 from peerwatt.results.export import plain_rows, write_folder
+from peerwatt.results.replay import rerunnable
 from peerwatt.results.run import Run, load_run
 
 if TYPE_CHECKING:

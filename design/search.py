@@ -68,7 +68,10 @@ def _shortlist(valuer: Valuer, space: Space) -> list[System]:
             _with_battery(valuer, space, start, product, mode) for start, product in starts for mode in space.modes
         ]
         valuer.best(itertools.chain(*groups))
-        return [_best_count(valuer, space, valuer.best(group), valuer.npv(solar[group[0].plan])) for group in groups]
+        firsts = {valuer.best(group): valuer.npv(solar[group[0].plan]) for group in groups}
+        paying = [system for system, alone in firsts.items() if valuer.npv(system) > alone and space.most_batteries > 1]
+        valuer.home.bill_together(system._replace(batteries=2) for system in paying)
+        return [_best_count(valuer, space, system, alone) for system, alone in firsts.items()]
 
     def promise(system: System) -> float:
         return break_even(valuer, system, rival)
@@ -166,7 +169,13 @@ def _swarm(valuer: Valuer, space: Space, start: System, method: str) -> System:
 
     random = stream(valuer.home.setting.scenario["seed"], "swarm")
     wraps = np.array([False, False, True, False])
-    return system(SWARMS[method](lambda position: valuer.npv(system(position)), low, high, wraps, random))
+
+    def scores(positions: np.ndarray) -> np.ndarray:
+        systems = list(map(system, positions))
+        valuer.home.bill_together(systems)
+        return np.array(list(map(valuer.npv, systems)))
+
+    return system(SWARMS[method](scores, low, high, wraps, random))
 
 
 def _grid(valuer: Valuer, space: Space) -> list[System]:

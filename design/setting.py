@@ -1,31 +1,38 @@
 """All that the homes of one design share: the calendar, the tariffs, the weather and perhaps a market."""
 
 import functools
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peerwatt.agents.engine.terms import terms_of
+from peerwatt.agents.engine.neighbourhood import PastMarket, past_market
+from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.pv import kwh_per_kw, lit_intervals
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.core.provenance import Provenance
-from peerwatt.design.offers import Offer, offer_of
-from peerwatt.environment.calendar import DAYS, DataYear
+from peerwatt.environment.batteries import bank
+from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.keys import LAST_YEAR
 from peerwatt.environment.scenario import Scenario, by_year
 from peerwatt.environment.tariffs.policy import Policy, policies
 from peerwatt.environment.weather import Weather
+from peerwatt.market.mechanisms import MECHANISMS, NO_MARKET, mechanism_of
 from peerwatt.readers.batteries import read_catalogue
 from peerwatt.readers.tariffs.rates import load_tariffs
 from peerwatt.readers.weather.sites import read_sites
 from peerwatt.results.run import Run
 
-_VALUED = ("double-auction", "k-double-auction", "mid-market-rate", "supply-demand-ratio", "none")
-_LOGGED = ("price", "last_bid", "bid_share", "ask_share", "retail_import_kwh", "feed_in_kwh")
 _CENTRAL = "Sydney (Observatory Hill)"
+
+
+@dataclass(eq=False)
+class YearTerms:
+    """What a home meets in a year. Years that are alike share one."""
+
+    rules: MarketRules
+    market: PastMarket | None
 
 
 def year_of(run: Run) -> DataYear:
@@ -52,31 +59,34 @@ class Setting:
         self.policies += self.policies[-1:] * (self.horizon - len(self.policies))
         self.plans = self.policies[0].tariffs.plans
         self.provenance.notes += self.policies[0].tariffs.notes
-        monthly = [policy.tariffs.monthly for policy in self.policies]
-        self.plain_demand = not any(each.ratchets or each.windows != monthly[0].windows for each in monthly)
-        self._logs = self._read_market(market) if market else []
+        self._market_years = self._read_market(market) if market else []
         self.weather = weather or self._site()
         self._lit = lit_intervals(self.weather, year)
         # Caches of this object's own, which go when it goes.
         self.pv_per_kw = functools.lru_cache(maxsize=2**25 // len(year))(self._pv_per_kw)
-        self.offers = functools.lru_cache(maxsize=8)(self._offers)
-        self.fixed_rates = functools.cache(self._fixed_rates)
+        self.terms = functools.cache(self._terms)
+        self.bank = functools.cache(self._bank)
 
-    def _read_market(self, market: Run) -> list[Any]:
-        """The settlements of each year; None where there is no market."""
-        years, logs = by_year(market.scenario), list[Any]()
-        for number, settings in enumerate(years[: self.horizon]):
-            name = settings.to_dict()["market"]["mechanism"]
-            if name not in _VALUED or (name == "k-double-auction" and settings["market.auction_k"] == 1):
+    def _read_market(self, market: Run) -> list[int | None]:
+        """For each year, the run's year (from 0) that stands for it; None where no market is held."""
+        years = by_year(market.scenario)
+        for settings in years[: self.horizon]:
+            rule = mechanism_of(settings)
+            if not rule.exact_for_takers(*(settings[key.name] for key in rule.keys)):
+                exact = [
+                    name
+                    for name, each in MECHANISMS.items()
+                    if each.clear and each.exact_for_takers(*(key.default for key in each.keys))
+                ]
                 raise InputError(
-                    f"a home cannot be valued as a price taker in {name}, since its settlements do not show what one "
-                    f"more order would get; use a run of {', '.join(_VALUED[:-1])}, with market.auction_k below 1"
+                    f"a home cannot be valued as a price taker in {settings.to_dict()['market']['mechanism']}, "
+                    "since its settlements do not show what one more order would get",
+                    hint=f"use a run of {', '.join(exact)}, with market.auction_k below 1",
                 )
-            rows = market.settlements.iloc[number * len(self.year) : (number + 1) * len(self.year)]
-            logs.append(None if name == "none" else {column: rows[column].to_numpy() for column in _LOGGED})
         if len(years) < self.horizon:
             self.provenance.notes.append(f"the market ran to year {len(years)}, which stands for every later one")
-        return logs + logs[-1:] * (self.horizon - len(logs))
+        numbers = [min(year, len(years) - 1) for year in range(self.horizon)]
+        return [None if mechanism_of(years[number]) is NO_MARKET else number for number in numbers]
 
     def _site(self) -> Weather:
         if not (sites := read_sites(self.scenario, self.year, self.provenance.notes)):
@@ -91,8 +101,7 @@ class Setting:
 
     def first_like(self, waited: int, trading: bool) -> int:
         """The shortest wait after which a system's life meets the same tariffs and market as after this one."""
-        logs = self._logs if trading else [None] * self.horizon
-        met = [(id(policy), id(log)) for policy, log in zip(self.policies, logs, strict=True)]
+        met = self.terms(trading, False)
         return next(wait for wait in range(waited + 1) if met[wait:][: self.years] == met[waited:][: self.years])
 
     @property
@@ -106,30 +115,27 @@ class Setting:
         kwh[self._lit] = kwh_per_kw(self.weather, self.year, self._lit, np.array([tilt]), np.array([azimuth]))[:, 0]
         return kwh
 
-    def _offers(self, plan: int, trading: bool, large: bool) -> list[Offer]:
-        """One for each year. A `large` system exports at its contract price."""
-        made: dict[tuple[int, int], Offer] = {}
-        logs = self._logs if trading else [None] * self.horizon
-        for policy, log in zip(self.policies, logs, strict=True):
-            if (key := (id(policy), id(log))) not in made:
-                policy = self._with_contract(policy) if large else policy
-                terms = terms_of(policy, self.year.interval_hours, market=True, truthful=True, plans_ahead=False)
-                made[key] = offer_of(terms, plan, self.year, log, trading=trading)
-        return [made[id(policy), id(log)] for policy, log in zip(self.policies, logs, strict=True)]
+    def _terms(self, trading: bool, large: bool) -> list[YearTerms]:
+        """For each year. A `large` system exports at its contract price."""
+
+        @functools.cache
+        def rules_of(policy: Policy) -> MarketRules:
+            return MarketRules(self._with_contract(policy) if large else policy, self.year.interval_hours)
+
+        @functools.cache
+        def terms_of(policy: Policy, number: int | None) -> YearTerms:
+            if self.market is None or number is None:
+                return YearTerms(rules_of(policy), None)
+            year = slice(number * len(self.year), (number + 1) * len(self.year))
+            return YearTerms(rules_of(policy), past_market(rules_of(policy), self.market.settlements, year))
+
+        return list(map(terms_of, self.policies, self._market_years if trading else [None] * self.horizon))
+
+    def _bank(self, product: str, count: int) -> dict[str, float]:
+        """So many of a product as one battery, without the slowness of pandas."""
+        return bank(self.catalogue.loc[product], count).to_dict()
 
     def _with_contract(self, policy: Policy) -> Policy:
         rates = policy.tariffs.per_kwh
         contract = {"feed_in": np.full_like(rates["feed_in"], self.scenario["design.large_feed_in"])}
         return replace(policy, tariffs=replace(policy.tariffs, per_kwh=rates | contract))
-
-    def _fixed_rates(self, plan: int, trading: bool) -> tuple[Floats, Floats]:
-        """Standing charges, years by months; and the rates for a kW of demand, with a last axis of windows."""
-        monthly = [policy.tariffs.monthly for policy in self.policies]
-        standing = np.array([charges.standing["supply"][:, plan] for charges in monthly])
-        per_kw = np.zeros((self.horizon, 12, max(len(charges.windows) for charges in monthly)))
-        days = np.diff(self.year.month_starts) / self.year.per_day
-        for year, charges in enumerate(monthly):
-            per_kw[year, :, : len(charges.windows)] = charges.per_kw["demand"][:, :, plan]
-            if trading and self._logs[year] is not None:
-                standing[year] += self.policies[year].scenario["trader.membership_fee"] * days / DAYS
-        return standing, per_kw

@@ -6,7 +6,7 @@ import numpy as np
 
 from peerwatt.core.compiled import Flags, Floats, Integers
 
-Score = Callable[[Floats], float]
+Score = Callable[[Floats], Floats]  # of all particles' positions at once
 _PSO_PARTICLES, _PSO_ITERATIONS, _PSO_PATIENCE = 20, 1000, 30
 _PARTICLES, _ITERATIONS, _REFRESH_AFTER = 10, 50, 7
 
@@ -24,12 +24,12 @@ def penalty(outside: Floats, iteration: int) -> float:
 def pso(score: Score, low: Floats, high: Floats, wraps: Flags, random: np.random.Generator) -> Floats:
     """With a constriction factor, and penalties in place of walls."""
     position = random.uniform(low, high, (_PSO_PARTICLES, len(low)))
-    velocity, best, scores, idle = np.zeros_like(position), position.copy(), np.array(list(map(score, position))), 0
+    velocity, best, scores, idle = np.zeros_like(position), position.copy(), score(position), 0
     for iteration in range(1, _PSO_ITERATIONS + 1):
         own, shared = 2.05 * random.random((2, *position.shape))
         velocity = 0.729 * (velocity + own * (best - position) + shared * (best[scores.argmax()] - position))
         position = position + velocity
-        now = np.array([score(at) - penalty(np.abs(at - at.clip(low, high)), iteration) for at in position])
+        now = score(position) - [penalty(np.abs(at - at.clip(low, high)), iteration) for at in position]
         idle = 0 if now.max() > scores.max() else idle + 1
         best[now > scores], scores = position[now > scores], np.maximum(now, scores)
         if idle == _PSO_PATIENCE:
@@ -55,7 +55,7 @@ def _quantum(
     score: Score, low: Floats, high: Floats, wraps: Flags, random: np.random.Generator, *, learning: bool
 ) -> Floats:
     position = random.uniform(low, high, (_PARTICLES, len(low)))
-    best, scores = position.copy(), np.array(list(map(score, position)))
+    best, scores = position.copy(), score(position)
     teachers, idle = np.indices(position.shape)[0], np.full(_PARTICLES, _REFRESH_AFTER)
     for iteration in range(1, _ITERATIONS + 1):
         for particle in np.flatnonzero(idle >= _REFRESH_AFTER).tolist() if learning else ():
@@ -67,7 +67,7 @@ def _quantum(
             share * exemplar + (1 - share) * best[scores.argmax()] + sign * reach * random.exponential(size=share.shape)
         )
         position = np.where(wraps, low + (position - low) % np.where(wraps, high - low, 1), position.clip(low, high))
-        now = np.array(list(map(score, position)))
+        now = score(position)
         idle = np.where(now > scores, 0, idle + 1)
         best[now > scores], scores = position[now > scores], np.maximum(now, scores)
     return best[scores.argmax()]

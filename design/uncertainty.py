@@ -12,7 +12,7 @@ from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Home, Valuer
 from peerwatt.environment.scenario import Scenario
-from peerwatt.results.again import rerunnable
+from peerwatt.results.replay import rerunnable
 from peerwatt.results.run import run
 
 PATHS = 400

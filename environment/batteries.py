@@ -1,10 +1,10 @@
 """Battery products and their prices."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from peerwatt.environment.scenario import Scenario
 
 LIFE_YEARS = 10
 
@@ -15,20 +15,6 @@ def with_ageing(products: pd.DataFrame) -> pd.DataFrame:
     # The sum of an arithmetic series of cycles; eq. 8.29 of Every (2020) misplaces the bracket.
     lifetime_kwh = cycles / 2 * (2 * capacity * products.depth_of_discharge - (cycles - 1) * fade)
     return products.assign(fade_kwh_per_cycle=fade, lifetime_kwh=lifetime_kwh)
-
-
-def community_battery(scenario: Scenario) -> pd.Series:
-    """The scenario's community battery, as a row of a catalogue."""
-    kwh = scenario["community.capacity_kwh"]
-    product = {"inverter_cost": 0.0, "install_cost": 0.0} | {
-        name: scenario[f"community.{name}"] for name in ("cycle_life", "round_trip_efficiency")
-    }
-    product |= {"capacity_kwh": kwh, "end_capacity_kwh": 0.8 * kwh, "depth_of_discharge": 1.0}
-    product |= {
-        "power_kw": scenario["community.power_kw"] or kwh / 2,
-        "battery_cost": kwh * scenario["community.price_per_kwh"],
-    }
-    return with_ageing(pd.DataFrame([product])).iloc[0]
 
 
 def is_due(first_year: NDArray[np.float64] | float, year: int) -> NDArray[np.bool_]:
@@ -52,12 +38,12 @@ def battery_price_factor(year: float) -> float:
     return 0.47 ** ((year - 1) / 10)
 
 
-def battery_cost(products: pd.DataFrame, year: int, cost_factor: float) -> pd.Series:
+def battery_cost(products: Any, year: Any, cost_factor: float) -> pd.Series:
     """The installed price of batteries bought in `year`."""
     cost = products.battery_cost + products.inverter_cost + products.install_cost
     return cost * cost_factor * battery_price_factor(year)
 
 
-def wear_price(products: pd.DataFrame, year: int, cost_factor: float) -> pd.Series:
+def wear_price(products: Any, year: Any, cost_factor: float) -> pd.Series:
     """Dollars of wear for each kWh taken from the cells of batteries bought in `year`."""
     return battery_cost(products, year, cost_factor) / products.lifetime_kwh

@@ -1,9 +1,12 @@
 """Every scenario key, declared once with its default, range and meaning."""
 
 import difflib
+import functools
+import importlib
+from collections import UserDict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from peerwatt.core.errors import InputError
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES
@@ -27,16 +30,12 @@ from peerwatt.environment.kinds import (
     TimeZone,
 )
 
-MECHANISMS = (
-    *("double-auction", "k-double-auction", "pay-as-bid", "trade-reduction"),
-    *("mid-market-rate", "supply-demand-ratio", "bill-sharing", "none"),
-)
-BATTERY_MODES = ("A", "B", "peak-lopping", "forecast", "1", "2", "3", "4")
 DESIGN_MODES = ("1", "2", "3", "4", "A", "B")
-BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own")
+BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own", "break-even")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
 STAMPS = ("start", "end")
 CLOCKS = ("standard", "local", "utc")
+_Feature = TypeVar("_Feature")
 
 
 @dataclass(frozen=True)
@@ -48,22 +47,22 @@ class Key:
 
 
 _TIMES = ("time", "start", "end")
-_SHARE = Number(0, 1, share=True)
-_FACTOR = Number(0, 10, share=True)
+SHARE = Number(0, 1, share=True)
+FACTOR = Number(0, 10, share=True)
 _RATE = Number(-0.5, 0.5, share=True)
-_MONEY = Number(0, 1_000_000_000)
+MONEY = Number(0, 1_000_000_000)
 _PV_KW = Number(0, 100_000)
 _LIMIT = Number(0, 100_000)
-_YEAR = Number(1, LAST_YEAR, whole=True)
+YEAR = Number(1, LAST_YEAR, whole=True)
 
 # fmt: off
-KEYS = {key.name: key for key in (
-    Key("years", _YEAR, 20, "Years to simulate."),
+_DECLARED = {key.name: key for key in (
+    Key("years", YEAR, 20, "Years to simulate."),
     Key("seed", Seed(), 0, "Seeds everything that is drawn or generated."),
     Key("interval_minutes", Choice((60, 30, 15, 5)), 60, "Length of a trading interval."),
     Key("population.homes", Number(1, MOST_HOMES, whole=True), None,
         "Number of homes. Left out: 2,205, or one for each meter or table row."),
-    Key("population.participation", _SHARE, 1.0, "Share of homes that trade."),
+    Key("population.participation", SHARE, 1.0, "Share of homes that trade."),
     Key("population.members", Several(Choice(EQUIPMENT)), None,
         "The kinds of home that may trade, by what they have in each year. Left out: all."),
     Key("population.uptake", ChoiceOrFile((1, 2, 3, "bass", "responsive")), 2,
@@ -79,7 +78,7 @@ KEYS = {key.name: key for key in (
     Key("population.table", File(), None, "Homes given one by one. Left out: drawn."),
     Key("population.pv_profiles", File(), None, "Measured PV output when new, a column for each home."),
     Key("population.prosumer", Code(), None, "Your subclass of Prosumer."),
-    Key("population.prosumer_share", _SHARE, None, "Share of homes that use that class. Left out: all."),
+    Key("population.prosumer_share", SHARE, None, "Share of homes that use that class. Left out: all."),
     Key("population.prosumer_homes", Several(Name()), None, "The homes that use that class, in place of a share."),
     Key("meters.unit", Choice(("kWh", "Wh", "kW", "W")), None, "The unit of readings, where a file names none."),
     Key("meters.date_order", Choice(("day-first", "month-first")), None, "For dates that could be read either way."),
@@ -92,13 +91,13 @@ KEYS = {key.name: key for key in (
     Key("meters.year", FirstMonth(), None, "The twelve months to use. Left out: the first of the best covered."),
     Key("meters.min_days", Number(7, 365, whole=True), None,
         "Meters with fewer days of readings are left out. Left out: 180, or 3/4 of the best meter's if more."),
-    Key("uptake.pv_start", _SHARE, 0.5, "Bass and responsive uptake: the share with PV in year 1."),
-    Key("uptake.battery_start", _SHARE, 0.1, "The same for batteries."),
-    Key("uptake.innovation", _SHARE, 0.03, "Bass uptake: the yearly rate at which homes adopt of their own accord."),
-    Key("uptake.imitation", _SHARE, 0.38, "Bass uptake: the rate added once all others have adopted."),
-    Key("uptake.top_rate", _SHARE, 0.3, "Responsive uptake: the highest yearly chance of adopting."),
+    Key("uptake.pv_start", SHARE, 0.5, "Bass and responsive uptake: the share with PV in year 1."),
+    Key("uptake.battery_start", SHARE, 0.1, "The same for batteries."),
+    Key("uptake.innovation", SHARE, 0.03, "Bass uptake: the yearly rate at which homes adopt of their own accord."),
+    Key("uptake.imitation", SHARE, 0.38, "Bass uptake: the rate added once all others have adopted."),
+    Key("uptake.top_rate", SHARE, 0.3, "Responsive uptake: the highest yearly chance of adopting."),
     Key("uptake.payback_years", Number(0.1, 100), 7.0, "Responsive uptake: the payback that halves that chance."),
-    Key("uptake.pv_price_per_kw", _MONEY, 1530.0, "Responsive uptake: the installed price of PV."),
+    Key("uptake.pv_price_per_kw", MONEY, 1530.0, "Responsive uptake: the installed price of PV."),
     Key("weather.files", Several(File()), None, "Weather files, one for each site. Left out: generated weather."),
     Key("weather.latitude", Number(-90, 90), None, "Degrees north, for generated weather and files with no place."),
     Key("weather.longitude", Number(-180, 180), None, "The same: degrees east."),
@@ -108,18 +107,15 @@ KEYS = {key.name: key for key in (
         "What a plain weather table's columns are. Left out: detected."),
     Key("calendar.timezone", TimeZone(), "Australia/Sydney", "The clock that tariff windows follow."),
     Key("calendar.holidays", Holidays(), "AU-NSW", "Public holidays, which are not working days."),
-    Key("market.mechanism", Code(MECHANISMS), "double-auction", "The rule that clears each interval."),
-    Key("market.trader_margin", _SHARE, 0.2, "The trader's margin on the price."),
-    Key("market.fee_per_kwh", _SHARE, 0.0, "The trader's flat fee, for a kWh."),
-    Key("market.buyer_margin_share", _SHARE, 0.5, "The buyer's share of that margin and fee."),
-    Key("market.buyer_local_share", _SHARE, 0.5, "The buyer's share of the local network charge."),
-    Key("market.auction_k", _SHARE, 0.5, "The k-double auction's price, from the last ask (0) to the last bid (1)."),
-    Key("market.sell_margin", _SHARE, 0.1, "What sellers add to their cost when they ask."),
-    Key("market.local_charge_factor", _FACTOR, 1.0, "Network charge on peer trades, as a multiple of the DUoS rate."),
-    Key("trader.setup_cost", _MONEY, 0.0, "The trader's cost of starting."),
-    Key("trader.fixed_cost", _MONEY, 0.0, "Its cost of a year."),
-    Key("trader.member_cost", _MONEY, 0.0, "Its cost of a member for a year."),
-    Key("trader.membership_fee", _MONEY, 0.0, "What it charges a member for a year."),
+    Key("market.trader_margin", SHARE, 0.2, "The trader's margin on the price."),
+    Key("market.fee_per_kwh", SHARE, 0.0, "The trader's flat fee, for a kWh."),
+    Key("market.buyer_margin_share", SHARE, 0.5, "The buyer's share of that margin and fee."),
+    Key("market.buyer_local_share", SHARE, 0.5, "The buyer's share of the local network charge."),
+    Key("market.sell_margin", SHARE, 0.1, "What sellers add to their cost when they ask."),
+    Key("market.local_charge_factor", FACTOR, 1.0, "Network charge on peer trades, as a multiple of the DUoS rate."),
+    Key("trader.setup_cost", MONEY, 0.0, "The trader's cost of starting."),
+    Key("trader.fixed_cost", MONEY, 0.0, "Its cost of a year."),
+    Key("trader.member_cost", MONEY, 0.0, "Its cost of a member for a year."),
     Key("trader.leave_below", Number(-100_000, 100_000), None,
         "Members leave for good after a year in which they gain less. Left out: they stay."),
     Key("tariffs.plans", File(), None, "Retail plans. Left out: the study's twenty."),
@@ -132,33 +128,22 @@ KEYS = {key.name: key for key in (
         "The unit of its prices, where the heading names none."),
     Key("tariffs.export_limit_kw", _LIMIT, None, "The most that any home may export. Left out: as its tariff says."),
     Key("tariffs.import_limit_kw", _LIMIT, None, "The same for imports."),
-    Key("tariffs.feed_in_factor", _FACTOR, 1.0, "Multiplies every feed-in tariff."),
-    Key("tariffs.tax_rate", _SHARE, 0.1, "The tax that retail prices include."),
-    Key("tariffs.network_energy_factor", _FACTOR, 1.0, "Multiplies the distribution network's energy rates (DUoS)."),
-    Key("tariffs.network_demand_factor", _FACTOR, 1.0, "Multiplies its demand charges."),
-    Key("tariffs.network_access_factor", _FACTOR, 1.0, "Multiplies its daily access charge."),
-    Key("tariffs.pass_through", _SHARE, 1.0, "The share of those changes that reaches retail rates, plus tax."),
-    Key("tariffs.export_charge", _SHARE, 0.0, "Its charge on feed-in, for a kWh."),
+    Key("tariffs.feed_in_factor", FACTOR, 1.0, "Multiplies every feed-in tariff."),
+    Key("tariffs.tax_rate", SHARE, 0.1, "The tax that retail prices include."),
+    Key("tariffs.network_energy_factor", FACTOR, 1.0, "Multiplies the distribution network's energy rates (DUoS)."),
+    Key("tariffs.network_demand_factor", FACTOR, 1.0, "Multiplies its demand charges."),
+    Key("tariffs.network_access_factor", FACTOR, 1.0, "Multiplies its daily access charge."),
+    Key("tariffs.pass_through", SHARE, 1.0, "The share of those changes that reaches retail rates, plus tax."),
+    Key("tariffs.export_charge", SHARE, 0.0, "Its charge on feed-in, for a kWh."),
     Key("tariffs.export_charge_on_trades", Flag(), False, "Whether sales to peers bear that charge too."),
     Key("tariffs.coincident_demand", Flag(), False, "Whether demand is measured at the neighbourhood's peak."),
-    Key("batteries.lop_kw", Number(0, 1000), 2.0, "The import that peak-lopping batteries try to stay under."),
     Key("batteries.catalogue", File(), None, "Battery products. Left out: the study's nine."),
-    Key("batteries.cost_factor", _FACTOR, 1.0, "Multiplies every battery's cost."),
+    Key("batteries.cost_factor", FACTOR, 1.0, "Multiplies every battery's cost."),
     Key("finance.currency", Currency(), "AUD", "The currency of all prices. It changes labels, and converts nothing."),
     Key("finance.price_growth", _RATE, 0.045, "Nominal yearly growth of electricity prices, for present values."),
     Key("finance.inflation", _RATE, 0.025, "Yearly inflation, which makes the other two rates real."),
     Key("finance.discount_rate", _RATE, 0.06, "Nominal yearly discount rate, for present values."),
-    Key("output.detail_years", Several(_YEAR), None, "Years in which to keep every order and each home's flows."),
-    Key("community.capacity_kwh", Number(0, 1_000_000), 0.0, "The size of a community battery; 0 for none."),
-    Key("community.power_kw", Number(0.001, 1_000_000), None, "Its power. Left out: half its capacity."),
-    Key("community.year", _YEAR, 1, "The year in which it is installed."),
-    Key("community.price_per_kwh", _MONEY, 700.0, "Its installed price in year 1."),
-    Key("community.cycle_life", Number(1, 1_000_000), 6000.0, "The cycles over which it fades to 80 %."),
-    Key("community.round_trip_efficiency", Number(0.01, 1, share=True), 0.88, "Inverter included."),
-    Key("community.bid_price", Number(-10, 10), None, "A fixed bid for a kWh. Left out: what a sale would pay back."),
-    Key("community.ask_price", Number(-10, 10), None, "A fixed ask. Left out: by the dearest hour ahead."),
-    Key("community.wear_in_prices", Flag(), False, "Whether its bid leaves room for its wear."),
-    Key("community.local_charge_factor", _FACTOR, 1.0, "Its local network charge, as a multiple of members' mean."),
+    Key("output.detail_years", Several(YEAR), None, "Years in which to keep every order and each home's flows."),
     Key("design.years", Number(1, 50, whole=True), 20, "Years over which a system is valued."),
     Key("design.pv_kw", _PV_KW, None, "A fixed size of PV. Left out: the best."),
     Key("design.most_pv_kw", _PV_KW, 10.2, "The largest PV that may be installed."),
@@ -172,19 +157,53 @@ KEYS = {key.name: key for key in (
     Key("design.battery_modes", Several(Choice(DESIGN_MODES)), None, "Modes to choose from. Left out: all."),
     Key("design.search", Choice(("climb", "grid", "pso", "qpso", "clqpso")), "climb", "How the best system is found."),
     Key("design.pv_prices", ChoiceOrFile(("2019", "2019-high", "2016")), "2019", "Installed prices of PV by size."),
-    Key("design.pv_price_per_kw", _MONEY, None, "One price for every size, in place of that list."),
+    Key("design.pv_price_per_kw", MONEY, None, "One price for every size, in place of that list."),
     Key("design.pv_price_change", _RATE, 0.0, "The real yearly change in that price, for a later start."),
     Key("design.certificate_price", Number(0, 10_000), 0.0, "What a certificate, for a deemed MWh, is worth."),
     Key("design.certificate_years", Number(0, 50), 15.0, "The years deemed in year 1; each later start has one fewer."),
     Key("design.certificate_rating", Number(0, 5), 1.382, "The MWh deemed for a kW in a year."),
     Key("design.small_system_kw", _PV_KW, 100.0, "A larger system earns no certificates."),
-    Key("design.large_feed_in", _SHARE, None, "What a larger system earns for a kWh exported. Left out: the plan's."),
-    Key("design.service_cost", _MONEY, 200.0, "A service after 5 and 15 years. A replacement visit is twice it."),
-    Key("design.inverter_price_per_kw", _MONEY, 282.9, "A new PV inverter, every ten years."),
+    Key("design.large_feed_in", SHARE, None, "What a larger system earns for a kWh exported. Left out: the plan's."),
+    Key("design.service_cost", MONEY, 200.0, "A service after 5 and 15 years. A replacement visit is twice it."),
+    Key("design.inverter_price_per_kw", MONEY, 282.9, "A new PV inverter, every ten years."),
     Key("design.last_start_year", Number(1, 30, whole=True), 1, "The last year in which to consider investing."),
-    Key("design.price_spread", _SHARE, 0.05, "The standard deviation of a year's change in electricity prices."),
+    Key("design.price_spread", SHARE, 0.05, "The standard deviation of a year's change in electricity prices."),
 )}
 # fmt: on
+
+# Mechanisms, charges, controllers and devices declare their own keys. They lie in layers above this one, and need the
+# compiler, so they are imported only once a key is first looked up.
+_REGISTRIES = ("market.mechanisms", "market.charges", "agents.controllers", "agents.devices")
+
+
+class _Keys(UserDict[str, Key]):
+    def __init__(self) -> None:
+        pass
+
+    @functools.cached_property
+    def data(self) -> dict[str, Key]:  # type: ignore[override]
+        for module in _REGISTRIES:
+            importlib.import_module(f"peerwatt.{module}")
+        return _DECLARED
+
+
+KEYS = _Keys()
+
+
+def declare(*keys: Key) -> None:
+    _DECLARED.update({key.name: key for key in keys})
+
+
+class Registry(dict[str, _Feature]):
+    """The features of one kind, by their `name`. Their `keys` are keys of every scenario."""
+
+    def __init__(self, *features: _Feature) -> None:
+        for feature in features:
+            self.register(feature)
+
+    def register(self, feature: Any) -> None:
+        self[feature.name] = feature
+        declare(*feature.keys)
 
 
 def keys_of(section: str) -> list[str]:

@@ -9,7 +9,7 @@ import re
 import tomllib
 import unicodedata
 import zoneinfo
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -181,7 +181,7 @@ def _split(text: str) -> list[str]:
 class Code(Kind):
     """A user's class, or the name of a built-in one. Reading it imports nothing."""
 
-    built_in: tuple[str, ...] = ()
+    built_in: Collection[str] = ()
 
     @property
     def accepts(self) -> str:  # type: ignore[override]

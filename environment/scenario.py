@@ -11,7 +11,7 @@ import tomli_w
 from peerwatt.core.errors import InputError
 from peerwatt.core.text_files import read_text
 from peerwatt.environment.bundled import figures
-from peerwatt.environment.keys import KEYS, LAST_YEAR, MECHANISMS, read_setting
+from peerwatt.environment.keys import KEYS, LAST_YEAR, read_setting
 from peerwatt.environment.kinds import ByName, Code, File
 from peerwatt.environment.user_code import class_reference
 
@@ -176,9 +176,9 @@ def changed_case_keys(scenario: Scenario) -> list[str]:
 def own_code(scenario: Scenario) -> list[tuple[str, str | type]]:
     """The keys that name a user's class, each with the class or its name."""
     return [
-        pair
-        for pair in scenario._settings()
-        if isinstance(KEYS[pair[0]].kind, Code) and pair[1] not in (None, *MECHANISMS)
+        (key, value)
+        for key, value in scenario._settings()
+        if isinstance(kind := KEYS[key].kind, Code) and value not in (None, *kind.built_in)
     ]
 
 

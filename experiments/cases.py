@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from peerwatt.agents.model import MarketModel
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike, changed_case_keys
-from peerwatt.results.run import Run, run
+from peerwatt.results.run import Run, run_sharing
 
 
 def published() -> pd.DataFrame:
@@ -24,7 +23,7 @@ def study(scenario: ScenarioLike = "B", *, finished: Callable[[Run], object] | N
     shared, reuse, summaries = Scenario(scenario), Reuse(), {}
     changed = changed_case_keys(shared)
     for case in CASES:
-        result = run(MarketModel(Scenario(shared, {"base": case}), _reuse=reuse))
+        result = run_sharing(Scenario(shared, {"base": case}), reuse)
         if changed:
             result.notes.append(f"your {', '.join(changed)} holds only in the cases that do not set it themselves")
         summaries[case] = result.summary

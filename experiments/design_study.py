@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.model import MarketModel
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.errors import InputError
 from peerwatt.design.advice import Advice
@@ -18,7 +17,7 @@ from peerwatt.design.setting import Setting, year_of
 from peerwatt.design.space import space_of
 from peerwatt.design.valuation import Home, Valuer
 from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys
-from peerwatt.results.run import run
+from peerwatt.results.run import run_sharing
 
 HOMES = 100
 _USUAL = {"design.batteries": "soltaro-2", "design.battery_modes": "B", "design.plans": "tou-demand"}
@@ -73,7 +72,7 @@ def design_study(
     market = None
     for trial in sorted(_TRIALS, key=lambda trial: trial.case):
         if market is None or market.scenario["base"] != trial.case:
-            market = run(MarketModel(Scenario(scenario, {"base": trial.case}), _reuse=reuse))
+            market = run_sharing(Scenario(scenario, {"base": trial.case}), reuse)
         if not rows:
             loads = household_loads(meters, scenario, year_of(market), notes)
         year, by_meter = loads

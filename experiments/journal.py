@@ -35,6 +35,8 @@ _CORRECTIONS: tuple[Callable[[Scenario, Record], object], ...] = (
     lambda scenario, _: scenario["interval_minutes"] < 60,
     # A time zone's name is read in any letter case.
     lambda scenario, record: scenario["calendar.timezone"] != record["scenario"]["calendar"]["timezone"],
+    # A home that weighs a purchase is a price taker in all things.
+    lambda scenario, _: scenario["population.uptake"] == "responsive",
 )
 
 

@@ -12,13 +12,12 @@ from typing import Any
 
 import psutil
 
-from peerwatt.agents.model import MarketModel
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.compiled import threads
 from peerwatt.core.errors import InputError
 from peerwatt.core.extras import optional
 from peerwatt.environment.scenario import Scenario
-from peerwatt.results.run import run
+from peerwatt.results.run import run_sharing
 
 Outcome = dict[str, Any]  # a summary, or {"error": cause}
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -29,7 +28,7 @@ _DIED = {"error": "its process died, perhaps for lack of memory"}
 def outcome(scenario: Scenario, reuse: Reuse | None = None) -> Outcome:
     """A point that fails must not take the others with it."""
     try:
-        return run(MarketModel(scenario, _reuse=reuse or _IN_WORKER)).summary
+        return run_sharing(scenario, reuse or _IN_WORKER).summary
     except Exception as error:
         return failure(error)
 

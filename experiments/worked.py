@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from peerwatt.environment.keys import MECHANISMS
+from peerwatt.market.mechanisms import MECHANISMS
 
 
 class Worked(NamedTuple):

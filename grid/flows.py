@@ -19,8 +19,8 @@ from peerwatt.grid.figures import over_years, voltage_map
 from peerwatt.grid.occupied import Occupied
 from peerwatt.grid.placing import place_homes, room_for
 from peerwatt.grid.solved import Band, checked_band
-from peerwatt.results.again import market_flows, rerunnable, years_of_flows
 from peerwatt.results.export import plain_rows, write_folder
+from peerwatt.results.replay import rerunnable, years_of_flows
 from peerwatt.results.run import Run, load_run
 
 BAND = (0.94, 1.10)  # 230 V, less 6 % and plus 10 %
@@ -182,7 +182,7 @@ def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, 
     with Feeder(feeder) as model:
         placed = place_homes(run.homes, model.loads, run.scenario["seed"])
         screened = np.flatnonzero(placed["copy"] <= max(_MOST_SCREENED // sum(map(room_for, model.loads)), 1))
-        flows = market_flows(run, year, screened)
+        flows = run.replay.market_flows(year, screened)
         occupied = Occupied(model, placed.iloc[screened], BAND, hours, len(placed))
         found, nodes = occupied.solve(flows, occupied.likeliest_to_break([flows], 2, ("low", "high")))
     so_far = " so far" * (len(flows.net_kwh) < round(24 * DAYS / hours))

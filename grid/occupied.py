@@ -13,7 +13,7 @@ from peerwatt.grid.feeder import CONSTANT_POWER, KVAR_PER_KW_AT_95, Feeder
 from peerwatt.grid.solved import Band, Solved
 from peerwatt.grid.solver import Solver
 from peerwatt.grid.wires import Floats
-from peerwatt.results.again import Flows
+from peerwatt.results.replay import Flows
 
 # How the figures of several copies of a feeder combine. The rest are added up.
 _LOWEST, _HIGHEST = ("min_",), ("max_", "peak_", "undervoltage_", "overvoltage_", "overload_", "reverse_hours")

@@ -1,10 +1,15 @@
-"""The trader's fees on a peer trade: a margin on the price and a flat fee on the energy, split between the sides."""
+"""The trader's fees on a peer trade, and the reservation prices that allow for them.
 
-from typing import NamedTuple
+The fees are a margin on the price and a flat fee on the energy, each split between buyer and seller.
+"""
 
-from peerwatt.core.compiled import add, compiled
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from peerwatt.core.compiled import Floats, add, compiled, for_arrays
 from peerwatt.environment.scenario import Scenario
-from peerwatt.market.orders import BUY, Book, Fills
+from peerwatt.market.orders import BUY, Book, Fills, round_price
 
 
 class Fees(NamedTuple):
@@ -14,10 +19,10 @@ class Fees(NamedTuple):
     seller_flat: float
 
 
-def fees_of(scenario: Scenario) -> Fees:
-    margin, flat = scenario["market.trader_margin"], scenario["market.fee_per_kwh"]
-    if scenario["market.mechanism"] == "bill-sharing":  # it has no price to take a margin on
-        margin = 0.0
+def fees_of(scenario: Scenario, *, has_price: bool) -> Fees:
+    """The scenario's fees. With no price there is nothing to take a margin on."""
+    margin = scenario["market.trader_margin"] if has_price else 0.0
+    flat = scenario["market.fee_per_kwh"]
     share = scenario["market.buyer_margin_share"]
     return Fees(1 + margin * share, 1 + margin * (1 - share), flat * share, flat * (1 - share))
 
@@ -34,10 +39,10 @@ def seller_fee(payment: float, kwh: float, fees: Fees) -> float:
 
 
 @compiled
-def price_costing(outlay: float, fees: Fees) -> float:
-    """The market price at which a buyer parts with `outlay` for a kWh, fees included."""
+def price_costing(outlay: Any, fees: Fees) -> Any:
+    """The market price at which a buyer parts with `outlay` for a kWh, fees included. It may be an array."""
     rest = outlay - fees.buyer_flat
-    return rest / (fees.buyer_markup if rest >= 0 else max(2 - fees.buyer_markup, 1e-3))
+    return np.maximum(rest, 0) / fees.buyer_markup + np.minimum(rest, 0) / max(2 - fees.buyer_markup, 1e-3)
 
 
 @compiled
@@ -51,7 +56,40 @@ def trader_revenue(book: Book, fills: Fills, fees: Fees) -> float:
     """What the trader takes from buyers less what it hands to sellers, added up from the book alone."""
     total = 0.0
     for i in range(len(book.kwh)):
-        payment, kwh = fills.payment[i], fills.kwh[i]
+        payment = fills.payment[i]
+        kwh = fills.kwh[i]
         fee = buyer_fee(payment, kwh, fees) if book.side[i] == BUY else seller_fee(payment, kwh, fees)
         total = add(total, book.side[i] * payment + fee)
     return total
+
+
+@compiled
+def bid_price(retail: float, local: float, tuos: float, fees: Fees) -> float:
+    """A home's reservation price for buying: Every (2020), eq. 8.3. All are dollars a kWh.
+
+    With no flat fee it is `(retail - local - tuos) / buyer_markup`, where `local` is the buyer's part of the local
+    network charge. The equation deducts `tuos`, the transmission charge, though a peer's buyer never pays it.
+    """
+    return round_price(price_costing(retail - local - tuos, fees))
+
+
+@compiled
+def ask_price(cost: float, wear: float, local: float, fees: Fees, sell_margin: float) -> float:
+    """A home's reservation price for selling: Every (2020), eqs. 8.1 and 8.2. All but the margin are dollars a kWh.
+
+    With no flat fee it is `wear + (cost + local) * (1 + sell_margin) * seller_markup`, where `local` is the seller's
+    part of the local network charge. Surplus PV costs the feed-in tariff forgone, and has no wear.
+    """
+    outlay = cost + local + fees.seller_flat
+    return round_price(wear + price_yielding(outlay + abs(outlay) * sell_margin, fees))
+
+
+def break_even_price(retail: Floats, local: Floats, fees: Fees) -> Floats:
+    """A bid that, unlike eq. 8.3, leaves the buyer paying just the retail rate: `(retail - local) / buyer_markup`."""
+    return for_arrays(price_costing)(retail - local, fees)
+
+
+def covering_price(cost: Floats, wear: Floats, efficiency: Floats, local: Floats, fees: Fees, margin: float) -> Floats:
+    """A battery ask that, unlike eq. 8.2, covers the round trip's losses and the trader's cut of the wear."""
+    outlay = wear / efficiency + cost.clip(0) * (1 + margin) / efficiency**2 + local + fees.seller_flat
+    return outlay * fees.seller_markup

@@ -3,48 +3,35 @@
 from collections.abc import Mapping
 from typing import Any
 
-HOUSEHOLDS = "households"
+from peerwatt.market.charge import HOUSEHOLDS
+from peerwatt.market.charges import CHARGES
+
 RECEIVERS = ("trader", "distribution", "transmission", "retailer", "tax", "community")
 Postings = dict[tuple[str, str], Any]  # by account and component: dollars, or an array of them
 
-# What the retailer owes to others for the homes that it supplies.
-_PASSED_ON = {
-    "duos": "distribution",
-    "duos_access": "distribution",
-    "duos_demand": "distribution",
-    "tuos": "transmission",
-    "tuos_access": "transmission",
+# Each party to trades with peers adds its side up on its own. By name of the amount: account, component and sign.
+_PEER_TRADES = {
+    "p2p_cost": (HOUSEHOLDS, "p2p_cost", -1),
+    "p2p_income": (HOUSEHOLDS, "p2p_income", 1),
+    "community_cost": ("community", "p2p_cost", -1),
+    "community_income": ("community", "p2p_income", 1),
+    "trader_revenue": ("trader", "trades", 1),
+    "local_charge": ("distribution", "local_charge", 1),
 }
-_TAXED = ("retail_cost", "supply_charge", "demand_charge")
+PEER_AMOUNTS = tuple(_PEER_TRADES)
 
 
-def household_postings(dollars: Mapping[str, Any]) -> Postings:
-    """The households' account, from the sums of their bills."""
-    paid = (*_TAXED, "p2p_cost", "export_charge", "membership_fee", "adjustment")
-    received = ("feed_in_credit", "p2p_income")
-    return {(HOUSEHOLDS, name): dollars.get(name, 0.0) * (-1 if name in paid else 1) for name in (*paid, *received)}
-
-
-def receiver_postings(dollars: Mapping[str, Any], tax_rate: Any) -> Postings:
-    """Every other account. Charges that `dollars` lacks, such as monthly ones in an interval, count as zero."""
-    tax = sum(dollars.get(name, 0.0) for name in _TAXED) * tax_rate / (1 + tax_rate)
-    postings = {
-        ("trader", "trades"): dollars["trader_revenue"],
-        ("trader", "adjustment"): dollars.get("adjustment", 0.0),
-        ("trader", "membership_fee"): dollars.get("membership_fee", 0.0),
-        ("distribution", "export_charge"): dollars["export_charge"],
-        ("distribution", "local_charge"): dollars["local_charge"],
-        ("retailer", "feed_in_credit"): -dollars["feed_in_credit"],
-        ("retailer", "tax"): -tax,
-        ("tax", "tax"): tax,
-        ("community", "p2p_cost"): -dollars["community_cost"],
-        ("community", "p2p_income"): dollars["community_income"],
-    }
-    for name in _TAXED:
-        postings["retailer", name] = dollars.get(name, 0.0)
-    for name, account in _PASSED_ON.items():
-        postings[account, name] = dollars.get(name, 0.0)
-        postings["retailer", name] = -postings[account, name]
+def post(dollars: Mapping[str, Any], tax_rate: Any = 0.0) -> Postings:
+    """Post every charge and the trades with peers. What `dollars` lacks counts as zero."""
+    postings = {(account, part): sign * dollars.get(name, 0.0) for name, (account, part, sign) in _PEER_TRADES.items()}
+    for charge in CHARGES.values():
+        amount = dollars.get(charge.name, 0.0)
+        postings[charge.payer, charge.name] = -amount
+        postings[charge.payee, charge.name] = amount
+        if charge.taxed:
+            tax = amount * tax_rate / (1 + tax_rate)
+            postings[charge.payee, "tax"] = postings.get((charge.payee, "tax"), 0.0) - tax
+            postings["tax", "tax"] = postings.get(("tax", "tax"), 0.0) + tax
     return postings
 
 
@@ -54,7 +41,14 @@ def balance(postings: Postings, account: str) -> Any:
 
 
 def check_balanced(postings: Postings) -> None:
-    """Stop the run if the accounts, each added up on its own, are out by a tenth of a cent or more."""
+    """Stop the run if the accounts are out by a tenth of a cent or more."""
     left_over = sum(postings.values())
     if not abs(left_over) < 0.001 + 1e-12 * sum(map(abs, postings.values())):
         raise RuntimeError(f"the accounts are out by ${left_over:.6f}; this is a fault in peerwatt")
+
+
+def paid_by_households() -> dict[str, int]:
+    """The amounts on a bill: 1 for those that the home pays, and -1 for those that it receives."""
+    trades = {name: -sign for name, (account, _, sign) in _PEER_TRADES.items() if account == HOUSEHOLDS}
+    on_bill = [charge for charge in CHARGES.values() if HOUSEHOLDS in (charge.payer, charge.payee)]
+    return trades | {charge.name: 1 if charge.payer == HOUSEHOLDS else -1 for charge in on_bill}

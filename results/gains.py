@@ -4,7 +4,7 @@ Tables and figures group homes by one rule, which is here: in each year a home c
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from peerwatt.agents.equipment import equipment, owners
 from peerwatt.core.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from peerwatt.results.run import Run
+from peerwatt.results.run_data import RunData
 
 By = str | Sequence[str] | None  # one column to group by, or several to cross
 A_CENT = 0.005  # smaller changes round to nothing
@@ -24,18 +22,18 @@ _MOST_GROUPS = 12
 _NONE = "(none)"
 
 
-def months_of(*runs: "Run") -> int:
+def months_of(*runs: RunData) -> int:
     """The finished months that all the runs have."""
     return min(len(run.bills) // len(run.homes) for run in runs)
 
 
-def by_month(run: "Run", column: str, months: int, like: "Run | None" = None) -> NDArray[np.float64]:
+def by_month(run: RunData, column: str, months: int, like: RunData | None = None) -> NDArray[np.float64]:
     """A column of the bills as months by homes, with the homes in the order of `like`."""
     values = run.bills[column].to_numpy().reshape(-1, len(run.homes))[:months]
     return values if like is None else values[:, pd.Index(run.homes.home).get_indexer(like.homes.home)]
 
 
-def other_homes(first: "Run", second: "Run") -> str:
+def other_homes(first: RunData, second: RunData) -> str:
     """What keeps two runs from being compared home by home; empty if nothing does."""
     if set(first.homes.home) != set(second.homes.home):
         return "different homes"
@@ -48,7 +46,7 @@ def names_in(by: By) -> list[str]:
     return [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
 
 
-def groups_by_year(run: "Run", by: str, years: int) -> pd.Categorical:
+def groups_by_year(run: RunData, by: str, years: int) -> pd.Categorical:
     """Each home's group, year after year. A measurement with many values is cut into quarters."""
     year = np.arange(1, years + 1)[:, None]
     if by == "equipment" and by not in run.homes:
@@ -75,7 +73,7 @@ def _natural(label: str) -> tuple[float, str]:
         return np.inf, label
 
 
-def savings(run: "Run", baseline: "Run | None", by: By = None, parts: Sequence[str] = ()) -> pd.DataFrame:
+def savings(run: RunData, baseline: RunData | None, by: By = None, parts: Sequence[str] = ()) -> pd.DataFrame:
     """What each home saved while it was in each group, which is its group in the baseline.
 
     The index is the groups and then the home. The columns are `home_years`, `baseline_bill`, and the money saved in
@@ -109,7 +107,7 @@ def group_figures(saved: pd.DataFrame) -> dict[str, Any]:
 
 
 def each_group(
-    run: "Run", baseline: "Run | None", by: By, parts: Sequence[str] = ()
+    run: RunData, baseline: RunData | None, by: By, parts: Sequence[str] = ()
 ) -> list[tuple[dict[str, str], pd.DataFrame]]:
     """The labels and the `savings` of all homes, and then of each group. Crossed groups have a label for each side."""
     found = [({"group": "all"}, savings(run, baseline, None, parts))]
@@ -122,16 +120,16 @@ def each_group(
     return found
 
 
-def gains_by(run: "Run", by: By) -> pd.DataFrame:
+def gains_by(run: RunData, by: By) -> pd.DataFrame:
     """Gains against no market: a row for all homes, and one for each group."""
     return pd.DataFrame([labels | group_figures(saved) for labels, saved in each_group(run, None, by)])
 
 
-def account_gains(run: "Run", baseline: "Run | None") -> pd.Series:
+def account_gains(run: RunData, baseline: RunData | None) -> pd.Series:
     """Money by account."""
     months = months_of(run, baseline or run)
 
-    def totals(each: "Run", column: str) -> pd.Series:
+    def totals(each: RunData, column: str) -> pd.Series:
         early = each.accounts.groupby(["year", "month"], sort=False).ngroup() < months
         return each.accounts[early].groupby("account")[column].sum()
 

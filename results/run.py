@@ -4,7 +4,7 @@ import datetime
 import functools
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,33 +14,32 @@ from peerwatt.environment.input_files import find_inputs
 from peerwatt.environment.scenario import Scenario, ScenarioLike, input_files, relocated
 from peerwatt.results import store
 from peerwatt.results.gains import By, gains_by
-from peerwatt.results.intervals import Interval, Intervals
+from peerwatt.results.intervals import Interval, settled_interval
+from peerwatt.results.run_data import RunData
 from peerwatt.results.summary import summarise
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
     from peerwatt.agents.model import MarketModel
+    from peerwatt.agents.population.reuse import Reuse
+    from peerwatt.agents.simulation import Simulation
+    from peerwatt.results.replay import Replay
 
 _TABLES = (*store.TABLES, *store.DETAIL_TABLES)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Run:
-    """The tables of a run, as pandas frames, with its scenario and summary. Money is in year-1 money."""
+class Run(RunData):
+    """A finished run. Money is in the scenario's currency at year-1 prices, and energy in kWh.
 
-    scenario: Scenario
-    settlements: pd.DataFrame
-    bills: pd.DataFrame
-    accounts: pd.DataFrame
-    homes: pd.DataFrame
-    flows: pd.DataFrame | None = None
-    orders: pd.DataFrame | None = None
-    generated: list[str]
-    notes: list[str]
-    input_hashes: dict[str, str]
-    _checkpoints: "dict[int, NDArray[np.float64]]" = field(default_factory=dict)
+    Attributes
+    ----------
+    scenario : its settings.
+    settlements, bills, accounts, homes : frames with a row for each interval, each home and month, each month and
+        posting, and each home.
+    flows, orders : frames for the years of `output.detail_years`, or None.
+    generated, notes : what was drawn rather than given, and what was assumed, repaired or left unused.
+    input_hashes : of each file and class that the scenario names.
+    """
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
@@ -57,14 +56,16 @@ class Run:
 
     def interval(self, year: int, time: str | datetime.datetime) -> Interval:
         """The orders and flows of the interval that holds `time` in `year`: stored, or else replayed and checked."""
-        return self._intervals.at(self, self._intervals.number(self, year, time))
+        return self.replay.at(settled_interval(self, year, time))
 
     @functools.cached_property
-    def _intervals(self) -> Intervals:
-        return Intervals()
+    def replay(self) -> "Replay":
+        from peerwatt.results.replay import Replay  # late, so that opening a run does not wait for Mesa and pvlib
+
+        return Replay(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_intervals"}
+        return {name: value for name, value in self.__dict__.items() if name != "replay"}
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the run in the folder `path`, whole or not at all. Only `overwrite` replaces a run that is there."""
@@ -75,31 +76,48 @@ class Run:
             "notes": self.notes,
         }
         tables = {name: table for name in _TABLES if (table := getattr(self, name)) is not None}
-        store.write(Path(path), record, tables, self._checkpoints, overwrite=overwrite)
+        store.write(Path(path), record, tables, self.checkpoints, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.homes):,} homes: {self.scenario!r}>"
 
 
 def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int, int], object] | None = None) -> Run:
-    """Run a scenario, a TOML file or a case letter to its end; or finish a model that is under way.
+    """Run a market to its end.
 
-    `progress` is given the number of intervals done, and their total.
+    Parameters
+    ----------
+    scenario : a `Scenario`, a TOML file or a case letter; or a `MarketModel` that is under way.
+    progress : is given the number of intervals done, and their total.
     """
-    # Imported here so that opening a stored run does not wait for Mesa, pvlib and numba.
-    from peerwatt.agents.model import MarketModel
-    from peerwatt.results import tables
+    from peerwatt.agents.model import MarketModel  # late, as above
 
     model = scenario if isinstance(scenario, MarketModel) else MarketModel(scenario)
-    model.running = model._profiles is not None  # a user may have stopped it early
+    model.running = model.simulation.profiles is not None  # a user may have stopped it early
     model.advance(progress=progress)
+    return _run_of(model.simulation)
+
+
+def run_sharing(scenario: Scenario, reuse: "Reuse") -> Run:
+    """The same, with the loads and weather that earlier runs have read or made."""
+    from peerwatt.agents.model import with_agents
+    from peerwatt.agents.simulation import Simulation
+
+    simulation = with_agents(Simulation.of(scenario, reuse))
+    simulation.advance(simulation.length)
+    return _run_of(simulation)
+
+
+def _run_of(simulation: "Simulation") -> Run:
+    from peerwatt.results import tables
+
     return Run(
-        scenario=model.settings,
-        **{name: getattr(tables, name)(model) for name in _TABLES},
-        generated=list(model._inputs.provenance.generated),
-        notes=list(model._inputs.provenance.notes),
-        input_hashes=model._inputs.file_hashes,
-        _checkpoints=model._history.checkpoints,
+        scenario=simulation.scenario,
+        **{name: getattr(tables, name)(simulation) for name in _TABLES},
+        generated=list(simulation.inputs.provenance.generated),
+        notes=list(simulation.inputs.provenance.notes),
+        input_hashes=simulation.inputs.file_hashes,
+        checkpoints=simulation.checkpoints,
     )
 
 
@@ -124,5 +142,5 @@ def load_run(path: str | os.PathLike[str], *, inputs: str | os.PathLike[str] | N
         generated=record["generated"],
         notes=notes,
         input_hashes={places.get(name, name): found for name, found in hashes.items()},
-        _checkpoints=checkpoints,
+        checkpoints=checkpoints,
     )

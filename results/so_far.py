@@ -1,15 +1,15 @@
 """A model that is under way, seen as a run."""
 
-import functools
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.model import MarketModel
+from peerwatt.agents.population.inputs import Inputs, prepare
 from peerwatt.agents.population.reuse import Reuse
-from peerwatt.agents.replay import CheckpointReplay, ModelReplay, needs_model
 from peerwatt.results import tables
-from peerwatt.results.intervals import Intervals
+from peerwatt.results.replay import Replay
 from peerwatt.results.run import Run
 
 
@@ -17,26 +17,28 @@ class RunSoFar(Run):
     """Its tables follow the model, and each is made only when it is read."""
 
     def __init__(self, model: MarketModel, reuse: Reuse) -> None:
-        self.model, self.scenario, self._reuse = model, model.settings, reuse
-        self.generated, self.notes = model._inputs.provenance.generated, model._inputs.provenance.notes
-        self.input_hashes, self._checkpoints = model._inputs.file_hashes, model._history.checkpoints
-        self._profiles = model._profiles  # the model lets go of them when it finishes
+        self.model = model
+        self.simulation = simulation = model.simulation
+        self.scenario = simulation.scenario
+        self.generated = simulation.inputs.provenance.generated
+        self.notes = simulation.inputs.provenance.notes
+        self.input_hashes = simulation.inputs.file_hashes
+        self.checkpoints = simulation.checkpoints
         self._made: dict[str, tuple[int, pd.DataFrame]] = {}
+        profiles = simulation.profiles  # which it lets go of when it finishes
 
-    @functools.cached_property
-    def _intervals(self) -> Intervals:
-        if needs_model(self.model._inputs):
-            return Intervals(ModelReplay(self.scenario, self._reuse))
-        inputs, profiles = self.model._inputs, self._profiles
-        return Intervals(profiles and CheckpointReplay(inputs, profiles, self._checkpoints), self._reuse)
+        def prepared() -> tuple[Inputs, Profiles]:
+            return simulation.inputs, profiles or prepare(simulation.scenario, reuse)[1]
+
+        self.replay = Replay(self, prepared=prepared)
 
     def _table(self, name: str, version: int) -> pd.DataFrame:
         if name not in self._made or self._made[name][0] != version:
-            self._made[name] = version, getattr(tables, name)(self.model)
+            self._made[name] = version, getattr(tables, name)(self.simulation)
         return self._made[name][1]
 
     if not TYPE_CHECKING:  # a run's tables are fields
-        settlements = property(lambda self: self._table("settlements", self.model._homes.done))
-        bills = property(lambda self: self._table("bills", len(self.model._history)))
-        accounts = property(lambda self: self._table("accounts", len(self.model._history)))
-        homes = property(lambda self: self._table("homes", len(self.model._history) // 12))
+        settlements = property(lambda self: self._table("settlements", self.simulation.done))
+        bills = property(lambda self: self._table("bills", len(self.simulation.history)))
+        accounts = property(lambda self: self._table("accounts", len(self.simulation.history)))
+        homes = property(lambda self: self._table("homes", len(self.simulation.history) // 12))

@@ -1,26 +1,25 @@
 """The figures that sum a run up."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from peerwatt.agents.devices.community_battery import community_product
 from peerwatt.agents.equipment import members
 from peerwatt.core.errors import Note
-from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, community_battery, is_due
+from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, is_due
 from peerwatt.environment.finance import present_value
 from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
 from peerwatt.results.currency import Currency
 from peerwatt.results.gains import A_CENT, savings
-
-if TYPE_CHECKING:
-    from peerwatt.results.run import Run
+from peerwatt.results.run_data import RunData
 
 
-def summarise(run: "Run") -> dict[str, Any]:
+def summarise(run: RunData) -> dict[str, Any]:
     """The study's nine figures, the accounts, the gains against no market, and what the inputs were."""
     return {
         **_study_figures(run),
@@ -39,7 +38,7 @@ def summarise(run: "Run") -> dict[str, Any]:
     }
 
 
-def provenance(run: "Run") -> dict[str, Any]:
+def provenance(run: RunData) -> dict[str, Any]:
     """What stands behind the run's homes, and the notes on its inputs and its results."""
     return {
         "distinct_meters": None if "loads" in run.generated else int(run.homes.meter.nunique()),
@@ -48,7 +47,7 @@ def provenance(run: "Run") -> dict[str, Any]:
     }
 
 
-def _shortage_note(run: "Run") -> list[Note]:
+def _shortage_note(run: RunData) -> list[Note]:
     """The study's price is the last ask, even where buyers who would pay more go without."""
     years = [year for year, each in enumerate(by_year(run.scenario), 1) if each["market.mechanism"] == "double-auction"]
     rows = run.settlements
@@ -63,7 +62,7 @@ def _shortage_note(run: "Run") -> list[Note]:
     return [Note(problem, hint="with market.mechanism=marginal-price it does", key="market.mechanism")]
 
 
-def _fee_note(run: "Run") -> list[Note]:
+def _fee_note(run: RunData) -> list[Note]:
     """A profit from fees is no business if the members would do better to leave."""
     if not any(each["trader.membership_fee"] for each in by_year(run.scenario)) or run.bills.empty:
         return []
@@ -83,7 +82,7 @@ def _fee_note(run: "Run") -> list[Note]:
     return [Note(problem, hint="try a lower trader.membership_fee", key="trader.membership_fee")]
 
 
-def _study_figures(run: "Run") -> dict[str, float | None]:
+def _study_figures(run: RunData) -> dict[str, float | None]:
     kwh = run.settlements.filter(regex="_kwh$").sum().to_dict()
     load_kwh, price = kwh["load_kwh"] + kwh["charge_kwh"], float(run.settlements.price.mean())
 
@@ -107,7 +106,7 @@ def _study_figures(run: "Run") -> dict[str, float | None]:
     }
 
 
-def _money(run: "Run") -> dict[str, float]:
+def _money(run: RunData) -> dict[str, float]:
     accounts = run.accounts.assign(gain=run.accounts.amount - run.accounts.no_market_amount)
     totals = accounts.groupby("account")[["amount", "gain"]].sum()
     homes, gain = savings(run, None), totals.gain[HOUSEHOLDS]
@@ -125,7 +124,7 @@ def _money(run: "Run") -> dict[str, float]:
     return {name: float(value) + 0.0 for name, value in figures.items()}
 
 
-def _exports(run: "Run") -> dict[str, float | None]:
+def _exports(run: RunData) -> dict[str, float | None]:
     """Some stored runs have only the net figure."""
     return {
         "net_export_charge": float(run.bills.export_charge.sum()),
@@ -144,7 +143,7 @@ def _gini(gains: NDArray[np.float64]) -> float:
     return float((weights * np.sort(gains)).sum() / (len(gains) * size)) if size > A_CENT else 0.0
 
 
-def _trader(run: "Run") -> dict[str, float]:
+def _trader(run: RunData) -> dict[str, float]:
     """The trader's business. Its costs are paid to nobody in the neighbourhood, so they are not in the accounts."""
     revenue, years = _monthly(run.accounts, "trader"), by_year(run.scenario)
     costs, setup, count = np.zeros((len(years), 12)), None, 0
@@ -168,12 +167,12 @@ def _trader(run: "Run") -> dict[str, float]:
     }
 
 
-def _community(run: "Run") -> dict[str, float]:
+def _community(run: RunData) -> dict[str, float]:
     """The community battery's business. Like the trader's, its costs are outside the accounts."""
     scenario, outlay = run.scenario, np.zeros(12 * run.scenario["years"] + 1)
     for year in range(1, scenario["years"] + 1) if scenario["community.capacity_kwh"] else ():
         if is_due(scenario["community.year"], year):
-            cost = battery_cost(community_battery(scenario), year, scenario["batteries.cost_factor"])
+            cost = battery_cost(community_product(scenario), year, scenario["batteries.cost_factor"])
             outlay[12 * (year - 1)] = cost
             outlay[-1] = -cost * max(1 - (scenario["years"] - year + 1) / LIFE_YEARS, 0)  # the life that is left
     revenue = _monthly(run.accounts, "community")
@@ -186,7 +185,7 @@ def _community(run: "Run") -> dict[str, float]:
     }
 
 
-def _neighbourhood(run: "Run") -> dict[str, float | None]:
+def _neighbourhood(run: RunData) -> dict[str, float | None]:
     rows = run.settlements
     net_import_kwh = rows.retail_import_kwh - rows.feed_in_kwh
     net_kw = net_import_kwh * 60 / run.scenario["interval_minutes"]

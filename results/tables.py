@@ -1,69 +1,63 @@
-"""A model's records as the tables of a run."""
+"""A simulation's records as the tables of a run."""
 
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
 from peerwatt.agents.detail import ORDER_KINDS, Columns
-from peerwatt.agents.engine.state import LOG
+from peerwatt.agents.engine.device import SETTLEMENTS
 from peerwatt.agents.equipment import equipment
-from peerwatt.agents.model import MarketModel
 from peerwatt.agents.population.inputs import Inputs
+from peerwatt.agents.simulation import Simulation
 from peerwatt.core.compiled import Integers
 from peerwatt.market import ledger
-
-_LOGGED = (
-    *("price", "traded_kwh", "load_kwh", "pv_kwh", "charge_kwh", "grid_charge_kwh", "discharge_kwh", "pv_sold_kwh"),
-    *("battery_sold_kwh", "retail_import_kwh", "feed_in_kwh", "curtailed_kwh", "last_bid", "bid_share", "ask_share"),
-    *("gain_from_trade", "best_gain_from_trade"),
-    *("community_bought_kwh", "community_sold_kwh", "community_wear_cost"),
-)
+from peerwatt.market.charges import CHARGES
 
 
-def settlements(model: MarketModel) -> pd.DataFrame:
+def settlements(simulation: Simulation) -> pd.DataFrame:
     """A row for each interval settled so far."""
-    inputs, done = model._inputs, model._homes.done
-    log, no_market = {name: model._homes.log[name][:done] for name in LOG.fields or ()}, model._both()[-1].log[:done]
+    inputs, done = simulation.inputs, simulation.done
     year, within = np.divmod(np.arange(done), len(inputs.year))
     tariffs = [policy.tariffs for policy in inputs.policies]
     windows = pd.Index(sorted({name for each in tariffs for name in each.window_names}))
     period = np.concatenate([windows.get_indexer(each.window_names)[each.period] for each in tariffs])[:done]
+    labels = {"year": year + 1, "time": inputs.year.times[within], "period": pd.Categorical.from_codes(period, windows)}
+
+    log, no_market_log = simulation.market.state.log, simulation.worlds()[-1].state.log
+    dollars = {name: log[name][:done] for name in (*CHARGES, *ledger.PEER_AMOUNTS)}
     tax_rates = np.array([policy.scenario["tariffs.tax_rate"] for policy in inputs.policies])
-    postings = ledger.receiver_postings(log, tax_rates[year])
-    traded_kwh = np.where(log["traded_kwh"] > 0, log["traded_kwh"], np.nan)
-    return pd.DataFrame(
-        {
-            "year": year + 1,
-            "time": inputs.year.times[within],
-            "period": pd.Categorical.from_codes(period, windows),
-            **{name: log[name] for name in _LOGGED},
-            "household_cost": -ledger.balance(ledger.household_postings(log), ledger.HOUSEHOLDS),
-            **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
-            "local_charge": log["local_charge"],
-            "price_paid": (log["p2p_cost"] + log["community_cost"]) / traded_kwh,
-            "price_received": (log["p2p_income"] + log["community_income"]) / traded_kwh,
-            **{f"no_market_{name}": no_market[name] for name in ("retail_import_kwh", "feed_in_kwh", "curtailed_kwh")},
-        }
-    )
+    postings = ledger.post(dollars, tax_rates[year])
+    traded_kwh = np.where(log["traded_kwh"] > 0, log["traded_kwh"], np.nan)[:done]
+    derived = {
+        "household_cost": -ledger.balance(postings, ledger.HOUSEHOLDS),
+        **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
+        "price_paid": (dollars["p2p_cost"] + dollars["community_cost"]) / traded_kwh,
+        "price_received": (dollars["p2p_income"] + dollars["community_income"]) / traded_kwh,
+    }
+    figures = {name: derived[name] if name in derived else log[name][:done] for name in columns_of(SETTLEMENTS)}
+    without = {f"no_market_{name}": no_market_log[name][:done] for name in WITH_NO_MARKET[SETTLEMENTS]}
+    return pd.DataFrame(labels | figures | without)
 
 
-def bills(model: MarketModel) -> pd.DataFrame:
+def bills(simulation: Simulation) -> pd.DataFrame:
     """A row for each home and finished month."""
-    homes, (year, month) = model._inputs.homes, _months(model._inputs, len(model._history))
+    homes = simulation.inputs.homes
+    year, month = _months(simulation.inputs, len(simulation.history))
     return pd.DataFrame(
         {
             "home": homes.home.array.take(np.tile(np.arange(len(homes)), len(year))),
             "year": np.repeat(year, len(homes)),
             "month": np.repeat(month, len(homes)),
             "equipment": equipment(homes, year[:, None]),
-            **{name: values.ravel() for name, values in model._history.bills.items()},
+            **{name: values.ravel() for name, values in simulation.history.bills.items()},
         },
         copy=False,
     )
 
 
-def accounts(model: MarketModel) -> pd.DataFrame:
+def accounts(simulation: Simulation) -> pd.DataFrame:
     """A row for each finished month, account and component."""
-    months = zip(*_months(model._inputs, len(model._history)), model._history.accounts, strict=True)
+    months = zip(*_months(simulation.inputs, len(simulation.history)), simulation.history.accounts, strict=True)
     rows = [
         (year, month, *posting, amount + 0.0, no_market[posting] + 0.0)  # adding zero turns -0.0 into 0.0
         for year, month, (postings, no_market) in months
@@ -72,23 +66,23 @@ def accounts(model: MarketModel) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["year", "month", "account", "component", "amount", "no_market_amount"])
 
 
-def homes(model: MarketModel) -> pd.DataFrame:
+def homes(simulation: Simulation) -> pd.DataFrame:
     """A row for each home, in the layout of `population.table`."""
-    inputs = model._inputs
+    inputs = simulation.inputs
     table = inputs.homes.astype(dict.fromkeys(("pv_year", "battery_year", "join_year", "leave_year"), "Int64"))
-    if inputs.uses_own_class.any():
-        table["prosumer_class"] = [type(home).__name__ for home in model.prosumers]
+    if simulation.prosumer_classes:
+        table["prosumer_class"] = simulation.prosumer_classes
     return table
 
 
-def flows(model: MarketModel) -> pd.DataFrame | None:
+def flows(simulation: Simulation) -> pd.DataFrame | None:
     """A row for each home and interval of the detailed years."""
-    return detail_frame(model._inputs, model._detail.flows) if model._detail.flows else None
+    return detail_frame(simulation.inputs, simulation.flows) if simulation.flows else None
 
 
-def orders(model: MarketModel) -> pd.DataFrame | None:
+def orders(simulation: Simulation) -> pd.DataFrame | None:
     """A row for each order of the detailed years."""
-    return detail_frame(model._inputs, model._detail.orders) if model._detail.orders else None
+    return detail_frame(simulation.inputs, simulation.orders) if simulation.orders else None
 
 
 def detail_frame(inputs: Inputs, by_interval: dict[int, Columns]) -> pd.DataFrame:

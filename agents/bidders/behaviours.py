@@ -6,6 +6,13 @@ from peerwatt.agents.bidders.bidder import Bidder, Homes
 from peerwatt.core.compiled import Floats
 
 
+class BreakEven(Bidder):
+    """Bids all that a kWh from its retailer would cost, where the study's bid leaves out the transmission charge."""
+
+    def bid(self, homes: Homes) -> dict[str, Floats]:
+        return {"bid_price": homes.break_even_price}
+
+
 class CostCovering(Bidder):
     """Sells from the battery only at a price that covers its costs, and keeps back what last evening used."""
 
@@ -62,9 +69,8 @@ class RothErev(Bidder):
         }
 
     def settled(self, homes: Homes) -> None:
-        if homes._all.state.cursor["any_trades"][0]:
-            asked = homes.pv_sold_kwh * homes.pv_ask_price + homes.battery_sold_kwh * homes.battery_ask_price
-            self._earned += homes.p2p_bought_kwh * homes.bid_price - homes.paid + homes.received - asked
+        asked = homes.pv_sold_kwh * homes.pv_ask_price + homes.battery_sold_kwh * homes.battery_ask_price
+        self._earned += homes.p2p_bought_kwh * homes.bid_price - homes.paid + homes.received - asked
 
     def _choose(self, count: int) -> None:
         if len(self._choice):
@@ -82,4 +88,5 @@ BEHAVIOURS: dict[str, type[Bidder]] = {
     "cost-covering": CostCovering,
     "zero-intelligence": ZeroIntelligence,
     "roth-erev": RothErev,
+    "break-even": BreakEven,
 }

@@ -1,43 +1,55 @@
 """A behaviour that handles all its homes at once, as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peerwatt.agents.battery import above_floor_kwh, charge_prices
-from peerwatt.agents.neighbourhood import Neighbourhood
-from peerwatt.agents.reservation import covering_price
+from peerwatt.agents.devices.home_battery import HomeBatteries, charge_prices
+from peerwatt.agents.engine.neighbourhood import Neighbourhood
+from peerwatt.agents.engine.state import State
+from peerwatt.agents.engine.storage import above_floor_kwh
 from peerwatt.core.compiled import Floats, Integers, for_arrays
+from peerwatt.market.fees import break_even_price, covering_price
 
 
-def _array(group: str, name: str) -> Any:
-    def read(homes: "Homes") -> Floats:
-        values = getattr(getattr(homes._all.state, group), name)
-        return values.copy() if len(values) == len(homes._rows) else values.take(homes._rows)  # a copy is quicker
-
-    return property(read)
+def _array(of_all_homes: Callable[[State, HomeBatteries], Floats]) -> Any:
+    return property(lambda self: self._ours(of_all_homes(self._state, self._device)))
 
 
 class Homes:
-    """A bidder's homes in the present interval. Each attribute is a new array with a value for each home."""
+    """A bidder's homes in the present interval. Each attribute is a new array with a value for each home.
 
-    def __init__(self, neighbourhood: Neighbourhood, rows: Integers) -> None:
-        self._all, self._rows = neighbourhood, rows
+    Energy is in kWh and prices are dollars a kWh. Fills and payments are those of the last interval settled.
+    """
+
+    def __init__(self, neighbourhood: Neighbourhood, batteries: HomeBatteries, rows: Integers) -> None:
+        self._state = neighbourhood.state
+        self._device = batteries
+        self._rows = rows
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    load_kwh, pv_kwh, offer_kwh = (_array("flows", name) for name in ("load_kwh", "pv_kwh", "offer_kwh"))
-    retail_price, feed_in_price = _array("prices", "retail"), _array("prices", "feed_in")
-    bid_price, pv_ask_price = _array("prices", "bid"), _array("prices", "pv_ask")
-    battery_ask_price = _array("flows", "battery_ask")
-    stored_kwh, capacity_kwh = _array("batteries", "stored_kwh"), _array("batteries", "capacity_kwh")
-    p2p_bought_kwh, pv_sold_kwh = _array("trades", "bought_kwh"), _array("trades", "pv_sold_kwh")
-    battery_sold_kwh = _array("trades", "battery_sold_kwh")
-    paid, received = _array("trades", "paid"), _array("trades", "received")
-    _net_kwh = _array("flows", "net_kwh")
+    def _ours(self, values: Floats) -> Floats:
+        return values.copy() if len(values) == len(self._rows) else values.take(self._rows)  # a copy is quicker
+
+    load_kwh = _array(lambda state, _: state.flows.load_kwh)
+    pv_kwh = _array(lambda state, _: state.flows.pv_kwh)
+    offer_kwh = _array(lambda state, _: state.flows.offer_kwh)
+    retail_price = _array(lambda state, _: state.rate("retail"))
+    feed_in_price = _array(lambda state, _: state.rate("feed_in"))
+    bid_price = _array(lambda state, _: state.rate("bid"))
+    pv_ask_price = _array(lambda state, _: state.rate("pv_ask"))
+    battery_ask_price = _array(lambda state, _: state.flows.offer_price)
+    stored_kwh = _array(lambda _, device: device.batteries.stored_kwh)
+    capacity_kwh = _array(lambda _, device: device.batteries.capacity_kwh)
+    p2p_bought_kwh = _array(lambda state, _: state.trades.p2p_bought_kwh)
+    pv_sold_kwh = _array(lambda state, _: state.trades.pv_sold_kwh)
+    battery_sold_kwh = _array(lambda state, _: state.trades.battery_sold_kwh)
+    paid = _array(lambda state, _: state.trades.paid)
+    received = _array(lambda state, _: state.trades.received)
 
     @property
     def rows(self) -> Integers:
@@ -45,43 +57,50 @@ class Homes:
 
     @property
     def need_kwh(self) -> Floats:
-        return np.maximum(self._net_kwh, 0)
+        return np.maximum(self._ours(self._state.flows.net_kwh), 0)
 
     @property
     def surplus_kwh(self) -> Floats:
-        return np.maximum(-self._net_kwh, 0)
+        return np.maximum(-self._ours(self._state.flows.net_kwh), 0)
 
     @property
     def spare_kwh(self) -> Floats:
         """All that the battery could still deliver after serving the home, whatever its power."""
-        batteries, flows = self._all.state.batteries, self._all.state.flows
-        usable = for_arrays(above_floor_kwh)(batteries, self._rows) - flows.to_home_kwh[self._rows]
-        return np.maximum(usable * batteries.efficiency[self._rows], 0)
+        batteries, rows = self._device.batteries, self._rows
+        deliverable_kwh = for_arrays(above_floor_kwh)(batteries, rows) * batteries.efficiency[rows]
+        return np.maximum(deliverable_kwh - self._device.flows.battery_to_home_kwh[rows], 0)
+
+    @property
+    def break_even_price(self) -> Floats:
+        """The bid at which a kWh from a peer costs just what the retailer charges."""
+        state = self._state
+        return self._ours(break_even_price(state.rate("retail"), state.rate("local_buying"), state.rules.fees))
 
     @property
     def covering_price(self) -> Floats:
         """The battery ask that covers all its costs."""
-        state, terms = self._all.state, self._all.terms
-        charge_prices(state.batteries, state.prices.feed_in, cost := np.empty(len(state.homes.plan)))
-        costs = cost, state.batteries.wear_price, state.batteries.efficiency
-        return covering_price(*costs, state.prices.local_selling, terms.fees, terms.sell_margin).take(self._rows)
+        state, batteries = self._state, self._device.batteries
+        cost = charge_prices(batteries, state.rate("feed_in"))
+        terms = state.rate("local_selling"), state.rules.fees, state.rules.sell_margin
+        return self._ours(covering_price(cost, batteries.wear_price, batteries.efficiency, *terms))
 
     @property
     def hour(self) -> float:
         """The start of the interval, in hours since midnight, standard time."""
-        year = self._all.inputs.year
-        return self._all.proposed % year.per_day * year.interval_hours
+        year = self._state.year
+        return int(self._state.now["proposed"]) % year.per_day * year.interval_hours
 
     @property
     def interval_hours(self) -> float:
-        return self._all.inputs.year.interval_hours
+        return self._state.year.interval_hours
 
 
 class Bidder:
     """Subclass this, override any of its three methods, and name the class in `population.bidder`.
 
     A run makes one instance, with no arguments, and gives it `rng`, a generator seeded from the scenario. Its homes
-    are the same throughout; what it asks for a home that is outside the market is ignored.
+    are the same throughout; what it asks for a home that has not joined is ignored. If it overrides `dispatch`, a
+    second instance runs the batteries of the same homes with no market, where none of its orders is ever filled.
     """
 
     rng: np.random.Generator
@@ -103,3 +122,7 @@ class Bidder:
 
     def settled(self, homes: Homes) -> None:
         """Learn from the interval's fills and payments, which `homes` now holds."""
+
+
+def controls_batteries(bidder: Bidder) -> bool:
+    return getattr(bidder.dispatch, "__func__", None) is not Bidder.dispatch

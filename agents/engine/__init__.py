@@ -1,1 +1,1 @@
-"""One interval in compiled code: its arrays, and proposing, booking and settling."""
+"""The engine: homes as arrays, the steps of an interval, and the making of a bill. It knows nothing of Mesa."""

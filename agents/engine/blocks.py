@@ -1,57 +1,46 @@
 """Block rates. A home bids by the block that it is in, and only what it buys from its retailer fills the blocks."""
 
-from typing import Any
-
-from peerwatt.agents.engine.state import State, Terms, with_retailer
-from peerwatt.core.compiled import Floats, compiled
-from peerwatt.environment.calendar import DAYS
+from peerwatt.agents.engine.state import Now
+from peerwatt.core.compiled import Floats, PerHome, PlacePerHome, kernel
 from peerwatt.environment.tariffs.rates import Blocks
 
 
-@compiled
-def restarts(blocks: Blocks, plan: int, interval: int, per_day: int) -> bool:
-    """Whether the count of imports starts again with this interval of the data year."""
-    return interval % per_day == 0 and blocks.restart[interval // per_day, plan]
+@kernel
+def find_blocks(
+    now: Now, per_day: int, blocks: Blocks, plan: PlacePerHome, bought_kwh: PerHome, column: PlacePerHome
+) -> None:
+    """Give each home the column of the block that its next kWh falls in."""
+    day, within_day = divmod(now.interval, per_day)
+    for i in range(len(plan)):
+        if within_day == 0 and blocks.restart[day, plan[i]]:
+            bought_kwh[i] = 0.0
+        block = plan[i]
+        while bought_kwh[i] >= blocks.end_kwh[block]:
+            block = blocks.following[block]
+        if block != column[i]:
+            column[i] = block
+            now.new_prices = True
 
 
-@compiled
-def column_of(blocks: Blocks, plan: int, so_far_kwh: float) -> int:
-    """The column of the block that the next kWh falls in."""
-    column = plan
-    while so_far_kwh >= blocks.end_kwh[column]:
-        column = blocks.following[column]
-    return column
-
-
-@compiled
-def step_cost(blocks: Blocks, rates: Floats, column: int, so_far_kwh: float) -> float:
-    """What imports that have run past the end of their block cost beyond that block's rate."""
-    cost = 0.0
-    while so_far_kwh > blocks.end_kwh[column]:
-        cost += (so_far_kwh - blocks.end_kwh[column]) * (rates[blocks.following[column]] - rates[column])
-        column = blocks.following[column]
-    return cost
-
-
-@compiled
-def find_blocks(state: State, terms: Terms, interval: int) -> bool:
-    """Put each home in its block, and say whether any has moved."""
-    homes, moved, per_day = state.homes, False, len(terms.period) // DAYS
-    for i in range(len(homes.plan)):
-        if restarts(terms.blocks, homes.plan[i], interval, per_day):
-            homes.block_kwh[i] = 0.0
-        column = column_of(terms.blocks, homes.plan[i], homes.block_kwh[i])
-        moved |= column != homes.column[i]
-        homes.column[i] = column
-    return moved
-
-
-@compiled
-def count_blocks(state: State, terms: Terms, row: Any) -> None:
-    """Add the interval's imports to the count, and bill those that crossed into another block at its rate."""
-    homes, rates = state.homes, terms.table.retail[state.cursor[0].period]
-    for i in range(len(homes.plan)):
-        homes.block_kwh[i] += with_retailer(state.flows.net_kwh[i], state.trades.bought_kwh[i], 0.0)[0]
-        cost = step_cost(terms.blocks, rates, homes.column[i], homes.block_kwh[i])
-        state.tally.retail_cost[i] += cost
-        row.retail_cost += cost
+@kernel
+def fill_blocks(
+    now: Now,
+    blocks: Blocks,
+    retail: Floats,
+    column: PlacePerHome,
+    imported_kwh: PerHome,
+    bought_kwh: PerHome,
+    month_cost: PerHome,
+    log: Floats,
+) -> None:
+    """Add the interval's imports to the count. Those that ran into another block pay the difference to its rate."""
+    rates = retail[now.period]
+    for i in range(len(column)):
+        bought_kwh[i] += imported_kwh[i]
+        block = column[i]
+        while bought_kwh[i] > blocks.end_kwh[block]:
+            following = blocks.following[block]
+            cost = (bought_kwh[i] - blocks.end_kwh[block]) * (rates[following] - rates[block])
+            month_cost[i] += cost
+            log[now.done] += cost
+            block = following

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.controllers import CONTROLLERS, STUDY_MODES
 from peerwatt.agents.population.uptake import uptake_years
 from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import count_of, pick, queue_of, stream
 from peerwatt.environment.bundled import figures
-from peerwatt.environment.keys import BATTERY_MODES, BIDDERS
+from peerwatt.environment.keys import BIDDERS
 from peerwatt.environment.scenario import Scenario
 
 COLUMNS = (
     *("home", "retailer", "network", "pv_year", "pv_kw", "tilt", "azimuth"),
     *("battery_year", "battery", "battery_mode", "meter", "shift_weeks", "site", "join_year", "leave_year"),
 )
-_STUDY_MODES = BATTERY_MODES[:2]
 _SHIFTS_WEEKS = (0, 1, -1, 2, -2)
 
 
@@ -57,7 +57,7 @@ def draw_homes(scenario: Scenario, options: Options, notes: list[str]) -> pd.Dat
     homes = _metered_homes(count, options.meters)
     homes[["retailer", "network"]] = choose("plan", options.plans)
     homes["battery"] = choose("battery", options.batteries)
-    homes["battery_mode"] = choose("mode", _STUDY_MODES)
+    homes["battery_mode"] = choose("mode", STUDY_MODES)
     homes["site"] = choose("site", list(options.latitudes))
     for name, spread in study["roofs"].items():
         drawn = stream(seed, name).normal(spread["mean"], spread["deviation"], count)
@@ -102,7 +102,7 @@ def deal_out(scenario: Scenario, homes: pd.DataFrame, options: Options, provenan
             raise InputError(f"population.networks: {missing[0][0]} has no plan on {missing[0][1]}; add one")
         provenance.generated.append("networks")
     if scenario["population.battery_modes"]:
-        homes["battery_mode"] = _deal(scenario, "population.battery_modes", homes, BATTERY_MODES, _STUDY_MODES)
+        homes["battery_mode"] = _deal(scenario, "population.battery_modes", homes, list(CONTROLLERS), STUDY_MODES)
         provenance.generated.append("battery modes")
     if scenario["population.bidders"] or scenario["population.bidder"] or "bidder" in homes:
         _deal_bidders(scenario, homes, provenance)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.population.homes import COLUMNS, Options, own_class_homes
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES, check_count
 from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import stream
-from peerwatt.environment.keys import BATTERY_MODES, BIDDERS
+from peerwatt.environment.keys import BIDDERS
 from peerwatt.environment.scenario import Scenario, by_year
 from peerwatt.readers.tables import Table, read_table
 
@@ -130,7 +131,7 @@ def _read_batteries(table: Table, homes: pd.DataFrame, options: Options) -> None
     _require_year_column(table, "battery", "battery_year")
     homes["battery_year"] = _years(table, "battery_year")
     homes["battery"] = table.choices("battery", options.batteries, needed=homes.battery_year.notna())
-    homes["battery_mode"] = table.choices("battery_mode", BATTERY_MODES, needed=homes.battery_year.notna())
+    homes["battery_mode"] = table.choices("battery_mode", list(CONTROLLERS), needed=homes.battery_year.notna())
 
 
 def _require_year_column(table: Table, system: str, year: str) -> None:

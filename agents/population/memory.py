@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from peerwatt.agents.engine.state import LOG
 from peerwatt.agents.population.profiles import precision
 from peerwatt.core.errors import InputError
 from peerwatt.core.limits import GIB, MOST_DETAIL_ROWS, MOST_VALUES
@@ -21,6 +20,7 @@ _LIT_SHARE = 0.55
 _HOME_BYTES = 4000
 _BILL_BYTES = 250
 _DETAIL_BYTES = 270
+_INTERVAL_BYTES = 750  # in both logs, and in the table of settlements
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -33,7 +33,7 @@ def held_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
     count = len(homes)
     loads = len(homes.drop_duplicates(["meter", "shift_weeks"]))
     profiles = len(year) * (loads + _LIT_SHARE * count) * np.dtype(precision(count, year)).itemsize
-    results = scenario["years"] * (12 * count * _BILL_BYTES + 3 * len(year) * LOG.itemsize)
+    results = scenario["years"] * (12 * count * _BILL_BYTES + len(year) * _INTERVAL_BYTES)
     detail = len(scenario["output.detail_years"] or ()) * len(year) * count * _DETAIL_BYTES
     return (count * _HOME_BYTES + profiles + results + detail) / GIB
 

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.battery import CHARGING_OFFPEAK
+from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.equipment import equipment, members, owners
 from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import Note, listed
@@ -18,14 +18,8 @@ from peerwatt.environment.keys import KEYS, keys_of
 from peerwatt.environment.scenario import Scenario, own_code
 from peerwatt.environment.sunlight import Place
 from peerwatt.environment.tariffs.policy import Policy
+from peerwatt.market.mechanisms import MECHANISMS, mechanism_of
 from peerwatt.readers.tables import plain, read_table
-
-# All that these notes know about mechanisms and battery modes.
-_ONLY_FOR_MECHANISM = {"market.auction_k": "k-double-auction"}
-_IGNORED_BY_MECHANISM: dict[str, tuple[str, ...]] = {"bill-sharing": ("market.trader_margin", "market.sell_margin")}
-_WITHOUT_COMMUNITY = ("supply-demand-ratio", "bill-sharing", "none")
-_DROPS_COMMUNITY = "trade-reduction"
-_ONLY_FOR_MODE = {"batteries.lop_kw": "peak-lopping"}
 
 # Keys, or patterns for them.
 _OF_TRADE = ("market.*", "population.bidder*", "population.prosumer*", "tariffs.export_charge_on_trades")
@@ -135,9 +129,9 @@ def _idle_population(inputs: _Inputs, owned: _Equipment) -> _Idle:
         yield ("population.battery_modes", "batteries.catalogue"), "no home has a battery during the run"
         if not scenario["community.capacity_kwh"]:
             yield ("batteries.*",), "no home has a battery during the run"
-    for key, mode in _ONLY_FOR_MODE.items():
+    for mode, controller in CONTROLLERS.items():
         if not (homes.battery_mode[owned.battery] == mode).any():
-            yield (key,), f"no battery is in the mode {mode}"
+            yield tuple(key.name for key in controller.keys), f"no battery is in the mode {mode}"
 
     if not inputs.uses_own_class.any():
         yield ("population.prosumer",), "the share rounds to no home at all"
@@ -185,11 +179,12 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
     elif not members(inputs.homes, settings, year).any() and not owned.are_unsettled:
         yield (*_OF_TRADE, "trader.member*", "trader.leave_below"), "no home is a member of the market"
 
-    for key, only in _ONLY_FOR_MECHANISM.items():
-        if mechanism != only:
-            yield (key,), f"the mechanism is not {only}"
-    ignored = _IGNORED_BY_MECHANISM.get(mechanism, ())
-    ignored += _OF_COMMUNITY_TRADE if mechanism in _WITHOUT_COMMUNITY else ()
+    rule = mechanism_of(settings)
+    for other in MECHANISMS.values():
+        if other is not rule:
+            yield tuple(key.name for key in other.keys), f"the mechanism is not {other.name}"
+    ignored: tuple[str, ...] = () if rule.has_price else ("market.trader_margin", "market.sell_margin")
+    ignored += () if rule.storage_trades else _OF_COMMUNITY_TRADE
     yield ignored, f"trades and bills under the mechanism {mechanism} take no account of that"
     if not owned.are_unsettled and equipment(inputs.homes, year).isin(settings["population.members"] or ()).all():
         yield ("population.members",), "every home is of those kinds"
@@ -272,15 +267,14 @@ def _notes_on_levers(inputs: _Inputs) -> Iterator[Note]:
         before = settings
 
     if scenario["community.capacity_kwh"]:
-        mechanisms = {policy.scenario["market.mechanism"] for policy in inputs.policies}
-        if closed := sorted(mechanisms & set(_WITHOUT_COMMUNITY)):
+        rules = {mechanism_of(policy.scenario) for policy in inputs.policies}
+        if closed := sorted(rule.name for rule in rules if not rule.storage_trades):
             yield Note(f"a community battery cannot trade under {listed(closed)}", key="market.mechanism")
-        if _DROPS_COMMUNITY in mechanisms:
-            yield Note(
-                "under trade reduction a community battery's orders are the ones dropped, which lets more homes trade"
-            )
+        for name in sorted(rule.name.replace("-", " ") for rule in rules if rule.drops_margin):
+            yield Note(f"under {name} a community battery's orders are the ones dropped, which lets more homes trade")
 
-    charging = homes[homes.battery_year.notna() & homes.battery_mode.isin(CHARGING_OFFPEAK)]
+    offpeak_modes = [mode for mode, controller in CONTROLLERS.items() if controller.needs_offpeak]
+    charging = homes[homes.battery_year.notna() & homes.battery_mode.isin(offpeak_modes)]
     plans = set(zip(charging.retailer, charging.network, strict=True))
     without = {plan for plan, has in zip(tariffs.plans, tariffs.offpeak.T, strict=False) if not has.any()}
     if names := sorted(map("/".join, plans & without)):

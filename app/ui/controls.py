@@ -8,7 +8,7 @@ import solara
 import traitlets
 from mesa.visualization import Slider
 
-from peerwatt.environment.keys import MECHANISMS
+from peerwatt.market.mechanisms import MECHANISMS
 from peerwatt.ui.session import Session
 from peerwatt.ui.worker import Worker
 

@@ -12,11 +12,13 @@ import pandas as pd
 
 from peerwatt.agents.model import MarketModel
 from peerwatt.agents.population.reuse import Reuse
+from peerwatt.agents.simulation import Simulation
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DataYear, day_of_year
 from peerwatt.environment.scenario import Scenario, own_code
 from peerwatt.results.figures.subjects import row_of, telling_home
-from peerwatt.results.intervals import Intervals, interval_number
+from peerwatt.results.intervals import interval_number
+from peerwatt.results.replay import Replay
 from peerwatt.results.run import Run, load_run
 from peerwatt.results.so_far import RunSoFar
 from peerwatt.ui.household import Household
@@ -63,7 +65,7 @@ class Session:
     def open(self, folder: str) -> None:
         """Show a stored run."""
         run = load_run(Path(folder.strip()).expanduser())
-        run._intervals = Intervals(reuse=self._reuse)
+        run.replay = Replay(run, self._reuse)
         self._show(run, run.settlements.time.iloc[0], folder.strip())
 
     def scenario_to_run(self) -> Scenario:
@@ -83,7 +85,8 @@ class Session:
             self._simulate(scenario)
 
     def _simulate(self, scenario: Scenario) -> None:
-        model = MarketModel(Scenario(scenario, {"output.detail_years": None}), _reuse=self._reuse)
+        scenario = Scenario(scenario, {"output.detail_years": None})
+        model = MarketModel(scenario, _simulation=Simulation.of(scenario, self._reuse))
         model.step()
         self._show(RunSoFar(model, self._reuse), model.timestamp, None)
 
@@ -143,7 +146,7 @@ class Session:
             self.study.work()
         end = time.monotonic() + _SLICE_S
         for run, need in behind:
-            stretch = self.year.per_day * (31 if run.model.auctioneer._all_compiled else 1)
+            stretch = self.year.per_day * (31 if run.simulation.market.floor.is_idle else 1)
             while (done := _settled(run)) < need and time.monotonic() < end:
                 run.model.advance(min(need - done, stretch))
 
@@ -190,4 +193,4 @@ class Session:
 
 
 def _settled(run: Run) -> int:
-    return run.model._homes.done if isinstance(run, RunSoFar) else len(run.settlements)
+    return run.simulation.done if isinstance(run, RunSoFar) else len(run.settlements)

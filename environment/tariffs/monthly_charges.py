@@ -24,32 +24,27 @@ class MonthlyCharges:
     def ratchets(self) -> bool:
         return any(share.any() for share in self.ratchet_share.values())
 
-    def due(
-        self,
-        month: int,
-        plan: NDArray[np.uint32],
-        demand_kw: NDArray[np.float64],
-        past_kw: Sequence[NDArray[np.float64]],
-    ) -> dict[str, NDArray[np.float64]]:
-        """Each home's charges for a month of the data year (from 0), by their names on a bill.
-
-        `demand_kw` is demand windows by homes, and `past_kw` the same for earlier months, the latest last.
-        """
-        charges = {name: self.standing[component][month, plan] for name, component in STANDING.items()}
-        return charges | {name: self.demand_due(part, month, plan, demand_kw, past_kw) for name, part in DEMAND.items()}
-
     def demand_due(
         self,
         component: str,
-        month: int,
+        months: NDArray[np.int64],
         plan: NDArray[np.uint32],
         demand_kw: NDArray[np.float64],
         past_kw: Sequence[NDArray[np.float64]],
     ) -> NDArray[np.float64]:
-        if len(past_kw) and self.ratchet_share[component][plan].any():
-            recent_kw = np.array(past_kw[-int(self.ratchet_months[component].max()) :])
-            demand_kw = np.maximum(demand_kw, self._floor_kw(component, plan, recent_kw))
-        return (self.per_kw[component][month][:, plan] * demand_kw).sum(axis=0)
+        """Each home's demand charge in some months in a row of the data year (from 0), as months by homes.
+
+        `demand_kw` is months by demand windows by homes, and `past_kw` the same for earlier months, the latest last.
+        """
+        billed_kw = demand_kw
+        if self.ratchet_share[component][plan].any():
+            billed_kw = demand_kw.copy()
+            earlier_kw = list(past_kw)
+            for month_kw, measured_kw in zip(billed_kw, demand_kw, strict=True):
+                if recent_kw := earlier_kw[-int(self.ratchet_months[component].max()) :]:
+                    np.maximum(month_kw, self._floor_kw(component, plan, np.array(recent_kw)), out=month_kw)
+                earlier_kw.append(measured_kw)
+        return (self.per_kw[component][months][:, :, plan] * billed_kw).sum(axis=1)
 
     def _floor_kw(self, component: str, plan: NDArray[np.uint32], past_kw: NDArray[np.float64]) -> NDArray[np.float64]:
         """A share of the highest past demand. Windows that never share a month are seasons of one charge."""

@@ -19,7 +19,7 @@ from peerwatt.environment.kinds import Number
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.environment.seasons import season_of
 from peerwatt.grid.net_demand import economics
-from peerwatt.grid.net_demand.homes import INVERTER_SHARE, with_batteries
+from peerwatt.grid.net_demand.homes import INVERTER_SHARE, BatteryHomes
 from peerwatt.grid.net_demand.modes import Mode, modes
 from peerwatt.readers.price_series import read_price_series
 from peerwatt.results.export import plain_rows, write_folder
@@ -110,8 +110,9 @@ def net_demand(
     load_kwh = load_kwh[: max(counts.values())]
     deficit_kwh, rows, money, shown_kw = load_kwh - pv_kwh, [], [], {"no PV": total_kwh / year.interval_hours}
     every: dict[str, Mode | None] = {NO_BATTERY: None, **modes(total_kwh if series is None else series, year)}
+    with_batteries = BatteryHomes(deficit_kwh, battery_kwh, power_kw, year)
     for done, (name, mode) in enumerate(every.items(), 1):
-        through_kwh = deficit_kwh if mode is None else with_batteries(deficit_kwh, mode, battery_kwh, power_kw, year)
+        through_kwh = deficit_kwh if mode is None else with_batteries.metered_kwh(mode)
         change_kwh = np.cumsum(through_kwh - deficit_kwh, axis=0)
         for pct, count in counts.items():
             for share in sorted({*_BATTERY_PCTS, battery_pct}) if mode else [0]:

@@ -39,7 +39,7 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
     if whole.settlements.empty:
         style.say(figure, NOTHING_YET)
         return figure
-    interval = whole._intervals.at(whole, interval_of(run, whole, year, time))
+    interval = whole.replay.at(interval_of(run, whole, year, time))
     figure.text(0.012, 0.933, f"{plural(len(whole.homes), 'home')}, {when(interval.settlement)}", fontsize=9)
     flows = interval.flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
     doing = np.where(flows.any(axis=1), flows.argmax(axis=1), len(_DOING))
@@ -84,8 +84,8 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
         style.say(figure, NOTHING_YET)
         return figure
     number = interval_of(run, whole, year, time)
-    interval = whole._intervals.at(whole, number)
-    day = whole._intervals.day(whole, number).iloc[row :: len(whole.homes)]
+    interval = whole.replay.at(number)
+    day = whole.replay.day(number).iloc[row :: len(whole.homes)]
     orders = _orders(interval.orders, home, Currency.of(whole.scenario))
     lines = [_owns(whole.homes, row, interval.settlement["year"]), *orders]
     figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)

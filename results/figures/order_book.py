@@ -27,7 +27,7 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
     if whole.settlements.empty:
         style.say(figure := style.new_figure("The settlement"), NOTHING_YET)
         return figure
-    interval = whole._intervals.at(whole, interval_of(run, whole, year, time))
+    interval = whole.replay.at(interval_of(run, whole, year, time))
     row, currency = interval.settlement, Currency.of(whole.scenario)
     figure = style.new_figure(f"The settlement of {when(row)} ({row['period']})")
     if interval.orders.empty:

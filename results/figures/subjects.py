@@ -9,7 +9,7 @@ import pandas as pd
 
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.environment.calendar import DAYS
-from peerwatt.results.intervals import intervals_per_day
+from peerwatt.results.intervals import intervals_per_day, settled_interval
 from peerwatt.results.run import Run
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def as_run(subject: Subject) -> Run:
 def interval_of(subject: Subject, run: Run, year: int | None, time: Time) -> int:
     """The interval at `time` in `year`. With no time: a model's latest, or else the one that traded most."""
     if time is not None:
-        return run._intervals.number(run, 1 if year is None else year, time)
+        return settled_interval(run, 1 if year is None else year, time)
     if year is None and subject is not run:
         return len(run.settlements) - 1
     rows = run.settlements if year is None else run.settlements[run.settlements.year == years_of(run, [year])[0]]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import given, home, same_tables
+from reference import NETWORKS, PLANS
 
 import peerwatt
 
@@ -78,7 +79,7 @@ def test_a_lone_buyer_learns_to_shade_when_it_pays_its_bid(tmp_path):
     settings = {"market.mechanism": "pay-as-bid", "tariffs.feed_in_factor": 0, "population.bidders.roth-erev": 1}
     model = peerwatt.MarketModel(given(tmp_path, homes, loads, {"b": np.ones(8760)}, **settings))
     model.advance()
-    buyer = model.auctioneer._bidders[0][0].propensities[0]
+    buyer = model.simulation.market.floor.bidders[0].propensities[0]
     assert buyer.argmax() >= 3
 
 
@@ -153,3 +154,42 @@ def test_bad_quotes_are_refused(result, cause):
 
     with pytest.raises(peerwatt.InputError, match=cause):
         run(population={"bidder": Bad})
+
+
+class Idle(peerwatt.Bidder):
+    def dispatch(self, homes):
+        return np.zeros(len(homes))
+
+    def bid(self, homes):
+        return {"need_kwh": 0, "surplus_kwh": 0, "offer_kwh": 0}
+
+
+class NightOwl(peerwatt.Bidder):
+    def dispatch(self, homes):
+        return np.full(len(homes), self.rng.random() if homes.hour < 4 else np.nan)
+
+
+def test_a_bidder_that_idles_its_batteries_and_orders_nothing_gains_nothing():
+    found = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 20, "bidder": Idle}))
+    assert (found.homes.battery_year == 1).any()
+    assert found.summary["discharge_gwh"] == 0
+    assert found.summary["traded_gwh"] == 0
+    assert found.summary["household_gain"] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_bidders_control_of_batteries_is_the_same_with_no_market():
+    scenario = peerwatt.Scenario(years=1, population={"homes": 10, "bidder": NightOwl, "battery_modes": {"B": 1}})
+    none = peerwatt.run(peerwatt.Scenario(scenario, market={"mechanism": "none"}))
+    assert none.settlements.grid_charge_kwh.sum() > 100  # which mode B never does
+    np.testing.assert_allclose(peerwatt.run(scenario).bills.no_market_bill, none.bills.bill)
+
+
+def test_the_break_even_bid_leaves_the_buyer_paying_its_retail_rate(tmp_path):
+    homes, loads = [home("a"), home("b", pv_year=1)], {"a": np.ones(8760), "b": np.zeros(8760)}
+    settings = {"market.mechanism": "pay-as-bid", "population.bidders.break-even": 1}
+    found = peerwatt.run(given(tmp_path, homes, loads, {"b": np.full(8760, 2.0)}, **settings))
+    peak = found.interval(1, "2013-01-02 15:00")
+    retail = PLANS["origin", "tou-demand"]["peak_c"] / 100
+    local = NETWORKS["tou-demand",]["duos_peak_c"] / 100 / 2
+    assert peak.orders.query("kind == 'bid'").price.item() == pytest.approx((retail - local) / 1.1, abs=1e-6)
+    assert peak.settlement.price_paid == pytest.approx(retail, abs=2e-6)

@@ -5,8 +5,8 @@ import pytest
 from builders import given, home, year_of
 
 import peerwatt
-from peerwatt.environment.keys import MECHANISMS
-from peerwatt.results.again import years_of_flows
+from peerwatt.market.mechanisms import MECHANISMS
+from peerwatt.results.replay import years_of_flows
 
 TIMES = year_of()
 NOON, EVENING = TIMES == "2013-01-15 10:00", TIMES == "2013-01-15 17:00"
@@ -46,7 +46,7 @@ def test_its_account_and_wear_by_hand(pair):
     assert run.accounts.amount.sum() == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("mechanism", MECHANISMS[:-1])
+@pytest.mark.parametrize("mechanism", list(MECHANISMS)[:-1])
 def test_energy_and_money_balance_under_every_mechanism(mechanism):
     run = peerwatt.run(peerwatt.Scenario(STREET, market={"mechanism": mechanism}))
     rows, idle = run.settlements, mechanism in ("supply-demand-ratio", "bill-sharing")

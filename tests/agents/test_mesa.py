@@ -106,7 +106,7 @@ def test_dropped_models_are_freed(small):
 
 def test_a_finished_model_holds_no_profiles_and_nothing_per_home_and_interval(small):
     model = peerwatt.MarketModel(small)
-    pv_kwh = weakref.ref(model._profiles.pv_kwh)
+    pv_kwh = weakref.ref(model.simulation.profiles.pv_kwh)
     run = peerwatt.run(model)
     assert pv_kwh() is None
     assert (run.flows, run.orders) == (None, None)

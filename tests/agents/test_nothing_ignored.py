@@ -20,6 +20,7 @@ from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.environment.keys import KEYS, keys_of
 from peerwatt.environment.kinds import Number
+from peerwatt.results.run import run_sharing
 
 # Each table, and a row of other values for its first row.
 TABLES = {
@@ -168,7 +169,7 @@ def outcome(tmp_path_factory):
 
     @functools.cache
     def of_scenario(scenario):
-        run = peerwatt.run(peerwatt.MarketModel(scenario, _reuse=REUSE))
+        run = run_sharing(scenario, REUSE)
         # Gains from trade are measured by bids and asks, even under a mechanism that takes no account of them.
         summary = {name: run.summary[name] for name in run.summary.keys() - {"notes", "generated", "gain_captured_pct"}}
         settlements = run.settlements.drop(columns=["gain_from_trade", "best_gain_from_trade"])

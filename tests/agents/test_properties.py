@@ -1,5 +1,6 @@
 """What must hold in every run."""
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 from builders import given, random_street, same_tables, year_of
 
 import peerwatt
+from peerwatt.market.mechanisms import MECHANISMS
 
 
 @pytest.fixture(scope="module", params=["double-auction", "mid-market-rate"])
@@ -88,15 +90,17 @@ def test_the_order_of_homes_does_not_matter(tmp_path):
     pd.testing.assert_frame_equal(*bills, atol=1e-8, rtol=0)
 
 
-@pytest.mark.parametrize("rule", ["double-auction", "pay-as-bid", "trade-reduction", "supply-demand-ratio"])
-def test_pooling_orders_by_plan_changes_nothing(rule):
+@pytest.mark.parametrize(
+    "rule", ["double-auction", "marginal-price", "pay-as-bid", "trade-reduction", "supply-demand-ratio"]
+)
+def test_pooling_orders_by_plan_changes_nothing(rule, monkeypatch):
     scenario = peerwatt.Scenario(
         "E", years=3, market={"mechanism": rule}, population={"homes": 150, "uptake": 1, "participation": 0.9}
     )
-    pooled, general = peerwatt.MarketModel(scenario), peerwatt.MarketModel(scenario)
-    assert pooled._homes.terms.pooled
-    general._homes.terms = general._homes.terms._replace(pooled=False)
-    first, second = peerwatt.run(pooled), peerwatt.run(general)
+    assert MECHANISMS[rule].pools
+    first = peerwatt.run(scenario)
+    monkeypatch.setitem(MECHANISMS, rule, dataclasses.replace(MECHANISMS[rule], pools=False))
+    second = peerwatt.run(scenario)
     pd.testing.assert_frame_equal(first.settlements, second.settlements, atol=1e-8, rtol=0)
     pd.testing.assert_frame_equal(first.bills, second.bills, atol=1e-8, rtol=0)
 

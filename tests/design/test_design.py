@@ -5,11 +5,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from builders import write_meters, year_of
+from builders import given, home, write_meters, year_of
 from pages import ROOT
 
 import peerwatt
-from peerwatt.agents import battery
+from peerwatt.agents.engine import storage
+from peerwatt.agents.engine.state import zeros
 from peerwatt.agents.population.inputs import prepare
 from peerwatt.design import wording
 from peerwatt.design.costs import Costs
@@ -79,23 +80,27 @@ def as_taker(run, rows):
         ("4", 2, 1, 3.8, (0, 0, 2.10526, 0)),
     ],
 )
-def test_a_powerwall_in_modes_1_to_4(mode, deficit_kwh, band, stored_kwh, expected):
-    cells = battery.Batteries._make(np.zeros((len(battery.Batteries._fields), 1)))
-    battery.install(cells, [0], read_catalogue().loc["powerwall-2"], 0, 1, 1)
-    battery.set_modes(cells, [mode])
-    cells.stored_kwh[0] = stored_kwh
-    from_pv, from_grid, to_home, _ = battery.dispatch_by_band(cells, 0, float(deficit_kwh), band)
-    net = battery.net_kwh(cells, 0, float(deficit_kwh), from_pv + from_grid, to_home)
-    assert (from_pv, from_grid, to_home, net) == pytest.approx(expected, abs=1e-5)
+def test_a_powerwall_in_modes_1_to_4(tmp_path, mode, deficit_kwh, band, stored_kwh, expected):
+    """Flows at the cells, then the net import. 2 January is off-peak at 1, shoulder at 9 and peak at 15."""
+    hour = 24 + (1, 9, 15)[band]
+    homes = [home("a", pv_year=1, battery_year=1, battery="powerwall-2", battery_mode=mode)]
+    load_kwh, pv_kwh = np.zeros((2, 8760))
+    load_kwh[hour], pv_kwh[hour] = max(deficit_kwh, 0), max(-deficit_kwh, 0) / 0.97
+    load_kwh[-1] = pv_kwh[-1] = 1
+    model = peerwatt.MarketModel(given(tmp_path, homes, {"a": load_kwh}, {"a": pv_kwh}))
+    model.advance(hour)
+    model.simulation.market.batteries.stored_kwh[0] = stored_kwh
+    model.step()
+    kwh = {name: values[0] for name, values in model.simulation.market.homes.values.items()}
+    from_pv = (kwh["charge_kwh"] - kwh["grid_charge_kwh"]) * 0.95
+    found = from_pv, kwh["grid_charge_kwh"] * 0.95, kwh["discharge_kwh"] / 0.95, kwh["metered_kwh"]
+    assert found == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_powerwall_fades_by_its_share_of_a_cycle():
-    cells, product = (
-        battery.Batteries._make(np.zeros((len(battery.Batteries._fields), 1))),
-        read_catalogue().loc["powerwall-2"],
-    )
-    battery.install(cells, [0], product, 0, 1, 1)
-    battery.cycle(cells, 0, 3.8, 0.0)
+    cells, product = zeros(storage.Batteries, 1), read_catalogue().loc["powerwall-2"]
+    storage.install(cells, [0], product, 0, 1, 1)
+    storage.cycle(cells, 0, 4.0, 0.0)  # of which the cells store 3.8
     faded_kwh = 13.5 - cells.capacity_kwh[0]
     assert faded_kwh == pytest.approx(0.000156, abs=5e-7)
     assert faded_kwh / product.fade_kwh_per_cycle == pytest.approx(0.14074, abs=5e-6)

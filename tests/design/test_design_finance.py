@@ -89,7 +89,7 @@ def test_each_swarm_finds_a_known_peak_and_repeats_itself(name):
 
     def search():
         arguments = low, high, np.array([False, True]), np.random.default_rng(1)
-        return swarms.SWARMS[name](lambda at: -(((at - peak) ** 2).sum()), *arguments)
+        return swarms.SWARMS[name](lambda at: -(((at - peak) ** 2).sum(axis=1)), *arguments)
 
     assert search() == pytest.approx(peak, abs=0.5)
     assert list(search()) == list(search())

@@ -9,9 +9,9 @@ import scipy.integrate
 from builders import given, home, same_tables, year_of
 
 import peerwatt
+from peerwatt.agents.decisions import yearly_bills
 from peerwatt.agents.population.uptake import bass_curve
-from peerwatt.agents.price_taker import yearly_bills
-from peerwatt.environment.keys import MECHANISMS
+from peerwatt.market.mechanisms import MECHANISMS
 
 TIMES = year_of()
 TEN = TIMES == "2013-01-15 10:00"  # shoulder: retail 0.1626, feed-in 0.08, DUoS 0.035148, TUoS 0.009051
@@ -193,7 +193,7 @@ def test_the_share_of_homes_on_a_network(small, small_run):
 
 def test_uptake_from_a_table(tmp_path, small):
     (tmp_path / "u.csv").write_text("year,pv_share,battery_share\n1,10%,0\n3,0.5,0.2\n")
-    homes = peerwatt.MarketModel(small, population={"uptake": tmp_path / "u.csv"})._inputs.homes
+    homes = peerwatt.MarketModel(small, population={"uptake": tmp_path / "u.csv"}).simulation.inputs.homes
     assert homes.pv_year.value_counts().to_dict() == {1: 3, 2: 6, 3: 6}
     (tmp_path / "u.csv").write_text("year,pv_share,battery_share\n1,0.5,0\n3,0.4,0\n")
     with pytest.raises(peerwatt.InputError, match=r"line 3: .* cannot fall"):
@@ -218,14 +218,28 @@ def test_uptake_responds_to_tariffs_and_to_prices(tmp_path):
     same_tables(run(scenario, population={"table": tmp_path / "run" / "homes.parquet"}), usual)
 
 
-@pytest.mark.parametrize("rule", ["double-auction", "mid-market-rate", "supply-demand-ratio", "bill-sharing"])
+@pytest.mark.parametrize(
+    "rule", ["double-auction", "marginal-price", "mid-market-rate", "supply-demand-ratio", "bill-sharing"]
+)
 def test_a_price_taker_with_no_battery_has_the_bill_that_it_had_in_the_market(small, rule):
     model = peerwatt.MarketModel(small, market={"mechanism": rule})
     model.advance(8760)
-    homes = model._inputs.homes
-    found = yearly_bills(model._homes, homes, model._profiles)
+    homes = model.simulation.inputs.homes
+    found = yearly_bills(model.simulation.market, homes, model.simulation.profiles)
     plain = (homes.battery_year > 1) | homes.battery_year.isna()
-    np.testing.assert_allclose(found[plain], model._history.bills["bill"].sum(axis=0)[plain])
+    np.testing.assert_allclose(found[plain], model.simulation.history.bills["bill"].sum(axis=0)[plain])
+
+
+def test_a_price_taker_on_block_rates_fills_its_blocks_from_its_retailer_alone(tmp_path):
+    (tmp_path / "plans.csv").write_text(
+        "retailer,block1_c,block1_kwh,block2_c,block_period,feed_in_c\nb,20,8,40,day,5\n"
+    )
+    model = peerwatt.MarketModel(years=2, population={"homes": 20}, tariffs={"plans": tmp_path / "plans.csv"})
+    model.advance(8760)
+    simulation = model.simulation
+    found = yearly_bills(simulation.market, simulation.inputs.homes, simulation.profiles)
+    plain = simulation.inputs.homes.battery_year != 1
+    np.testing.assert_allclose(found[plain], simulation.history.bills["bill"].sum(axis=0)[plain])
 
 
 def test_homes_with_forecast_batteries_can_weigh_a_purchase():
@@ -247,10 +261,22 @@ def test_a_bidder_whose_homes_are_outside_the_market_is_left_alone():
     mix = {"homes": 12, "bidders": {"zero-intelligence": 0.2}, "members": "pv+battery", "uptake": "bass"}
     scenario = peerwatt.Scenario(years=1, population=mix, seed=1)
     model = peerwatt.MarketModel(scenario)
-    ((bidder, its_homes),) = model.auctioneer._bidders
-    assert model._homes.trading.any() and not model._homes.trading[its_homes.rows].any()  # noqa: PT018
-    before, model._homes.own_orders = bidder.rng.bit_generator.state, 3
+    (bidder,) = model.simulation.market.floor.bidders
+    members, has_bidder = model.simulation.market.state.members, model.simulation.inputs.has_bidder
+    assert members.any()
+    assert not members[has_bidder].any()
+    before = bidder.rng.bit_generator.state
     model.advance(5)
-    assert model._homes.own_orders == 0
     model.step()
     assert bidder.rng.bit_generator.state == before
+
+
+def test_rewards_for_exports_are_shown_apart_from_the_charges_that_they_offset(tmp_path):
+    (tmp_path / "plans.csv").write_text("retailer,network,energy_c,feed_in_c\nmine,two-way,30,5\n")
+    (tmp_path / "networks.csv").write_text("network,export_c,export_offpeak_c\ntwo-way,2,-3\n")
+    homes = [home("a", retailer="mine", network="two-way", pv_year=1)]
+    tariffs = {f"tariffs.{name}": tmp_path / f"{name}.csv" for name in ("plans", "networks")}
+    found = peerwatt.run(given(tmp_path, homes, {"a": np.ones(8760)}, {"a": np.full(8760, 2 / 0.97)}, **tariffs))
+    # 1 kWh in each hour: 9 off-peak hours a day are rewarded, and 15 are charged.
+    assert found.bills.export_reward.sum() == pytest.approx(365 * 9 * 0.03)
+    assert found.bills.export_charge.sum() == pytest.approx(365 * (15 * 0.02 - 9 * 0.03))

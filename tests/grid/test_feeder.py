@@ -20,7 +20,7 @@ from peerwatt.grid.placing import place_homes
 from peerwatt.grid.solver import Solver
 from peerwatt.grid.street import street_commands
 from peerwatt.results import store
-from peerwatt.results.again import years_of_flows
+from peerwatt.results.replay import years_of_flows
 from peerwatt.results.so_far import RunSoFar
 
 # One ohm from a stiff 230 V source, so that V (230 - V) = P.

@@ -9,7 +9,7 @@ import pytest
 import peerwatt
 from peerwatt.environment.calendar import DataYear
 from peerwatt.grid.net_demand import economics
-from peerwatt.grid.net_demand.homes import shaving_level, with_batteries
+from peerwatt.grid.net_demand.homes import BatteryHomes, shaving_level
 from peerwatt.grid.net_demand.modes import bands, modes
 
 YEAR = DataYear(dt.date(2013, 1, 1), 60, "UTC")
@@ -18,7 +18,7 @@ MODES = modes(HOUR * 1.0, YEAR)
 
 
 def second_day(mode, day_kwh):
-    return with_batteries(np.tile(day_kwh, (1, 365)) * 1.0, MODES[mode], 6, 3.68, YEAR)[0, 24:48]
+    return BatteryHomes(np.tile(day_kwh, (1, 365)) * 1.0, 6, 3.68, YEAR).metered_kwh(MODES[mode])[0, 24:48]
 
 
 def test_the_shaving_level_leaves_just_the_batterys_energy_above_it():

@@ -6,14 +6,16 @@ import pytest
 import reference
 import scipy.optimize
 
-from peerwatt.market.auction import double_auction as k_double_auction
-from peerwatt.market.auction import pay_as_bid, trade_reduction
+from peerwatt.market.mechanisms import MECHANISMS
+from peerwatt.market.mechanisms.bill_sharing import bill_sharing
+from peerwatt.market.mechanisms.double_auction import double_auction
+from peerwatt.market.mechanisms.k_double_auction import k_double_auction
+from peerwatt.market.mechanisms.marginal_price import marginal_price
+from peerwatt.market.mechanisms.mid_market_rate import mid_market_rate
+from peerwatt.market.mechanisms.pay_as_bid import pay_as_bid
+from peerwatt.market.mechanisms.supply_demand_ratio import supply_demand_ratio
+from peerwatt.market.mechanisms.trade_reduction import trade_reduction
 from peerwatt.market.orders import Book, Fills
-from peerwatt.market.sharing import bill_sharing, mid_market_rate, supply_demand_ratio
-
-
-def double_auction(book, fills):
-    return k_double_auction(book, fills, 0.0)
 
 
 def halfway(book, fills):
@@ -47,6 +49,23 @@ def test_the_four_crossings(second_bid, second_ask, outcome):
     """Every (2020), figure 8.3, with numbers of our own. An outcome is the price, the last bid and the two shares."""
     bids, asks = [(2, 0.30), second_bid, (5, 0.05)], [(1, 0.10), second_ask, (5, 0.25)]
     assert clear(bids, asks) == (outcome, [2, 1, 0], [1, 2, 0])
+
+
+@pytest.mark.parametrize(
+    ("second_bid", "second_ask", "price"),
+    [
+        pytest.param((4, 0.20), (2, 0.15), 0.20, id="supply is short"),
+        pytest.param((1, 0.20), (4, 0.15), 0.15, id="demand is short"),
+        pytest.param((1, 0.20), (2, 0.15), 0.175, id="neither is"),
+        pytest.param((1 + 1e-12, 0.20), (2, 0.15), 0.175, id="neither is, but for rounding"),
+    ],
+)
+def test_the_partly_filled_order_sets_the_marginal_price(second_bid, second_ask, price):
+    outcome, bought, sold = clear(
+        [(2, 0.30), second_bid, (5, 0.05)], [(1, 0.10), second_ask, (5, 0.25)], marginal_price
+    )
+    assert outcome.price == price
+    assert bought + sold == pytest.approx([2, 1, 0, 1, 2, 0])
 
 
 def test_a_remainder_of_rounding_size_sets_no_price():
@@ -123,19 +142,11 @@ def test_the_other_rules_by_hand(rule, price, kwh, prices):
     assert [outcome.price, *fills, *payments] == pytest.approx([price, *kwh, *np.multiply(kwh, prices)])
 
 
-@pytest.mark.parametrize(
-    ("rule", "claims"),
-    [
-        (double_auction, "balanced rational efficient"),
-        (halfway, "balanced rational efficient"),
-        (pay_as_bid, "rational efficient"),
-        (trade_reduction, "rational"),
-        (mid_market_rate, "balanced rational"),
-        (supply_demand_ratio, "balanced"),
-        (bill_sharing, "balanced"),
-    ],
-)
-def test_each_rule_has_the_documented_properties_and_no_others(rule, claims):
+@pytest.mark.parametrize("mechanism", [each for each in MECHANISMS.values() if each.clear], ids=lambda each: each.name)
+def test_each_rule_has_the_properties_that_it_declares_and_no_others(mechanism):
+    def rule(book, fills):
+        return mechanism.clear(book, fills, *(key.default for key in mechanism.keys))
+
     random, holds = np.random.default_rng(2), {"balanced": True, "rational": True, "efficient": True}
     for _ in range(60):
         orders = np.column_stack(
@@ -149,4 +160,4 @@ def test_each_rule_has_the_documented_properties_and_no_others(rule, claims):
         holds["balanced"] &= side @ payments < 1e-9
         holds["rational"] &= (side * (price * fills - payments)).min() > -1e-9
         holds["efficient"] &= side * price @ fills > best - 1e-7
-    assert " ".join(name for name, held in holds.items() if held) == claims
+    assert holds == {name: getattr(mechanism, name) for name in holds}

@@ -20,7 +20,10 @@ import peerwatt
 RECORD = Path(__file__).with_name("0.1.0.json")
 THEN = json.loads(RECORD.read_text(encoding="utf-8"))
 # By scenario or command, a pattern for the figures that were wrong.
-CORRECTED = {}
+CORRECTED = {
+    # With no market, the bidder's batteries followed their modes.
+    "own-dispatch": r"no_market|gain|worse_off|by account/.*/1$",
+}
 
 
 def moved(name, then, now):
@@ -57,9 +60,14 @@ def test_a_call_that_worked_still_works(name):
     then, now = THEN["names"][name], observing.parameters(observing.public_objects()[name])
     by_place = [each for each in then if "POSITIONAL" in each[1]]
     assert now[: len(by_place)] == by_place
-    # Keywords that ** took may since have been spelt out.
-    assert [each for each in then if each not in now and each[1] != "VAR_KEYWORD"] == []
+    # Keywords that ** took may since have been spelt out. The model's seed went the other way, for batch_run's sake.
+    gone = [each[0] for each in then if each not in now and each[1] != "VAR_KEYWORD"]
+    assert gone == (["seed"] if name == "MarketModel" else [])
     assert [each for each in now if each not in then and each[2] is None and not each[1].startswith("VAR")] == []
+
+
+def test_the_model_takes_a_seed():
+    assert peerwatt.MarketModel("B", seed=7, years=1, population={"homes": 2}).settings["seed"] == 7
 
 
 def test_every_command_takes_the_arguments_that_it_took():

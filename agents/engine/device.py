@@ -1,0 +1,79 @@
+"""What the engine asks of a device."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import pandas as pd
+
+from peerwatt.agents.engine.order_book import OrderBuffer
+from peerwatt.agents.engine.state import Profiles, State
+from peerwatt.core.compiled import Floats
+from peerwatt.core.steps import Step
+from peerwatt.environment.keys import Key
+from peerwatt.environment.scenario import Scenario
+
+BILLS, SETTLEMENTS, FLOWS = "bills", "settlements", "flows"
+
+
+class Column(NamedTuple):
+    """A column of a run's tables. Where no feature in use gives it a value, it is zero."""
+
+    name: str
+    meaning: str
+    tables: tuple[str, ...] = (BILLS, SETTLEMENTS, FLOWS)
+
+
+@dataclass(frozen=True)
+class Population:
+    """What a run's devices are made from."""
+
+    scenario: Scenario
+    homes: pd.DataFrame  # which homes' decisions change as the run goes on
+    batteries: pd.DataFrame  # the catalogue
+
+
+class Device:
+    """All devices of one kind among some homes. The homes with a market and those without each have their own.
+
+    In an interval, `dispatch` adds what a device will draw to each home's `net_kwh`, and to its `load_kwh` if the home
+    uses that energy up. Nothing lasting changes until `commit`, after the market. What must outlast a month is an array
+    from `state.remember`, which puts it in the checkpoints.
+
+    Attributes
+    ----------
+    name, keys, columns : what it adds to scenarios and tables.
+    turn : devices are dispatched in rising order of this. Storage comes late, since it serves what the others leave.
+    values : by the name of a column, each home's value in the latest interval. Columns of bills and settlements are
+        summed from these.
+    """
+
+    name: ClassVar[str]
+    keys: ClassVar[tuple[Key, ...]] = ()
+    columns: ClassVar[tuple[Column, ...]] = ()
+    turn: ClassVar[int] = 0
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self.values: dict[str, Floats] = {}
+
+    @classmethod
+    def of(cls, state: State, population: Population) -> Self | None:
+        """A run's devices, or None if it will never have any."""
+        raise NotImplementedError
+
+    def start_year(self, year: int) -> None:
+        """Install and replace what is due in `year`, from 1. It may be called twice. Steps are then made anew."""
+
+    def dispatch(self, profiles: Profiles) -> list[Step]:
+        return []
+
+    def orders(self, buffer: OrderBuffer) -> list[Step]:
+        """For a device that trades on an account of its own: the steps that write its orders."""
+        return []
+
+    def commit(self, buffer: OrderBuffer) -> list[Step]:
+        return []
+
+    def month_end(self) -> dict[str, Floats]:
+        """Columns of the month's bills that are no sums."""
+        return {}

@@ -1,0 +1,359 @@
+"""The order of an interval. The market, its baseline, a household's design and net demand all run on this."""
+
+import functools
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from peerwatt.agents.engine import blocks, meter, order_book, peer_trades
+from peerwatt.agents.engine.device import Device
+from peerwatt.agents.engine.order_book import OutcomeLog, clearing, empty_buffer, homes_orders
+from peerwatt.agents.engine.rules import MarketRules
+from peerwatt.agents.engine.state import NOW, Now, Profiles, State, aligned_zeros, count_energy, count_money, zeros
+from peerwatt.core.compiled import Flags, Floats, Integers
+from peerwatt.core.steps import Step, Steps
+from peerwatt.market.charges import CHARGES
+from peerwatt.market.clearing_rule import Columns, TakerTerms
+from peerwatt.market.orders import Fills, Outcome
+
+_QUOTED_RATES = ("retail", "feed_in", "bid", "pv_ask", "local_buying", "local_selling")  # which Python code may read
+
+
+class PastMarket(NamedTuple):
+    """A year of a market that homes are too small to move."""
+
+    settlements: Columns
+    terms: TakerTerms
+
+
+def past_market(rules: MarketRules, settlements: Any, year: slice) -> PastMarket:
+    """From the columns of a log or a table of settlements, and the rules under which that `year` was cleared."""
+    names = (*Outcome._fields, "retail_import_kwh", "feed_in_kwh")
+    columns = {name: np.array(settlements[name][year]) for name in names}
+    return PastMarket(columns, rules.mechanism.price_taker(columns, *rules.mechanism_settings))
+
+
+class Stages(NamedTuple):
+    """An interval, cut where Python may step in."""
+
+    propose: Steps
+    order: Steps
+    clear: Steps
+    settle: Steps
+    whole: Steps
+    unpool: Callable[[], Steps]  # made only if it is wanted
+
+
+class Neighbourhood:
+    """Some homes and their devices, under one year's rules at a time.
+
+    Parameters
+    ----------
+    counted : the names of the flows, peaks and charges to sum by home and month and by interval. Bills need the
+        charges that households pay.
+    truthful : whether every order is at its home's reservation price.
+    alternatives : whether the homes are no neighbours, so that their total means nothing.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        profiles: Profiles,
+        devices: Sequence[Device],
+        counted: Collection[str],
+        *,
+        truthful: bool = True,
+        alternatives: bool = False,
+    ) -> None:
+        self.state = state
+        self.profiles: Profiles | None = _checked(profiles, state)
+        self.devices = sorted(devices, key=lambda device: device.turn)
+        self.counted = counted
+        self.truthful = truthful
+        self.alternatives = alternatives
+        self.past: PastMarket | None = None
+        self.has_book = False  # whether orders are written and cleared this year
+        self.trading = aligned_zeros(state.count)  # 1 or 0, like the next
+        self.automatic = aligned_zeros(state.count)  # trading, with its orders written by compiled code
+        self.buffer = self.spare_buffer = empty_buffer(0)
+        self._recording: tuple[int, Integers, Floats] | None = None
+        self._clear_demand()
+        self.forget_steps()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "stages"}
+
+    @property
+    def done(self) -> int:
+        """Intervals settled."""
+        return int(self.state.now["done"])
+
+    @property
+    def proposed(self) -> int:
+        """The interval that the flows are for."""
+        return int(self.state.now["proposed"])
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        """By name, each home's value in the latest interval."""
+        found = self.state.flows._asdict() | self.state.trades._asdict()
+        return found | {name: values for device in self.devices for name, values in device.values.items()}
+
+    def start_year(
+        self,
+        year: int,
+        rules: MarketRules,
+        members: Flags,
+        *,
+        in_python: Flags | bool = False,
+        past: PastMarket | None = None,
+    ) -> None:
+        """Bring in the rules, admit the `members`, and let the devices be installed.
+
+        Members that are `in_python` get their orders from there. With a `past` market, all members take its prices.
+        """
+        state = self.state
+        state.enact(rules)
+        state.members = members
+        self.past = past
+        self.has_book = past is None and bool(members.any())
+        self.trading[:] = members
+        self.automatic[:] = members & ~np.asarray(in_python)
+        self._clear_demand()
+        flows = state.flows
+        stale = [flows.curtailed_by_limit_kwh, flows.curtailed_kwh, flows.over_limit_kwh]  # if no step writes them now
+        if self.has_book:
+            self.make_room(0)
+        else:
+            state.now["any_trades"] = self.buffer.used["orders"] = 0
+            stale += state.trades
+        for values in stale:
+            values.fill(0.0)
+        for device in self.devices:
+            device.start_year(year)
+        self.forget_steps()
+
+    def make_room(self, more_orders: int) -> None:
+        """For so many orders beyond the three that each home may have. Those in the book stay."""
+        places = 3 * self.state.count + 2 * len(self.state.rules.tariffs.blocks.end_kwh) + 2 * len(self.devices) + 1
+        if places + more_orders > len(self.buffer.source):
+            larger = empty_buffer(places + 2 * more_orders)
+            order_book.copy_orders(self.buffer, larger, int(self.buffer.used["orders"]))
+            self.buffer = larger
+            self.spare_buffer = empty_buffer(len(larger.source))
+            self.forget_steps()
+
+    def forget_steps(self) -> None:
+        vars(self).pop("stages", None)
+        self.state.now["new_steps"] = True
+
+    def run_until(self, end: int) -> None:
+        """Settle every interval before `end`, in compiled code alone."""
+        self.stages.whole.run(int(end) - self.done)
+
+    def record(self, rows: Integers, metered_kwh: Floats) -> None:
+        """Let the next intervals fill a table of intervals by homes with what passes these homes' meters."""
+        self._recording = self.done, np.arange(self.state.count)[rows], metered_kwh.reshape(-1, len(rows))
+        self.forget_steps()
+
+    def whole_book(self) -> order_book.OrderBuffer:
+        """The last interval's orders, each in a place of its own. Where they were pooled, it is cleared again so."""
+        if not (self.has_book and self.state.rules.mechanism.pools):
+            return self.buffer
+        order_book.copy_orders(self.buffer, self.spare_buffer, int(self.buffer.used["before_homes"]))
+        self.stages.unpool().run()
+        return self.spare_buffer
+
+    @functools.cached_property
+    def stages(self) -> Stages:
+        """The order of an interval. A step is there only if the year's rules and devices need it."""
+        state = self.state
+        for name in _QUOTED_RATES if state.quotes else ():
+            state.rate(name)
+        dispatch = [*self._dispatch()]
+        order = [*self._order()]
+        clear = [*self._clear()]
+        settle = [*self._settle_with_peers(), *self._settle_with_retailer(), *self._close()]
+        propose = [*self._begin(), *state.look_up_rates(), *dispatch]
+        whole = propose + order + clear + settle
+        unpool = functools.cache(lambda: Steps(self._unpool()))
+        return Stages(Steps(propose), Steps(order), Steps(clear), Steps(settle), Steps(whole), unpool)
+
+    def _begin(self) -> Iterator[Step]:
+        state, tariffs = self.state, self.state.rules.tariffs
+        yield Step(meter.begin_interval, state.now, tariffs.period)
+        bought_kwh = state.remember("block_kwh", state.count)
+        if state.rules.has_blocks:
+            yield Step(
+                blocks.find_blocks, state.now, state.year.per_day, tariffs.blocks, state.plan, bought_kwh, state.column
+            )
+
+    def _dispatch(self) -> Iterator[Step]:
+        """Each home works out what it needs or can spare."""
+        state = self.state
+        assert self.profiles is not None, "the run has finished"
+        yield Step(meter.read_load_and_pv, state.now, self.profiles, state.pv_share, state.flows)
+        for device in self.devices:
+            yield from device.dispatch(self.profiles)
+        yield from self.curtail_to_limit()
+        if self.has_book:
+            yield from self._open(self.buffer)
+
+    def curtail_to_limit(self) -> Iterator[Step]:
+        if "export_limit_kwh" in self.state.rules.in_use:
+            yield Step(meter.curtail_to_limit, self.state.rate("export_limit_kwh"), self.state.flows)
+
+    def _open(self, buffer: order_book.OrderBuffer) -> Iterator[Step]:
+        yield Step(order_book.open_book, buffer)
+        for device in self.devices:
+            yield from device.orders(buffer)
+
+    def _order(self) -> Iterator[Step]:
+        if self.has_book:
+            yield from homes_orders(self.state, self.buffer, self.automatic, pooled=self.state.rules.mechanism.pools)
+
+    def _clear(self) -> Iterator[Step]:
+        state = self.state
+        if self.past:
+            prices = state.rate("bid"), state.rate("pv_ask")
+            homes = self.trading, state.flows, state.trades
+            yield Step(peer_trades.take_prices, state.now, self.past.terms, *prices, *homes, state.log["price"])
+        elif self.has_book:
+            yield from self._clearing(self.buffer, state.now, state.logs(OutcomeLog))
+
+    def _clearing(self, buffer: order_book.OrderBuffer, now: Now, log: OutcomeLog) -> Iterator[Step]:
+        rules = self.state.rules
+        if rules.mechanism.clear:
+            yield Step(clearing(rules.mechanism.clear), now, buffer, log, tuple(rules.mechanism_settings))
+
+    def _unpool(self) -> Iterator[Step]:
+        yield from homes_orders(self.state, self.spare_buffer, self.automatic, pooled=False)
+        yield from self._clearing(self.spare_buffer, np.zeros((), NOW), zeros(OutcomeLog, 1))  # which is not logged
+
+    def _settle_with_peers(self) -> Iterator[Step]:
+        state, fees = self.state, self.state.rules.fees
+        now, traded = state.now, state.flag("any_trades")
+        if self.has_book:
+            per_kwh = zeros(Fills, 2 * len(state.rules.tariffs.blocks.end_kwh))
+            homes = state.column, self.automatic, state.flows.net_kwh, state.trades
+            yield Step(order_book.hand_back_fills, now, self.buffer, per_kwh, *homes)
+            yield Step(peer_trades.pay_trader, now, fees, self.buffer, state.log["trader_revenue"], when=traded)
+            yield from self._measure_gain()
+        if self.has_book or self.past:
+            local = state.rate("local_buying"), state.rate("local_selling")
+            month = peer_trades.PeerTotals(*(state.totals[name] for name in peer_trades.PeerTotals._fields))
+            log = state.logs(peer_trades.PeerLog)
+            yield Step(peer_trades.settle_with_peers, now, fees, *local, state.trades, month, log, when=traded)
+
+    def _measure_gain(self) -> Iterator[Step]:
+        """The gain from trade by reservation prices: what was captured, and the most that there was."""
+        state, spare = self.state, self.spare_buffer
+        now, traded = state.now, state.flag("any_trades")
+        captured, best = state.log["gain_from_trade"], state.log["best_gain_from_trade"]
+        if self.truthful and state.rules.mechanism.efficient:
+            yield Step(peer_trades.gain_in_book, now, self.buffer, captured, when=traded)
+            yield Step(peer_trades.gain_in_book, now, self.buffer, best, when=traded)
+            return
+        prices = state.rate("bid"), state.rate("pv_ask"), state.flows.offer_price
+        yield Step(
+            peer_trades.gain_at_reservation_prices, now, *prices, state.trades, self.buffer, captured, when=traded
+        )
+        yield from self._open(spare)
+        yield from homes_orders(state, spare, self.trading, pooled=True)
+        yield Step(peer_trades.clear_for_best_gain, spare)
+        yield Step(peer_trades.gain_in_book, now, spare, best)
+
+    def _settle_with_retailer(self) -> Iterator[Step]:
+        state, rules = self.state, self.state.rules
+        curtailing = not rules.in_use.isdisjoint({"curtails", "export_limit_kwh", "import_limit_kwh"})
+        if curtailing:
+            limits = state.rate("curtails"), state.rate("import_limit_kwh")
+            yield Step(meter.curtail_by_price, *limits, state.trades, state.flows)
+        yield Step(meter.read_meters, state.now, curtailing, state.trades, state.flows)
+        for device in self.devices:
+            yield from device.commit(self.buffer)
+        idle = () if curtailing else ("curtailed_kwh", "over_limit_kwh")
+        yield from self._count(idle)
+        if rules.has_blocks:
+            homes = state.column, state.flows.retail_import_kwh, state.remember("block_kwh", state.count)
+            cost = state.totals["retail_cost"], state.log["retail_cost"]
+            yield Step(blocks.fill_blocks, state.now, rules.tariffs.blocks, rules.rates["retail"], *homes, *cost)
+
+    def _count(self, idle: Collection[str]) -> Iterator[Step]:
+        """Each flow, and the charges on it, into the month's totals and the log."""
+        state = self.state
+        for flow, kwh in self.values.items():
+            if flow in idle:
+                continue
+            when = {"when": state.flag("any_feed_in")} if flow == "feed_in_kwh" else {}
+            if flow in self.counted:
+                yield Step(count_energy, state.now, kwh, state.totals[flow], state.log[flow], **when)
+            charges = [
+                name for charge in CHARGES.values() if charge.on == flow for name in (charge.name, charge.reward)
+            ]
+            for name in charges:
+                if name in self.counted and name in state.rules.in_use:
+                    sums = state.totals[name], state.log[name]
+                    yield Step(count_money, state.now, kwh, state.rate(name), *sums, **when)
+
+    def _close(self) -> Iterator[Step]:
+        state, now, metered_kwh = self.state, self.state.now, self.state.flows.metered_kwh
+        in_window = state.rules.tariffs.in_demand_window
+        if "peak_import_kw" in self.counted:
+            yield Step(meter.track_peaks, metered_kwh, state.totals["peak_import_kwh"], state.totals["peak_export_kwh"])
+        whole = self.past.settlements if self.past else None if self.alternatives else state.log
+        if state.rules.scenario["tariffs.coincident_demand"] and whole is not None:
+            together = whole["retail_import_kwh"], whole["feed_in_kwh"], self._highest_kwh
+            yield Step(meter.track_coincident_demand, now, in_window, *together, metered_kwh, self._demand_kwh)
+        elif len(self._demand_kwh):
+            yield Step(meter.track_demand, now, in_window, metered_kwh, self._demand_kwh)
+        if "recent prices" in state.remembered:
+            yield Step(meter.recall_price, now, state.log["price"], state.recent_prices())
+        if self._recording:
+            first, rows, recorded_kwh = self._recording
+            yield Step(meter.record_meters, now, first, rows, metered_kwh, recorded_kwh)
+        yield Step(meter.end_interval, now)
+
+    @property
+    def demand_kw(self) -> Floats:
+        """Demand windows by homes, in the month so far."""
+        return self._demand_kwh / self.state.year.interval_hours
+
+    def month_so_far(self) -> dict[str, Floats]:
+        """A copy of each home's totals."""
+        totals = {name: values.copy() for name, values in self.state.totals.items()}
+        for name in {"peak_import_kwh", "peak_export_kwh"} & totals.keys():
+            totals[name.removesuffix("h")] = totals.pop(name) / self.state.year.interval_hours
+        totals["demand_kw"] = self.demand_kw
+        for device in self.devices:
+            totals |= device.month_end()
+        return totals
+
+    def start_month(self) -> None:
+        for values in (*self.state.totals.values(), self._demand_kwh):
+            values.fill(0.0)
+        self._highest_kwh.fill(-np.inf)
+
+    def _clear_demand(self) -> None:
+        windows = self.state.rules.tariffs.in_demand_window.shape[1]
+        self._demand_kwh = np.zeros((windows, self.state.count))
+        self._highest_kwh = np.full(windows, -np.inf)
+
+
+def _checked(profiles: Profiles, state: State) -> Profiles:
+    """The same, with no column for each home where each has its own. Compiled code checks no index."""
+
+    def columns(given: Any, table: Floats) -> Any:
+        given = given if len(given) else np.arange(table.shape[1])
+        if len(given) != state.count or given.max() >= table.shape[1]:
+            raise TypeError(f"profiles of shape {table.shape} do not fit {state.count} homes")
+        return np.zeros(0, np.uint32) if (given == np.arange(state.count)).all() else given
+
+    lengths = {len(profiles.load_kwh), len(profiles.pv_row), len(state.year)}
+    if len(lengths) > 1 or profiles.pv_row.max() >= len(profiles.pv_kwh):
+        raise TypeError(f"profiles do not fit a year of {len(state.year)} intervals")
+    return profiles._replace(
+        load_column=columns(profiles.load_column, profiles.load_kwh),
+        pv_column=columns(profiles.pv_column, profiles.pv_kwh),
+    )

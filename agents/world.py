@@ -1,0 +1,131 @@
+"""A run's homes with the market, or the same homes without one."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peerwatt.agents.bidders.behaviours import BEHAVIOURS
+from peerwatt.agents.bidders.bidder import Bidder, controls_batteries
+from peerwatt.agents.bidders.trading_floor import TradingFloor
+from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
+from peerwatt.agents.devices import DEVICES
+from peerwatt.agents.devices.home_battery import HomeBatteries
+from peerwatt.agents.engine import billing
+from peerwatt.agents.engine.device import BILLS, SETTLEMENTS, Population
+from peerwatt.agents.engine.neighbourhood import Neighbourhood, PastMarket
+from peerwatt.agents.engine.rules import MarketRules
+from peerwatt.agents.engine.state import Profiles, State, Trades
+from peerwatt.agents.equipment import members, signed_up
+from peerwatt.agents.population.inputs import Inputs
+from peerwatt.agents.pv import ageing
+from peerwatt.core.compiled import Flags, Floats, Integers
+from peerwatt.core.seeds import stream
+from peerwatt.environment.scenario import Scenario, own_code
+from peerwatt.environment.user_code import make_instance
+from peerwatt.market import ledger
+from peerwatt.market.charges import CHARGES
+from peerwatt.market.clearing_rule import Columns
+from peerwatt.market.mechanism import Mechanism
+
+
+class World:
+    """The two differ only in that nobody is a member where there is no `market`, and that less is counted there.
+
+    With `takes_prices` no Python takes part, and the homes only trade at a past market's prices.
+    """
+
+    def __init__(
+        self, inputs: Inputs, profiles: Profiles, rules: MarketRules, *, market: bool, takes_prices: bool = False
+    ) -> None:
+        self.inputs = inputs
+        self._market = market
+        table, scenario = inputs.homes, inputs.scenario
+        bidders = [] if takes_prices else [pair for pair in _bidders(inputs) if market or controls_batteries(pair[0])]
+        places = {plan: place for place, plan in enumerate(rules.tariffs.plans)}
+        plan = np.array([places[plan] for plan in zip(table.retailer, table.network, strict=True)], dtype=np.uint32)
+        self.state = State(inputs.year, len(inputs.policies), plan, rules, quotes=market or bool(bidders))
+
+        population = Population(scenario, table, inputs.batteries)
+        devices = [device for kind in DEVICES.values() if (device := kind.of(self.state, population))]
+        (home_batteries,) = (device for device in devices if isinstance(device, HomeBatteries))
+        self.batteries = home_batteries.batteries
+        columns = [*columns_of(BILLS), *columns_of(SETTLEMENTS)] if market else WITH_NO_MARKET[SETTLEMENTS]
+        counted = {*CHARGES, *columns} - set(Trades._fields)  # which are summed as they are settled
+        self._in_python: Flags = inputs.uses_own_class | inputs.has_bidder
+        self.homes = Neighbourhood(self.state, profiles, devices, counted, truthful=not self._in_python.any())
+        mechanisms = _mechanisms(scenario) if market and not takes_prices else {}
+        self.floor = TradingFloor(self.homes, home_batteries, table.home, bidders, mechanisms)
+        ratchets = any(policy.tariffs.monthly.ratchets for policy in inputs.policies)
+        self._biller = billing.Biller(inputs.year, plan, ratchets=ratchets)
+
+    def start_year(self, year: int, rules: MarketRules, past: tuple[PastMarket, Flags] | None = None) -> None:
+        """Install and age PV, and admit those who trade: by the table of homes, or a `past` market's members."""
+        table = self.inputs.homes
+        self.state.pv_share[:] = np.where(self.inputs.net_metered, 1, ageing(year - table.pv_year.to_numpy() + 1))
+        market, trading = past or (None, members(table, rules.scenario, year) & self._market)
+        self.homes.start_year(year, rules, trading, in_python=self._in_python, past=market)
+        self.floor.start_year(signed_up(table, rules.scenario, year))
+
+    def bills(self, month: int, market_totals: Columns | None = None) -> billing.Bills:
+        """Each home's month that has just ended, counted from the run's first."""
+        state = self.state
+        totals = billing.stacked([self.homes.month_so_far()])
+        months = self._biller.bills(state.rules, month, totals, state.members, market_totals)
+        bills = {name: values[0] for name, values in months.items()}
+        if self.floor.mechanism is not None:
+            shown = billing.statement(bills)
+            frame = pd.DataFrame({"home": self.inputs.homes.home})
+            frame = frame.assign(**{name: shown.get(name, 0.0) for name in columns_of(BILLS)})
+            calendar_month = self.inputs.year.times[self.homes.proposed % len(self.inputs.year)].month
+            bills["adjustment"] = self.floor.adjustments(frame.assign(year=month // 12 + 1, month=calendar_month))
+        return bills
+
+    def accounts(self, bills: billing.Bills, first_interval: int) -> ledger.Postings:
+        names = (*CHARGES, *ledger.PEER_AMOUNTS)
+        log = {
+            name: values[first_interval : self.homes.done] for name, values in self.state.log.items() if name in names
+        }
+        return billing.accounts(bills, log, self.state.rules.scenario["tariffs.tax_rate"])
+
+    def start_month(self) -> None:
+        self._biller.remember(self.state.rules, self.homes.demand_kw[None])
+        self.homes.start_month()
+
+    def checkpoint(self) -> Floats:
+        """All that one month hands on to the next, but for what Python code holds."""
+        return np.concatenate(self._remembered())
+
+    def restore(self, done: int, checkpoint: Floats) -> None:
+        arrays = self._remembered()
+        ends = np.cumsum([len(array) for array in arrays])
+        for array, kept in zip(arrays, np.split(checkpoint, ends[:-1]), strict=True):
+            array[:] = kept
+        self.state.now["done"] = done
+
+    def _remembered(self) -> list[Floats]:
+        self.homes.stages  # noqa: B018, since making the steps makes what they remember
+        return [self.state.remembered[name] for name in sorted(self.state.remembered)]
+
+
+def _mechanisms(scenario: Scenario) -> dict[Any, Mechanism]:
+    """An instance of each of the user's rules, by the setting that names it."""
+    named = [reference for key, reference in own_code(scenario) if key == "market.mechanism"]
+    mechanisms = {reference: make_instance("market.mechanism", reference, Mechanism) for reference in named}
+    for mechanism in mechanisms.values():
+        mechanism.rng = stream(scenario["seed"], "mechanism")
+    return mechanisms
+
+
+def _bidders(inputs: Inputs) -> list[tuple[Bidder, Integers]]:
+    """A new instance of each behaviour that some homes have, with their rows."""
+    scenario = inputs.scenario
+    own = functools.partial(make_instance, "population.bidder", scenario["population.bidder"], Bidder)
+    found = []
+    for name, make in (BEHAVIOURS | {"own": own}).items() if inputs.has_bidder.any() else ():
+        if len(rows := np.flatnonzero(inputs.has_bidder & (inputs.homes.bidder == name))):
+            bidder = make()
+            bidder.rng = stream(scenario["seed"], "bidder", name)
+            found.append((bidder, rows))
+    return found

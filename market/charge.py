@@ -1,0 +1,72 @@
+"""A charge: who pays whom, and how much. Bills, accounts and tables are made from the list of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from peerwatt.core.compiled import Flags, Floats, Integers, Places
+from peerwatt.environment.keys import Key
+from peerwatt.environment.tariffs.policy import Policy
+from peerwatt.market.clearing_rule import ClearingRule, Columns
+
+HOUSEHOLDS = "households"
+
+
+@dataclass(frozen=True, kw_only=True)
+class BillingPeriod:
+    """What is known at the end of some months in a row. Arrays of amounts are months by homes."""
+
+    policy: Policy
+    mechanism: ClearingRule
+    months: Integers  # of the data year, from 0
+    days: Integers  # months by 1
+    plan: Places  # of each home
+    members: Flags
+    totals: Columns  # of energy, and of the charges on it
+    members_totals: Callable[[], Columns]  # the same, summed over the market's members
+    demand_kw: Floats  # months by demand windows by homes
+    past_demand_kw: list[Floats]  # of earlier months, the latest last
+
+
+@dataclass(frozen=True, kw_only=True)
+class Charge:
+    """Give either `on` and `rate`, or `monthly`. Amounts are dollars, and are negative where the payee pays.
+
+    Attributes
+    ----------
+    name : its column in the bills if households pay or receive it, and its component in the accounts.
+    meaning : for the reference page.
+    payer, payee : accounts of the ledger.
+    taxed : whether the amount includes tax, which the payee passes on.
+    on : the flow that bears it in each interval, such as `retail_import_kwh`.
+    rate : from a year's policy, the dollars for a kWh of that flow, as periods by columns of the tariff.
+    reward : the name of a column of the bills that shows apart what is paid back where that rate is negative.
+    monthly : from a `BillingPeriod`, each home's amount in each month.
+    """
+
+    name: str
+    meaning: str
+    payer: str
+    payee: str
+    taxed: bool = False
+    on: str = ""
+    rate: Callable[[Policy], Floats] | None = None
+    reward: str = ""
+    monthly: Callable[[BillingPeriod], Floats] | None = None
+    keys: tuple[Key, ...] = ()
+
+
+def listed_rate(component: str) -> Callable[[Policy], Floats]:
+    """A rate for a kWh, as the tariff has it."""
+    return lambda policy: policy.tariffs.per_kwh[component]
+
+
+def standing(component: str) -> Callable[[BillingPeriod], Floats]:
+    """A charge by the day or the month, as the tariff has it."""
+    return lambda period: period.policy.tariffs.monthly.standing[component][period.months[:, None], period.plan]
+
+
+def on_demand(component: str) -> Callable[[BillingPeriod], Floats]:
+    """A charge on the month's highest import in each demand window, as the tariff has it."""
+    return lambda period: period.policy.tariffs.monthly.demand_due(
+        component, period.months, period.plan, period.demand_kw, period.past_demand_kw
+    )

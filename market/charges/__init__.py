@@ -1,0 +1,12 @@
+"""Every charge but those on trades with peers: a file for each party's, and a line here."""
+
+from peerwatt.environment.keys import Registry
+from peerwatt.market.charges.network import NETWORK_CHARGES
+from peerwatt.market.charges.retail import RETAIL_CHARGES
+from peerwatt.market.charges.trader import TRADER_CHARGES
+
+CHARGES = Registry(
+    *RETAIL_CHARGES,
+    *NETWORK_CHARGES,
+    *TRADER_CHARGES,
+)

@@ -1,0 +1,201 @@
+"""Features in random combinations. A new feature adds a line to FEATURES, and must pass with all the others."""
+
+import copy
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import same_tables, year_of
+
+import peerwatt
+from peerwatt.agents.controllers import CONTROLLERS
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.market.mechanisms import MECHANISMS
+from peerwatt.results.so_far import RunSoFar
+
+CASES = 16
+
+
+class Dumping(peerwatt.Bidder):
+    """Pays peers to take its PV, and runs its batteries by chance."""
+
+    def dispatch(self, homes):
+        return self.rng.normal(0, 2, len(homes)) if homes.hour % 6 == 0 else None
+
+    def bid(self, homes):
+        return {"pv_ask_price": -0.05}
+
+
+class Halving(peerwatt.Prosumer):
+    def orders(self):
+        halves = [peerwatt.Order(o.side, o.kwh / 2, o.price, o.source) for o in super().orders()]
+        return halves * 2
+
+
+class Subsidy(peerwatt.Mechanism):
+    """Sellers pay buyers, and the trader hands its margin back."""
+
+    def clear(self, book):
+        buying = book.side > 0
+        demand, supply = book.kwh[buying].sum(), book.kwh[~buying].sum()
+        fills = book.kwh * min(demand, supply) / np.where(buying, demand, supply)
+        return fills, fills * -0.02
+
+    def end_month(self, bills):
+        return -bills.trader_part
+
+
+def tariffs(name):
+    return {f"tariffs.{table}": f"{name}-{table}.csv" for table in ("plans", "networks")}
+
+
+# Each line's options are dealt out to the cases, so that every one is used, and met with others at random.
+FEATURES = [
+    [{"market.mechanism": name} for name in (*MECHANISMS, Subsidy)],
+    [{}, tariffs("spot") | {"tariffs.price_series": "prices.csv"}, tariffs("blocks")],
+    [{}, {"tariffs.export_charge_on_trades": True}],
+    [{}, {"tariffs.export_limit_kw": 1.5}, {"tariffs.import_limit_kw": 1.5}, {"tariffs.export_charge": 0.09}],
+    [{}, {"tariffs.coincident_demand": True, "tariffs.network_energy_factor": 0.5}],
+    [{}, {"population.battery_modes": dict.fromkeys(CONTROLLERS, 1 / len(CONTROLLERS))}],
+    [{}, {"community.capacity_kwh": 15, "community.local_charge_factor": 0}],
+    [{}, {"market.fee_per_kwh": 0.01, "market.buyer_margin_share": 0.8, "market.local_charge_factor": 0.2}],
+    [{}, {"population.participation": 0.7}, {"trader.membership_fee": 30, "trader.leave_below": 0}],
+    [{"population.uptake": "bass"}, {"population.uptake": "responsive"}],
+    [{}, {"changes.2.market.mechanism": "pay-as-bid"}, {"changes.2.tariffs.feed_in_factor": 0}],
+    [{}, {}, {}, {"interval_minutes": 30}],
+    [
+        *[{}] * 4,
+        {"population.bidders": dict.fromkeys(("roth-erev", "zero-intelligence", "cost-covering", "break-even"), 0.2)},
+        {"population.bidder": Dumping, "population.bidders.own": 0.7},
+        {"population.prosumer": Halving, "population.prosumer_share": 0.15},
+        {},
+    ],
+]
+
+
+def combinations():
+    random = np.random.default_rng(0)
+    dealt = [random.permutation(CASES) % len(options) for options in FEATURES]
+    for case in range(CASES):
+        chosen = [options[places[case]].items() for options, places in zip(FEATURES, dealt, strict=True)]
+        base = {
+            "seed": case,
+            "years": 2,
+            "population.homes": 9,
+            "uptake.battery_start": 0.5,
+            "batteries.cost_factor": 0.2,
+        }
+        yield base | dict(itertools.chain(*chosen))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("combinations")
+    times = year_of()
+    midday = np.exp(-(((times.hour - 12) / 3) ** 2))
+    prices = pd.DataFrame({"start": times, "price_aud_per_mwh": np.round(120 - 300 * midday * (times.day % 3 == 0))})
+    prices.to_csv(folder / "prices.csv", index=False)
+    tables = {
+        "spot-plans": "retailer,network,energy_c,series_factor,feed_in_series_factor\nspot,n,5,1,1\nfixed,n,30,,1\n",
+        "spot-networks": "network,duos_c,tuos_c,export_c\nn,2,1,-12\n",
+        "blocks-plans": "retailer,network,block1_c,block1_kwh,block2_c,block_period,feed_in_c,demand_high_c_per_kw_day,"
+        "ratchet_share\nrising,n,20,6,35,day,4,20,0.8\nfalling,n,30,150,18,month,6,,\n",
+        "blocks-networks": "network,duos_c,tuos_c\nn,4,1\n",
+    }
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(text)
+    return folder
+
+
+@pytest.fixture(scope="module", params=list(combinations()), ids=lambda settings: str(settings["seed"]))
+def run(request, folder):
+    settings = {key: folder / value if str(value).endswith(".csv") else value for key, value in request.param.items()}
+    return peerwatt.run(peerwatt.Scenario("B", settings))
+
+
+def close(first, second):
+    np.testing.assert_allclose(first, second, atol=1e-7, rtol=1e-10)
+
+
+def test_energy_balances(run):
+    s, b = run.settlements, run.bills
+    used = s.load_kwh + s.charge_kwh + s.feed_in_kwh + s.curtailed_kwh + s.community_bought_kwh
+    close(used, s.pv_kwh + s.discharge_kwh + s.retail_import_kwh + s.community_sold_kwh)
+    close(s.traded_kwh, s.pv_sold_kwh + s.battery_sold_kwh + s.community_sold_kwh)
+    used = b.load_kwh + b.charge_kwh + b.feed_in_kwh + b.curtailed_kwh + b.p2p_sold_kwh
+    close(used, b.pv_kwh + b.discharge_kwh + b.retail_import_kwh + b.p2p_bought_kwh)
+    assert min(table.filter(like="_kwh").min().min() for table in (s, b)) > -1e-9
+
+
+def test_money_balances(run):
+    s, months = run.settlements, ["year", "month"]
+    close(s.household_cost, s.filter(like="_revenue").sum(axis=1))
+    received = run.accounts.query("account != 'households'").groupby(months)[["amount", "no_market_amount"]].sum()
+    paid = run.bills.groupby(months)[["bill", "no_market_bill"]].sum()
+    close(paid, received)
+    for account in ("trader", "distribution", "transmission"):
+        on_bills = run.bills[f"{account}_part"].sum()
+        if not s.community_bought_kwh.any():  # whose fees are on no home's bill
+            has_surplus = account == "trader" and not all(rule.balanced for rule in rules_of(run))
+            assert on_bills <= run.summary[f"{account}_revenue"] + 1e-6
+            assert has_surplus or on_bills == pytest.approx(run.summary[f"{account}_revenue"], abs=1e-6)
+
+
+def rules_of(run):
+    names = [
+        run.scenario["market.mechanism"],
+        *(value for _, key, value in run.scenario["changes"] if "mechanism" in key),
+    ]
+    return [MECHANISMS[name] for name in names if name in MECHANISMS]
+
+
+def test_stepping_copying_and_replaying_give_what_running_straight_through_gave(run, tmp_path):
+    model = peerwatt.MarketModel(run.scenario)
+    year = model.total_steps // 2
+    model.advance(year - 3)
+    for _ in range(6):  # over the year's end
+        model.step()
+    model = copy.deepcopy(model)
+    noon = year + 45 * year // 365 + year // 730
+    model.advance(noon - model.steps)
+    model.step()
+    lived = pd.DataFrame({name: model.prosumers.get(name) for name in ("p2p_bought_kwh", "feed_in_kwh", "stored_kwh")})
+    time = model.timestamp
+    same_tables(peerwatt.run(model), run)
+
+    if any(
+        isinstance(run.scenario[key], type) for key in ("market.mechanism", "population.bidder", "population.prosumer")
+    ):
+        replayed = RunSoFar(model, Reuse()).interval(2, time)  # a stored run never runs a user's class
+    else:
+        run.save(tmp_path / "run")
+        replayed = peerwatt.load_run(tmp_path / "run").interval(2, time)
+    pd.testing.assert_frame_equal(replayed.flows[list(lived)], lived, check_exact=True)
+    close(replayed.orders.query("kind == 'bid'").filled_kwh.sum(), replayed.settlement.traded_kwh)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"population.bidder": Dumping},
+        {"tariffs.export_charge_on_trades": True, "tariffs.price_series": "prices.csv", **tariffs("spot")},
+    ],
+    ids=["a bidder that pays to sell", "a reward for exports"],
+)
+def test_trades_at_negative_prices_are_settled_with_a_margin_on_their_size(folder, settings):
+    files = {key: folder / value for key, value in settings.items() if str(value).endswith(".csv")}
+    found = peerwatt.run(peerwatt.Scenario("B", settings | files, years=1, population={"homes": 12}))
+    rows = found.settlements.query("price < 0")
+    assert len(rows) > 100
+    # Each side bears half of the margin of 20 %: a buyer is paid 90 % of the price, and a seller pays 109.09 %.
+    close(rows.trader_revenue, -rows.price * rows.traded_kwh * (0.1 + 1 - 1 / 1.1))
+    close(rows.price_paid - rows.price_received, (rows.trader_revenue + rows.local_charge) / rows.traded_kwh)
+    close(found.bills.bill.sum(), sum(value for name, value in found.summary.items() if name.endswith("_revenue")))
+
+
+def test_the_cases_meet_every_option():
+    cases = list(combinations())
+    assert [
+        each for options in FEATURES for each in options if not any(each.items() <= case.items() for case in cases)
+    ] == []
