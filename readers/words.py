@@ -66,7 +66,9 @@ def _vocabulary(language: str | None = None) -> dict[str, frozenset[str]]:
 
 
 def is_english(text: str) -> bool:
-    return any(word in _vocabulary("en") for word in words(text))
+    """Whether a heading has an English word. UTC is everyone's, and counts only alone."""
+    own = [word for word in words(text) if word not in ("utc", "gmt") and not word.isdecimal()]
+    return any(word in _vocabulary("en") for word in own or words(text))
 
 
 @functools.lru_cache(2**12)

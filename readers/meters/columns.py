@@ -263,7 +263,7 @@ class Columns:
         text, values = self.table.described(name), self.values(name)
         if not np.nansum(np.abs(values)) or (self._is_dial(name) and not any(map(self._is_dial, known))):
             return False
-        if unit_of(text) or role_of(text) == EXPORT:
+        if meanings(text) & set(UNITS) or role_of(text) == EXPORT:
             return True
         distinct = np.unique(values[~np.isnan(values)][:5000])
         is_code = len(distinct) == 1 or (len(distinct) <= _FEW_LABELS and not (distinct % 1).any())
