@@ -71,7 +71,7 @@ def scripts() -> Path:
 
 
 def succeeds(*command: str) -> bool:
-    return subprocess.call(command, stdout=sys.stderr) == 0  # standard output is kept for the command's answer
+    return subprocess.call(command, stdout=subprocess.DEVNULL) == 0  # errors still show
 
 
 def install(*arguments: str) -> None:
