@@ -48,7 +48,10 @@ def read_price_series(
     stamps = read_timed_table(file, Hints(_KEY, named, year.timezone))
     table, found = stamps.table, list(stamps.table.notes)
     column = table.column_named(named["price"][0], _KEY) if "price" in named else _price_column(stamps, currency)
-    divisor = _divisor(table, column, currency, scenario[_UNIT_KEY] if scenario else None)
+    unit = scenario[_UNIT_KEY] if scenario else None
+    if unit and _terms(table.described(column)) & _KWH_IN.keys():
+        found.append(f"{table.headings[column]} gives its own unit, which was used in place of {_UNIT_KEY}")
+    divisor = _divisor(table, column, currency, unit)
     prices = table.numbers(column, -_MOST, _MOST, needed=False) / divisor
     rows = _one_series(stamps, named.get("series", ()), found)
     prices = prices[rows]

@@ -155,7 +155,9 @@ def _idle_files(inputs: _Inputs, modelled: Flags, places: Mapping[str, Place]) -
     elif not modelled.any():  # generated loads would take their seasons from the place
         yield ("weather.*",), "no home has modelled PV during the run"
     if all(Path(file).suffix.casefold() == ".epw" for file in scenario["weather.files"] or ()):
-        yield ("weather.stamps", "weather.clock"), "weather.files has no plain table"
+        yield ("weather.stamps", "weather.clock", "weather.columns"), "weather.files has no plain table"
+    if not any(policy.scenario["tariffs.price_series"] for policy in inputs.policies):
+        yield ("tariffs.price_columns", "tariffs.price_unit"), "there is no tariffs.price_series"
     for name in ("latitude", "longitude"):
         if scenario[f"weather.{name}"] not in [getattr(place, name) for place in places.values()]:
             yield (f"weather.{name}",), "the weather files say where they are"
