@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.design import finance
 from peerwatt.design.costs import Costs
 from peerwatt.design.search import best_system, break_even, climb, facing
 from peerwatt.design.space import Space
 from peerwatt.design.system import System
 from peerwatt.design.valuation import Home, Valuer
+from peerwatt.environment import finance
 
 _RUNNERS_UP = 5
 _MOST_POINTS = 70
@@ -140,7 +140,7 @@ class Advice:
         rows = [row | {"npv": valuer.worth(valuer.flows(each))} for row, each in zip(rows, changed, strict=True)]
         if stored := self._tried(battery=True):
             npv = np.array([valuer.npv(each) for each in stored])
-            outlay = np.array([valuer.worth(valuer.costs.of_batteries(each)) for each in stored])
+            outlay = np.array([-valuer.worth(valuer.costs.battery_flows(each)) for each in stored])
             rival = max(map(valuer.npv, self._tried(battery=False)))
             for pct in range(0, _TOP_PCT + 1, 2):
                 best = float((npv + outlay * (1 - pct / 100)).max())

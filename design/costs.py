@@ -11,6 +11,7 @@ from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
 from peerwatt.design.system import System
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, battery_price_factor
+from peerwatt.environment.finance import cash_flows, falls_due
 from peerwatt.environment.scenario import Scenario
 from peerwatt.readers.tables import read_table
 
@@ -32,22 +33,23 @@ class Costs:
     """Real outlays on a system installed at the start of `start_year`: one now, and one for each period of its life."""
 
     def __init__(self, scenario: Scenario, catalogue: pd.DataFrame, start_year: int = 1, per_year: int = 12) -> None:
-        self._scenario, self.start_year = scenario, start_year
+        self._scenario = scenario
+        self.start_year = start_year
         self.sizes_kw, self._prices = read_pv_prices(scenario)
         self._unit_costs = battery_cost(catalogue, 1, scenario["batteries.cost_factor"]).to_dict()
+        self.battery_price_share = 1.0
         # Work is paid for with the first bill of the year after it falls due.
-        years_past = np.append(0, np.arange(scenario["design.years"] * per_year) / per_year)
-        self._replaced = (years_past > 0) & (years_past % LIFE_YEARS == 0)
-        self._visits = scenario["design.service_cost"] * (
-            2 * self._replaced + (years_past % LIFE_YEARS == LIFE_YEARS / 2)
-        )
-        self._battery_prices = self._replaced * np.array([battery_price_factor(start_year + age) for age in years_past])
-        self._battery_prices[0] = battery_price_factor(start_year)
+        periods = scenario["design.years"] * per_year
+        self._replaced = falls_due(periods, LIFE_YEARS * per_year, delay=1)
+        serviced = falls_due(periods, LIFE_YEARS * per_year // 2, delay=1)
+        self._service_costs = scenario["design.service_cost"] * serviced * np.where(self._replaced, 2, 1)
+        price_factors = np.array([battery_price_factor(start_year + period / per_year) for period in range(periods)])
+        self._battery_flows = cash_flows(price_factors[0], replacements=self._replaced * price_factors)
 
     def with_batteries_at(self, share: float) -> "Costs":
         """The same costs, with every battery at this share of its price."""
         other = copy.copy(self)
-        other._battery_prices = share * self._battery_prices
+        other.battery_price_share = share * self.battery_price_share
         return other
 
     def check_pv(self, sizes_kw: Sequence[float]) -> None:
@@ -71,11 +73,13 @@ class Costs:
         earns = pv_kw <= scenario["design.small_system_kw"]
         return float(pv_kw * (price - earns * deemed_mwh * scenario["design.certificate_price"]))
 
-    def of_batteries(self, system: System) -> Floats:
-        return self._battery_prices * (system.batteries * self._unit_costs[system.battery] if system.batteries else 0)
+    def battery_flows(self, system: System) -> Floats:
+        """The cash flows of buying its batteries and replacing them."""
+        price = system.batteries * self._unit_costs[system.battery] if system.batteries else 0
+        return self._battery_flows * self.battery_price_share * price
 
-    def outlays(self, system: System) -> Floats:
-        outlays = self.of_batteries(system) + self._visits * bool(system.pv_kw or system.batteries)
-        outlays += self._replaced * (self._scenario["design.inverter_price_per_kw"] * system.pv_kw)
-        outlays[0] += self.pv_capital(system.pv_kw)
-        return outlays
+    def flows(self, system: System, savings: Floats | float = 0.0) -> Floats:
+        """The cash flows of the whole system, which saves so much in each period."""
+        service = self._service_costs * bool(system.pv_kw or system.batteries)
+        inverters = self._replaced * (self._scenario["design.inverter_price_per_kw"] * system.pv_kw)
+        return cash_flows(self.pv_capital(system.pv_kw), savings, service, inverters) + self.battery_flows(system)

@@ -35,7 +35,7 @@ def best_system(valuer: Valuer, space: Space, method: str | None = None) -> Syst
 
 def break_even(valuer: Valuer, system: System, rival_npv: float) -> float:
     """The share of the scenario's battery price at which `system` would be worth as much as its rival."""
-    outlay = valuer.worth(valuer.costs.of_batteries(system))
+    outlay = -valuer.worth(valuer.costs.battery_flows(system))
     return (
         1 - (rival_npv - valuer.npv(system)) / outlay
         if outlay

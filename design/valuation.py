@@ -14,7 +14,7 @@ from peerwatt.design.costs import Costs
 from peerwatt.design.setting import Setting
 from peerwatt.design.system import System
 from peerwatt.design.trials import Trials
-from peerwatt.environment.finance import rates_of
+from peerwatt.environment.finance import discount_factors, growth_factors, rates_of
 
 _FLOWS = (
     *("load_kwh", "pv_kwh", "pv_to_home_kwh", "battery_to_home_kwh"),
@@ -110,12 +110,13 @@ class Valuer:
     """
 
     def __init__(self, home: Home, plans: Iterable[int], costs: Costs) -> None:
-        self.home, self.costs, self.rates = home.starting(costs.start_year), costs, rates_of(home.setting.scenario)
+        self.home = home.starting(costs.start_year)
+        self.costs = costs
+        self.rates = rates_of(home.setting.scenario)
         self.values: dict[System, float] = {}
         waited, months = 12 * (costs.start_year - 1), 12 * home.setting.years
-        self._discounted = np.append(1, self.rates.discounted(months))
-        self._grown = self.rates.grown(waited + months)[waited:]
-        self._today = (1 + self.rates.discount) ** -waited
+        self._discounted = discount_factors(self.rates.discount, waited + months)[waited:]
+        self._grown = growth_factors(self.rates.growth, waited + months)[waited:]
         plans = list(plans)
         self.home.bill_together(map(System, plans), trading=False)
         bare = {plan: self.home.bills(System(plan), trading=False) for plan in plans}
@@ -128,10 +129,10 @@ class Valuer:
 
     def flows(self, system: System) -> Floats:
         """Real cash flows: one at the installation, and one at the end of each month."""
-        return np.append(0, self.savings(system)) - self.costs.outlays(system)
+        return self.costs.flows(system, self.savings(system))
 
     def worth(self, flows: Floats) -> float:
-        return float(flows @ self._discounted) * self._today
+        return float(flows @ self._discounted)
 
     def npv(self, system: System) -> float:
         if (system := system.levelled()) not in self.values:

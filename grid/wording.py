@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from peerwatt.grid.costs import YEARS
+from peerwatt.grid.economics import YEARS
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import plural
 

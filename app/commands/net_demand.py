@@ -29,7 +29,7 @@ def declare(command: Declare) -> None:
 def _net_demand(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     from peerwatt import text
-    from peerwatt.grid.costs import YEARS
+    from peerwatt.grid.economics import YEARS
     from peerwatt.results import export
     from peerwatt.results.wording import number, plural
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from peerwatt.environment.finance import cash_flows, discount_factors
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.style import BATTERY, FAINT, HOUSEHOLDS, INK, PV, RETAILER, new_axes, new_figure
@@ -69,8 +70,9 @@ def bills(found: "Estimate") -> Figure:
     right = new_axes(
         figure, (0.59, 0.13, 0.39, 0.7), "year", label("$ of today"), "Savings less costs so far, discounted"
     )
-    worth = (years.saving - years.replacement) / (1 + found.scenario["finance.discount_rate"]) ** years.year
-    right.plot([0, *years.year], np.cumsum([-found.summary["cost"], *worth]), ".-", color=INK)
+    flows = cash_flows(found.summary["cost"], years.saving, replacements=years.replacement)
+    present = flows * discount_factors(found.scenario["finance.discount_rate"], len(years))
+    right.plot([0, *years.year], present.cumsum(), ".-", color=INK)
     for axes in (left, right):
         axes.axhline(0, color=INK, linewidth=0.8)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

@@ -3,24 +3,23 @@
 from typing import Any
 
 import numpy as np
-import numpy_financial as npf
 import pandas as pd
 
-from peerwatt.design import finance
 from peerwatt.design.estimating.questions import LOAN_RATES, EstimateQuestions
+from peerwatt.environment import finance
 from peerwatt.environment.batteries import LIFE_YEARS
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.finance import rates_of
 from peerwatt.environment.scenario import Scenario
 
 
 def with_money(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario) -> pd.DataFrame:
     """Add each year's bills and saving in that year's prices, and any new battery bought at its end."""
     number = np.arange(1, len(years) + 1)
-    grown, fixed = (1 + scenario["finance.price_growth"]) ** (number - 1), DAYS * asked.supply_charge
+    grown = finance.growth_factors(scenario["finance.price_growth"], len(years))
+    fixed = DAYS * asked.supply_charge
     before = (asked.retail_price * years.load_kwh + fixed) * grown
     after = (asked.retail_price * years.retail_import_kwh - asked.feed_in_price * years.feed_in_kwh + fixed) * grown
-    replacement = asked.costs[1] * ((number % LIFE_YEARS == 0) & (number < len(years)))
+    replacement = asked.costs[1] * finance.falls_due(len(years), LIFE_YEARS)
     money = years.assign(
         bill_without=before, bill_with=after, saving=(before - after).round(8), replacement=replacement
     )
@@ -30,16 +29,20 @@ def with_money(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario
 
 def worth(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario) -> dict[str, Any]:
     """Savings, payback and returns, from `with_money`. None stands for never, or for nothing to divide by."""
-    cost, life = sum(asked.costs), len(years)
+    cost = sum(asked.costs)
+    life = len(years)
     lifetime_cost = cost + float(years.replacement.sum())
-    level = (years.saving / (1 + scenario["finance.price_growth"]) ** (years.year - 1)).to_numpy()
-    flows, discount = np.append(-cost, years.saving - years.replacement), scenario["finance.discount_rate"]
-    irr = finance.irr(flows)
+    level = years.saving.to_numpy() / finance.growth_factors(scenario["finance.price_growth"], life)
+    flows = finance.cash_flows(cost, years.saving, replacements=years.replacement)
+    discount = scenario["finance.discount_rate"]
 
-    worth_of_one = 1 + rates_of(scenario, per_year=1).discounted(life - 1).sum()  # paid at the start of each year
-    loans = LOAN_RATES if asked.loan_rate is None else (asked.loan_rate,)
-    yearly = {None: lifetime_cost / worth_of_one} | {rate: -npf.pmt(rate, life, lifetime_cost) for rate in loans}
-    made_kwh, used_kwh = years.pv_kwh.mean(), (years.pv_to_home_kwh + years.battery_to_home_kwh).mean()
+    # Cash is spread over the start of each year, and a loan is repaid at the end.
+    real_discount = finance.rates_of(scenario, per_year=1).discount
+    yearly: dict[float | None, float] = {None: lifetime_cost / finance.discount_factors(real_discount, life - 1).sum()}
+    for rate in LOAN_RATES if asked.loan_rate is None else (asked.loan_rate,):
+        yearly[rate] = lifetime_cost * finance.capital_recovery_factor(rate, life)
+    made_kwh = years.pv_kwh.mean()
+    used_kwh = (years.pv_to_home_kwh + years.battery_to_home_kwh).mean()
     earned = asked.feed_in_price * years.feed_in_kwh.mean()
     return {
         "cost": cost,
@@ -52,7 +55,7 @@ def worth(years: pd.DataFrame, asked: EstimateQuestions, scenario: Scenario) -> 
         "lifetime_payback_years": _over(lifetime_cost, level.mean()),
         "discounted_payback_years": finance.payback_years(flows, discount),
         "npv": finance.npv(flows, discount),
-        "irr_nominal_pct": None if irr is None else 100 * irr,
+        "irr_nominal_pct": finance.per_cent(finance.irr(flows)),
         "roi_pct": _over(100 * (level.sum() - lifetime_cost), lifetime_cost),
         "financing": [
             {

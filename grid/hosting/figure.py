@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from peerwatt.grid.costs import YEARS
+from peerwatt.grid.economics import YEARS
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures.style import BATTERY, INK, NETWORK, PV, legend, new_axes, new_figure
 

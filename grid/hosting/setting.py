@@ -11,7 +11,7 @@ from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.generated.loads import generate_meters
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.scenario import Scenario
-from peerwatt.grid.hosting.economics import MEAN_PRICE_PER_KWH
+from peerwatt.grid.economics import MEAN_PRICE_PER_KWH
 from peerwatt.grid.wires import Floats
 from peerwatt.readers.meters.data import load_meters
 from peerwatt.readers.price_series import read_price_series

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.environment.finance import rates_of
 from peerwatt.environment.scenario import Scenario, ScenarioLike
+from peerwatt.grid import economics
 from peerwatt.grid.feeder import Feeder, FeederFile
-from peerwatt.grid.hosting import economics, published, valuing
+from peerwatt.grid.hosting import published, valuing
 from peerwatt.grid.hosting.battery import GridBattery
 from peerwatt.grid.hosting.figure import hosting_figure
 from peerwatt.grid.hosting.inverters import KVAR_PER_KW, VOLT_VAR

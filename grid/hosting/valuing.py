@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerwatt.design.finance import irr, npv, payback_years
+from peerwatt.core.compiled import Floats
+from peerwatt.environment import finance
 from peerwatt.environment.calendar import DAYS
-from peerwatt.grid.costs import YEARS
-from peerwatt.grid.hosting import economics
+from peerwatt.grid import economics
 from peerwatt.grid.hosting.battery import GridBattery, distance_from_ideal
 from peerwatt.grid.hosting.trials import Trials
 
@@ -33,32 +33,32 @@ def earnings(trials: Trials, pct: int, battery: GridBattery, mvarh: float = 0.0)
 
 
 def valued(trials: Trials, pct: int, battery: GridBattery, discount: float, mvarh: float = 0.0) -> dict[str, Any]:
-    earned, per_pound = earnings(trials, pct, battery, mvarh), trials.setting.per_pound
+    """The battery's size, its year's earnings, and its measures as an investment."""
+    earned = earnings(trials, pct, battery, mvarh)
+    per_pound = trials.setting.per_pound
 
-    def flows(income: float) -> Any:
+    def flows(income: float) -> Floats:
         return per_pound * economics.battery_flows(battery.power_kw, battery.capacity_kwh, income / per_pound)
 
-    cash, costs = flows(earned["income"]), npv(flows(0), discount)
-    capital, worth, rate = -float(cash[0]), npv(cash, discount), irr(cash)
-    levelised = None
-    if earned["sold_kwh"]:
-        yearly = -(costs + capital) * economics.capital_recovery_factor(discount, YEARS)
-        yearly += earned["charging_cost"]
-        levelised = economics.levelised_cost(capital, yearly, earned["sold_kwh"], discount, YEARS)
-    return (
-        battery._asdict()
-        | earned
-        | {
-            "capital": capital,
-            "npv": worth,
-            "profitability_index": economics.profitability_index(worth, capital),
-            "irr_real_pct": None if rate is None else 100 * rate,
-            "simple_payback_years": payback_years(cash),
-            "levelised_cost_per_kwh": levelised,
-            "break_even_income": -costs * capital / (npv(flows(capital), discount) - costs),
-            "npv_with_free_charging": npv(flows(earned["revenue"]), discount),
-        }
-    )
+    def npv(income: float) -> float:
+        return finance.npv(flows(income), discount)
+
+    cash = flows(earned["income"])
+    capital = -float(cash[0])
+    each_year = np.append(0, np.ones(economics.YEARS))
+    costs = earned["charging_cost"] * each_year - flows(0)
+    return {
+        **battery._asdict(),
+        **earned,
+        "capital": capital,
+        "npv": npv(earned["income"]),
+        "profitability_index": finance.profitability_index(npv(earned["income"]), capital),
+        "irr_real_pct": finance.per_cent(finance.irr(cash)),
+        "simple_payback_years": finance.payback_years(cash),
+        "levelised_cost_per_kwh": finance.levelised_cost(costs, earned["sold_kwh"] * each_year, discount),
+        "break_even_income": -npv(0) * capital / (npv(capital) - npv(0)),
+        "npv_with_free_charging": npv(earned["revenue"]),
+    }
 
 
 def sizes(trials: Trials, pct: int, bus: str, discount: float) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.kinds import Number
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.environment.seasons import season_of
-from peerwatt.grid.net_demand import economics
+from peerwatt.grid import economics
 from peerwatt.grid.net_demand.homes import INVERTER_SHARE, BatteryHomes
 from peerwatt.grid.net_demand.modes import Mode, modes
 from peerwatt.readers.price_series import read_price_series
@@ -124,7 +124,7 @@ def net_demand(
                     shown_kw[name] = net_kwh / year.interval_hours
         sizes: tuple[float, float, float] = (pv_kw, battery_kwh, power_kw) if mode else (pv_kw, 0, 0)
         for paid, share in _savings(load_kwh, through_kwh, mode).items():
-            worth = economics.worth(share * own_prices["retail"], pv_kwh.sum(), *sizes, own_prices)
+            worth = economics.home_returns(share * own_prices["retail"], pv_kwh.sum(), *sizes, own_prices)
             money.append({"mode": name, "exports_earn": paid, **worth})
         if progress:
             progress(done, len(every))

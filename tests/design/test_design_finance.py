@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 import peerwatt
-from peerwatt.design import finance, swarms
+from peerwatt.design import swarms
 from peerwatt.design.cohort import MEASURES, cohort
 from peerwatt.design.costs import Costs
 from peerwatt.design.system import System
+from peerwatt.environment import finance
 from peerwatt.environment.finance import rates_of
 from peerwatt.readers.batteries import read_catalogue
 
@@ -44,7 +45,7 @@ def test_real_rates(scenario, per_year, discount_pct, growth_pct):
 
 
 def test_capital_certificates_and_upkeep_of_5_kw():
-    outlays = Costs(CHAPTER_5, read_catalogue(), per_year=4).outlays(System(0, 5.0))
+    outlays = -Costs(CHAPTER_5, read_catalogue(), per_year=4).flows(System(0, 5.0))
     # Chapter 5 charges $200 for the visit that replaces the inverter. The later chapters, and we, charge $400.
     assert {quarter: round(cost, 2) for quarter, cost in enumerate(outlays) if cost} == {
         0: 8533.20,
@@ -56,9 +57,9 @@ def test_capital_certificates_and_upkeep_of_5_kw():
 
 def test_prices_by_size_batteries_and_a_later_start():
     costs = Costs(peerwatt.Scenario(), read_catalogue())
-    outlays = costs.outlays(System(0, 6.0, battery="powerwall-2", batteries=2))
+    outlays = -costs.flows(System(0, 6.0, battery="powerwall-2", batteries=2))
     assert [outlays[0], outlays[121]] == pytest.approx([6 * 1570 + 25500, 400 + 0.69 * 410 * 6 + 0.47 * 25500])
-    assert not costs.outlays(System(0)).any()
+    assert not costs.flows(System(0)).any()
     later = Costs(peerwatt.Scenario(CHAPTER_5, design={"pv_price_change": -0.1}), read_catalogue(), start_year=3)
     assert later.pv_capital(100) == pytest.approx(100 * (2370 * 0.81 - 13 * 1.382 * 32))
     assert later.pv_capital(101) == pytest.approx(101 * 2370 * 0.81)
@@ -66,9 +67,9 @@ def test_prices_by_size_batteries_and_a_later_start():
 
 @pytest.mark.parametrize(("pv_kw", "npv", "mirr_pct", "payback_years"), PUBLISHED)
 def test_published_returns_follow_from_published_values(pv_kw, npv, mirr_pct, payback_years):
-    rates, outlays = rates_of(CHAPTER_5, 4), Costs(CHAPTER_5, read_catalogue(), per_year=4).outlays(System(0, pv_kw))
+    rates, outlays = rates_of(CHAPTER_5, 4), -Costs(CHAPTER_5, read_catalogue(), per_year=4).flows(System(0, pv_kw))
     outlays[41] -= 200
-    shape = np.append(0, rates.grown(80) * np.repeat(0.97 - 0.007 * np.arange(20), 4))
+    shape = np.append(0, finance.growth_factors(rates.growth, 80) * np.repeat(0.97 - 0.007 * np.arange(20), 4))
     flows = shape * (npv + finance.npv(outlays, rates.discount)) / finance.npv(shape, rates.discount) - outlays
     found = finance.measures(flows, rates)
     assert 0.1 < found["mirr_real_pct"] - mirr_pct < 0.24

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from peerwatt.design.finance import npv, payback_years
+from peerwatt.environment import finance
 from peerwatt.environment.calendar import GENERATED_START, DataYear
+from peerwatt.environment.finance import npv, payback_years
+from peerwatt.grid import economics
 from peerwatt.grid.feeder import Feeder
-from peerwatt.grid.hosting import economics, published, valuing
+from peerwatt.grid.hosting import published, valuing
 from peerwatt.grid.hosting.battery import KVA_PER_KW, GridBattery, distance_from_ideal, schedule, thresholds
 from peerwatt.grid.hosting.inverters import battery_volt_var, pv_volt_var, spare_kvar
 from peerwatt.grid.hosting.setting import Setting
@@ -43,12 +45,16 @@ def wire(tmp_path):
 
 
 def test_the_economic_measures():
-    assert economics.capital_recovery_factor(0.06, 25) == pytest.approx(0.06 / (1 - 1.06**-25))
-    assert economics.levelised_cost(1000, 20, 400, 0.1, 2) == pytest.approx((576.19 + 20) / 400, rel=1e-5)
+    assert finance.capital_recovery_factor(0.06, 25) == pytest.approx(0.06 / (1 - 1.06**-25))
+    assert finance.levelised_cost(np.array([1000, 20, 20]), np.array([0, 400, 400]), 0.1) == pytest.approx(
+        (576.19 + 20) / 400, rel=1e-5
+    )
     assert payback_years(np.array([-1000.0, *[400] * 5])) == 2.5
     # 4 kW of PV at 1,567 a kW and 16 a kW a year, which make 3,305.4 kWh: 16.8 p.
-    assert economics.levelised_cost(4 * 1567, 4 * 16, 3305.4, 0.06, 25) == pytest.approx(0.168, abs=5e-4)
-    indices = [economics.profitability_index(worth, 984_317.36) for worth in (-365_612, -354_446)]
+    assert finance.levelised_cost(
+        np.array([4 * 1567] + [4 * 16] * 25), np.array([0] + [3305.4] * 25), 0.06
+    ) == pytest.approx(0.168, abs=5e-4)
+    indices = [finance.profitability_index(worth, 984_317.36) for worth in (-365_612, -354_446)]
     assert indices == pytest.approx([0.629, 0.640], abs=5e-4)
 
 
@@ -57,7 +63,7 @@ def test_the_published_battery_costs():
     assert economics.battery_capital(950, 3800) == pytest.approx(974_125.36)
     assert economics.battery_capital(2001, 0) - economics.battery_capital(2000, 0) == pytest.approx(3073 * 1.04)
     flows = economics.battery_flows(960, 3840, 0)
-    annuity = -flows[0] * economics.capital_recovery_factor(0.06, 25)
+    annuity = -flows[0] * finance.capital_recovery_factor(0.06, 25)
     assert annuity == pytest.approx(76_999.92, abs=0.01)
     # The published break-even is these two and some standby energy: it leaves out the new cells.
     assert annuity - flows[1] == pytest.approx(112_031, rel=0.006)

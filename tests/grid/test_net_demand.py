@@ -8,7 +8,7 @@ import pytest
 
 import peerwatt
 from peerwatt.environment.calendar import DataYear
-from peerwatt.grid.net_demand import economics
+from peerwatt.grid import economics
 from peerwatt.grid.net_demand.homes import BatteryHomes, shaving_level
 from peerwatt.grid.net_demand.modes import bands, modes
 
@@ -49,13 +49,13 @@ def test_the_published_savings_of_pv_alone():
     # Table 6.9: of 3,305.4 kWh, a home that uses 3,100.5 takes 1,102.7 itself.
     found = [0.25 * economics.saving(3100.5, 3100.5 - 1102.7, 2202.7, share, 2202.7) for share in (0, 0.25, 0.5, None)]
     assert found == pytest.approx([275.67, 413.34, 551.01, 775.12], abs=0.01)
-    values = [economics.worth(saved, 3305.4, 4, 0, 0, economics.PRICES)["npv"] for saved in found]
+    values = [economics.home_returns(saved, 3305.4, 4, 0, 0, economics.PRICES)["npv"] for saved in found]
     assert np.sign(values).tolist() == [-1, -1, -1, 1]  # as published: only net metering pays
 
 
 def test_worth_by_hand():
     free = dict.fromkeys(economics.PRICES, 0.0) | {"pv_per_kw": 1000, "battery_per_kwh": 100, "debt_share": 0.5}
-    found = economics.worth(97, 970, 1, 2, 1, free)
+    found = economics.home_returns(97, 970, 1, 2, 1, free)
     lifetime, cost = 100 * (25 * 0.97 - 0.007 * 300), 1000 + 200 * (1 + 0.47 + 0.47**2)
     assert [found["npv"], found["cost_per_kwh"]] == pytest.approx([lifetime - cost, cost / lifetime / 10])
 
