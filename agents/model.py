@@ -154,13 +154,6 @@ class MarketModel(mesa.Model):
         return _unpickle, (type(self), files), vars(self)
 
 
-def with_agents(simulation: Simulation) -> Simulation:
-    """The same simulation, ready to run on its own: homes of a user's class need a Mesa model round them."""
-    if simulation.scenario["population.prosumer"]:
-        MarketModel(simulation.scenario, _simulation=simulation)
-    return simulation
-
-
 def _unpickle(cls: type[MarketModel], references: list[tuple[str, str]]) -> MarketModel:
     """An empty model, once the classes that its scenario names can be found in this process."""
     for key, reference in references:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.engine.state import Profiles
-from peerwatt.agents.model import with_agents
 from peerwatt.agents.population.inputs import prepare
+from peerwatt.agents.running import with_agents
 from peerwatt.agents.simulation import Simulation
 from peerwatt.core.compiled import Floats
 from peerwatt.design.setting import Setting

@@ -10,9 +10,9 @@ import pandas as pd
 
 from peerwatt.agents import detail
 from peerwatt.agents.engine.state import Profiles
-from peerwatt.agents.model import with_agents
 from peerwatt.agents.population.inputs import Inputs, file_hash, input_hashes, prepare
 from peerwatt.agents.population.reuse import Reuse
+from peerwatt.agents.running import with_agents
 from peerwatt.agents.simulation import Simulation
 from peerwatt.core.compiled import Floats, Integers
 from peerwatt.core.errors import InputError

@@ -90,21 +90,20 @@ def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int
     scenario : a `Scenario`, a TOML file or a case letter; or a `MarketModel` that is under way.
     progress : is given the number of intervals done, and their total.
     """
-    from peerwatt.agents.model import MarketModel  # late, as above
+    if isinstance(scenario, Scenario | str | os.PathLike) or not hasattr(scenario, "simulation"):
+        return run_sharing(Scenario(scenario), None, progress)  # type: ignore[arg-type]
+    scenario.running = scenario.simulation.profiles is not None  # a user may have stopped it early
+    scenario.advance(progress=progress)
+    return _run_of(scenario.simulation)
 
-    model = scenario if isinstance(scenario, MarketModel) else MarketModel(scenario)
-    model.running = model.simulation.profiles is not None  # a user may have stopped it early
-    model.advance(progress=progress)
-    return _run_of(model.simulation)
 
-
-def run_sharing(scenario: Scenario, reuse: "Reuse") -> Run:
+def run_sharing(scenario: Scenario, reuse: "Reuse | None", progress: Callable[[int, int], object] | None = None) -> Run:
     """The same, with the loads and weather that earlier runs have read or made."""
-    from peerwatt.agents.model import with_agents
+    from peerwatt.agents.running import with_agents  # late, as above
     from peerwatt.agents.simulation import Simulation
 
     simulation = with_agents(Simulation.of(scenario, reuse))
-    simulation.advance(simulation.length)
+    simulation.advance(simulation.length, progress)
     return _run_of(simulation)
 
 

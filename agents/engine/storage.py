@@ -17,6 +17,7 @@ class Batteries(NamedTuple):
     limit_kwh: PerHome  # power times the length of an interval
     depth: PerHome  # of discharge
     efficiency: PerHome  # one way
+    inverse_efficiency: PerHome  # since dividing is several times slower
     fade_kwh: PerHome  # capacity lost in a cycle, over twice the depth
     wear_price: PerHome  # dollars for each kWh taken from the cells
     charged_kwh: PerHome  # since new
@@ -28,7 +29,7 @@ def no_batteries_yet(state: State, owner: str, count: int) -> Batteries:
     """What use changes is remembered. The rest follows from the product and the year of purchase."""
     aged = ("stored_kwh", "capacity_kwh", "charged_kwh", "charged_cost")
     batteries = zeros(Batteries, count)._replace(**{name: state.remember(f"{owner} {name}", count) for name in aged})
-    batteries.efficiency[:] = 1.0
+    batteries.efficiency[:] = batteries.inverse_efficiency[:] = 1.0
     return batteries
 
 
@@ -46,6 +47,7 @@ def install(batteries: Batteries, rows: Integers, products: Any, wear_price: Any
     batteries.limit_kwh[rows] = products.power_kw * hours
     batteries.depth[rows] = products.depth_of_discharge
     batteries.efficiency[rows] = 1 - (1 - products.round_trip_efficiency) / 2
+    batteries.inverse_efficiency[rows] = 1 / batteries.efficiency[rows]
     batteries.fade_kwh[rows] = products.fade_kwh_per_cycle / (2 * products.depth_of_discharge)
     batteries.wear_price[rows] = wear_price
     batteries.charged_kwh[rows] = batteries.charged_cost[rows] = 0.0
@@ -56,7 +58,7 @@ def install(batteries: Batteries, rows: Integers, products: Any, wear_price: Any
 def room_kwh(batteries: Batteries, i: int) -> float:
     """The most that can go in during one interval. Fade can leave the charge a hair above the capacity."""
     empty_kwh = batteries.capacity_kwh[i] - batteries.stored_kwh[i]
-    return max(min(empty_kwh / batteries.efficiency[i], batteries.limit_kwh[i]), 0.0)
+    return max(min(empty_kwh * batteries.inverse_efficiency[i], batteries.limit_kwh[i]), 0.0)
 
 
 @inlined
@@ -80,7 +82,7 @@ def cycle(batteries: Batteries, i: int, charge_kwh: float, discharge_kwh: float)
     the fade of a whole cycle.
     """
     stored_kwh = charge_kwh * batteries.efficiency[i]
-    taken_kwh = discharge_kwh / batteries.efficiency[i]
+    taken_kwh = discharge_kwh * batteries.inverse_efficiency[i]
     faded_kwh = (stored_kwh + taken_kwh) / max(batteries.capacity_kwh[i], SPENT_KWH) * batteries.fade_kwh[i]
     batteries.stored_kwh[i] += stored_kwh - taken_kwh
     batteries.capacity_kwh[i] = max(batteries.capacity_kwh[i] - faded_kwh, 0.0)
