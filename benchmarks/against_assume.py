@@ -22,7 +22,7 @@ import numpy as np
 from dateutil import rrule
 
 import peerwatt
-from peerwatt.market.auction import double_auction
+from peerwatt.market.mechanisms.double_auction import double_auction
 from peerwatt.market.orders import Book, Fills
 
 BOOKS, UNITS, HOURS = 500, 2204, 48  # as many units as case B has homes

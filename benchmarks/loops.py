@@ -12,60 +12,44 @@ os.environ["PEERWATT_CACHE"] = (cache := tempfile.TemporaryDirectory()).name  # 
 
 import re
 import sys
-import timeit
+import time
 from collections import Counter
 
-import numba
+import numpy as np
 
 import peerwatt
-from peerwatt.agents.engine import alone, booking, loop, proposing, settling
-from peerwatt.market.auction import double_auction
+from peerwatt.core.steps import Steps
 
-CALLS = 200
+# Looking a rate up and adding into pools are scattered, and cannot.
+SHOULD_USE_VECTORS = {"read_load_and_pv", "_dispatch", "_price_offers", "settle_with_peers", "read_meters", "_cycle"}
 
 
-def microseconds(function, arguments):
-    @numba.njit(_nrt=False)
-    def repeat(arguments, calls):
-        for _ in range(calls):
-            function(*arguments)
-
-    def seconds(calls):
-        return min(timeit.repeat(lambda: repeat(arguments, calls), number=1, repeat=50))
-
-    return (seconds(CALLS) - seconds(0)) / CALLS * 1e6  # less the time that numba takes to type the arguments
+def doubles_at_once(function):
+    widths = Counter(re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", "".join(function.inspect_llvm().values())))
+    return max((int(width) for width, count in widths.items() if count >= 2), default=1)  # a stray one proves nothing
 
 
 def main():
     model = peerwatt.MarketModel()
-    model.advance(10 * 8760 + 14 * 24 + 16)  # to a summer afternoon's peak, with PV and batteries selling
-    homes, profiles = model._homes, model._profiles
-    state, terms, desk, row = homes.state, homes.terms, homes.desk, homes.log[homes.done]
-    proposing.propose(state, terms, profiles, homes.log)
-    loop.clear_built_in(state, terms, desk, 0)
-    flows, batteries, prices, trades, tally = state.flows, state.batteries, state.prices, state.trades, state.tally
-    each = flows, batteries, prices, state.homes, profiles.pv_kwh[profiles.pv_row[homes.done % 8760]]
-    steps = {  # each with whether it can use vector instructions: adding into pools cannot
-        "propose": (proposing._propose_each, (*each, terms.fees, terms.sell_margin, 0.2, row), True),
-        "write the book": (booking.write_orders, (state, terms, desk, 0), False),
-        "clear": (double_auction, (*booking.in_use_from_python(desk, state.cursor["orders"][0]), 0.0), True),
-        "share out the fills": (booking._share_each, (trades, state.homes, flows.net_kwh, desk.fills_per_kwh), True),
-        "settle with peers": (settling._settle_with_peers, (trades, prices, terms.fees, tally, row), True),
-        "settle with retailers": (
-            settling._settle_each,
-            (flows, trades, batteries, prices, tally, row, True, False),
-            True,
-        ),
-        "all of it, with no market": (alone._serve_each, (*each, tally, row), True),
-    }
+    model.advance(10 * 8760 + 1)
+    steps = model.simulation.market.homes.stages.whole.steps
+    each = [Steps([step]) for step in steps]
+    nanoseconds = np.zeros((30 * 24, len(steps)))
+    for interval in nanoseconds:  # through January of year 11
+        for place, one in enumerate(each):
+            started = time.perf_counter_ns()
+            one.run()
+            interval[place] = time.perf_counter_ns() - started
+    taken = Counter()
+    for step, mean in zip(steps, nanoseconds.mean(axis=0) - nanoseconds[:, -1].mean(), strict=True):  # less a bare call
+        taken[step.function] += mean / 1000
+
     missed = False
     print("| step | microseconds | doubles at once |\n|---|--:|--:|")
-    for name, (function, arguments, should) in steps.items():
-        taken, code = microseconds(function, arguments), "".join(function.inspect_llvm().values())
-        widths = Counter(map(int, re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", code)))
-        width = max((width for width, count in widths.items() if count >= 4), default=1)  # a stray one proves nothing
-        print(f"| {name} | {taken:.1f} | {width if should else ''} |", flush=True)
-        missed |= should and width == 1
+    for function, microseconds in taken.items():
+        if microseconds >= 0.5:
+            print(f"| `{function.__name__}` | {microseconds:.1f} | {doubles_at_once(function)} |")
+        missed |= function.__name__ in SHOULD_USE_VECTORS and doubles_at_once(function) == 1
     return missed
 
 

@@ -5,7 +5,9 @@
 With no files, loads and weather are generated. Exits 1 if a target is missed. Needs Linux or macOS.
 """
 
+import dataclasses
 import sys
+from unittest import mock
 import time
 from pathlib import Path
 
@@ -13,7 +15,7 @@ import numba
 from scale import whole_command
 
 import peerwatt
-from peerwatt.environment.keys import BATTERY_MODES, BIDDERS
+from peerwatt.environment.keys import BIDDERS
 from peerwatt.market.mechanisms import MECHANISMS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -24,9 +26,9 @@ ROUNDS = 3
 
 def plain_rate(model):
     """Home-intervals a second, over two days of every year, moving through the seasons. Set-up is not timed."""
-    homes, profiles = model._inputs.homes, model._profiles
+    homes, profiles = model.simulation.inputs.homes, model.simulation.profiles
     rows = homes.astype(object).where(homes.notna(), None).to_dict("records")
-    times, years = model._inputs.year.times.to_pydatetime(), model.settings["years"]
+    times, years = model.simulation.inputs.year.times.to_pydatetime(), model.settings["years"]
     starts = [(year * 73 + year // 5 * 18) % 360 * 24 for year in range(years)]
     hours = [hour for start in starts for hour in range(start, start + 48)]
     loads, pv = (
@@ -47,13 +49,16 @@ def plain_rate(model):
 
 def product_rate(scenario, *, no_market_too=True, pooled=True, cores=1):
     """Home-intervals a second over the whole run, with its bills and accounts. Set-up is not timed."""
-    model, numba.config.NUMBA_NUM_THREADS = peerwatt.MarketModel(scenario), cores
-    model._homes.terms = model._homes.terms._replace(pooled=pooled and model._homes.terms.pooled)
-    if not no_market_too:
-        model._no_market = model._homes
-    started = time.perf_counter()
-    model.advance()
-    return len(model.prosumers) * model.total_steps / (time.perf_counter() - started)
+    numba.config.NUMBA_NUM_THREADS = cores
+    unpooled = {name: dataclasses.replace(rule, pools=False) for name, rule in MECHANISMS.items() if rule.clear}
+    with mock.patch.dict(MECHANISMS, {} if pooled else unpooled):
+        model = peerwatt.MarketModel(scenario)
+        model.step()  # which compiles what it needs
+        if not no_market_too:
+            model.simulation.no_market = model.simulation.market
+        started = time.perf_counter()
+        model.advance()
+        return len(model.prosumers) * model.total_steps / (time.perf_counter() - started)
 
 
 def variants(scenario):
@@ -63,9 +68,10 @@ def variants(scenario):
     Mechanisms take the general path, with a place in the book for every order.
     """
     full = {"years": 3, "population.uptake": "bass", "uptake.pv_start": 1, "uptake.battery_start": 1}
-    for name in MECHANISMS[:-1]:
+    for name in (name for name, rule in MECHANISMS.items() if rule.clear):
         yield name, peerwatt.Scenario(scenario, full | {"market.mechanism": name}), 100
-    for key, names in (("bidders", BIDDERS[1:-1]), ("battery_modes", BATTERY_MODES[2:5])):
+    bidders = [name for name in BIDDERS if name not in ("study", "own")]
+    for key, names in (("bidders", bidders), ("battery_modes", ("peak-lopping", "forecast", "1"))):
         for name in names:
             label = f"mode {name}" if name.isdigit() else name
             yield label, peerwatt.Scenario(scenario, full | {f"population.{key}.{name}": 1}), 50

@@ -191,7 +191,11 @@ KEYS = _Keys()
 
 
 def declare(*keys: Key) -> None:
-    _DECLARED.update({key.name: key for key in keys})
+    """Add keys, each at the end of its section."""
+    declared = _DECLARED | {key.name: key for key in keys}
+    sections = list(dict.fromkeys(name.rpartition(".")[0] for name in declared))
+    _DECLARED.clear()
+    _DECLARED.update(sorted(declared.items(), key=lambda item: sections.index(item[0].rpartition(".")[0])))
 
 
 class Registry(dict[str, _Feature]):

@@ -91,7 +91,7 @@ def run(scenario: "ScenarioLike | MarketModel" = "B", *, progress: Callable[[int
     progress : is given the number of intervals done, and their total.
     """
     if isinstance(scenario, Scenario | str | os.PathLike) or not hasattr(scenario, "simulation"):
-        return run_sharing(Scenario(scenario), None, progress)  # type: ignore[arg-type]
+        return run_sharing(Scenario(scenario), None, progress)
     scenario.running = scenario.simulation.profiles is not None  # a user may have stopped it early
     scenario.advance(progress=progress)
     return _run_of(scenario.simulation)

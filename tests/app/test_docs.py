@@ -14,7 +14,6 @@ from pages import PAGES, ROOT, anchors, commands, links
 
 import peerwatt
 from peerwatt.cli import _parser
-from peerwatt.environment.keys import KEYS
 from peerwatt.experiments import runner
 
 
@@ -22,15 +21,8 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
-def key_rows():
-    return [
-        f"| `{key.name}` | {key.kind.accepts} | {'' if key.default is None else key.default} | {key.meaning} |"
-        for key in KEYS.values()
-    ]
-
-
-def test_the_table_of_keys_is_their_declaration():
-    assert page("scenarios").partition("|---|---|---|---|\n")[2].splitlines() == key_rows()
+def test_the_reference_is_what_the_source_declares():
+    assert page("reference") == runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]()
 
 
 def test_every_public_name_exists_and_is_listed():
@@ -44,7 +36,7 @@ def test_every_figure_is_listed():
 
 def test_every_column_and_figure_is_described(small_run):
     names = [*small_run.summary, *small_run.settlements, *small_run.bills, *small_run.accounts]
-    assert [name for name in names if f"`{name}`" not in page("outputs")] == []
+    assert [name for name in names if f"`{name}`" not in page("outputs") + page("reference")] == []
 
 
 def test_every_column_of_gains_and_changes_is_described(small_run):
