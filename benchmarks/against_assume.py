@@ -45,7 +45,7 @@ def theirs(role, book):
 
 def ours(book):
     fills = Fills(np.empty(len(book.kwh)), np.empty(len(book.kwh)))
-    price = double_auction(book, fills, 0.0).price
+    price = double_auction(book, fills).price
     return fills.kwh[book.side > 0].sum(), np.nan_to_num(price)
 
 
@@ -111,7 +111,7 @@ def clearing_seconds(role, book):
     fills = Fills(np.empty(len(book.kwh)), np.empty(len(book.kwh)))
     copies = [their_orders(book) for _ in range(7)]  # clearing alters them
     their_times = timeit.repeat(lambda: role.clear(copies.pop(), [PRODUCT]), number=1, repeat=len(copies))
-    return min(their_times), min(timeit.repeat(lambda: double_auction(book, fills, 0.0), number=200, repeat=7)) / 200
+    return min(their_times), min(timeit.repeat(lambda: double_auction(book, fills), number=200, repeat=7)) / 200
 
 
 def main():

@@ -25,7 +25,9 @@ SHOULD_USE_VECTORS = {"read_load_and_pv", "_dispatch", "_price_offers", "settle_
 
 
 def doubles_at_once(function):
-    widths = Counter(re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", "".join(function.inspect_llvm().values())))
+    widths = Counter(
+        re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", "".join(function.inspect_llvm().values()))
+    )
     return max((int(width) for width, count in widths.items() if count >= 2), default=1)  # a stray one proves nothing
 
 

@@ -7,9 +7,9 @@ With no files, loads and weather are generated. Exits 1 if a target is missed. N
 
 import dataclasses
 import sys
-from unittest import mock
 import time
 from pathlib import Path
+from unittest import mock
 
 import numba
 from scale import whole_command

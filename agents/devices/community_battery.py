@@ -112,7 +112,7 @@ class CommunityBattery(Device):
     def orders(self, buffer: OrderBuffer) -> list[Step]:
         return [Step(_order, self.state.now, self._prices, self._battery, self._place, buffer)] if self._prices else []
 
-    def commit(self, buffer: OrderBuffer) -> list[Step]:
+    def settle_orders(self, buffer: OrderBuffer) -> list[Step]:
         if self._prices is None:
             return []
         state = self.state

@@ -8,7 +8,6 @@ import numpy as np
 from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.engine.controller import Controlled, Controller, Setpoints, aim
 from peerwatt.agents.engine.device import BILLS, FLOWS, SETTLEMENTS, Column, Device, Population
-from peerwatt.agents.engine.order_book import OrderBuffer
 from peerwatt.agents.engine.state import Flows, Now, Profiles, State, Trades, total_of, zeros
 from peerwatt.agents.engine.storage import (
     SPENT_KWH,
@@ -115,7 +114,7 @@ class HomeBatteries(Device):
             *self._dispatch_to(steered),
         ]
 
-    def commit(self, buffer: OrderBuffer) -> list[Step]:
+    def commit(self) -> list[Step]:
         state = self.state
         if not self.batteries.bought_in_year.any():
             return []

@@ -71,7 +71,11 @@ class Device:
         """For a device that trades on an account of its own: the steps that write its orders."""
         return []
 
-    def commit(self, buffer: OrderBuffer) -> list[Step]:
+    def settle_orders(self, buffer: OrderBuffer) -> list[Step]:
+        """And those that carry out their fills, once the homes' trades are in the log."""
+        return []
+
+    def commit(self) -> list[Step]:
         return []
 
     def month_end(self) -> dict[str, Floats]:

@@ -245,6 +245,8 @@ class Neighbourhood:
             month = peer_trades.PeerTotals(*(state.totals[name] for name in peer_trades.PeerTotals._fields))
             log = state.logs(peer_trades.PeerLog)
             yield Step(peer_trades.settle_with_peers, now, fees, *local, state.trades, month, log, when=traded)
+        for device in self.devices if self.has_book else ():
+            yield from device.settle_orders(self.buffer)
 
     def _measure_gain(self) -> Iterator[Step]:
         """The gain from trade by reservation prices: what was captured, and the most that there was."""
@@ -272,7 +274,7 @@ class Neighbourhood:
             yield Step(meter.curtail_by_price, *limits, state.trades, state.flows)
         yield Step(meter.read_meters, state.now, curtailing, state.trades, state.flows)
         for device in self.devices:
-            yield from device.commit(self.buffer)
+            yield from device.commit()
         idle = () if curtailing else ("curtailed_kwh", "over_limit_kwh")
         yield from self._count(idle)
         if rules.has_blocks:

@@ -64,7 +64,7 @@ class Kiln(Device):
         kwh = self.state.rules.scenario["kiln.kwh"]
         return [Step(heat_if_cold, kwh, self.values["kiln_lost_kwh"], self.values["kiln_kwh"], self.state.flows)]
 
-    def commit(self, buffer):
+    def commit(self):
         return [Step(cool, self.values["kiln_kwh"], self.values["kiln_lost_kwh"])]
 
 
