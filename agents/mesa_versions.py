@@ -20,8 +20,8 @@ def skip_steps(model: mesa.Model, count: int) -> None:
 def number_agent(model: mesa.Model, agent: mesa.Agent) -> None:
     """Mesa 3.3 counts agents in a table on the class, which would keep every model alive for good."""
     if hasattr(mesa.Agent, "_ids"):
-        mesa.Agent._ids.pop(model, None)
-        agent.unique_id = model._agents_made = getattr(model, "_agents_made", 0) + 1
+        mesa.Agent._ids.pop(model, None)  # noqa: SLF001
+        agent.unique_id = len(model.agents) + 1  # homes are neither added nor removed
 
 
 def is_mesa_scenario(value: object) -> bool:

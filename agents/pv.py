@@ -20,7 +20,11 @@ _BLOCK = 250  # squared, the values worked on at once: few enough to stay in the
 
 
 def output_per_kw(irradiance_w_m2: Floats, air_c: Floats) -> Floats:
-    """AC kW for each kW of new panels."""
+    """AC kW for each kW of new panels, from the W/m² that pass the glass and the air's °C.
+
+    `G / 1000 * (1 + POWER_PER_C * (cell - 25)) * DELIVERED`, with
+    `cell = air + (NOCT - 20) * G / 800 * (1 - MODULE_EFFICIENCY)`.
+    """
     cell_c = pvlib.temperature.ross(irradiance_w_m2, air_c, k=(NOCT_C - 20) * (1 - MODULE_EFFICIENCY) / 800)
     return pvlib.pvsystem.pvwatts_dc(irradiance_w_m2, cell_c, 1.0, POWER_PER_C) * DELIVERED
 

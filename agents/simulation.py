@@ -126,7 +126,7 @@ class Simulation:
             self._calendar = None  # a process that raised is dead
             raise
         if self.done == self.length and not self._replay:
-            self.profiles = None  # a finished run holds no large arrays
+            self._calendar = self.profiles = None  # a finished run holds no large arrays
             for world in self.worlds():
                 world.homes.profiles = None
                 world.homes.forget_steps()

@@ -12,7 +12,6 @@ LIFE_YEARS = 10
 def with_ageing(products: pd.DataFrame) -> pd.DataFrame:
     capacity, cycles = products.capacity_kwh, products.cycle_life
     fade = (capacity - products.end_capacity_kwh) / cycles
-    # The sum of an arithmetic series of cycles; eq. 8.29 of Every (2020) misplaces the bracket.
     lifetime_kwh = cycles / 2 * (2 * capacity * products.depth_of_discharge - (cycles - 1) * fade)
     return products.assign(fade_kwh_per_cycle=fade, lifetime_kwh=lifetime_kwh)
 
@@ -45,5 +44,9 @@ def battery_cost(products: Any, year: Any, cost_factor: float) -> pd.Series:
 
 
 def wear_price(products: Any, year: Any, cost_factor: float) -> pd.Series:
-    """Dollars of wear for each kWh taken from the cells of batteries bought in `year`."""
+    """Dollars of wear for each kWh taken from the cells of batteries bought in `year`: Every (2020), eq. 8.29.
+
+    It is the installed price over the kWh of the whole cycle life, `cycles / 2 * (2 * capacity * depth - (cycles - 1) *
+    fade)`. The thesis misplaces a bracket there; as mended, it gives the wear costs of its table D.3.
+    """
     return battery_cost(products, year, cost_factor) / products.lifetime_kwh

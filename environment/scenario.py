@@ -19,11 +19,87 @@ CASES: dict[str, dict[str, Any]] = figures("study")["cases"]
 ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str]"
 
 
+class _Values(dict[str, Any]):
+    """A scenario's values while they are being worked out."""
+
+    @classmethod
+    def of(cls, scenario: "Scenario | None" = None) -> "_Values":
+        if scenario is None:
+            return cls({name: key.default for name, key in KEYS.items()}, base="B", changes=())
+        return cls({name: scenario[name] for name in (*KEYS, "base", "changes")})
+
+    def read(self, file: object) -> None:
+        if not isinstance(file, str | os.PathLike) or not os.path.isfile(file):
+            raise InputError(f"{file}: no such scenario; give a TOML file or a case letter, A to H")
+        path = Path(file)
+        if not (text := read_text(path)).strip():
+            raise InputError(f'{path}: is empty; give at least one key, such as base = "B"')
+        try:
+            self.change(dict(_flatten(tomllib.loads(text))), path.parent)
+        except tomllib.TOMLDecodeError as error:
+            backslash = "; write paths with / or inside single quotes" if "\\" in text else ""
+            raise InputError(f"{path}: not valid TOML: {error}{backslash}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def change(self, changes: dict[str, Any], folder: Path, *, files_must_exist: bool = True) -> None:
+        if "base" in changes:
+            case = str(changes.pop("base")).strip().upper()
+            if case not in CASES:
+                raise InputError(f"base is {case!r}; give a case letter, A to H")
+            self.update({key: KEYS[key].default for key in CASES[self["base"]]} | CASES[case], base=case)
+        for key, value in changes.items():
+            parent, _, name = key.rpartition(".")
+            if key.partition(".")[0] == "changes":
+                key, value = self._change_later(key, value, folder)
+            else:
+                if parent in KEYS and isinstance(KEYS[parent].kind, ByName):
+                    key, value = parent, dict(self[parent] or ()) | {name: value}
+                value = self[key] = read_setting(key, value, folder)
+            for file in _files(key, value) if files_must_exist else ():
+                if not os.path.isfile(file):
+                    found = "is a folder" if os.path.isdir(file) else "does not exist"
+                    raise InputError(f"{key} names {file}, which {found}; give a file that exists")
+
+    def _change_later(self, name: str, value: Any, folder: Path) -> tuple[str, Any]:
+        """Take a setting such as `changes.8.tariffs.feed_in_factor`, and return its key and value."""
+        year, _, key = name.removeprefix("changes").removeprefix(".").partition(".")
+        if not (
+            year.isdecimal() and 1 <= int(year) <= LAST_YEAR and key.startswith(("tariffs.", "market.", "trader."))
+        ):
+            cure = "give a year and a key of tariffs, market or trader, as in changes.8.tariffs.feed_in_factor"
+            raise InputError(f"{name} cannot be set; {cure}")
+        try:
+            value = read_setting(key, value, folder)
+        except InputError as error:
+            raise InputError(f"changes.{year}: {error}") from None
+        others = [change for change in self["changes"] if change[:2] != (int(year), key)]
+        self["changes"] = tuple(sorted([*others, (int(year), key, value)], key=lambda change: change[:2]))
+        return key, value
+
+    def check_together(self) -> None:
+        chosen = [key for key in ("population.prosumer_share", "population.prosumer_homes") if self[key] is not None]
+        if chosen and self["population.prosumer"] is None:
+            raise InputError(f"{chosen[0]} is set without a class; name one in population.prosumer")
+        if (last := max(self["output.detail_years"] or [0])) > self["years"]:
+            raise InputError(f"output.detail_years has year {last}, but years is {self['years']}; give an earlier one")
+        if "own" in dict(self["population.bidders"] or ()) and self["population.bidder"] is None:
+            raise InputError("population.bidders.own is set without a class; name one in population.bidder")
+        bid, ask = self["community.bid_price"], self["community.ask_price"]
+        if None not in (bid, ask) and bid >= ask:
+            raise InputError(f"community.bid_price is {bid:g} and its ask_price {ask:g}; bid less than the ask")
+        if len(chosen) == 2:
+            raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
+
+
 class Scenario:
     """The settings of a run. They are checked when it is made, and never change.
 
-    `base` is a case letter (A to H), a TOML file or another scenario. `settings` and keywords change it, by dotted
-    key or by section. Paths are relative to the file that names them, or else to the working folder.
+    Parameters
+    ----------
+    base : a case letter (A to H), a TOML file or another scenario.
+    settings, **keys : changes to it, by dotted key or by section, in the units of the reference page. Paths are
+        relative to the file that names them, or else to the working folder.
 
     >>> scenario = Scenario("D", {"market.trader_margin": 0.1}, years=2, population={"homes": 50})
     >>> scenario["market.sell_margin"], scenario["population.homes"]
@@ -32,26 +108,28 @@ class Scenario:
 
     __iter__ = None  # one value to `mesa.batch_run`, which would try to loop over it
 
-    def __init__(self, base: ScenarioLike = "B", settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
-        changes = dict(_flatten({**(settings or {}), **keys}))
-        self._values: dict[str, Any] = {name: key.default for name, key in KEYS.items()} | {"base": "B", "changes": ()}
-        if isinstance(base, Scenario):
-            self._values.update(base._values)
-        elif isinstance(base, str) and base.upper() in CASES:
-            self._change({"base": base}, Path())
-        else:
-            self._read(base)
-        self._change(changes, Path())
-        self._check_together()
+    def __init__(
+        self, base: "ScenarioLike | _Values" = "B", settings: Mapping[str, Any] | None = None, **keys: Any
+    ) -> None:
+        if isinstance(base, _Values):  # which have been checked
+            self._values: _Values = base
+            return
+        self._values = _Values.of(base if isinstance(base, Scenario) else None)
+        if isinstance(base, str) and base.upper() in CASES:
+            self._values.change({"base": base}, Path())
+        elif not isinstance(base, Scenario):
+            self._values.read(base)
+        self._values.change(dict(_flatten({**(settings or {}), **keys})), Path())
+        self._values.check_together()
 
     def __getitem__(self, key: str) -> Any:
         return self._values[key]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and self._values == other._values
+        return isinstance(other, Scenario) and self._values == _Values.of(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(self._values.values()))
+        return hash(tuple(_Values.of(self).values()))
 
     def __repr__(self) -> str:
         case = Scenario(self["base"])
@@ -77,79 +155,13 @@ class Scenario:
         """The text of a scenario file that gives this scenario."""
         return tomli_w.dumps(self.to_dict())
 
-    def _read(self, file: object) -> None:
-        if not isinstance(file, str | os.PathLike) or not os.path.isfile(file):
-            raise InputError(f"{file}: no such scenario; give a TOML file or a case letter, A to H")
-        path = Path(file)
-        if not (text := read_text(path)).strip():
-            raise InputError(f'{path}: is empty; give at least one key, such as base = "B"')
-        try:
-            self._change(dict(_flatten(tomllib.loads(text))), path.parent)
-        except tomllib.TOMLDecodeError as error:
-            backslash = "; write paths with / or inside single quotes" if "\\" in text else ""
-            raise InputError(f"{path}: not valid TOML: {error}{backslash}") from None
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-
-    def _change(self, changes: dict[str, Any], folder: Path, *, files_must_exist: bool = True) -> None:
-        if "base" in changes:
-            case = str(changes.pop("base")).strip().upper()
-            if case not in CASES:
-                raise InputError(f"base is {case!r}; give a case letter, A to H")
-            self._values.update({key: KEYS[key].default for key in CASES[self["base"]]} | CASES[case], base=case)
-        for key, value in changes.items():
-            parent, _, name = key.rpartition(".")
-            if key.partition(".")[0] == "changes":
-                key, value = self._change_later(key, value, folder)
-            else:
-                if parent in KEYS and isinstance(KEYS[parent].kind, ByName):
-                    key, value = parent, dict(self[parent] or ()) | {name: value}
-                value = self._values[key] = read_setting(key, value, folder)
-            for file in _files(key, value) if files_must_exist else ():
-                if not os.path.isfile(file):
-                    found = "is a folder" if os.path.isdir(file) else "does not exist"
-                    raise InputError(f"{key} names {file}, which {found}; give a file that exists")
-
-    def _change_later(self, name: str, value: Any, folder: Path) -> tuple[str, Any]:
-        """Take a setting such as `changes.8.tariffs.feed_in_factor`, and return its key and value."""
-        year, _, key = name.removeprefix("changes").removeprefix(".").partition(".")
-        if not (
-            year.isdecimal() and 1 <= int(year) <= LAST_YEAR and key.startswith(("tariffs.", "market.", "trader."))
-        ):
-            cure = "give a year and a key of tariffs, market or trader, as in changes.8.tariffs.feed_in_factor"
-            raise InputError(f"{name} cannot be set; {cure}")
-        try:
-            value = read_setting(key, value, folder)
-        except InputError as error:
-            raise InputError(f"changes.{year}: {error}") from None
-        others = [change for change in self["changes"] if change[:2] != (int(year), key)]
-        self._values["changes"] = tuple(sorted([*others, (int(year), key, value)], key=lambda change: change[:2]))
-        return key, value
-
-    def _settings(self) -> list[tuple[str, Any]]:
-        """Every key with its value, and then each later value."""
-        return [(key, self[key]) for key in KEYS] + [(key, value) for _, key, value in self["changes"]]
-
-    def _check_together(self) -> None:
-        chosen = [key for key in ("population.prosumer_share", "population.prosumer_homes") if self[key] is not None]
-        if chosen and self["population.prosumer"] is None:
-            raise InputError(f"{chosen[0]} is set without a class; name one in population.prosumer")
-        if (last := max(self["output.detail_years"] or [0])) > self["years"]:
-            raise InputError(f"output.detail_years has year {last}, but years is {self['years']}; give an earlier one")
-        if "own" in dict(self["population.bidders"] or ()) and self["population.bidder"] is None:
-            raise InputError("population.bidders.own is set without a class; name one in population.bidder")
-        bid, ask = self["community.bid_price"], self["community.ask_price"]
-        if None not in (bid, ask) and bid >= ask:
-            raise InputError(f"community.bid_price is {bid:g} and its ask_price {ask:g}; bid less than the ask")
-        if len(chosen) == 2:
-            raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
-
 
 def stored_scenario(settings: Mapping[str, Any], files: Iterable[str]) -> Scenario:
     """The scenario of a stored run. Its input `files` may be gone, and keep their paths even if of another system."""
-    scenario = Scenario()
-    scenario._change(dict(_flatten(settings)), Path(), files_must_exist=False)
-    scenario._check_together()
+    values = _Values.of()
+    values.change(dict(_flatten(settings)), Path(), files_must_exist=False)
+    values.check_together()
+    scenario = Scenario(values)
     as_written = {File().read(file, Path()): file for file in files}
     if unknown := [file for file in input_files(scenario) if file not in as_written]:
         raise InputError(f"there is no hash of its input {unknown[0]}")
@@ -161,8 +173,7 @@ def by_year(scenario: Scenario) -> list[Scenario]:
     years = []
     for year in range(1, scenario["years"] + 1):
         if changes := {key: value for when, key, value in scenario["changes"] if when == year}:
-            scenario = Scenario(scenario)
-            scenario._values.update(changes)
+            scenario = Scenario(_Values(_Values.of(scenario) | changes))
         years.append(scenario)
     return years
 
@@ -177,14 +188,14 @@ def own_code(scenario: Scenario) -> list[tuple[str, str | type]]:
     """The keys that name a user's class, each with the class or its name."""
     return [
         (key, value)
-        for key, value in scenario._settings()
+        for key, value in _settings(scenario)
         if isinstance(kind := KEYS[key].kind, Code) and value not in (None, *kind.built_in)
     ]
 
 
 def input_files(scenario: Scenario, keys: Container[str] = KEYS) -> list[str]:
     """Every file that the scenario names, under any of `keys`."""
-    return [file for key, value in scenario._settings() if key in keys for file in _files(key, value)]
+    return [file for key, value in _settings(scenario) if key in keys for file in _files(key, value)]
 
 
 def relocated(scenario: Scenario, paths: Mapping[str, str]) -> Scenario:
@@ -199,10 +210,13 @@ def relocated(scenario: Scenario, paths: Mapping[str, str]) -> Scenario:
             else value.replace(files[0], paths[files[0]])
         )
 
-    copy = Scenario(scenario)
-    copy._values.update({key: moved(key, scenario[key]) for key in KEYS})
-    copy._values["changes"] = tuple((year, key, moved(key, value)) for year, key, value in scenario["changes"])
-    return copy
+    changes = tuple((year, key, moved(key, value)) for year, key, value in scenario["changes"])
+    return Scenario(_Values({key: moved(key, scenario[key]) for key in KEYS}, base=scenario["base"], changes=changes))
+
+
+def _settings(scenario: Scenario) -> list[tuple[str, Any]]:
+    """Every key with its value, and then each later value."""
+    return [(key, scenario[key]) for key in KEYS] + [(key, value) for _, key, value in scenario["changes"]]
 
 
 def _files(key: str, value: Any) -> list[str]:

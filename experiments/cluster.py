@@ -17,7 +17,7 @@ from distributed.client import ClosedClientError
 from peerwatt.core.errors import InputError
 from peerwatt.environment.input_files import file_name
 from peerwatt.environment.scenario import Scenario, input_files, relocated
-from peerwatt.experiments.runner import Outcome, failure, outcome
+from peerwatt.experiments.outcomes import Outcome, failure, outcome
 
 
 class _Files(distributed.WorkerPlugin):

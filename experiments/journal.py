@@ -13,7 +13,8 @@ from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.input_files import file_name, input_hashes
 from peerwatt.environment.scenario import Scenario, input_files, own_code, relocated, stored_scenario
-from peerwatt.experiments.runner import Outcome, Runner
+from peerwatt.experiments.outcomes import Outcome
+from peerwatt.experiments.runner import Runner
 from peerwatt.readers.tables import read_table
 from peerwatt.results.export import write_file
 from peerwatt.results.store import is_empty, record_hash

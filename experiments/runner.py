@@ -17,25 +17,10 @@ from peerwatt.core.compiled import threads
 from peerwatt.core.errors import InputError
 from peerwatt.core.extras import optional
 from peerwatt.environment.scenario import Scenario
-from peerwatt.results.run import run_sharing
+from peerwatt.experiments.outcomes import Outcome, failure, outcome
 
-Outcome = dict[str, Any]  # a summary, or {"error": cause}
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-_IN_WORKER = Reuse()
 _DIED = {"error": "its process died, perhaps for lack of memory"}
-
-
-def outcome(scenario: Scenario, reuse: Reuse | None = None) -> Outcome:
-    """A point that fails must not take the others with it."""
-    try:
-        return run_sharing(scenario, reuse or _IN_WORKER).summary
-    except Exception as error:
-        return failure(error)
-
-
-def failure(error: BaseException) -> Outcome:
-    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return {"error": " ".join(cause.split())}
 
 
 def _start_worker(parent: int) -> None:

@@ -16,7 +16,7 @@ import pandas as pd
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
 from peerwatt.experiments.journal import Journal
-from peerwatt.experiments.runner import Outcome
+from peerwatt.experiments.outcomes import Outcome
 from peerwatt.results.currency import Currency
 from peerwatt.results.export import write_table
 from peerwatt.results.wording import energy

@@ -18,7 +18,7 @@ from peerwatt.environment.keys import KEYS
 from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys, own_code
 from peerwatt.environment.user_code import class_hash, class_reference, load_class
 from peerwatt.experiments.journal import Journal
-from peerwatt.experiments.runner import Outcome
+from peerwatt.experiments.outcomes import Outcome
 from peerwatt.results.export import write_table
 from peerwatt.results.wording import MEASURES
 

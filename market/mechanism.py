@@ -9,7 +9,7 @@ from peerwatt.market.orders import BUY, LEAST_KWH, Book, Fills, Outcome
 
 
 class Mechanism:
-    """Subclass this, override `clear`, and name the class in `market.mechanism`.
+    """A clearing rule of your own. Subclass this, override `clear`, and name the class in `market.mechanism`.
 
     A run makes one instance, with no arguments, and gives it `rng`, a generator seeded from the scenario.
     """

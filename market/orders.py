@@ -15,10 +15,14 @@ LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one
 
 @dataclass(frozen=True)
 class Order:
-    """An offer to buy or sell `kwh` in this interval, at `price` dollars a kWh or better, before fees.
+    """An offer to buy or sell in this interval.
 
-    A sale comes from the home's surplus unless `source` is "battery". Surplus that is not sold goes to the retailer;
-    a battery keeps what it does not sell.
+    Parameters
+    ----------
+    side : "buy" or "sell".
+    kwh : the most to trade.
+    price : the worst that is acceptable, in dollars a kWh before fees.
+    source : of a sale. "surplus" that is not sold goes to the retailer; a "battery" keeps what it does not sell.
     """
 
     side: Literal["buy", "sell"]

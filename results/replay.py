@@ -2,6 +2,7 @@
 
 import bisect
 import os
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
@@ -68,7 +69,7 @@ class Replay:
     def __init__(
         self, run: RunData, reuse: Reuse | None = None, prepared: Callable[[], tuple[Inputs, Profiles]] | None = None
     ) -> None:
-        self._run = run
+        self._run: RunData = weakref.proxy(run)  # which holds us; a circle would keep the profiles alive
         self._reuse = reuse
         self._prepare = prepared
         self._simulation: Simulation | None = None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.environment.scenario import Scenario
 from peerwatt.experiments.journal import Journal
-from peerwatt.experiments.runner import Outcome
+from peerwatt.experiments.outcomes import Outcome
 from peerwatt.experiments.sweeps import Grid, Sweep, grid
 from peerwatt.experiments.worked import WORKED
 

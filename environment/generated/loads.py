@@ -1,5 +1,6 @@
 """Household loads made from a seed: a shared rhythm, each home's size and habits, and spikes."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +16,7 @@ from peerwatt.environment.loads import Meters, change_interval
 _PER_DAY = 48  # always made by the half hour, so that a seed gives the same homes at any interval
 
 
+@functools.lru_cache(maxsize=1)  # every block of homes asks
 def rhythm_terms(year: DataYear, *, north: bool = False) -> NDArray[np.float64]:
     """Intervals by terms: daily waves on the local clock, each also varying with the season and at weekends."""
     clock = year.clock_times

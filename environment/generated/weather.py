@@ -1,5 +1,6 @@
 """Weather made from a seed, with Sydney's statistics: runs of cloudy days that neighbouring sites share."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pvlib
 import scipy.special
 from numpy.typing import NDArray
 
+from peerwatt.core.compiled import threads
 from peerwatt.core.errors import InputError
 from peerwatt.core.seeds import stream
 from peerwatt.environment.bundled import DATA, figures
@@ -86,9 +88,10 @@ def generate_weather(
     spells_c = fitted["temperature_spread_c"] * noise(len(year), fitted["temperature_persistence"])
     air_c = (temperature_terms(year, north=north) @ fitted["temperature"])[:, None] + spells_c
 
+    with ThreadPoolExecutor(threads()) as pool:
+        suns = list(pool.map(sun_at, sites.values(), [year] * len(sites)))
     weather = {}
-    for column, (name, place) in enumerate(sites.items()):
-        sun = sun_at(place, year)
+    for column, ((name, place), sun) in enumerate(zip(sites.items(), suns, strict=True)):
         light = split_global(clear_sky_ghi(sun) * clear_share[:, column], sun)
         weather[name] = Weather(place, light, air_c[:, column] - _LAPSE_C_PER_M * place.elevation_m)
     return weather
