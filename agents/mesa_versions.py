@@ -17,11 +17,11 @@ def skip_steps(model: mesa.Model, count: int) -> None:
         model.time += count
 
 
-def number_agent(model: mesa.Model, agent: mesa.Agent) -> None:
+def number_agent(model: mesa.Model, agent: mesa.Agent, number: int) -> None:
     """Mesa 3.3 counts agents in a table on the class, which would keep every model alive for good."""
     if hasattr(mesa.Agent, "_ids"):
         mesa.Agent._ids.pop(model, None)  # noqa: SLF001
-        agent.unique_id = len(model.agents) + 1  # homes are neither added nor removed
+        agent.unique_id = number
 
 
 def is_mesa_scenario(value: object) -> bool:

@@ -52,6 +52,8 @@ class MarketModel(mesa.Model):
     (13, '2013-01-01 12:00:00', 10)
     """
 
+    _agents_made = 0
+
     def __init__(self, scenario: ScenarioLike = "B", **kwargs: Any) -> None:
         simulation: Simulation | None = kwargs.pop("_simulation", None)  # SolaraViz accepts only the name `kwargs`
         self.settings = _scenario(scenario, kwargs)  # not `scenario`, a name that Mesa 3.5 uses itself
@@ -146,7 +148,8 @@ class MarketModel(mesa.Model):
         return rows
 
     def register_agent(self, agent: mesa.Agent) -> None:
-        mesa_versions.number_agent(self, agent)
+        self._agents_made += 1
+        mesa_versions.number_agent(self, agent, self._agents_made)
         super().register_agent(agent)
 
     def __reduce__(self) -> tuple[Any, ...]:
