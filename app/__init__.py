@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from peerwatt.agents.population.checking import check
     from peerwatt.agents.prosumer import Prosumer
     from peerwatt.core.errors import InputError
-    from peerwatt.design.estimating.answer import Estimate, estimate
+    from peerwatt.design.estimating.study import Estimate, estimate
     from peerwatt.design.recommendation import Recommendation, recommend
-    from peerwatt.design.sizing.answer import Sizing, size
+    from peerwatt.design.sizing.study import Sizing, size
     from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.cases import study
     from peerwatt.experiments.design_study import design_study
@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from peerwatt.experiments.searches import Search, search
     from peerwatt.experiments.starter import init
     from peerwatt.experiments.sweeps import Sweep, sweep
-    from peerwatt.grid.flows import PowerFlow, power_flow
     from peerwatt.grid.hosting.study import HostingCapacity, hosting_capacity
     from peerwatt.grid.net_demand.study import NetDemand, net_demand
+    from peerwatt.grid.study import PowerFlow, power_flow
     from peerwatt.market.mechanism import Mechanism
     from peerwatt.market.orders import Book, Order
     from peerwatt.readers.meters.data import MeterData, read_meters
@@ -86,9 +86,9 @@ _MODULES = {
     "agents.population.checking": ["check"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
-    "design.estimating.answer": ["Estimate", "estimate"],
+    "design.estimating.study": ["Estimate", "estimate"],
     "design.recommendation": ["Recommendation", "recommend"],
-    "design.sizing.answer": ["Sizing", "size"],
+    "design.sizing.study": ["Sizing", "size"],
     "core.errors": ["InputError"],
     "readers.meters.data": ["MeterData", "read_meters"],
     "environment.scenario": ["Scenario"],
@@ -98,7 +98,7 @@ _MODULES = {
     "experiments.searches": ["Search", "search"],
     "experiments.starter": ["init"],
     "experiments.sweeps": ["Sweep", "sweep"],
-    "grid.flows": ["PowerFlow", "power_flow"],
+    "grid.study": ["PowerFlow", "power_flow"],
     "grid.hosting.study": ["HostingCapacity", "hosting_capacity"],
     "grid.net_demand.study": ["NetDemand", "net_demand"],
     "market.mechanism": ["Mechanism"],

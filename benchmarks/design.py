@@ -1,4 +1,4 @@
-"""Time a valuation and a whole design beside NREL's PySAM, and check the default search against two whole grids.
+"""Time a batch of valuations and a whole design beside NREL's PySAM, and check the default search against two grids.
 
     python benchmarks/design.py METERS EPW [HOMES_ON_ANY_ROOF] [HOMES_ON_ANY_PLAN]
 
@@ -9,6 +9,7 @@ import os
 
 os.environ["NUMBA_NUM_THREADS"] = "1"
 
+import itertools
 import sys
 import tempfile
 import time
@@ -21,16 +22,12 @@ import PySAM.Pvwattsv8
 import PySAM.Utilityrate5
 
 import peerwatt
-from peerwatt.design.advice import Advice
-from peerwatt.design.costs import Costs
-from peerwatt.design.loads import household_loads
-from peerwatt.design.search import best_system
-from peerwatt.design.setting import Setting
-from peerwatt.design.space import space_of
-from peerwatt.design.system import System
-from peerwatt.design.valuation import Home, Valuer
+from peerwatt.design.basis import DesignBasis, System, household_loads, search_space
+from peerwatt.design.search import Optimum, best_system
+from peerwatt.design.valuation import Costs, Home, Valuer
 
 SYSTEM = System(0, 6.0, 30.0, 0.0, "powerwall-2", 1, "B")
+BATCH = 64  # a search values many systems at once, through Home.bill_together
 RETAIL, FEED_IN, SUPPLY_A_MONTH = 0.28, 0.08, 30
 ONE_PLAN = {"design.plans": "origin/tou-demand", "design.batteries": "solax-6.3"}
 
@@ -75,10 +72,10 @@ def timed(work, rounds):
     return min(seconds)
 
 
-def designed(scenario, year, load_kwh, setting=None):
-    setting = setting or Setting(scenario, year)
-    advice = Advice(Home(setting, load_kwh), space_of(setting), [Costs(scenario, setting.catalogue)])
-    return advice.npv, advice.system
+def designed(scenario, year, load_kwh, basis=None):
+    basis = basis or DesignBasis(scenario, year)
+    optimum = Optimum(Home(basis, load_kwh), search_space(basis), [Costs(scenario, basis.catalogue)])
+    return optimum.npv, optimum.system
 
 
 def against_pysam(scenario, year, load_kwh, epw):
@@ -88,21 +85,28 @@ def against_pysam(scenario, year, load_kwh, epw):
             "retailer,energy_c,feed_in_c,supply_c_per_month\n"
             f"flat,{100 * RETAIL},{100 * FEED_IN},{100 * SUPPLY_A_MONTH}"
         )
-        setting = Setting(peerwatt.Scenario(scenario, tariffs={"plans": plans}), year)
-    home, listed = Home(setting, load_kwh), load_kwh.ravel().tolist()
-    costs = Costs(scenario, setting.catalogue)
+        basis = DesignBasis(peerwatt.Scenario(scenario, tariffs={"plans": plans}), year)
+    home, listed = Home(basis, load_kwh), load_kwh.ravel().tolist()
+    costs = Costs(scenario, basis.catalogue)
     # Each faces a new way, since PV output is remembered by orientation and PySAM's time includes its PV model.
-    valuer, turned = Valuer(home, [0], costs), [SYSTEM._replace(azimuth=turn / 10) for turn in range(1, 151)]
-    rounds = [(timed(lambda: valuer.npv(turned.pop()), 50), timed(lambda: pysam(epw, listed), 1)) for _ in range(3)]
+    valuer = Valuer(home, [0], costs)
+    turned = (SYSTEM._replace(azimuth=turn / 100) for turn in itertools.count(1))
+
+    def value(count):
+        valuer.best(itertools.islice(turned, count))  # one batch through Home.bill_together, then each one's NPV
+
+    alone = timed(lambda: value(1), 10)
+    rounds = [(timed(lambda: value(BATCH), 3) / BATCH, timed(lambda: pysam(epw, listed), 1)) for _ in range(3)]
     ours, theirs = np.min(rounds, axis=0)
     whole = timed(lambda: designed(peerwatt.Scenario(scenario, ONE_PLAN), year, load_kwh), 3)
-    print(f"One valuation: {1000 * ours:.2f} ms, and PySAM {theirs:.2f} s: {theirs / ours:.0f} times (target 500)")
+    print(f"One valuation in PySAM: {theirs:.2f} s. One alone here: {1000 * alone:.1f} ms, {theirs / alone:.0f} times")
+    print(f"Each of a batch of {BATCH}: {1000 * ours:.2f} ms, {theirs / ours:.0f} times (target 500)")
     print(
         f"A whole design of one plan and product: {whole:.2f} s, {whole / theirs:.2f} of a PySAM valuation (target 1)"
     )
     for system in (SYSTEM._replace(batteries=0), SYSTEM):
         pv_kwh, bills = pysam(epw, listed, battery=bool(system.batteries))
-        own_kwh = setting.pv_per_kw(system.tilt, system.azimuth).sum() * system.pv_kw
+        own_kwh = basis.pv_per_kw(system.tilt, system.azimuth).sum() * system.pv_kw
         print(
             f"{system.batteries} batteries: PV when new {own_kwh:,.0f} kWh, PySAM {pv_kwh:,.0f}; mean yearly bill "
             f"{home.bills(system).sum() / 20:,.0f}, PySAM {bills.mean():,.0f}, "
@@ -117,8 +121,8 @@ def against_grid(scenario, year, loads):
     found = {}
     for search in ("grid", "climb", "pso", "qpso", "clqpso"):
         chosen = peerwatt.Scenario(scenario, cheap | {"design.search": search, "design.module_kw": 0.6})
-        setting, started = Setting(chosen, year), time.process_time()
-        values, systems = zip(*(designed(chosen, year, load_kwh, setting) for load_kwh in loads), strict=True)
+        basis, started = DesignBasis(chosen, year), time.process_time()
+        values, systems = zip(*(designed(chosen, year, load_kwh, basis) for load_kwh in loads), strict=True)
         found[search] = np.array(values)
         change = 100 * (found[search] - found["grid"]) / np.maximum(found["grid"], 0.01)
         print(
@@ -132,17 +136,17 @@ def against_grid(scenario, year, loads):
 def against_every_kind(scenario, year, loads):
     """Every plan, product, count and mode on a fixed roof, in steps of 1.7 kW. All of a home's searches share bills."""
     roof = peerwatt.Scenario(scenario, {"design.tilt": 30, "design.azimuth": 0, "design.module_kw": 1.7})
-    setting, changes, gaps, buyers = Setting(roof, year), [], [], 0
-    space, today = space_of(setting), Costs(roof, setting.catalogue)
+    basis, changes, gaps, buyers = DesignBasis(roof, year), [], [], 0
+    space, today = search_space(basis), Costs(roof, basis.catalogue)
     for load_kwh in loads:
-        home = Home(setting, load_kwh)
+        home = Home(basis, load_kwh)
         for share in (1, 0.5, 0.3, 0.2, 0.1):
-            advice = Advice(home, space, [today.with_batteries_at(share)])
-            advice.seek_break_even()
-            npv, pays_at_pct = advice.npv, advice.battery_pays_at_pct() or 0
-            best = best_system(advice.valuer, space, "grid")
-            changes.append(100 * (npv - advice.valuer.npv(best)) / max(advice.valuer.npv(best), 0.01))
-            gaps.append(share * (pays_at_pct - (advice.battery_pays_at_pct() or 0)))
+            optimum = Optimum(home, space, [today.with_batteries_at(share)])
+            optimum.seek_break_even()
+            npv, pays_at_pct = optimum.npv, optimum.battery_pays_at_pct() or 0
+            best = best_system(optimum.valuer, space, "grid")
+            changes.append(100 * (npv - optimum.valuer.npv(best)) / max(optimum.valuer.npv(best), 0.01))
+            gaps.append(share * (pays_at_pct - (optimum.battery_pays_at_pct() or 0)))
             buyers += bool(best.batteries)
     print(
         f"Every kind of system, in {len(changes)} designs of which {buyers} have a battery: "

@@ -1,25 +1,23 @@
 """The pictures of a recommendation."""
 
-from typing import TYPE_CHECKING
-
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from peerwatt.design.wording import system_words
+from peerwatt.design.basis import system_words
+from peerwatt.environment.scenario import Scenario
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 
-if TYPE_CHECKING:
-    from peerwatt.design.recommendation import Recommendation
 
-
-def draw(found: "Recommendation") -> Figure:
-    money = Currency.of(found.scenario)
+def draw(scenario: Scenario, homes: pd.DataFrame, curves: pd.DataFrame, years: pd.DataFrame) -> Figure:
+    money = Currency.of(scenario)
     value = f"net present value ({money.symbol})"
-    if len(found.homes) > 1:
-        return _cohort(found.homes, value)
-    best, curves, later = found.homes.iloc[0], found.curves, len(found.start_years) > 1
+    if len(homes) > 1:
+        return _cohort(homes, value)
+    best = homes.iloc[0]
+    later = len(years) > 1
     figure = style.new_figure(
         f"{system_words(best)}: net present value {money.amount(best.npv)}", (9.8, 7.0 if later else 4.0)
     )
@@ -34,17 +32,13 @@ def draw(found: "Recommendation") -> Figure:
         figure, (0.39, bottom, 0.26, height), "panels face", "tilt (°)", "Orientation: change in value"
     )
     _orientation(turned, curves[curves.curve == "orientation"], best, money)
-    price = "today's" if found.scenario["batteries.cost_factor"] == 1 else "that given"
+    price = "today's" if scenario["batteries.cost_factor"] == 1 else "that given"
     stored = style.new_axes(figure, (0.745, bottom, 0.235, height), f"battery price (% of {price})", value, "Storage")
     _storage(stored, curves[curves.curve == "battery price"], best)
     if later:
-        years = found.start_years
         axes = style.new_axes(figure, (0.085, 0.085, 0.9, 0.33), "year of investment", value, "When to invest")
-        bars = axes.bar(
-            years.start_year,
-            years.npv,
-            color=[style.PV if year == best.start_year else style.RETAILER for year in years.start_year],
-        )
+        colours = np.where(years.start_year == best.start_year, style.PV, style.RETAILER)
+        bars = axes.bar(years.start_year, years.npv, color=colours)
         axes.bar_label(bars, [f"{kw:g} kW" for kw in years.pv_kw], fontsize=8)
         axes.set_xticks(years.start_year)
     return _in_thousands(figure, value)

@@ -1,5 +1,6 @@
-"""The particle swarms of Every (2020), sections 5.4, 6.2 and 7.3. Each returns the position that scores highest."""
+"""The particle swarms of Every (2020), sections 5.4.2, 6.3.2 and 7.2.2. Each returns the best position found."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -24,7 +25,10 @@ def penalty(outside: Floats, iteration: int) -> float:
 def pso(score: Score, low: Floats, high: Floats, wraps: Flags, random: np.random.Generator) -> Floats:
     """With a constriction factor, and penalties in place of walls."""
     position = random.uniform(low, high, (_PSO_PARTICLES, len(low)))
-    velocity, best, scores, idle = np.zeros_like(position), position.copy(), score(position), 0
+    velocity = np.zeros_like(position)
+    best = position.copy()
+    scores = score(position)
+    idle = 0
     for iteration in range(1, _PSO_ITERATIONS + 1):
         own, shared = 2.05 * random.random((2, *position.shape))
         velocity = 0.729 * (velocity + own * (best - position) + shared * (best[scores.argmax()] - position))
@@ -54,18 +58,24 @@ def _teachers(particle: int, scores: Floats, dimensions: int, random: np.random.
 def _quantum(
     score: Score, low: Floats, high: Floats, wraps: Flags, random: np.random.Generator, *, learning: bool
 ) -> Floats:
+    """Quantum-behaved: particles have no velocity, and are drawn around an attractor.
+
+    With comprehensive `learning`, an exemplar made of others' bests stands for a particle's own.
+    """
     position = random.uniform(low, high, (_PARTICLES, len(low)))
     best, scores = position.copy(), score(position)
-    teachers, idle = np.indices(position.shape)[0], np.full(_PARTICLES, _REFRESH_AFTER)
+    teachers = np.indices(position.shape)[0]
+    idle = np.full(_PARTICLES, _REFRESH_AFTER)
     for iteration in range(1, _ITERATIONS + 1):
         for particle in np.flatnonzero(idle >= _REFRESH_AFTER).tolist() if learning else ():
-            teachers[particle], idle[particle] = _teachers(particle, scores, len(low), random), 0
+            teachers[particle] = _teachers(particle, scores, len(low), random)
+            idle[particle] = 0
         exemplar = np.take_along_axis(best, teachers, axis=0)
-        share, sign = random.random(position.shape), random.choice([-1, 1], position.shape)
+        share = random.random(position.shape)
+        sign = random.choice([-1, 1], position.shape)
         reach = (1 - 0.5 * iteration / _ITERATIONS) * np.abs(position - exemplar.mean(axis=0))
-        position = (
-            share * exemplar + (1 - share) * best[scores.argmax()] + sign * reach * random.exponential(size=share.shape)
-        )
+        attractor = share * exemplar + (1 - share) * best[scores.argmax()]
+        position = attractor + sign * reach * random.exponential(size=share.shape)
         position = np.where(wraps, low + (position - low) % np.where(wraps, high - low, 1), position.clip(low, high))
         now = score(position)
         idle = np.where(now > scores, 0, idle + 1)
@@ -73,14 +83,8 @@ def _quantum(
     return best[scores.argmax()]
 
 
-def qpso(score: Score, low: Floats, high: Floats, wraps: Flags, random: np.random.Generator) -> Floats:
-    """Quantum-behaved: particles have no velocity, and are drawn around an attractor."""
-    return _quantum(score, low, high, wraps, random, learning=False)
-
-
-def clqpso(score: Score, low: Floats, high: Floats, wraps: Flags, random: np.random.Generator) -> Floats:
-    """The same with comprehensive learning: an exemplar made of others' bests stands for a particle's own."""
-    return _quantum(score, low, high, wraps, random, learning=True)
-
-
-SWARMS = {"pso": pso, "qpso": qpso, "clqpso": clqpso}
+SWARMS: dict[str, Callable[..., Floats]] = {
+    "pso": pso,
+    "qpso": functools.partial(_quantum, learning=False),
+    "clqpso": functools.partial(_quantum, learning=True),
+}

@@ -1,14 +1,11 @@
 """A recommendation in words and rows, for the terminal and the page."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
+from peerwatt.design.basis import system_words
+from peerwatt.design.recommendation import Recommendation
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import number, plural
-
-if TYPE_CHECKING:
-    from peerwatt.design.recommendation import Recommendation
 
 _MEASURES = {
     "load_kwh": ("use, kWh a year", 0),
@@ -33,18 +30,11 @@ _WHY_NOTHING = {  # by whether PV was allowed, and a battery
 }
 
 
-def system_words(row: pd.Series) -> str:
-    parts = [f"{row.pv_kw:g} kW of PV"] if row.pv_kw else []
-    if row.batteries:
-        parts.append(f"{f'{row.batteries} of ' if row.batteries > 1 else ''}{row.battery} in mode {row.battery_mode}")
-    return " and ".join(parts) or "No PV and no battery"
-
-
 def _plan(row: pd.Series) -> str:
     return f"{row.retailer}/{row.network}"
 
 
-def sentences(found: "Recommendation") -> list[str]:
+def sentences(found: Recommendation) -> list[str]:
     homes, money = found.homes, Currency.of(found.scenario)
     lines = _one(found, homes.iloc[0], money) if len(homes) == 1 else _many(found, money)
     if "real_gain" in homes and homes.joins_market.any():
@@ -56,17 +46,20 @@ def sentences(found: "Recommendation") -> list[str]:
         )
     elif "real_gain" in homes:
         lines.append("No home joins, so there is no gain from trading to check.")
-    return lines + ([f"Generated, not measured: {', '.join(found._generated)}."] if found._generated else [])
+    if generated := found.summary["generated"]:
+        lines.append(f"Generated, not measured: {', '.join(generated)}.")
+    return lines
 
 
-def _allowed(found: "Recommendation") -> tuple[bool, bool]:
+def _allowed(found: Recommendation) -> tuple[bool, bool]:
     """Whether any PV was, and any battery."""
     scenario = found.scenario
     return 0 not in (scenario["design.pv_kw"], scenario["design.most_pv_kw"]), bool(scenario["design.most_batteries"])
 
 
 def _market(best: pd.Series, money: Currency) -> str:
-    inside, outside = money.amount(best.market_npv), money.amount(best.no_market_npv)
+    inside = money.amount(best.market_npv)
+    outside = money.amount(best.no_market_npv)
     if best.joins_market:
         added = money.amount(best.market_npv - best.no_market_npv)
         return f"Without the market the best choice has a net present value of {outside}, so joining adds {added}."
@@ -76,9 +69,10 @@ def _market(best: pd.Series, money: Currency) -> str:
     )
 
 
-def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]:
-    years = found.scenario["design.years"]
-    where = "" if "joins_market" not in best else " in the market" if best.joins_market else " outside the market"
+def _one(found: Recommendation, best: pd.Series, money: Currency) -> list[str]:
+    scenario = found.scenario
+    years = scenario["design.years"]
+    where = {True: " in the market", False: " outside the market", None: ""}[best.get("joins_market")]
     first = "a year" if best.start_year == 1 else f"a year on the tariffs of year {best.start_year}"
     lines = [
         f"Meter {best.meter} uses {best.load_kwh:,.0f} kWh a year. "
@@ -109,11 +103,8 @@ def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]
             ]
         if best.npv < 0:
             lines.append("At that size it does not pay: the home would do better to install nothing.")
-        if (
-            best.pv_kw
-            and found.scenario["design.pv_kw"] is None
-            and best.pv_kw + found.scenario["design.module_kw"] > found.scenario["design.most_pv_kw"] + 1e-9
-        ):
+        at_most_pv = best.pv_kw + scenario["design.module_kw"] > scenario["design.most_pv_kw"] + 1e-9
+        if best.pv_kw and scenario["design.pv_kw"] is None and at_most_pv:
             lines.append(f"{best.pv_kw:g} kW is the most PV that design.most_pv_kw allows.")
         if best.start_year == len(found.start_years) > 1:
             lines.append(f"Year {best.start_year} is the last that design.last_start_year allows; later may be better.")
@@ -129,7 +120,7 @@ def _one(found: "Recommendation", best: pd.Series, money: Currency) -> list[str]
     return lines
 
 
-def _battery_price(found: "Recommendation") -> str:
+def _battery_price(found: Recommendation) -> str:
     factor = found.scenario["batteries.cost_factor"]
     return "today's battery price" if factor == 1 else f"the battery price given, which is {factor:g} times today's"
 
@@ -138,7 +129,7 @@ def _years(years: float | None) -> str:
     return "never" if years is None or pd.isna(years) else f"{years:.1f} years"
 
 
-def _many(found: "Recommendation", money: Currency) -> list[str]:
+def _many(found: Recommendation, money: Currency) -> list[str]:
     homes, (pv, battery) = found.homes, _allowed(found)
     nothing = int(((homes.pv_kw == 0) & (homes.batteries == 0)).sum())
     plans = homes.apply(_plan, axis=1).value_counts()
@@ -167,21 +158,14 @@ def _many(found: "Recommendation", money: Currency) -> list[str]:
     return lines
 
 
-def table(found: "Recommendation") -> list[list[str]]:
+def table(found: Recommendation) -> list[list[str]]:
     """The runners-up of one home, or the cohort of many. The first row is the heading."""
     money = Currency.of(found.scenario)
     if len(found.homes) == 1:
         rows = [["runners-up (payback is discounted)", "plan", "cost", "net present value", "payback"]]
         for _, row in found.runners_up.iterrows():
-            rows.append(
-                [
-                    system_words(row),
-                    _plan(row),
-                    money.amount(row.cost),
-                    money.amount(row.npv),
-                    _years(row.discounted_payback_years) if row.cost else "-",
-                ]
-            )
+            payback = _years(row.discounted_payback_years) if row.cost else "-"
+            rows.append([system_words(row), _plan(row), money.amount(row.cost), money.amount(row.npv), payback])
         return rows
     rows = [["median (quartiles)", *found.cohort.group.unique()]]
     for measure, groups in found.cohort.groupby("measure", sort=False):

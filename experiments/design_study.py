@@ -9,13 +9,10 @@ import pandas as pd
 
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.errors import InputError
-from peerwatt.design.advice import Advice
-from peerwatt.design.costs import Costs
-from peerwatt.design.loads import at_meters_interval, household_loads
+from peerwatt.design.basis import DesignBasis, at_meters_interval, household_loads, search_space, year_of
 from peerwatt.design.recommendation import Files
-from peerwatt.design.setting import Setting, year_of
-from peerwatt.design.space import space_of
-from peerwatt.design.valuation import Home, Valuer
+from peerwatt.design.search import Optimum
+from peerwatt.design.valuation import Costs, Home, Valuer
 from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys
 from peerwatt.results.run import run_sharing
 
@@ -76,11 +73,11 @@ def design_study(
         if not rows:
             loads = household_loads(meters, scenario, year_of(market), notes)
         year, by_meter = loads
-        setting = Setting(
+        basis = DesignBasis(
             Scenario(market.scenario, _USUAL | dict(trial.settings)), year, market if trial.trading else None
         )
-        homes = pd.DataFrame(_designed(setting, load_kwh, trial) for load_kwh in list(by_meter.values())[:HOMES])
-        totals = homes.filter(regex="_kwh$").sum() * setting.years / 1e6
+        homes = pd.DataFrame(_designed(basis, load_kwh, trial) for load_kwh in list(by_meter.values())[:HOMES])
+        totals = homes.filter(regex="_kwh$").sum() * basis.years / 1e6
         rows[trial.name] = {
             "what": trial.what,
             "homes": len(homes),
@@ -95,16 +92,16 @@ def design_study(
             progress(len(rows), len(_TRIALS))
     table = pd.DataFrame([{"scenario": trial.name, **rows[trial.name]} for trial in _TRIALS])
     table.insert(7, "npv_change_pct", 100 * (table.npv / table.npv[0] - 1) if table.npv[0] else np.nan)
-    table.attrs["notes"] = notes + setting.provenance.notes
+    table.attrs["notes"] = notes + basis.provenance.notes
     table.attrs["generated"] = market.generated  # type: ignore[union-attr]
     return table
 
 
-def _designed(setting: Setting, load_kwh: np.ndarray, trial: _Trial) -> dict[str, Any]:
+def _designed(basis: DesignBasis, load_kwh: np.ndarray, trial: _Trial) -> dict[str, Any]:
     """The home keeps the plan that was cheapest with no PV, unless the trial frees it."""
-    home, space, costs = Home(setting, load_kwh), space_of(setting), Costs(setting.scenario, setting.catalogue)
+    home, space, costs = Home(basis, load_kwh), search_space(basis), Costs(basis.scenario, basis.catalogue)
     if trial.name != "4":
         space = replace(space, plans=[Valuer(home, space.plans, costs).base_plan])
-    advice = Advice(home, space, [costs])
-    kwh = home.energy(advice.system).sum().drop(["pv_to_home_kwh", "battery_to_home_kwh", "curtailed_kwh"])
-    return advice.system._asdict() | {"npv": advice.npv, **kwh / setting.years}
+    optimum = Optimum(home, space, [costs])
+    kwh = home.energy(optimum.system).sum().drop(["pv_to_home_kwh", "battery_to_home_kwh", "curtailed_kwh"])
+    return optimum.system._asdict() | {"npv": optimum.npv, **kwh / basis.years}

@@ -4,7 +4,6 @@ They are from sections 6.6 and 7.3.5. Money is in pounds.
 """
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from peerwatt.agents.pv import ageing
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError, suggestion
+from peerwatt.design.questions import read_as
 from peerwatt.environment import finance
 from peerwatt.environment.batteries import LIFE_YEARS, battery_price_factor
 from peerwatt.environment.kinds import Number
@@ -49,6 +49,7 @@ EXPORT_SHARES = {"nothing": 0.0, "a quarter": 0.25, "half": 0.5, "net metering":
 
 
 def battery_capital(power_kw: float, capacity_kwh: float) -> float:
+    """The installed cost of a grid battery: its power, energy and connection, and 4 % for contingencies."""
     connection = 5659 if power_kw <= 2000 else 8488
     return (BATTERY_PER_KW * power_kw + BATTERY_PER_KWH * capacity_kwh + connection) * _CONTINGENCY
 
@@ -79,10 +80,7 @@ def read_prices(given: Mapping[str, Any]) -> dict[str, float]:
         if name not in PRICES:
             raise InputError(f"there is no price {name!r}; {suggestion(name, PRICES)}")
         kind = Number(0, 1, share=True) if name.endswith(("_share", "_rate")) else Number(0, 1_000_000_000)
-        try:
-            prices[name] = kind.read(value, Path())
-        except ValueError as cure:
-            raise InputError(f"the price {name} is {value!r}; {cure}") from None
+        prices[name] = read_as(kind, f"the price {name}", value)
     return prices
 
 

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from peerwatt.grid.feeder import Drawing, bus_of
-from peerwatt.grid.solved import Band
-from peerwatt.grid.wording import node_in_words
+from peerwatt.grid.feeder import Drawing, bus_of, node_in_words
+from peerwatt.grid.solver import Band
 from peerwatt.results.figures.style import INK, NETWORK, PEERS, RETAILER, legend, new_axes, new_figure, say
 
 _VOLTAGE = LinearSegmentedColormap.from_list("voltage", [PEERS, "#D4D4D4", NETWORK]).with_extremes(
@@ -32,7 +31,9 @@ def positions(drawing: Drawing) -> dict[str, tuple[float, float]]:
     ends = 0
     for bus in nx.dfs_postorder_nodes(tree, drawing.source):
         beyond = [row[child] for child in tree[bus]]
-        row[bus] = float(np.mean(beyond)) if beyond else (ends := ends - 1)
+        if not beyond:
+            ends -= 1
+        row[bus] = float(np.mean(beyond)) if beyond else ends
     return {bus: (depth[bus], row[bus]) for bus in tree}
 
 
@@ -55,7 +56,7 @@ def voltage_map(
         by_bus, worst = by_node.groupby(bus_of).agg(way), by_node.agg(f"idx{way}")
         axes = new_axes(figure, box, title=f"{word} at each bus: {by_node[worst]:.3f} at {node_in_words(worst)}")
         axes.set_axis_off()
-        edges = [(before, bus) for before, bus in drawing.tree.edges]
+        edges = drawing.tree.edges
         ends = by_bus.reindex([bus for _, bus in edges]).to_numpy()
         lines = [(at[before], at[bus]) for before, bus in edges]
         axes.add_collection(LineCollection(lines, array=ends, cmap=_VOLTAGE, norm=scale, linewidths=2.5))
@@ -84,7 +85,7 @@ def voltage_map(
     return figure
 
 
-def over_years(years: pd.DataFrame, band: Band, title: str, sample: str) -> Figure:
+def over_years(years: pd.DataFrame, band: Band, title: str, sample: str, *, has_market: bool) -> Figure:
     figure = new_figure(title)
     panels = [
         ("Highest and lowest voltage", "per unit", ["max_voltage_pu", "min_voltage_pu"], 1, band),
@@ -92,7 +93,9 @@ def over_years(years: pd.DataFrame, band: Band, title: str, sample: str) -> Figu
         ("Losses", "MWh a year", ["losses_kwh"], 1000, ()),
         ("Reverse flow at the head", "MWh a year", ["reverse_kwh"], 1000, ()),
     ]
-    cases = (False, RETAILER, 4, "no market"), (True, PEERS, 1.5, "with the market")
+    cases = [(False, RETAILER, 4.0, "no market")]
+    if has_market:
+        cases.append((True, PEERS, 1.5, "with the market"))
     for i, (heading, unit, names, divisor, limits) in enumerate(panels):
         box = (0.08 + i % 2 * 0.49, 0.55 - i // 2 * 0.45, 0.41, 0.3)
         axes = new_axes(figure, box, "year", unit, heading + ": transformers, and lines dashed" * (i == 1))
@@ -108,7 +111,7 @@ def over_years(years: pd.DataFrame, band: Band, title: str, sample: str) -> Figu
             axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 0.001))
     marks = [Line2D([], [], color=colour, lw=width, label=label) for _, colour, width, label in reversed(cases)]
     marks.append(Line2D([], [], color=NETWORK, lw=1, label="limit"))
-    legend(
-        figure, marks + [Line2D([], [], ls="", label=f"{sample}, chosen each year")] * bool(sample), (0.012, 0.945), 4
-    )
+    if sample:
+        marks.append(Line2D([], [], ls="", label=f"{sample}, chosen each year"))
+    legend(figure, marks, (0.012, 0.945), 4)
     return figure

@@ -28,6 +28,11 @@ _FREQUENCY = "set defaultbasefrequency="
 PROTECTION = ("fuse", "relay", "recloser")
 
 
+def cause_of(error: Exception) -> str:
+    """What the engine says went wrong, on one line."""
+    return " ".join(str(error.args[-1]).split())
+
+
 def run_script(dss: Any, path: Path, scratch: Path, notes: list[str]) -> bool:
     """Build the circuit of `path`, and say whether its voltage bases are its own rather than the engine's defaults."""
     warnings: list[str] = []
@@ -42,7 +47,7 @@ def run_script(dss: Any, path: Path, scratch: Path, notes: list[str]) -> bool:
                 dss.Text.Commands([f"batchedit {kind}..* enabled=no" for kind in PROTECTION])
             dss.Text.Command(command)
         except dss.DSSException as error:
-            cause = " ".join(str(error.args[-1]).split())[:300]
+            cause = cause_of(error)[:300]
             if not cause.startswith("Warning"):
                 raise InputError(f"OpenDSS says: {cause}", place=place, hint="correct the model") from None
             warnings.append(f"{place}: OpenDSS says: {cause}")
@@ -76,9 +81,6 @@ def _read(dss: Any, path: Path, scratch: Path, notes: list[str]) -> list[tuple[s
     script: list[tuple[str, str]] = []
     copies: dict[Path, str] = {}
 
-    def send(command: str, place: str) -> None:
-        script.append((command, place))
-
     def copy_of(file: Path, place: str) -> str:
         """The engine ends a path at a bracket or a quote, so it reads a copy with a plain name in its own folder."""
         if file not in copies:
@@ -111,7 +113,7 @@ def _read(dss: Any, path: Path, scratch: Path, notes: list[str]) -> list[tuple[s
             elif command == "cd":
                 folder = _find(folder, rest, place)
             elif command in ("buscoords", "latlongcoords"):
-                send(f"{command} {copy_of(_find(folder, rest, place), place)}", place)
+                script.append((f"{command} {copy_of(_find(folder, rest, place), place)}", place))
             elif command in ("set", "solve"):
                 if loose := _SETTING.sub("", rest).strip(" ,;\t"):
                     if any(_in_full(each, options) in _OPTIONS.split() for each in re.findall(r"[\w%]{4,}", rest)):
@@ -120,17 +122,17 @@ def _read(dss: Any, path: Path, scratch: Path, notes: list[str]) -> list[tuple[s
                     skipped[f"{command} {loose[:40]}"] = None
                 for name, value in _SETTING.findall(rest):
                     if (option := _in_full(name, options)) in _OPTIONS.split():
-                        send(f"set {option}={value}", place)
+                        script.append((f"set {option}={value}", place))
                     elif option == "datapath" and (folder / value.strip("\"'")).is_dir():
                         folder = folder / value.strip("\"'")
                     else:
                         skipped[f"set {option}"] = None
                 if command == "solve":  # one snapshot, since a script may go on to lock the taps that it finds
-                    send("solve", place)
+                    script.append(("solve", place))
             elif not command:
-                send(checked(line, folder, place), place)
+                script.append((checked(line, folder, place), place))
             elif command in _COMMANDS.split():
-                send(f"{command} {checked(rest, folder, place)}", place)
+                script.append((f"{command} {checked(rest, folder, place)}", place))
             elif command in commands:
                 skipped[command] = None
             else:

@@ -5,21 +5,79 @@ engine's C interface, since the checks of its Python wrapper would cost as much 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
+from peerwatt.grid.admittances import Admittances
 from peerwatt.grid.feeder import Feeder, Load
-from peerwatt.grid.solved import Solved
-from peerwatt.grid.wires import Floats, Wires
+from peerwatt.grid.script import cause_of
 
+Band = tuple[float, float]
 # Given an interval, its try and the voltages, a control may change that interval's kvar. It says whether it did.
 Control = Callable[[int, int, Floats], bool]
 _MOST_TRIES = 40
 _VALUES_AT_ONCE = 20_000  # which stay in the cache
 _DEAD_PU = 0.05
+
+
+def checked_band(band: Band) -> Band:
+    if len(band) != 2 or not 0 < band[0] < 1 < band[1] < 2:
+        found = " ".join(map(str, band))
+        raise InputError(f"the voltage band is {found}; give a lower and an upper limit per unit, such as 0.94 1.10")
+    return float(band[0]), float(band[1])
+
+
+@dataclass
+class Solution:
+    """What a series of power flows found. An interval that did not converge is NaN, and counts towards nothing.
+
+    `steps` has a row for each interval, and `nodes` the lowest and highest voltage of each phase of each bus.
+    """
+
+    steps: pd.DataFrame  # min_pu, max_pu, head_kw, loss_kw, line_pct, transformer_pct
+    nodes: pd.DataFrame  # min_pu, max_pu
+    tap_operations: dict[str, int]
+    interval_hours: float
+
+    @property
+    def converged(self) -> NDArray[np.bool_]:
+        return self.steps.head_kw.notna().to_numpy()
+
+    def kwh(self, kw: "Floats | pd.Series") -> float:
+        return float(np.asarray(kw)[self.converged].sum() * self.interval_hours)
+
+    hours = kwh  # for which something holds: the same sum, of ones and zeros
+
+    def outside(self, band: Band) -> pd.Series:
+        return (self.steps.min_pu < band[0]) | (self.steps.max_pu > band[1])
+
+    def figures(self, band: Band) -> dict[str, Any]:
+        steps, any_solved = self.steps, self.converged.any()
+        return {
+            "min_voltage_pu": steps.min_pu.min(),
+            "max_voltage_pu": steps.max_pu.max(),
+            "min_voltage_node": self.nodes.min_pu.idxmin() if any_solved else None,
+            "max_voltage_node": self.nodes.max_pu.idxmax() if any_solved else None,
+            "undervoltage_hours": self.hours(steps.min_pu < band[0]),
+            "overvoltage_hours": self.hours(steps.max_pu > band[1]),
+            "max_transformer_loading_pct": steps.transformer_pct.max(),
+            "max_line_loading_pct": steps.line_pct.max(),
+            "overload_hours": self.hours((steps.transformer_pct > 100) | (steps.line_pct > 100)),
+            "head_kwh": self.kwh(steps.head_kw),
+            "losses_kwh": self.kwh(steps.loss_kw),
+            "peak_kw": steps.head_kw.max(),
+            "reverse_kwh": self.kwh((-steps.head_kw).clip(lower=0)),
+            "reverse_hours": self.hours(steps.head_kw < 0),
+            "peak_reverse_kw": (0 - steps.head_kw).clip(lower=0).max(),
+            "tap_operations": sum(self.tap_operations.values()),
+            "unconverged_intervals": int((~self.converged).sum()),
+        }
 
 
 class Solver:
@@ -34,22 +92,25 @@ class Solver:
         try:
             feeder.command("set loadmult=1 mode=yearly number=1 controlmode=off", "solve")
         except dss.DSSException as error:
-            cause = " ".join(str(error.args[-1]).split())
-            raise InputError(f"{feeder.name}: cannot be solved even with no load: {cause}; correct it") from None
-        self.wires = Wires(feeder, loads_move=loads_move)
+            raise InputError(
+                f"{feeder.name}: cannot be solved even with no load: {cause_of(error)}; correct it"
+            ) from None
+        self.admittances = Admittances(feeder, loads_move=loads_move)
         self._first_taps = [(each.Name(), each.TapNumber()) for each in dss.RegControls]
-        self._lib, self._ffi, self._context = dss._api_util.lib_unpatched, dss._api_util.ffi, dss._api_util.ctx
+        self._api = api = dss._api_util  # noqa: SLF001 (OpenDSSDirect has no public way to its C interface)
+        self._lib, self._ffi, self._context = api.lib_unpatched, api.ffi, api.ctx
         self._pointer = self._ffi.new("double**")
         self._live = self._per_unit() > _DEAD_PU  # not behind an open switch
 
     def _copy_voltages(self, into: Any) -> None:
         """The engine may move its array whenever a tap changes, so its address is asked for each time."""
         self._lib.ctx_YMatrix_getVpointer(self._context, self._pointer)
-        self._ffi.memmove(into, self._pointer[0], 16 * self.wires.size)
+        self._ffi.memmove(into, self._pointer[0], 16 * self.admittances.size)
 
     def _per_unit(self) -> Floats:
-        self._copy_voltages(volts := np.empty(self.wires.size, dtype=complex))
-        return self.wires.per_unit(volts)
+        volts = np.empty(self.admittances.size, dtype=complex)
+        self._copy_voltages(volts)
+        return self.admittances.per_unit(volts)
 
     def load(self, kw: Floats, kvar: Floats, interval_hours: float) -> None:
         """Hand over arrays of intervals by points, and go back to the start."""
@@ -68,20 +129,26 @@ class Solver:
         self.feeder.command(f"set stepsize={interval_hours * 3600} hour=0 sec=0 number=1 controlmode={mode}")
         dss.YMatrix.SolutionInitialized(False)
 
-    def solve(self, kw: Floats, kvar: Floats, interval_hours: float, control: Control | None = None) -> Solved:
+    def solve(self, kw: Floats, kvar: Floats, interval_hours: float, control: Control | None = None) -> Solution:
         """One power flow for each row. A `control` changes `kvar` in place."""
         self.load(kw, kvar, interval_hours)
-        lib, context, wires, count = self._lib, self._context, self.wires, len(kw)
+        lib = self._lib
+        context = self._context
+        admittances = self.admittances
+        count = len(kw)
         step, again, converged = lib.ctx_Solution_Solve, lib.ctx_Solution_SolveSnap, lib.ctx_Solution_Get_Converged
-        rounds, error = lib.ctx_Solution_Get_ControlIterations, lib.ctx_Error_Get_NumberPtr(context)
+        rounds = lib.ctx_Solution_Get_ControlIterations
+        error = lib.ctx_Error_Get_NumberPtr(context)
         read_taps, head_kw = self._tap_reader(), self._head_reader()
-        volts = np.empty((max(_VALUES_AT_ONCE // wires.size, 12), wires.size), dtype=complex)
-        rows, all_live = [self._ffi.from_buffer(row) for row in volts], self._live.all()
+        volts = np.empty((max(_VALUES_AT_ONCE // admittances.size, 12), admittances.size), dtype=complex)
+        rows = [self._ffi.from_buffer(row) for row in volts]
+        all_live = self._live.all()
         columns = ["min_pu", "max_pu", "head_kw", "loss_kw", "line_pct", "transformer_pct"]
         steps = np.full((count, len(columns)), np.nan)
         lowest, highest = np.full((2, self._live.sum()), np.nan)
         taps: list[int] = []
-        all_taps, stale = [], True
+        all_taps = [np.zeros((0, len(admittances.regulators)), np.int64)]
+        stale = True
 
         for first in range(0, count, len(volts)):
             good: list[int] = []
@@ -107,26 +174,26 @@ class Solver:
                 heads.append(head_kw())
                 chunk_taps.append(taps)
             if good:
-                by_node, tapped = np.ascontiguousarray(volts[: len(good)].T), np.array(chunk_taps, dtype=np.int64)
-                pu = wires.per_unit(volts[: len(good)])
+                by_node = np.ascontiguousarray(volts[: len(good)].T)
+                tapped = np.array(chunk_taps, dtype=np.int64)
+                pu = admittances.per_unit(volts[: len(good)])
                 pu = pu if all_live else pu[:, self._live]
-                loss_kw, transformer_pct = wires.losses_and_transformers(by_node, tapped)
-                found = pu.min(axis=1), pu.max(axis=1), heads, loss_kw, wires.line_pct(by_node), transformer_pct
+                loss_kw, transformer_pct = admittances.losses_and_transformers(by_node, tapped)
+                found = pu.min(axis=1), pu.max(axis=1), heads, loss_kw, admittances.line_pct(by_node), transformer_pct
                 steps[good] = np.column_stack(found)
-                lowest, highest = np.fmin(lowest, pu.min(axis=0)), np.fmax(highest, pu.max(axis=0))
+                lowest = np.fmin(lowest, pu.min(axis=0))
+                highest = np.fmax(highest, pu.max(axis=0))
                 all_taps.append(tapped)
 
-        moves = np.abs(np.diff(np.vstack(all_taps or [np.zeros((1, len(wires.regulators)), np.int64)]), axis=0)).sum(
-            axis=0
-        )
-        nodes = pd.DataFrame({"min_pu": lowest, "max_pu": highest}, index=np.array(wires.nodes)[self._live])
-        operations = dict(zip(wires.regulators, map(int, moves), strict=True))
-        return Solved(pd.DataFrame(steps, columns=columns), nodes, operations, interval_hours)
+        moves = np.abs(np.diff(np.vstack(all_taps), axis=0)).sum(axis=0)
+        nodes = pd.DataFrame({"min_pu": lowest, "max_pu": highest}, index=np.array(admittances.nodes)[self._live])
+        operations = dict(zip(admittances.regulators, map(int, moves), strict=True))
+        return Solution(pd.DataFrame(steps, columns=columns), nodes, operations, interval_hours)
 
     def _head_reader(self) -> Callable[[], float]:
         """The power from the sources, as the engine reckons it."""
         ask, context = self._lib.ctx_Circuit_Get_TotalPower_GR, self._context
-        answer = self.feeder.dss._api_util.gr_float64_pointers[0]
+        answer = self._api.gr_float64_pointers[0]
 
         def read() -> float:
             ask(context)
@@ -137,7 +204,8 @@ class Solver:
     def _tap_reader(self) -> Callable[[], list[int]]:
         lib, context, controls = self._lib, self._context, self.feeder.dss.RegControls
         index = {control.Transformer().casefold(): control.Idx() for control in controls}
-        indices, note = [index[name] for name in self.wires.regulators], self.wires.note_tap
+        indices = [index[name] for name in self.admittances.regulators]
+        note = self.admittances.note_tap
         choose, ask = lib.ctx_RegControls_Set_idx, lib.ctx_RegControls_Get_TapNumber
 
         def read() -> list[int]:
@@ -157,7 +225,7 @@ class Solver:
         self.feeder.command("set number=1")  # any command lifts the engine's refusal to go on
         dss.Solution.DblHour((now + 1) * interval_hours)
         dss.CtrlQueue.ClearQueue()
-        last_good = dict(zip(self.wires.regulators, taps, strict=False))
+        last_good = dict(zip(self.admittances.regulators, taps, strict=False))
         for control in dss.RegControls:
             control.TapNumber(last_good.get(control.Transformer().casefold(), 0))
         dss.YMatrix.SolutionInitialized(False)

@@ -5,21 +5,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from peerwatt.grid.economics import YEARS
+from peerwatt.grid.feeder import node_in_words
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import plural
 
 if TYPE_CHECKING:
-    from peerwatt.grid.flows import PowerFlow
     from peerwatt.grid.hosting.study import HostingCapacity
+    from peerwatt.grid.study import PowerFlow
 
 
 def _cell(value: float | None, form: str = ",.0f") -> str:
     return "-" if pd.isna(value) else format(value, form)
-
-
-def node_in_words(node: str) -> str:
-    bus, _, phase = node.partition(".")
-    return f"bus {bus}, phase {'ABC'[int(phase) - 1]}"
 
 
 def _hours(value: float) -> str:
@@ -125,7 +121,9 @@ HOSTING_KEY = (
 
 def battery_sentences(found: "HostingCapacity") -> list[str]:
     about = found.summary
-    battery, best, money = about["battery"], about["best_size"], Currency.named(about["currency"]).amount
+    battery = about["battery"]
+    best = about["best_size"]
+    money = Currency.named(about["currency"]).amount
     among = f", the best of {len(found.buses)}" * (len(found.buses) > 1)
     size = f"{best['power_kw']:,.0f} kW and {best['capacity_kwh']:,.0f} kWh, with an NPV of {money(best['npv'])}"
     lines = [

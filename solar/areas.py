@@ -19,15 +19,14 @@ METHODS = ("voronoi", "clusters", "mean-centre", "median-centre", "least-distanc
 FAR_KM = 30  # about as far as cloud cover is alike
 TOO_FAR_KM = 500
 _EARTH_KM = 6371
-_KM_PER_DEGREE = np.radians(_EARTH_KM)
+KM_PER_DEGREE = np.radians(_EARTH_KM)
 _LEAST_MARGIN_KM = 1
 
 
 def distance_km(latitude: ArrayLike, longitude: ArrayLike, to_latitude: ArrayLike, to_longitude: ArrayLike) -> Floats:
     """The haversine distance."""
-    north, east, to_north, to_east = (
-        np.radians(np.asarray(each)) for each in (latitude, longitude, to_latitude, to_longitude)
-    )
+    degrees = latitude, longitude, to_latitude, to_longitude
+    north, east, to_north, to_east = (np.radians(np.asarray(each)) for each in degrees)
     half = np.sin((to_north - north) / 2) ** 2 + np.cos(north) * np.cos(to_north) * np.sin((to_east - east) / 2) ** 2
     return 2 * _EARTH_KM * np.arcsin(np.sqrt(np.minimum(half, 1)))
 
@@ -84,7 +83,7 @@ def _voronoi(points: pd.DataFrame, region: File | None, notes: list[str]) -> pd.
 
     def to_km(degrees: Floats) -> Floats:  # sinusoidal, which keeps areas
         east = (_beside(degrees[:, 0], middle[1]) - middle[1]) * np.cos(np.radians(degrees[:, 1]))
-        return np.column_stack([east, degrees[:, 1] - middle[0]]) * _KM_PER_DEGREE
+        return np.column_stack([east, degrees[:, 1] - middle[0]]) * KM_PER_DEGREE
 
     sites = shapely.points(to_km(points[["longitude", "latitude"]].to_numpy()))
     if region:
@@ -101,7 +100,7 @@ def _voronoi(points: pd.DataFrame, region: File | None, notes: list[str]) -> pd.
     if (outside := shapely.area(cells) == 0).any():
         cure = "GeoJSON gives the longitude first, in degrees"
         raise InputError(f"{region}: holds no land near {listed(points.name[outside])}; {cure}")
-    east, north = shapely.get_coordinates(shapely.centroid(cells)).T / _KM_PER_DEGREE
+    east, north = shapely.get_coordinates(shapely.centroid(cells)).T / KM_PER_DEGREE
     longitude = _beside(middle[1] + east / np.cos(np.radians(middle[0] + north)), 0)
     return points.assign(latitude=middle[0] + north, longitude=longitude, area_km2=shapely.area(cells))
 

@@ -27,16 +27,22 @@ def elevation_m(place: Place) -> float:
 
 
 def esra(altitude_deg: Floats, turbidity: Floats, elevation_m: float, extraterrestrial_w_m2: Floats) -> Light:
-    """The European Solar Radiation Atlas's model, from the Linke turbidity at air mass 2. Zero at night."""
+    """Clear-sky light in W/m² by the European Solar Radiation Atlas: Every (2020), section 3.2.6.2. Zero at night.
+
+    dni = light above the air * exp(-0.8662 * turbidity * air mass * Rayleigh optical thickness)
+
+    `turbidity` is Linke's at air mass 2. Diffuse light is a quadratic in the sine of the sun's altitude.
+    """
     altitude = np.radians(np.maximum(altitude_deg, 0))
-    seen = altitude + 0.061359 * polyval(altitude, (0.1594, 1.123, 0.065656)) / polyval(
-        altitude, (1, 28.9344, 277.3971)
-    )
+    refraction = 0.061359 * polyval(altitude, (0.1594, 1.123, 0.065656)) / polyval(altitude, (1, 28.9344, 277.3971))
+    seen = altitude + refraction
     pressure = np.exp(-elevation_m / 8434.5)
     mass = pressure * pvlib.atmosphere.get_relative_airmass(np.maximum(90 - np.degrees(seen), 0), "kastenyoung1989")
     thinness = np.where(mass <= 20, polyval(mass, (6.6296, 1.7513, -0.1202, 0.0065, -0.00013)), 10.4 + 0.718 * mass)
     sun = np.where(np.asarray(altitude_deg) > 0, extraterrestrial_w_m2, 0)
-    dni, haze, height = sun * np.exp(-0.8662 * turbidity * mass / thinness), pressure * turbidity, np.sin(altitude)
+    dni = sun * np.exp(-0.8662 * turbidity * mass / thinness)
+    haze = pressure * turbidity
+    height = np.sin(altitude)
     overhead = polyval(haze, (-0.015843, 0.030543, 0.0003797))
     shape = np.maximum(polyval(haze, (0.26463, -0.061581, 0.0031408)), 0.002 / overhead)
     shape += polyval(haze, (2.0402, 0.018945, -0.011161)) * height

@@ -20,7 +20,8 @@ class Day(NamedTuple):
 
 
 def day_at(latitude: float, day_of_year: Floats) -> Day:
-    north, declination = np.radians(latitude), pvlib.solarposition.declination_spencer71(day_of_year)
+    north = np.radians(latitude)
+    declination = pvlib.solarposition.declination_spencer71(day_of_year)
     sunset = np.arccos(np.clip(-np.tan(north) * np.tan(declination), -1, 1))
     normal = pvlib.irradiance.get_extra_radiation(day_of_year, SOLAR_CONSTANT_W_M2, method="asce")
     height = np.cos(north) * np.cos(declination) * np.sin(sunset) + sunset * np.sin(north) * np.sin(declination)

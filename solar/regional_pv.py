@@ -1,4 +1,7 @@
-"""A region's PV from the capacity behind each supply point: its output, its variability and its wholesale value."""
+"""A region's PV from the capacity behind each supply point: its output, its variability and its wholesale value.
+
+After López Lorente (2021), sections 3.3 and 4.3.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,32 +9,61 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pvlib
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.core.extras import optional
 from peerwatt.environment.calendar import DataYear, day_of_year
 from peerwatt.environment.scenario import Scenario
 from peerwatt.environment.seasons import SEASONS, season_of
-from peerwatt.environment.sunlight import Place
+from peerwatt.environment.sunlight import ALBEDO, Place, Sun
 from peerwatt.readers.price_series import read_price_series
+from peerwatt.results.export import check_free, write_folder
 from peerwatt.solar.areas import FAR_KM, TOO_FAR_KM, areas, distance_km, read_points
 from peerwatt.solar.clear_sky import ineichen_ghi
-from peerwatt.solar.fleet_power import aged, output_per_kw
 from peerwatt.solar.records import Reading, Record, read_records, sun_over, zoned
-from peerwatt.solar.result import File, Files, Floats, check_range
+from peerwatt.solar.result import File, Files, Floats, check_range, with_nulls
 
 _USUAL_WIND_M_S = 3.0
+CELL_SHARES = {"csi": 0.92, "cis": 0.03, "cdte": 0.05}
+INVERTER = 0.96
+# Soiling, shading, mismatch, wiring, connections, early degradation, nameplate and availability.
+AFTER_LOSSES = float(np.prod(1 - np.array([2, 3, 2, 2, 0.5, 1.5, 1, 3]) / 100))
+_LOWEST_SUN_DEG = 5  # below it the transposition spikes
 
 
 @dataclass
-class FleetFindings:
-    """A row for each area, for each interval and for each day. The last two are empty if no weather was given."""
+class Fleet:
+    """What `fleet` returns. `power` and `variability` are empty if no weather was given.
+
+    Attributes
+    ----------
+    areas : a row for each area: its place in degrees and `pv_kw`, and with weather its `energy_kwh`.
+    power : a row for each interval: its `start`, the whole fleet's AC `power_kw`, and any `price` of a kWh.
+    variability : a row for each day: the `mean` of the areas' variability indices, and their `spread`.
+    summary : what the command's `--json` prints.
+    notes : what was assumed or repaired.
+    """
 
     areas: pd.DataFrame
     power: pd.DataFrame
     variability: pd.DataFrame
     summary: dict[str, Any]
     notes: list[str]
+
+    def __post_init__(self) -> None:
+        self.notes = list(dict.fromkeys(self.notes))
+        self.summary = with_nulls(self.summary | {"areas": self.areas.to_dict("records"), "notes": self.notes})
+
+    def save(self, folder: File, *, overwrite: bool = False) -> list[str]:
+        """Write the tables into `folder` as CSV, and list the files. Any there are kept, unless `overwrite`."""
+        tables = {"areas": self.areas, "power": self.power, "variability": self.variability}
+        check_free(Path(folder), [f"{name}.csv" for name in tables], overwrite=overwrite)
+        filled = {name: table for name, table in tables.items() if len(table)}
+        written = write_folder(folder, {}, filled, {}, overwrite=overwrite)
+        for stale in tables.keys() - filled.keys():  # it would be of another fleet
+            Path(folder, f"{stale}.csv").unlink(missing_ok=True)
+        return written
 
 
 def fleet(
@@ -47,30 +79,42 @@ def fleet(
     currency: str = "AUD",
     least_kw: float = 0,
     **about: Any,
-) -> FleetFindings:
-    """The output of the PV in the table `points`. Each area takes the nearest of the places in `weather`.
+) -> Fleet:
+    """The output of a region's PV. Each of its areas takes the weather of the nearest place that has some.
 
-    With no weather, it only finds the areas, which say where weather is wanted. Panels face the equator unless
-    `azimuth` is given. With `price_series`, intervals of at least `least_kw` are sold. `about` is as for `make`.
+    Parameters
+    ----------
+    points : a table of supply points: `name`, `latitude`, `longitude`, `pv_kw`, and perhaps `age_months`.
+    weather : files of light and temperature. With none it only finds the areas, which say where weather is wanted.
+    method : how points make areas: voronoi, clusters, mean-centre, median-centre or least-distance.
+    region : a GeoJSON outline to which Voronoi areas are clipped.
+    cluster_km : points this near each other share a cluster.
+    tilt, azimuth : the panels' degrees from flat, and east of north. By default they face the equator.
+    price_series : a file of wholesale prices at which the output is sold.
+    currency : that of the prices.
+    least_kw : intervals with less output are not sold.
+    about : as for `make`.
     """
     for name, value, most in (("cluster_km", cluster_km, 20_000), ("tilt", tilt, 90), ("azimuth", azimuth, 360)):
         check_range(name, value, 0, most)
     check_range("least_kw", least_kw, 0, 10**12)
     reading, supply = Reading(**about), read_points(points)
-    notes, currency = reading.notes, Scenario("B", {"finance.currency": currency})["finance.currency"]
+    notes = reading.notes
+    currency = Scenario("B", {"finance.currency": currency})["finance.currency"]
     found = areas(supply, method, region, cluster_km, notes)
     summary: dict[str, Any] = {"method": method, "pv_kw": float(supply.pv_kw.sum())}
     if not weather:
         if price_series:
             raise InputError("prices need the fleet's output; give weather files too")
-        return FleetFindings(found, pd.DataFrame(), pd.DataFrame(), summary, notes)
+        return Fleet(found, pd.DataFrame(), pd.DataFrame(), summary, notes)
 
     records = read_records(weather, reading)
     there = np.array([(record.place.latitude, record.place.longitude) for record in records]).T
     apart = distance_km(found.latitude.to_numpy()[:, None], found.longitude.to_numpy()[:, None], *there)
     nearest = apart.argmin(axis=1)
     found = found.assign(weather=[records[at].name for at in nearest], weather_km=apart.min(axis=1))
-    if (furthest := found.loc[found.weather_km.idxmax()]).weather_km > TOO_FAR_KM:
+    furthest = found.loc[found.weather_km.idxmax()]
+    if furthest.weather_km > TOO_FAR_KM:
         raise InputError(
             f"{points}: {furthest['name']} is {furthest.weather_km:,.0f} km from the nearest weather; "
             f"give weather from within {TOO_FAR_KM} km, and check the signs of the coordinates"
@@ -80,7 +124,8 @@ def fleet(
     if supply.age_months.isna().all():
         notes.append("the panels were taken as new; add a column age_months to age them")
     ageing = float(np.average(aged(supply.age_months.fillna(0).to_numpy()), weights=supply.pv_kw))
-    azimuth = (180 if found.latitude.mean() > 0 else 0) if azimuth is None else azimuth
+    if azimuth is None:
+        azimuth = 180 if found.latitude.mean() > 0 else 0
     step, per_kw, indices = max(records[at].step for at in nearest), {}, {}
     for at in np.unique(nearest):
         place, table = records[at].place, _weather(records[at], records, step, notes)
@@ -108,7 +153,7 @@ def fleet(
         summary |= {"currency": currency, **wholesale_value(power_kw, power.price.to_numpy(), step / 60, least_kw)}
     days = _spread(pd.concat(indices, axis=1, join="inner")[nearest].dropna())
     summary["seasons"] = _days_of_interest(days) if len(per_kw) > 1 else []
-    return FleetFindings(found, power, days, summary, notes)
+    return Fleet(found, power, days, summary, notes)
 
 
 def variability_index(ghi: pd.Series, clear_ghi: pd.Series) -> pd.Series:
@@ -120,7 +165,8 @@ def variability_index(ghi: pd.Series, clear_ghi: pd.Series) -> pd.Series:
 def wholesale_value(power_kw: Floats, price: Floats, hours: float, least_kw: float) -> dict[str, Any]:
     """What is earned at `price` per kWh in the intervals that reach `least_kw`."""
     sold = (power_kw >= least_kw) & (power_kw > 0)
-    kwh, value = float(power_kw[sold].sum() * hours), float(power_kw[sold] @ price[sold] * hours)
+    kwh = float(power_kw[sold].sum() * hours)
+    value = float(power_kw[sold] @ price[sold] * hours)
     found = {"sold_kwh": kwh, "sold_intervals_pct": 100 * float(sold.mean()), "value": value}
     return found | {"value_per_mwh": 1000 * value / kwh if kwh else None}
 
@@ -145,12 +191,11 @@ def _prices(file: Path, starts: pd.DatetimeIndex, step: int, place: Place, readi
         reading.notes.append(f"{file.name}: any times with no zone were taken as UTC{hours:+g}; see --timezone")
     starts = starts + pd.Timedelta(hours=hours - place.utc_offset_hours)
     first = starts[min(1440 // step, len(starts) - 1)].date().replace(day=1)
-    blocks, found = (
-        np.maximum((starts.year - first.year) * 12 + starts.month - first.month, 0) // 12,
-        np.zeros(len(starts)),
-    )
+    blocks = np.maximum((starts.year - first.year) * 12 + starts.month - first.month, 0) // 12
+    found = np.zeros(len(starts))
     for block in np.unique(blocks):
-        year, own = DataYear(first.replace(year=first.year + block), step, reading.zone), starts[blocks == block]
+        year = DataYear(first.replace(year=first.year + block), step, reading.zone)
+        own = starts[blocks == block]
         by_day = read_price_series(file, year, currency, reading.notes).reshape(len(year.days), -1)
         days = np.argsort(day_of_year(year.days))[day_of_year(own)]
         found[blocks == block] = by_day[days, (own.hour * 60 + own.minute) // step]
@@ -172,3 +217,29 @@ def _days_of_interest(days: pd.DataFrame) -> list[dict[str, Any]]:
             row |= {f"{name}_date": f"{day.date:%Y-%m-%d}", f"{name}_spread": float(day.spread)}
         found.append(row)
     return found
+
+
+def aged(months: Floats) -> Floats:
+    """Output as a share of the rating, which falls in a straight line with the panels' age in months."""
+    return (97.449 - 0.0587 * months) / 100
+
+
+def module_output(plane_w_m2: Floats, air_c: Floats, wind_m_s: Floats, cell: str) -> Floats:
+    """DC kW for each kW of rating, by Huld's model for this kind of `cell`, at Faiman's module temperature.
+
+    module °C = air °C + light on the plane in W/m² / (25 + 6.84 * wind in m/s)
+    """
+    module_c = pvlib.temperature.faiman(plane_w_m2, air_c, wind_m_s, u0=25, u1=6.84)
+    return np.maximum(pvlib.pvarray.huld(np.maximum(plane_w_m2, 0), module_c, 1.0, cell_type=cell), 0)
+
+
+def output_per_kw(weather: pd.DataFrame, sun: Sun, tilt: float, azimuth: float) -> Floats:
+    """AC kW for each kW of rating, before ageing, from `ghi`, `temp_air` and `wind_speed`."""
+    ghi = weather.ghi.clip(lower=0).to_numpy()
+    angles = (sun.zenith_deg, sun.azimuth_deg)
+    split = pvlib.irradiance.erbs(ghi, sun.zenith_deg, weather.index.day_of_year.to_numpy())
+    light = split["dni"], ghi, split["dhi"], sun.extraterrestrial_w_m2
+    tilted = pvlib.irradiance.get_total_irradiance(tilt, azimuth, *angles, *light, albedo=ALBEDO, model="haydavies")
+    air = weather.temp_air.to_numpy(), weather.wind_speed.to_numpy()
+    direct = sum(share * module_output(tilted["poa_global"], *air, cell) for cell, share in CELL_SHARES.items())
+    return np.where(90 - sun.zenith_deg < _LOWEST_SUN_DEG, 0, direct * INVERTER * AFTER_LOSSES)

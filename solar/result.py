@@ -1,5 +1,6 @@
 """What the solar tools take and return."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError
+from peerwatt.results.export import write_folder
 
 File: TypeAlias = str | os.PathLike[str]
 Files: TypeAlias = File | Sequence[File]
@@ -18,13 +20,38 @@ Floats: TypeAlias = NDArray[np.float64]
 DATA = Path(__file__).parent / "data"
 
 
-@dataclass
-class Findings:
-    """The table that the command writes, the figures that it prints, and what was assumed or repaired."""
+@dataclass(eq=False)
+class Result:
+    """What `make`, `score`, `fit`, `calibrate` and `stations` return.
+
+    Attributes
+    ----------
+    table : what the command's `--out` writes.
+    summary : what its `--json` prints.
+    notes : what was assumed or repaired.
+    """
 
     table: pd.DataFrame
     summary: dict[str, Any]
     notes: list[str]
+    _name: str
+
+    def __post_init__(self) -> None:
+        self.notes = list(dict.fromkeys(self.notes))
+        self.summary = with_nulls(self.summary) | {"notes": self.notes}
+
+    def save(self, folder: File, *, overwrite: bool = False) -> list[str]:
+        """Write the table into `folder` as CSV, and list the file. One that is there is kept, unless `overwrite`."""
+        return write_folder(folder, {}, {self._name: self.table}, {}, overwrite=overwrite)
+
+
+def with_nulls(data: Any) -> Any:
+    """With None for each number that JSON cannot hold."""
+    if isinstance(data, dict):
+        return {name: with_nulls(value) for name, value in data.items()}
+    if isinstance(data, list):
+        return [with_nulls(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def paths(files: Files) -> list[Path]:

@@ -5,11 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from peerwatt.commands.options import Declare, add_inputs, add_out, add_set, years
+from peerwatt.commands.options import Declare, add_inputs, add_out, add_set, saved, years
 from peerwatt.terminal import Answer, counting
-
-_FLOW_TABLES = ("years", "voltages", "homes")
-_HOSTING_TABLES = ("cases", "curve", "buses", "sizes")
 
 
 def declare(command: Declare) -> None:
@@ -49,10 +46,11 @@ def _given(options: Namespace, names: str) -> dict[str, Any]:
 def _grid(options: Namespace) -> Answer:
     from peerwatt import text
     from peerwatt.grid import wording
-    from peerwatt.grid.flows import power_flow
+    from peerwatt.grid.study import FILES, power_flow
+    from peerwatt.results.export import check_free
     from peerwatt.results.run import load_run
 
-    _check_free(options, ("feeder", "years"), _FLOW_TABLES)
+    check_free(options.out, FILES, overwrite=options.overwrite)
     run = load_run(options.run, inputs=options.inputs)
     with counting("year") as progress:
         found = power_flow(run, **_given(options, "feeder years band_pu copies"), progress=progress)
@@ -62,15 +60,16 @@ def _grid(options: Namespace) -> Answer:
     lines.append("Peaks are in per cent of ratings. Reverse is the energy that flows back through the feeder's head.")
     if not found.years.within_limits.all():
         lines.append("* beyond a limit")
-    return found.summary, text.with_notes(lines + _saved(options, found), found.notes)
+    return found.summary, text.with_notes(lines + saved(options, found), found.notes)
 
 
 def _hosting(options: Namespace) -> Answer:
     from peerwatt import text
     from peerwatt.grid import wording
-    from peerwatt.grid.hosting.study import hosting_capacity
+    from peerwatt.grid.hosting.study import FILES, hosting_capacity
+    from peerwatt.results.export import check_free
 
-    _check_free(options, ("hosting",), _HOSTING_TABLES)
+    check_free(options.out, FILES, overwrite=options.overwrite)
     how = _given(options, "band_pu price_series battery_kw battery_kwh battery_bus source_pu per_pound")
     with counting("stage") as progress:
         found = hosting_capacity(options.feeder, options.scenario, dict(options.set), **how, progress=progress)
@@ -90,17 +89,4 @@ def _hosting(options: Namespace) -> Answer:
         lines.append(
             "That study had Northern Ireland's demand, sun and prices, by the minute: compare directions only."
         )
-    return about, text.with_notes(lines + _saved(options, found), found.notes)
-
-
-def _check_free(options: Namespace, figures: tuple[str, ...], tables: tuple[str, ...]) -> None:
-    from peerwatt.results import export
-
-    names = [*(f"{name}.png" for name in figures), *(f"{name}.csv" for name in tables)]
-    export.check_free(options.out, names, overwrite=options.overwrite)
-
-
-def _saved(options: Namespace, found: Any) -> list[str]:
-    if not options.out:
-        return []
-    return ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
+    return about, text.with_notes(lines + saved(options, found), found.notes)

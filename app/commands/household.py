@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import peerwatt
-from peerwatt.commands.options import Declare, add_inputs, add_out, add_set
+from peerwatt.commands.options import Declare, add_inputs, add_out, add_set, saved
 from peerwatt.core.errors import InputError
 from peerwatt.terminal import Answer, counting, records
 
@@ -34,14 +34,14 @@ def declare(command: Declare) -> None:
 
 def _design(options: Namespace) -> Answer:
     from peerwatt import text
-    from peerwatt.design import wording
+    from peerwatt.design import recommendation, wording
     from peerwatt.results import export
 
     if options.inputs and not options.market:
         raise InputError("--inputs is for a stored run", hint="name one with --market")
     if options.study:
         return _study(options)
-    export.check_free(options.out, peerwatt.Recommendation._FILES, overwrite=options.overwrite)
+    export.check_free(options.out, recommendation.FILES, overwrite=options.overwrite)
     how = {name: getattr(options, name) for name in ("seeds", "check")}
     how["market"] = options.market and peerwatt.load_run(options.market, inputs=options.inputs)
     with counting("home") as progress:
@@ -51,8 +51,7 @@ def _design(options: Namespace) -> Answer:
         lines += ["", text.columns(rows)]
     if (found.cohort.p_value < 0.05).any():
         lines.append("* differs from the third below at the 5 % level, by a t-test")
-    if options.out:
-        lines += ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
+    lines += saved(options, found)
     return found.summary, text.with_notes(lines, found.notes)
 
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from peerwatt.core.errors import InputError
-from peerwatt.design.asking import read_answer
-from peerwatt.design.estimating.questions import GUIDED, EstimateQuestions
+from peerwatt.design.questions import GUIDED, EstimateQuestions, read_answer
 from peerwatt.environment.kinds import Number
 
 _BAR = 14
@@ -22,7 +21,7 @@ def interview(given: Mapping[str, Any]) -> dict[str, Any]:
     while True:
         try:
             answers = _ask_all(given)
-            EstimateQuestions.filled(answers)
+            EstimateQuestions(**answers)
             _say("\nYour answers:", *(f"  {name}: {_shown(value)}" for name, value in answers.items()))
             if _line("Go ahead? [yes] ").casefold() in ("", "y", "yes"):
                 return answers
@@ -73,4 +72,6 @@ def _say(*lines: str) -> None:
 
 
 def _shown(value: Any) -> str:
-    return ("no", "yes")[value] if isinstance(value, bool) else f"{value:g}" if isinstance(value, float) else str(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -3,11 +3,9 @@
 from argparse import Namespace
 
 import peerwatt
-from peerwatt.commands.options import Declare, add_out, add_scenario, setting
+from peerwatt.commands.options import Declare, add_out, add_scenario, saved, setting
 from peerwatt.environment.scenario import Scenario
 from peerwatt.terminal import Answer, counting
-
-_TABLES = ("table", "days", "economics")
 
 
 def declare(command: Declare) -> None:
@@ -30,16 +28,13 @@ def _net_demand(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     from peerwatt import text
     from peerwatt.grid.economics import YEARS
+    from peerwatt.grid.net_demand.study import FILES
     from peerwatt.results import export
     from peerwatt.results.wording import number, plural
 
-    export.check_free(
-        options.out, ["net-demand.png", *(f"{name}.csv" for name in _TABLES)], overwrite=options.overwrite
-    )
-    chosen = {
-        name: getattr(options, name)
-        for name in ("penetration_pct", "battery_pct", "pv_kw", "battery_kwh", "price_series")
-    }
+    export.check_free(options.out, FILES, overwrite=options.overwrite)
+    names = ("penetration_pct", "battery_pct", "pv_kw", "battery_kwh", "price_series")
+    chosen = {name: getattr(options, name) for name in names}
     with counting("mode") as progress:
         found = peerwatt.net_demand(scenario, **chosen, prices=dict(options.price), progress=progress)
     about = found.summary
@@ -60,6 +55,5 @@ def _net_demand(options: Namespace) -> Answer:
         "Exports earn a share of the top retail rate. Money is that of the prices, whose defaults are in pounds.",
         text.columns(money),
     ]
-    if options.out:
-        lines += ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]
+    lines += saved(options, found)
     return about, text.with_notes(lines, found.notes)

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from peerwatt.terminal import Answer
 
@@ -48,3 +49,10 @@ def years(text: str) -> list[int]:
     if not spans or not all(span[0] <= span[-1] <= 1000 for span in spans):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of years, such as 1,5,10-12")
     return [year for span in spans for year in range(span[0], span[-1] + 1)]
+
+
+def saved(options: argparse.Namespace, found: Any) -> list[str]:
+    """Save a result where `--out` says, if it does, and return the lines that say so."""
+    if not options.out:
+        return []
+    return ["", f"Wrote {', '.join(found.save(options.out, overwrite=options.overwrite))} in {options.out}"]

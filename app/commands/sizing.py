@@ -7,12 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import peerwatt
 from peerwatt.commands.interview import interview
-from peerwatt.commands.options import Declare, add_out, add_set
-from peerwatt.design.asking import Block, Form
-from peerwatt.design.estimating.questions import EstimateQuestions
-from peerwatt.design.sizing.questions import SizeQuestions
+from peerwatt.commands.options import Declare, add_out, add_set, saved
+from peerwatt.design.questions import Block, EstimateQuestions, Form, SizeQuestions
 from peerwatt.environment.keys import Key
 from peerwatt.environment.kinds import Choice, Flag
 from peerwatt.environment.scenario import Scenario
@@ -57,28 +54,30 @@ def _given(options: argparse.Namespace, form: type[Form]) -> dict[str, Any]:
 
 
 def _size(options: argparse.Namespace) -> Answer:
-    from peerwatt.design.sizing import answer, wording
+    from peerwatt.design.sizing import study, wording
     from peerwatt.results.export import check_free
 
-    check_free(options.out, answer.Sizing._FILES, overwrite=options.overwrite)
-    found = answer.size(options.meters, options.scenario, dict(options.set), **_given(options, SizeQuestions))
-    return _answer(options, found, wording.blocks(found))
+    check_free(options.out, study.FILES, overwrite=options.overwrite)
+    given = _given(options, SizeQuestions)
+    found = study.size(options.meters, options.scenario, dict(options.set), **given)
+    return _answer(options, found, wording.blocks(found, SizeQuestions.filled(given, found.scenario)))
 
 
 def _estimate(options: argparse.Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     answers = EstimateQuestions.with_keys(_given(options, EstimateQuestions), scenario)
     if options.out:
+        from peerwatt.design.estimating.study import FILES
         from peerwatt.results.export import check_free
 
-        check_free(options.out, peerwatt.Estimate._FILES, overwrite=options.overwrite)
+        check_free(options.out, FILES, overwrite=options.overwrite)
     if not answers.keys() & {"city", "bill"} and sys.stdin and sys.stdin.isatty():
         answers = interview(answers)
-    EstimateQuestions.filled(answers)  # before the slow imports
-    from peerwatt.design.estimating import answer, wording
+    asked = EstimateQuestions.filled(answers, scenario)  # before the slow imports
+    from peerwatt.design.estimating import study, wording
 
-    found = answer.estimate(scenario=scenario, **answers)
-    return _answer(options, found, wording.blocks(found))
+    found = study.estimate(scenario=scenario, **answers)
+    return _answer(options, found, wording.blocks(found, asked))
 
 
 def _answer(options: argparse.Namespace, found: Any, blocks: Sequence[Block]) -> Answer:
@@ -86,10 +85,7 @@ def _answer(options: argparse.Namespace, found: Any, blocks: Sequence[Block]) ->
 
     text = ""
     for block in blocks:
-        text += "" if not text else "\n" if text.endswith(":") else "\n\n"
+        if text:
+            text += "\n" if text.endswith(":") else "\n\n"
         text += textwrap.fill(columns([[block]]), _WIDTH) if isinstance(block, str) else columns(block)
-    text = with_notes([text], found.notes)
-    if options.out:
-        written = found.save(options.out, overwrite=options.overwrite)
-        text += f"\n\nWrote {', '.join(written)} in {options.out}"
-    return found.summary, text
+    return found.summary, "\n".join([with_notes([text], found.notes), *saved(options, found)])

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from peerwatt.core.errors import InputError
+from peerwatt.core.errors import InputError, Note
 from peerwatt.design import wording
-from peerwatt.design.asking import NO_EFFECT, Block, read_answer
 from peerwatt.design.estimating import wording as estimate_wording
-from peerwatt.design.estimating.answer import estimate
-from peerwatt.design.estimating.questions import EstimateQuestions
+from peerwatt.design.estimating.study import estimate
+from peerwatt.design.questions import Block, EstimateQuestions, UnusedKeys, read_answer
 from peerwatt.design.recommendation import recommend
 from peerwatt.environment.keys import keys_of, read_setting
 from peerwatt.results.figures.style import to_bytes
@@ -33,13 +32,23 @@ QUESTIONS |= {"azimuth": "Roof bearing", "retail_price": "Price of a kWh", "feed
 ZONE = {"calendar.timezone": "Time zone"}
 _LABELS = ROOF | PLACE | ZONE | READING | QUESTIONS
 _NAME = re.compile(r"[\w-]+(?:[._]\w+)+")  # whole, so that a file called pv_kw.csv keeps its name
-_CURE_NOT_ON_PAGE = re.compile(r"(; --set |; design\.site |, or lower meters\.min_days ).*")
+# What the page advises in place of a hint about a key for which it has no field.
+_OWN_HINTS: dict[str | None, str | None] = {
+    "interval_minutes": None,
+    "design.site": None,
+    "meters.min_days": "give more",
+}
 
 
 def _in_page(words: str) -> str:
-    """The page has no flags or keys to set, only fields."""
-    words = _CURE_NOT_ON_PAGE.sub("", words)
+    """The page has no keys to set, only fields."""
     return _NAME.sub(lambda name: f'"{_LABELS[name[0]]}"' if name[0] in _LABELS else name[0], words)
+
+
+def _with_own_hint(told: InputError | str) -> str:
+    if isinstance(told, InputError | Note) and told.key in _OWN_HINTS:
+        return Note(told.problem, place=told.place, hint=_OWN_HINTS[told.key])
+    return str(told)
 
 
 @contextlib.contextmanager
@@ -94,8 +103,9 @@ class Household:
 
     def _estimate(self, run: Run) -> tuple[list[Block], dict]:
         answers = {name: text or None for name, text in self.answers.items()}
-        found = estimate(answers.pop("city"), None, {key: run.scenario[key] for key in keys_of("finance")}, **answers)
-        return [*estimate_wording.blocks(found), *(f"Note: {note}" for note in found.notes)], found.figures()
+        found = estimate(settings={key: run.scenario[key] for key in keys_of("finance")}, **answers)
+        blocks = estimate_wording.blocks(found, EstimateQuestions.filled(answers, found.scenario))
+        return [*blocks, *(f"Note: {note}" for note in found.notes)], found.figures()
 
     def _recommend(self, run: Run) -> tuple[list[Block], dict]:
         if not self.file_name:
@@ -115,7 +125,7 @@ class Household:
                     [path], run.scenario, settings, market=run if self.in_market else None, progress=only_a_few
                 )
             except InputError as error:
-                raise InputError(str(error).replace(folder + os.sep, "")) from None
+                raise InputError(_with_own_hint(error).replace(folder + os.sep, "")) from None
         # The market's controls are not this form's.
-        notes = [f"Note: {note}" for note in found.notes if not note.endswith(NO_EFFECT)]
+        notes = [f"Note: {_with_own_hint(note)}" for note in found.notes if not isinstance(note, UnusedKeys)]
         return [*wording.sentences(found), wording.table(found), *notes], found.figures()

@@ -8,9 +8,8 @@ import ipyvuetify
 import solara
 import traitlets
 
-from peerwatt.design.asking import Block
 from peerwatt.design.estimating.cities import cities
-from peerwatt.design.estimating.questions import EstimateQuestions
+from peerwatt.design.questions import Block, EstimateQuestions
 from peerwatt.environment.keys import KEYS
 from peerwatt.ui.controls import Choice, Field
 from peerwatt.ui.household import MOST_UPLOAD_BYTES, PLACE, QUESTIONS, READING, ROOF, WAYS, ZONE, Household

@@ -1,20 +1,19 @@
 """The figures of an estimate."""
 
 import calendar
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from peerwatt.environment.finance import cash_flows, discount_factors
+from peerwatt.environment.scenario import Scenario
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.style import BATTERY, FAINT, HOUSEHOLDS, INK, PV, RETAILER, new_axes, new_figure
-
-if TYPE_CHECKING:
-    from peerwatt.design.estimating.answer import Estimate
 
 _SIZE = (9.8, 4.6)
 _SOURCES = {
@@ -33,12 +32,8 @@ _BOXES = {
 }
 
 
-def energy(found: "Estimate") -> Figure:
-    figure, months, daily = (
-        new_figure("Where the home's energy comes from", _SIZE),
-        found.months,
-        found.summary["daily"],
-    )
+def energy(months: pd.DataFrame, daily: dict[str, float]) -> Figure:
+    figure = new_figure("Where the home's energy comes from in the first year", _SIZE)
     axes = new_axes(figure, (0.07, 0.1, 0.58, 0.68), "", "kWh a day")
     sources = {flow: look for flow, look in _SOURCES.items() if daily[flow] > 0}
     below, handles = np.zeros(12), []
@@ -56,22 +51,19 @@ def energy(found: "Estimate") -> Figure:
     return figure
 
 
-def bills(found: "Estimate") -> Figure:
-    figure, years, label = (
-        new_figure("Bills, and the money left over", _SIZE),
-        found.years,
-        Currency.of(found.scenario).label,
-    )
+def bills(years: pd.DataFrame, cost: float, scenario: Scenario) -> Figure:
+    figure = new_figure("Bills, and the money left over", _SIZE)
+    label = Currency.of(scenario).label
     left = new_axes(figure, (0.09, 0.13, 0.39, 0.7), "year", label("$ of that year"), "The bill; below zero is income")
     left.bar(years.year - 0.2, years.bill_without, 0.4, color=RETAILER, label="without the system")
     left.bar(years.year + 0.2, years.bill_with, 0.4, color=PV, label="with it")
     left.set_ylim(top=1.25 * max(years.bill_without.max(), years.bill_with.max()))
     left.legend(loc="upper left", fontsize=9, frameon=False, ncols=2)
     right = new_axes(
-        figure, (0.59, 0.13, 0.39, 0.7), "year", label("$ of today"), "Savings less costs so far, discounted"
+        figure, (0.59, 0.13, 0.39, 0.7), "year", label("$ of today"), "Gain over no system so far, discounted"
     )
-    flows = cash_flows(found.summary["cost"], years.saving, replacements=years.replacement)
-    present = flows * discount_factors(found.scenario["finance.discount_rate"], len(years))
+    flows = cash_flows(cost, years.saving, replacements=years.replacement)
+    present = flows * discount_factors(scenario["finance.discount_rate"], len(years))
     right.plot([0, *years.year], present.cumsum(), ".-", color=INK)
     for axes in (left, right):
         axes.axhline(0, color=INK, linewidth=0.8)
@@ -79,8 +71,9 @@ def bills(found: "Estimate") -> Figure:
     return figure
 
 
-def flows(found: "Estimate") -> Figure:
-    figure, daily = new_figure("An average day's flows, in kWh", _SIZE), found.summary["daily"]
+def flows(summary: dict[str, Any]) -> Figure:
+    figure = new_figure("An average day's flows in the first year, in kWh", _SIZE)
+    daily = summary["daily"]
     axes = figure.add_axes((0, 0, 1, 0.9), xlim=(-0.4, 3.4), ylim=(-0.35, 1.35))
     axes.set_axis_off()
     delivered = daily["pv_kwh"] - daily["curtailed_kwh"]
@@ -89,9 +82,9 @@ def flows(found: "Estimate") -> Figure:
         ("switchboard", "home", daily["load_kwh"], 0),
         ("grid", "switchboard", daily["retail_import_kwh"], daily["feed_in_kwh"]),
     ]
-    if found._asked.pv_kw:
+    if summary["pv_kw"]:
         links += [("panels", "inverter", None, 0), ("inverter", "switchboard", delivered, 0)]
-    if found._asked.battery_kwh:
+    if summary["battery_kwh"]:
         links += [("battery", "battery\ninverter", None, 0)]
         links += [("battery\ninverter", "switchboard", daily["battery_to_home_kwh"], stored)]
     for start, end, kwh, back_kwh in links:

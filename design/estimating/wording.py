@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from peerwatt.design.asking import Block
-from peerwatt.design.estimating.answer import LOAD_SHARES, Estimate
+from peerwatt.design.estimating.study import LOAD_SHARES, Estimate
+from peerwatt.design.questions import Block, EstimateQuestions
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import number, plural
 
@@ -20,17 +20,19 @@ _SOURCES = {
 }
 
 
-def blocks(found: Estimate) -> list[Block]:
+def blocks(found: Estimate, asked: EstimateQuestions) -> list[Block]:
     money = Currency.of(found.scenario)
-    opening: list[Block] = [verdict(found), review(found)]
-    if not (found._asked.pv_kw or found._asked.battery_kwh):
+    opening: list[Block] = [_verdict(found), _review(found, asked)]
+    if not (found.summary["pv_kw"] or found.summary["battery_kwh"]):
         return opening
     return [*opening, _energy(found), _money(found, money), *_financing(found, money)]
 
 
-def verdict(found: Estimate) -> str:
-    figures, money, life = found.summary, Currency.of(found.scenario), plural(len(found.years), "year")
-    if not (found._asked.pv_kw or found._asked.battery_kwh):
+def _verdict(found: Estimate) -> str:
+    figures = found.summary
+    money = Currency.of(found.scenario)
+    life = plural(len(found.years), "year")
+    if not (found.summary["pv_kw"] or found.summary["battery_kwh"]):
         bill = money.amount(figures["bill_with"])
         return f"With no PV and no battery there is nothing to save. The bill is {bill} a year."
     if figures["saving_per_year"] <= 0:
@@ -48,9 +50,11 @@ def verdict(found: Estimate) -> str:
     return f"{words} The battery does not pay for itself: the PV alone would do {money.amount(-added)} better."
 
 
-def review(found: Estimate) -> str:
+def _review(found: Estimate, asked: EstimateQuestions) -> str:
     """What was given and what was assumed."""
-    asked, scenario, figures, money = found._asked, found.scenario, found.summary, Currency.of(found.scenario)
+    scenario = found.scenario
+    figures = found.summary
+    money = Currency.of(found.scenario)
     if asked.bill is None:
         extras = " and ".join(words for words, has in (("gas", asked.gas), ("a pool", asked.pool)) if has)
         use = f"usual for {plural(asked.occupants or 0, 'occupant')} in {asked.city}{extras and f' with {extras}'}"
@@ -73,9 +77,8 @@ def review(found: Estimate) -> str:
         like = f"{asked.city}'s monthly sunshine" if asked.city else "Sydney's cloudiness"
         weather = f"the weather in {files}" if files else f"generated weather that has {like}"
         return " ".join([*words, f"Every hour is simulated, with a generated load and {weather}."])
-    return " ".join(
-        [*words, f"One average day stands for {'each month' if asked.method == 'monthly' else 'the year'}."]
-    )
+    period = "each month" if asked.method == "monthly" else "the year"
+    return " ".join([*words, f"One average day stands for {period}."])
 
 
 def _energy(found: Estimate) -> Block:
@@ -113,7 +116,7 @@ def _money(found: Estimate, money: Currency) -> Block:
 
 
 def _financing(found: Estimate, money: Currency) -> list[Block]:
-    if not found._asked.pv_kw:
+    if not found.summary["pv_kw"]:
         return []
     cells = [["Cost if paid by", "a year", "a kWh made", "a kWh used, after feed-in"]]
     for row in found.summary["financing"]:

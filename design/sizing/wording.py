@@ -4,21 +4,21 @@ from typing import Any
 
 import pandas as pd
 
-from peerwatt.design.asking import Block
-from peerwatt.design.sizing.answer import Sizing
+from peerwatt.design.questions import Block, SizeQuestions
+from peerwatt.design.sizing.study import Sizing
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import number, plural
 
 
-def blocks(found: Sizing) -> list[Block]:
-    figures, money, asked = found.summary, Currency.of(found.scenario), found._asked
+def blocks(found: Sizing, asked: SizeQuestions) -> list[Block]:
+    figures, money = found.summary, Currency.of(found.scenario)
     return [
-        f"{found._meter} uses {figures['load_kwh']:,.0f} kWh a year, and a kW of PV yields "
+        f"{figures['meter']} uses {figures['load_kwh']:,.0f} kWh a year, and a kW of PV yields "
         f"{figures['pv_kwh_per_kw']:,.0f} kWh. Imports cost {money.price(asked.retail_price, 1)} and feed-in earns "
         f"{money.price(asked.feed_in_price, 1)}. PV costs {money.amount(asked.pv_price_per_kw)} a kW, and a battery "
         f"{money.amount(asked.battery_price_per_kwh)} a kWh.",
         _verdict(found, money),
-        f"A year with {found._pv_kw:,.1f} kW of PV. Savings and NPV are against no PV and no battery:",
+        f"A year with {found.summary['pv_kw']:,.1f} kW of PV. Savings and NPV are against no PV and no battery:",
         [["battery, kWh", "import, kWh", "feed-in, kWh", "full cycles", "saving a year", "NPV"]]
         + [
             [f"{row['battery_kwh']:,g}"]
@@ -41,16 +41,17 @@ def blocks(found: Sizing) -> list[Block]:
 
 def _verdict(found: Sizing, money: Currency) -> str:
     best = found.summary["best_battery"]
-    span = f"over {plural(found.scenario['design.years'], 'year')}, even with nothing ageing or replaced"
+    life = plural(found.scenario["design.years"], "year")
+    span = f"over {life}, even with nothing ageing or replaced"
     if not found.summary["anything_pays"]:
         return f"Nothing pays: no PV or battery earns back its cost {span}."
-    beside = f"Beside {found._pv_kw:,.1f} kW of PV"
+    beside = f"Beside {found.summary['pv_kw']:,.1f} kW of PV"
     if not best["battery_kwh"]:
         return f"{beside} no battery earns back its cost {span}."
     gain = money.amount(best["npv"] - found.summary["batteries"][0]["npv"])
     return (
         f"{beside} a battery of {best['battery_kwh']:,.1f} kWh pays best, adding {gain} to the net present value "
-        f"(NPV) {span.replace('even with nothing ageing or', 'if nothing ages or is')}."
+        f"(NPV) over {life}, if nothing ages or is replaced."
     )
 
 
@@ -80,20 +81,10 @@ def _budgets(figures: dict[str, Any], money: Currency) -> list[Block]:
     split = figures["split"]
     cells = [["budget", "by search", "saves a year", "payback, years", "NPV", "by n-estimation", "saves a year"]]
     for row in [split] if split else figures["budgets"][1::2]:
-        best = [
-            sizes(row),
-            money.amount(row["saving_per_year"]),
-            number(row["payback_years"], 1),
-            money.amount(row["npv"]),
-        ]
-        cells.append(
-            [
-                money.amount(row["budget"]),
-                *best,
-                sizes(row, "estimated_"),
-                money.amount(row["estimated_saving_per_year"]),
-            ]
-        )
+        searched = sizes(row), money.amount(row["saving_per_year"])
+        returns = number(row["payback_years"], 1), money.amount(row["npv"])
+        estimated = sizes(row, "estimated_"), money.amount(row["estimated_saving_per_year"])
+        cells.append([money.amount(row["budget"]), *searched, *returns, *estimated])
     if not split:
         return ["The best split of a budget between PV (kW) and battery (kWh):", cells]
     band = f"Any battery from {split['least_kwh_99']:,.1f} to {split['most_kwh_99']:,.1f} kWh saves within 1 % of that."

@@ -1,16 +1,13 @@
 """The study of the IEEE 34-node feeder in López Lorente (2021), chapter 7: how it was set up, and what it found."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from peerwatt.core.compiled import Floats
 from peerwatt.grid.feeder import Feeder
-from peerwatt.grid.wires import Floats
-
-if TYPE_CHECKING:
-    from peerwatt.grid.hosting.study import HostingCapacity
 
 SOURCE_PU = 1.0  # the standard case has 1.05
 PV_BUSES = ("810", "822", "826", "864", "856", "838", "848", "890")
@@ -42,9 +39,10 @@ def pv_kw(total_kw: float) -> Floats:
     return np.append(np.full(len(PV_BUSES) - 1, (total_kw - last) / (len(PV_BUSES) - 1)), last)
 
 
-def beside(found: "HostingCapacity") -> pd.DataFrame:
+def comparison(about: dict[str, Any], cases: pd.DataFrame, curve: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
     """Each published finding, and ours."""
-    cases, curve, battery = found.cases.set_index(["control", "battery"]), found.curve, found._about["battery"]
+    cases = cases.set_index(["control", "battery"])
+    battery = about["battery"]
     rows = []
 
     def add(finding: str, here: float | str | None, published: object, form: str = ",.0f") -> None:
@@ -68,11 +66,11 @@ def beside(found: "HostingCapacity") -> pd.DataFrame:
     for case, words in _WEAR_PCT.items():
         add(f"regulators' cost, {named(case)} (%)", cases.regulator_cost_change_pct[case], words, "+.1f")
     add("CO2 avoided, unity (t)", cases.avoided_co2_t["unity", False], "14,816")
-    if len(found.buses) > 1:
-        add("the battery's best bus", found.buses.bus.iloc[0], 850)
-        add("its worst bus", found.buses.bus.iloc[-1], 832)
-    add("its revenue (£ a year)", battery["revenue"] / found._about["per_pound"], "about 88,000")
-    add("its charging (£ a year)", battery["charging_cost"] / found._about["per_pound"], "not paid for")
+    if len(buses) > 1:
+        add("the battery's best bus", buses.bus.iloc[0], 850)
+        add("its worst bus", buses.bus.iloc[-1], 832)
+    add("its revenue (£ a year)", battery["revenue"] / about["per_pound"], "about 88,000")
+    add("its charging (£ a year)", battery["charging_cost"] / about["per_pound"], "not paid for")
     add("its profitability index", battery["profitability_index"], "0.63 to 0.64", ".2f")
-    add("its best size (kWh)", found._about["best_size"]["capacity_kwh"], 190)
+    add("its best size (kWh)", about["best_size"]["capacity_kwh"], 190)
     return pd.DataFrame(rows)

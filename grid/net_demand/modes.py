@@ -1,16 +1,28 @@
-"""When each mode may charge from the grid and discharge, and what its tariff costs."""
+"""Ways of running a home battery, each with its tariff, and homes that follow one on the market's own engine."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from peerwatt.core.compiled import Flags, Floats, Integers
+from peerwatt.agents.devices.home_battery import HomeBatteries
+from peerwatt.agents.engine import storage
+from peerwatt.agents.engine.controller import Controlled, Controller, Setpoints, aim
+from peerwatt.agents.engine.neighbourhood import Neighbourhood
+from peerwatt.agents.engine.rules import MarketRules
+from peerwatt.agents.engine.state import Now, Profiles, State
+from peerwatt.core.compiled import Flags, Floats, Integers, PerHome, compiled, kernel
+from peerwatt.core.steps import Step
 from peerwatt.environment.calendar import DataYear
+from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.tariffs.policy import policies
+from peerwatt.readers.tariffs.rates import load_tariffs
 
 _PRICES = {2: (0.56, 1), 3: (0.56, 0.78, 1), 4: (0.56, 0.70, 0.85, 1), 5: (0.56, 0.67, 0.78, 0.89, 1)}
 _CAPS = (0.33, 0.25, 0.20, 0.10)  # from the cheapest band up
 _NO_CAP = 1e9
+INVERTER_SHARE = 3.68 / 4  # of the PV's size; the battery has the same power
+_LEAST, _MOST, _ROUND_TRIP = 0.15, 0.95, 0.92
 
 
 class Mode(NamedTuple):
@@ -46,6 +58,83 @@ def modes(prices: Floats, year: DataYear) -> dict[str, Mode]:
         band = bands(prices, year, count)
         caps = np.array([*_CAPS[: count - 1], 0.0])[band]
         found[f"tou-{count}"] = Mode(True, always, caps, False, np.array(shares)[band])
-    return found | {
-        "tou-2-uncapped": found["tou-2"]._replace(grid_share=np.where(found["tou-2"].grid_share, _NO_CAP, 0))
-    }
+    capped = found["tou-2"]
+    return found | {"tou-2-uncapped": capped._replace(grid_share=np.where(capped.grid_share, _NO_CAP, 0))}
+
+
+class BatteryHomes:
+    """Homes whose load less PV is `deficit_kwh`, homes by intervals. Their batteries are new, and do not fade."""
+
+    def __init__(self, deficit_kwh: Floats, battery_kwh: float, power_kw: float, year: DataYear) -> None:
+        self._deficit_kwh = deficit_kwh
+        self._battery_kwh = battery_kwh
+        self._year = year
+        product = {"capacity_kwh": _MOST * battery_kwh, "depth_of_discharge": 1 - _LEAST / _MOST, "power_kw": power_kw}
+        self._product = pd.Series(product | {"round_trip_efficiency": _ROUND_TRIP, "fade_kwh_per_cycle": 0.0})
+        # The modes bring their own prices, so any tariff without limits will do.
+        policy, *_ = policies(Scenario(), lambda settings: load_tariffs(settings, year))
+        self._rules = MarketRules(policy, year.interval_hours)
+        homes = len(deficit_kwh)
+        own_column = np.arange(homes, dtype=np.uint32)
+        one_row = np.zeros(len(year), dtype=np.uint32)
+        self._profiles = Profiles(np.ascontiguousarray(deficit_kwh.T), own_column, np.zeros((1, homes)), one_row)
+
+    def metered_kwh(self, mode: Mode) -> Floats:
+        """What passes each meter, homes by intervals."""
+        year, count = self._year, len(self._deficit_kwh)
+        cap_kwh = mode.grid_share * self._battery_kwh * year.interval_hours
+
+        def steps(ours: Controlled) -> list[Step]:
+            homes = np.zeros(count), ours.state.flows.net_kwh, ours.batteries, ours.setpoints
+            return [Step(_shave, ours.state.now, year.per_day, mode, cap_kwh, self._deficit_kwh, *homes)]
+
+        state = State(year, 1, np.zeros(count, dtype=np.uint32), self._rules, quotes=False)
+        controller = Controller(name="shaving", meaning="shaves the peak, or follows a timer", steps=steps)
+        device = HomeBatteries(state, [controller.name] * count, controllers={controller.name: controller})
+        storage.install(device.batteries, np.arange(count), self._product, 0.0, 1, year.interval_hours)
+        homes = Neighbourhood(state, self._profiles, [device], counted=())
+        metered_kwh = np.empty((len(year), count))
+        homes.record(np.arange(count), metered_kwh)
+        homes.run_until(len(year))
+        return metered_kwh.T
+
+
+@compiled
+def shaving_level(deficit_kwh: Floats, deliverable_kwh: float) -> float:
+    """The level above which a day's net load is just what the battery can deliver; zero if it can deliver all."""
+    level = 0.0
+    for _ in range(len(deficit_kwh)):  # Newton's steps, each of which passes at least one interval
+        above, count = 0.0, 0
+        for kwh in deficit_kwh:
+            above += max(kwh - level, 0.0)
+            count += kwh > level
+        if above <= deliverable_kwh + 1e-9:
+            break
+        level += (above - deliverable_kwh) / count
+    return level
+
+
+@kernel
+def _shave(
+    now: Now,
+    per_day: int,
+    mode: Mode,
+    cap_kwh: Floats,
+    deficit_kwh: Floats,
+    level_kwh: PerHome,
+    net_kwh: PerHome,
+    batteries: storage.Batteries,
+    setpoints: Setpoints,
+) -> None:
+    """Discharge down to the day's level when that is allowed. Otherwise store the surplus, and buy up to the cap."""
+    t = now.interval
+    for i in range(len(net_kwh) if mode.smart and t % per_day == 0 else 0):
+        yesterday_kwh = deficit_kwh[i, (t - per_day) % deficit_kwh.shape[1] :][:per_day]
+        deliverable_kwh = batteries.capacity_kwh[i] * batteries.depth[i] * batteries.efficiency[i]
+        level_kwh[i] = shaving_level(yesterday_kwh, deliverable_kwh)
+    for i in range(len(net_kwh)):
+        charging_kwh = max(net_kwh[i], 0.0) + cap_kwh[t]
+        if mode.discharges[t] and net_kwh[i] > level_kwh[i]:
+            aim(setpoints, i, level_kwh[i])
+        else:
+            aim(setpoints, i, min(charging_kwh, level_kwh[i]) if mode.under_level else charging_kwh)

@@ -13,20 +13,21 @@ from peerwatt.agents.pv import ageing
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
 from peerwatt.core.seeds import count_of, queue_of
-from peerwatt.design.setting import Setting
+from peerwatt.design.basis import DesignBasis
+from peerwatt.design.questions import read_as
 from peerwatt.environment.calendar import DAYS, DataYear
 from peerwatt.environment.kinds import Number
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.environment.seasons import season_of
 from peerwatt.grid import economics
-from peerwatt.grid.net_demand.homes import INVERTER_SHARE, BatteryHomes
-from peerwatt.grid.net_demand.modes import Mode, modes
+from peerwatt.grid.net_demand.modes import INVERTER_SHARE, BatteryHomes, Mode, modes
 from peerwatt.readers.price_series import read_price_series
 from peerwatt.results.export import plain_rows, write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = ("net-demand.png", "table.csv", "days.csv", "economics.csv")
 NO_BATTERY = "no battery"
 _PENETRATION_PCTS, _BATTERY_PCTS = range(5, 76, 5), (10, 25, 50, 75, 100)
 _MOST_VALUES = 200_000_000
@@ -34,22 +35,37 @@ _MOST_VALUES = 200_000_000
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class NetDemand:
-    """`modes` and `days` are for the uptake that was asked for, and `table` has every other too."""
+    """What `net_demand` finds.
 
-    table: pd.DataFrame  # a row for each mode, penetration_pct and battery_pct
+    Attributes
+    ----------
+    table : a row for each mode, `penetration_pct` and `battery_pct`: all homes' peaks in kW, and their year's exports,
+        self-consumption and self-sufficiency.
+    modes : its rows for the uptake that was asked for.
+    days : each mode's net kW at that uptake, on the clearest and the dullest day of each quarter.
+    economics : the mean owner's saving and returns against no system, for each mode and pay for exports.
+    summary : what `--json` prints.
+    notes : what was assumed or repaired.
+    """
+
+    table: pd.DataFrame
     modes: pd.DataFrame
-    days: pd.DataFrame  # the net kW of each mode on the clearest and the dullest day of each quarter
-    economics: pd.DataFrame  # the mean home's, for each mode and pay for exports
-    summary: dict[str, Any]  # what `peerwatt net-demand --json` prints
+    days: pd.DataFrame
+    economics: pd.DataFrame
+    summary: dict[str, Any]
     notes: list[str]
 
     def figures(self) -> dict[str, "Figure"]:
-        from peerwatt.grid.net_demand.figure import draw
+        """One figure, `net-demand`, of the `days`."""
+        from peerwatt.grid.net_demand.figures import draw
 
-        return {"net-demand": draw(self)}
+        return {"net-demand": draw(self.days, self.summary["homes"], self.modes.iloc[-1])}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> list[str]:
-        """Write the tables and the figure into a folder, and list the files."""
+        """Write the tables and the figure into `folder`, and list the files.
+
+        If one of them is there already, nothing is written unless `overwrite` is set.
+        """
         tables = {name: getattr(self, name) for name in ("table", "days", "economics")}
         return write_folder(folder, {}, tables, self.figures(), overwrite=overwrite)
 
@@ -66,31 +82,41 @@ def net_demand(
     prices: Mapping[str, float] | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> NetDemand:
-    """The scenario's loads with one kind of system, in enough homes for PV to make `penetration_pct` of what all use.
+    """The neighbourhood's net demand under each way of running home batteries: López Lorente (2021), section 6.3.
 
-    `battery_pct` of those homes have a battery. `price_series` is a file of prices to cut into time-of-use bands.
+    Parameters
+    ----------
+    scenario : a `Scenario`, a TOML file or a case letter. It gives the loads and the weather.
+    settings : changes to the scenario, by dotted key.
+    penetration_pct : homes get PV until its year's output is this much of what all homes use.
+    battery_pct : how many of those homes have a battery, in per cent.
+    pv_kw, battery_kwh : the size of each home's PV, and of each battery.
+    price_series : a file of wholesale prices to cut into time-of-use bands. By default the bands follow the load.
+    prices : changes to the owner's prices, such as `{"retail": 0.3}`. The defaults are in pounds.
+    progress : called with the number of modes done, and of all.
     """
-    penetration_pct = _checked("penetration_pct", penetration_pct, 1, 1000)
-    battery_pct = _checked("battery_pct", battery_pct, 1, 100)
-    pv_kw, battery_kwh = _checked("pv_kw", pv_kw, 0.1, 1000), _checked("battery_kwh", battery_kwh, 0.1, 10_000)
-    scenario, own_prices = Scenario(scenario, dict(settings or {})), economics.read_prices(prices or {})
+    penetration_pct = read_as(Number(1, 1000), "penetration_pct", penetration_pct)
+    battery_pct = read_as(Number(1, 100), "battery_pct", battery_pct)
+    pv_kw = read_as(Number(0.1, 1000), "pv_kw", pv_kw)
+    battery_kwh = read_as(Number(0.1, 10_000), "battery_kwh", battery_kwh)
+    scenario = Scenario(scenario, dict(settings or {}))
+    own_prices = economics.read_prices(prices or {})
     inputs, make_profiles = read_inputs(scenario, for_run=False)
     year, notes = inputs.year, inputs.provenance.notes
     if inputs.net_metered.any():
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
     if len(inputs.homes) * len(year) > _MOST_VALUES:
         raise InputError(f"net demand takes {_MOST_VALUES // len(year):,} homes at this interval; set population.homes")
-    series = (
-        read_price_series(price_series, year, scenario["finance.currency"], notes, scenario) if price_series else None
-    )
-    setting, profiles = Setting(scenario, year), make_profiles()
-    notes += [note for note in setting.provenance.notes if note not in notes]
+    currency = scenario["finance.currency"]
+    series = read_price_series(price_series, year, currency, notes, scenario) if price_series else None
+    basis, profiles = DesignBasis(scenario, year), make_profiles()
+    notes += [note for note in basis.provenance.notes if note not in notes]
 
     # Homes stand in the order in which they get PV, so that any uptake is the first so many.
     order = np.argsort(queue_of(inputs.homes.home, scenario["seed"], "net demand"))
     load_kwh = np.ascontiguousarray(profiles.load_kwh.T[profiles.load_column[order]], dtype=float)
     total_kwh, power_kw = load_kwh.sum(axis=0), pv_kw * INVERTER_SHARE
-    new_kwh = pv_kw * setting.pv_per_kw(min(abs(setting.weather.place.latitude), 40.0), setting.equator)
+    new_kwh = pv_kw * basis.pv_per_kw(min(abs(basis.weather.place.latitude), 40.0), basis.equator)
     pv_kwh = np.minimum(new_kwh * ageing(np.ones(1)), power_kw * year.interval_hours)
     if not (total_kwh.any() and pv_kwh.any()):
         raise InputError("net demand needs some load and some sunshine, and the inputs lack one of them")
@@ -108,7 +134,9 @@ def net_demand(
 
     counts = {pct: count for pct, count in counts.items() if count <= len(order)}
     load_kwh = load_kwh[: max(counts.values())]
-    deficit_kwh, rows, money, shown_kw = load_kwh - pv_kwh, [], [], {"no PV": total_kwh / year.interval_hours}
+    deficit_kwh = load_kwh - pv_kwh
+    rows, money = [], []
+    shown_kw = {"no PV": total_kwh / year.interval_hours}
     every: dict[str, Mode | None] = {NO_BATTERY: None, **modes(total_kwh if series is None else series, year)}
     with_batteries = BatteryHomes(deficit_kwh, battery_kwh, power_kw, year)
     for done, (name, mode) in enumerate(every.items(), 1):
@@ -132,11 +160,11 @@ def net_demand(
     table, owners = pd.DataFrame(rows), pd.DataFrame(money)
     is_asked = (table.penetration_pct == penetration_pct) & table.battery_pct.isin([0, battery_pct])
     asked = table[is_asked].reset_index(drop=True)
-    made_up = inputs.provenance.generated + setting.provenance.generated
+    made_up = inputs.provenance.generated + basis.provenance.generated
     return NetDemand(
         table=table,
         modes=asked,
-        days=_telling_days(pd.DataFrame(shown_kw), pv_kwh, year),
+        days=_example_days(pd.DataFrame(shown_kw), pv_kwh, year),
         economics=owners,
         summary={
             "homes": len(order),
@@ -149,16 +177,11 @@ def net_demand(
     )
 
 
-def _checked(name: str, value: Any, least: float, most: float) -> float:
-    try:
-        return Number(least, most).read(value, Path())
-    except ValueError as cure:
-        raise InputError(f"{name} is {value!r}; {cure}") from None
-
-
 def _measures(net_kwh: Floats, load_kwh: float, pv_kwh: float, year: DataYear) -> dict[str, float]:
     """At the edge of the network, so that one home's surplus counts as used if a neighbour takes it."""
-    imported, exported, hour = np.maximum(net_kwh, 0).sum(), np.maximum(-net_kwh, 0).sum(), year.clock_times.hour
+    imported = np.maximum(net_kwh, 0).sum()
+    exported = np.maximum(-net_kwh, 0).sum()
+    hour = year.clock_times.hour
     return {
         "peak_import_kw": net_kwh.max() / year.interval_hours,
         "night_peak_kw": net_kwh[(hour >= 21) | (hour < 6)].max() / year.interval_hours,
@@ -180,8 +203,9 @@ def _savings(load_kwh: Floats, through_kwh: Floats, mode: Mode | None) -> dict[s
     }
 
 
-def _telling_days(net_kw: pd.DataFrame, pv_kwh: Floats, year: DataYear) -> pd.DataFrame:
-    daily, quarter = pd.Series(pv_kwh.reshape(DAYS, -1).sum(axis=1)), season_of(year.days.month)
+def _example_days(net_kw: pd.DataFrame, pv_kwh: Floats, year: DataYear) -> pd.DataFrame:
+    daily = pd.Series(pv_kwh.reshape(DAYS, -1).sum(axis=1))
+    quarter = season_of(year.days.month)
     parts = []
     for sky, days in (("clear", daily.groupby(quarter).idxmax()), ("overcast", daily.groupby(quarter).idxmin())):
         for day in days:

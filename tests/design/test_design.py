@@ -12,15 +12,11 @@ import peerwatt
 from peerwatt.agents.engine import storage
 from peerwatt.agents.engine.state import zeros
 from peerwatt.agents.population.inputs import prepare
-from peerwatt.design import wording
-from peerwatt.design.costs import Costs
-from peerwatt.design.loads import household_loads
+from peerwatt.design import recommendation, wording
+from peerwatt.design.basis import DesignBasis, System, household_loads, search_space
+from peerwatt.design.basis import year_of as year_of_run
 from peerwatt.design.search import best_system
-from peerwatt.design.setting import Setting
-from peerwatt.design.setting import year_of as year_of_run
-from peerwatt.design.space import space_of
-from peerwatt.design.system import System
-from peerwatt.design.valuation import Home, Valuer
+from peerwatt.design.valuation import Costs, Home, Valuer
 from peerwatt.readers.batteries import read_catalogue
 from peerwatt.ui.household import WAYS, Household
 
@@ -57,14 +53,14 @@ def market():
 def as_taker(run, rows):
     """Each of a run's own homes, valued from outside it: its bills with the market and without."""
     _, profiles = prepare(run.scenario)
-    setting = Setting(peerwatt.Scenario(run.scenario, design={"years": run.scenario["years"]}), year_of_run(run), run)
+    basis = DesignBasis(peerwatt.Scenario(run.scenario, design={"years": run.scenario["years"]}), year_of_run(run), run)
     for row, found in rows.iterrows():
         system = System(
-            setting.plans.index((found.retailer, found.network)),
+            basis.plans.index((found.retailer, found.network)),
             *(found.pv_kw * pd.notna(found.pv_year), found.tilt, found.azimuth),
             *(found.battery, int(pd.notna(found.battery_year)), found.battery_mode),
         )
-        home = Home(setting, profiles.load_kwh[:, profiles.load_column[row]])
+        home = Home(basis, profiles.load_kwh[:, profiles.load_column[row]])
         yield run.bills[run.bills.home == found.home], home.bills(system), home.bills(system, trading=False)
 
 
@@ -173,9 +169,9 @@ def test_the_default_search_and_the_swarms_match_a_whole_grid(meter):
     settings = NARROW | place | {"batteries.cost_factor": 0.2, "design.years": 8, "design.pv_price_per_kw": 500}
     scenario = peerwatt.Scenario(settings=settings)
     year, loads = household_loads(meter, scenario, None, [])
-    setting = Setting(scenario, year)
-    space = space_of(setting)
-    valuer = Valuer(Home(setting, loads["mine"]), space.plans, Costs(scenario, setting.catalogue))
+    basis = DesignBasis(scenario, year)
+    space = search_space(basis)
+    valuer = Valuer(Home(basis, loads["mine"]), space.plans, Costs(scenario, basis.catalogue))
     found = {name: best_system(valuer, space, name) for name in ("climb", "pso", "qpso", "clqpso", "grid")}
     assert found["grid"].batteries > 0
     assert {best.tilt for best in found.values()} == {30}
@@ -215,8 +211,8 @@ def test_a_later_start_meets_the_tariffs_and_prices_of_its_own_years(meter):
 
 def test_a_later_start_meets_the_market_and_the_wear_price_of_its_own_years(market):
     scenario = peerwatt.Scenario(market.scenario, design={"years": 1, "last_start_year": 12})
-    setting = Setting(scenario, year_of_run(market), market)
-    home, solar = Home(setting, LOAD), System(setting.plans.index(("origin", "tou-demand")), 10.0, 30.0, 0.0)
+    basis = DesignBasis(scenario, year_of_run(market), market)
+    home, solar = Home(basis, LOAD), System(basis.plans.index(("origin", "tou-demand")), 10.0, 30.0, 0.0)
     first, second, last = (home.starting(year) for year in (1, 2, 12))
     assert first.bills(solar).sum() != second.bills(solar).sum()
     assert second.bills(solar) is last.bills(solar)  # the run's last year stands for both
@@ -234,7 +230,7 @@ def test_the_command_in_a_market_with_its_check(cli, meter, market, tmp_path):
     assert found["npv_low"] < found["npv"] == found["market_npv"] < found["npv_high"]
     assert 0.5 * found["expected_gain"] < found["real_gain"] < found["expected_gain"]
     assert "the market ran to year 2" in str(found["notes"])
-    assert {path.name for path in (tmp_path / "out").iterdir()} == set(peerwatt.Recommendation._FILES)
+    assert {path.name for path in (tmp_path / "out").iterdir()} == set(recommendation.FILES)
     assert "exists already" in cli(*arguments)[2]
 
 

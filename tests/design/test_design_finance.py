@@ -7,9 +7,9 @@ import pytest
 
 import peerwatt
 from peerwatt.design import swarms
-from peerwatt.design.cohort import MEASURES, cohort
-from peerwatt.design.costs import Costs
-from peerwatt.design.system import System
+from peerwatt.design.basis import System
+from peerwatt.design.recommendation import MEASURES, cohort
+from peerwatt.design.valuation import Costs
 from peerwatt.environment import finance
 from peerwatt.environment.finance import rates_of
 from peerwatt.readers.batteries import read_catalogue

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,11 @@ from pages import ROOT
 
 import peerwatt
 from peerwatt.agents.pv import output_per_kw
-from peerwatt.design.estimating import use, wording, worth
-from peerwatt.design.estimating.answer import estimate
+from peerwatt.design.estimating import energy, study, wording
 from peerwatt.design.estimating.cities import cities
-from peerwatt.design.estimating.questions import EstimateQuestions
-from peerwatt.design.estimating.sunshine import city_weather, sun_hours
-from peerwatt.design.sizing.questions import SizeQuestions
+from peerwatt.design.estimating.energy import city_weather, sun_hours
+from peerwatt.design.estimating.study import estimate
+from peerwatt.design.questions import EstimateQuestions, SizeQuestions
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.sunlight import plane_irradiance, sun_at
 
@@ -36,8 +36,9 @@ def as_published(city):
     load, pv = found.summary["daily"]["load_kwh"], found.summary["daily"]["pv_kwh"]
     day = {"load_kwh": load, "pv_kwh": pv, "pv_to_home_kwh": pv / 3, "battery_to_home_kwh": 10}
     day = pd.Series(day | {"retail_import_kwh": load - pv / 3 - 10, "feed_in_kwh": pv - pv / 3 - 10})
-    years = worth.with_money(pd.DataFrame([365 * day] * 20), found._asked, THESIS)
-    return day, years, worth.worth(years, found._asked, THESIS)
+    asked = EstimateQuestions(city, **AVERAGE_DAY)
+    years = study.with_bills(pd.DataFrame([365 * day] * 20), asked, THESIS)
+    return day, years, study.returns(years, asked, THESIS)
 
 
 @pytest.mark.parametrize("city", PUBLISHED)
@@ -102,8 +103,8 @@ def test_benchmarks_of_use():
 
 def test_a_bill_is_turned_into_use_after_its_supply_charge():
     bill = {"bill": 562.65, "retail_price": 0.27071}
-    assert use.daily_kwh(EstimateQuestions(**bill), None) == pytest.approx(19.2, abs=0.005)
-    assert use.daily_kwh(EstimateQuestions(**bill, supply_charge=0), None) == pytest.approx(22.8, abs=0.05)
+    assert energy.daily_kwh(EstimateQuestions(**bill), None) == pytest.approx(19.2, abs=0.005)
+    assert energy.daily_kwh(EstimateQuestions(**bill, supply_charge=0), None) == pytest.approx(22.8, abs=0.05)
     notes = " ".join(estimate("Sydney", **AVERAGE_DAY, bill=2000, has_pv=True).notes)
     assert "far from the 19.0" in notes
     assert "behind PV" in notes
@@ -136,16 +137,18 @@ def test_generated_weather_has_the_published_sunshine(name):
 @pytest.mark.parametrize(("shape", "peak"), [("generated", 18), ("morning", 7), ("evening", 19)])
 def test_a_load_has_its_total_its_peak_and_its_daytime_share(shape, peak):
     year = DataYear(GENERATED_START, 30, "Australia/Brisbane")
-    load = use.load_kwh(EstimateQuestions(bill=500, shape=shape), 20, year, 0, -30).reshape(365, 48)
+    load = energy.shaped_load_kwh(EstimateQuestions(bill=500, shape=shape), 20, year, 0, -30).reshape(365, 48)
     assert load.sum(axis=0).argmax() / 2 == pytest.approx(peak, abs=1.5)
-    load = use.load_kwh(EstimateQuestions(bill=500, shape=shape, daytime_share=0.3), 20, year, 0, -30)
+    load = energy.shaped_load_kwh(EstimateQuestions(bill=500, shape=shape, daytime_share=0.3), 20, year, 0, -30)
     assert (load.sum(), load.reshape(365, 48)[:, 12:36].sum()) == pytest.approx((7300, 0.3 * 7300))
 
 
 def test_use_is_highest_in_the_local_winter_and_level_in_the_tropics():
     year = DataYear(GENERATED_START, 60, "UTC")
     south, tropics, north = (
-        pd.Series(use.load_kwh(EstimateQuestions(bill=500), 24, year, 0, latitude)).groupby(year.times.month).mean()
+        pd.Series(energy.shaped_load_kwh(EstimateQuestions(bill=500), 24, year, 0, latitude))
+        .groupby(year.times.month)
+        .mean()
         for latitude in (-35, -12, 50)
     )
     assert (south.idxmax(), north.idxmax()) == (7, 1)
@@ -188,7 +191,7 @@ def test_a_weather_file_stands_in_for_the_city(sydney_epw):
 )
 def test_every_system_gets_a_plain_verdict(answers, verdict):
     found = estimate("Perth", occupants=2, **answers)
-    assert verdict in wording.blocks(found)[0]
+    assert verdict in wording.blocks(found, EstimateQuestions("Perth", 2, **answers))[0]
     assert json.loads(json.dumps(found.summary, allow_nan=False)) == found.summary
 
 
@@ -254,3 +257,9 @@ def test_a_folder_in_use_is_refused_before_the_work(cli, tmp_path, command):
     (tmp_path / f"{command}.json").touch()
     _, _, error = cli(command, *["no-such-meter.csv"] * (command == "size"), "--out", tmp_path)
     assert "exists already" in error
+
+
+@pytest.mark.parametrize(("tool", "form"), [("estimate", EstimateQuestions), ("size", SizeQuestions)])
+def test_each_option_is_named_in_the_docstring(tool, form):
+    words = re.findall(r"\w+", getattr(peerwatt, tool).__doc__)
+    assert [name for name in form.questions() if name not in words] == []

@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 
 import peerwatt
-from peerwatt.design.sizing import n_estimation, searching
-from peerwatt.design.sizing.answer import size
-from peerwatt.design.sizing.dips import find_dips
-from peerwatt.design.sizing.flows import Flows, Storage
-from peerwatt.design.sizing.home import Home, Prices
+from peerwatt.design.sizing import optimising
+from peerwatt.design.sizing.capacities import Storage, StorageFlows, find_dips
+from peerwatt.design.sizing.optimising import FlatTariffHome, Prices
+from peerwatt.design.sizing.study import FILES, size
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.generated.loads import generate_meters
 
@@ -43,11 +42,11 @@ def home():
     load = generate_meters(["a"], YEAR, 0).kwh["a"].ravel()
     sun = np.cos((np.arange(24) - 11.5) / 12 * np.pi).clip(0) * np.random.default_rng(1).beta(3, 1.2, (365, 1))
     sun = (sun * (1 + 0.25 * np.cos(np.arange(365) / 365 * 2 * np.pi))[:, None]).ravel()
-    return Home(load * 8600 / load.sum(), sun * 1600 / sun.sum(), PRICES, LOSSLESS)
+    return FlatTariffHome(load * 8600 / load.sum(), sun * 1600 / sun.sum(), PRICES, LOSSLESS)
 
 
 def priced(home, **prices):
-    return Home(home.load_kwh, home.kwh_per_kw, PRICES._replace(**prices), home.storage)
+    return FlatTariffHome(home.load_kwh, home.kwh_per_kw, PRICES._replace(**prices), home.storage)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +57,7 @@ def meter_file(home, tmp_path_factory):
 
 
 def test_the_thesis_example_of_36_hours():
-    flows = Flows(HOURS, LOSSLESS)
+    flows = StorageFlows(HOURS, LOSSLESS)
     assert flows.capacities_kwh.tolist() == CAPACITIES
     assert flows.import_kwh(CAPACITIES).tolist() == [
         0,
@@ -84,7 +83,7 @@ def test_the_thesis_example_of_36_hours():
     assert flows.feed_in_kwh([0, 5, 10, 19]).tolist() == [209, 128, 78, 51]
     # Its equation 1.3b leaves out the change of charge, which here is the same as starting empty.
     assert (32 + flows.import_kwh([0, 5, 10, 19])).tolist() == [209, 123, 68, 32]
-    assert Flows(HOURS, Storage(start_charge=0)).feed_in_kwh([0, 5, 10, 19]).tolist() == [209, 123, 68, 32]
+    assert StorageFlows(HOURS, Storage(start_charge=0)).feed_in_kwh([0, 5, 10, 19]).tolist() == [209, 123, 68, 32]
     assert find_dips(-np.array(HOURS)).depth_kwh.tolist() == [51, *CAPACITIES[1:]]
 
 
@@ -103,13 +102,13 @@ def test_the_thesis_example_of_36_hours():
     ],
 )
 def test_short_series(net, capacities, imports):
-    flows = Flows(net, LOSSLESS)
+    flows = StorageFlows(net, LOSSLESS)
     assert flows.capacities_kwh.tolist() == capacities
     assert {kwh: flows.import_kwh(kwh) for kwh in imports} == imports
 
 
 def test_discharge_splits_into_full_and_partial():
-    full, partial = Flows([-10, 20, -5], LOSSLESS).discharges_kwh([8, 4])
+    full, partial = StorageFlows([-10, 20, -5], LOSSLESS).discharges_kwh([8, 4])
     assert (full.tolist(), partial.tolist()) == ([8, 8], [5, 0])
 
 
@@ -132,7 +131,7 @@ def test_each_dip_is_placed_in_time():
     ],
 )
 def test_losses_and_limits(storage, bought, fed_in):
-    flows = Flows(HOURS, storage)
+    flows = StorageFlows(HOURS, storage)
     assert (flows.import_kwh(10), flows.feed_in_kwh(10)) == pytest.approx((bought, fed_in), abs=5e-4)
 
 
@@ -144,7 +143,7 @@ def test_any_battery_on_any_series_agrees_with_a_simulation():
         limits = random.choice([math.inf, 1.5, 3], 2)
         start = random.choice([0, 1, random.random()])
         storage = Storage(*random.choice([1, 0.9, 0.6], 2), *limits, start) if trial % 3 else LOSSLESS
-        flows, sizes = Flows(net, storage), [0, 2, *random.exponential(6, 2), 500]
+        flows, sizes = StorageFlows(net, storage), [0, 2, *random.exponential(6, 2), 500]
         expected = np.array([simulate(net, kwh, storage) for kwh in sizes])
         np.testing.assert_allclose([flows.import_kwh(sizes), flows.feed_in_kwh(sizes)], expected.T[:2], atol=1e-9)
         signs = np.sign(np.append(1, net[net != 0]))
@@ -172,7 +171,7 @@ def test_the_search_beats_a_fine_grid_and_n_estimation_comes_within_one_per_cent
     def saving(kwh):
         return home.saving((budget - 1000 * kwh) / 1500, kwh)
 
-    split = searching.split_budget(home, budget)
+    split = optimising.split_budget(home, budget)
     assert PRICES.cost(split["pv_kw"], split["battery_kwh"]) == pytest.approx(budget)
     assert split["saving_per_year"] >= max(map(saving, np.linspace(0, budget / 1000, 200))) - 0.01
     assert 0.99 * split["saving_per_year"] <= split["estimated_saving_per_year"] <= split["saving_per_year"] + 0.01
@@ -183,7 +182,7 @@ def test_the_search_beats_a_fine_grid_and_n_estimation_comes_within_one_per_cent
 
 @pytest.mark.parametrize("storage", [LOSSLESS, Storage(0.9, 0.8, start_charge=0)])
 def test_the_paying_battery_beats_every_other(home, storage):
-    home = Home(home.load_kwh, home.kwh_per_kw, PRICES, storage)
+    home = FlatTariffHome(home.load_kwh, home.kwh_per_kw, PRICES, storage)
     sizes = np.append(home.paying_battery_kwh(6, 0.04), np.linspace(0, 40, 400))
     gain = home.saving(6, sizes) - 0.04 * 1000 * sizes
     assert sizes[0] > 0
@@ -193,10 +192,10 @@ def test_the_paying_battery_beats_every_other(home, storage):
 
 def test_n_estimation_by_hand(home):
     listed = np.array([9.0, 4, 2])
-    assert [n_estimation.capacity_at(listed, n) for n in (0.2, 2.25, 3.5, 4, math.inf)] == [9, 3.5, 1, 0, 0]
+    assert [optimising.capacity_at(listed, n) for n in (0.2, 2.25, 3.5, 4, math.inf)] == [9, 3.5, 1, 0, 0]
     next_kw_saves = (home.saving(4.0001, 0) - home.saving(4, 0)) / 0.0001
-    assert n_estimation.cycles_needed(home, 4) / next_kw_saves == pytest.approx(2.3, abs=0.005)
-    assert n_estimation.battery_for(priced(home, feed_in_price=0.35), 5) == 0
+    assert optimising.cycles_needed(home, 4) / next_kw_saves == pytest.approx(2.3, abs=0.005)
+    assert optimising.battery_for(priced(home, feed_in_price=0.35), 5) == 0
 
 
 @pytest.mark.parametrize(
@@ -211,25 +210,25 @@ def test_n_estimation_by_hand(home):
 )
 def test_the_published_changes_of_price(home, change, limit, storage):
     changed = priced(home, **change)
-    assert n_estimation.cycles_needed(changed, math.inf) == pytest.approx(limit, abs=0.05)
-    (start, stop), usual = n_estimation.storage_span_kw(changed), n_estimation.storage_span_kw(home)
+    assert optimising.cycles_needed(changed, math.inf) == pytest.approx(limit, abs=0.05)
+    (start, stop), usual = optimising.storage_span_kw(changed), optimising.storage_span_kw(home)
     if storage == "none":
         assert (start, stop) == (None, None)
     elif storage == "more":
         assert start < usual[0]
-        assert n_estimation.battery_for(changed, 20) > n_estimation.battery_for(home, 20)
+        assert optimising.battery_for(changed, 20) > optimising.battery_for(home, 20)
     else:
-        assert n_estimation.battery_for(home, 0.9 * start) == 0 < n_estimation.battery_for(home, 1.1 * start)
-        assert n_estimation.cycles_needed(home, stop) == pytest.approx(1.1 * limit, rel=0.01)
+        assert optimising.battery_for(home, 0.9 * start) == 0 < optimising.battery_for(home, 1.1 * start)
+        assert optimising.cycles_needed(home, stop) == pytest.approx(1.1 * limit, rel=0.01)
 
 
 def test_storage_that_more_pv_makes_needless_stops_where_it_is_largest():
     # Bright hours have a surplus from 3⅓ kW, when a dull one lacks 5/6 kWh. By 20 kW it lacks nothing.
-    home = Home(np.ones(8760), np.tile([0.3, 0.05], 4380), PRICES, LOSSLESS)
-    start, stop = n_estimation.storage_span_kw(home)
+    home = FlatTariffHome(np.ones(8760), np.tile([0.3, 0.05], 4380), PRICES, LOSSLESS)
+    start, stop = optimising.storage_span_kw(home)
     assert start == pytest.approx(10 / 3, rel=0.01)
     assert start <= stop < 20
-    assert n_estimation.battery_for(home, stop) == pytest.approx(0.7, abs=0.14)
+    assert optimising.battery_for(home, stop) == pytest.approx(0.7, abs=0.14)
 
 
 def test_a_real_homes_storage_levels_off_near_half_a_day(data, sydney_epw):
@@ -242,28 +241,31 @@ def test_a_real_homes_storage_levels_off_near_half_a_day(data, sydney_epw):
 
 def test_benefit_for_investment_is_of_the_published_order(home):
     unit = home.units.money
-    savings = [searching.split_budget(home, units * unit)["saving_per_year"] / unit for units in (5, 8.66)]
+    savings = [optimising.split_budget(home, units * unit)["saving_per_year"] / unit for units in (5, 8.66)]
     assert savings == pytest.approx([0.7, 1.0], rel=0.15)  # real homes differ by as much
 
 
 @pytest.mark.parametrize("storage", [LOSSLESS, Storage(0.9, 0.8)])
 def test_the_off_grid_system_just_lasts_year_after_year(home, storage):
     # From July, so that the winter lies across the ends of the year.
-    home = Home(np.roll(home.load_kwh, 4344), np.roll(home.kwh_per_kw, 4344), PRICES, storage)
-    system = searching.cheapest_off_grid(home)
+    home = FlatTariffHome(np.roll(home.load_kwh, 4344), np.roll(home.kwh_per_kw, 4344), PRICES, storage)
+    system = optimising.cheapest_off_grid(home)
     net = np.tile(system["pv_kw"] * home.kwh_per_kw - home.load_kwh, 3)
     assert (
         simulate(net, system["battery_kwh"], storage)[0]
         < 1e-6
         < simulate(net, 0.99 * system["battery_kwh"], storage)[0]
     )
-    costs = [PRICES.cost(kw, searching.off_grid_battery_kwh(home, kw)) for kw in np.linspace(7, 60, 50)]
+    costs = [PRICES.cost(kw, optimising.off_grid_battery_kwh(home, kw)) for kw in np.linspace(7, 60, 50)]
     assert system["cost"] <= min(costs) + 1
-    assert searching.off_grid_battery_kwh(home, 5.3) is None  # less output than load
+    assert optimising.off_grid_battery_kwh(home, 5.3) is None  # less output than load
 
 
 def test_a_weak_battery_cannot_leave_the_grid(home):
-    assert searching.cheapest_off_grid(Home(home.load_kwh, home.kwh_per_kw, PRICES, Storage(most_out_kwh=0.2))) is None
+    assert (
+        optimising.cheapest_off_grid(FlatTariffHome(home.load_kwh, home.kwh_per_kw, PRICES, Storage(most_out_kwh=0.2)))
+        is None
+    )
 
 
 def test_the_command_writes_what_it_prints(cli, meter_file, tmp_path):
@@ -275,7 +277,7 @@ def test_the_command_writes_what_it_prints(cli, meter_file, tmp_path):
     assert found["batteries"][0]["retail_import_kwh"] == pytest.approx(sum(found["critical_capacities_kwh"]))
     assert pd.read_csv(tmp_path / "batteries.csv").retail_import_kwh.iloc[-1] == pytest.approx(0, abs=1e-6)
     assert pd.Timestamp(found["deepest_dip"]["end"]).month in range(6, 11)  # the winter
-    assert {path.name for path in tmp_path.iterdir()} == set(peerwatt.Sizing._FILES)
+    assert {path.name for path in tmp_path.iterdir()} == set(FILES)
     code, _, error = cli(*arguments)
     assert (code, "--overwrite" in error) == (2, True)
 

@@ -13,10 +13,10 @@ import peerwatt
 from peerwatt import report_page
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.errors import InputError
-from peerwatt.grid import flows, wording
+from peerwatt.grid import study, wording
 from peerwatt.grid.feeder import Feeder
 from peerwatt.grid.figures import positions
-from peerwatt.grid.placing import place_homes
+from peerwatt.grid.loaded_feeder import place_homes
 from peerwatt.grid.solver import Solver
 from peerwatt.grid.street import street_commands
 from peerwatt.results import store
@@ -41,7 +41,7 @@ def wire(tmp_path):
 
 @pytest.fixture(scope="module")
 def street(small_run):
-    return flows.power_flow(small_run)
+    return study.power_flow(small_run)
 
 
 def solve(file, multiples, hours=1.0):
@@ -141,13 +141,13 @@ def test_the_head_supplies_the_homes_and_the_losses(street, small_run):
 
 
 def test_so_it_does_on_the_34_node_feeder(data, small_run):
-    assert_balanced(flows.power_flow(small_run, data / "feeders/ieee34/ieee34Mod1.dss", years=[1]), small_run)
+    assert_balanced(study.power_flow(small_run, data / "feeders/ieee34/ieee34Mod1.dss", years=[1]), small_run)
 
 
 def test_so_it_does_over_two_copies_with_a_community_battery():
     battery = {"capacity_kwh": 100, "bid_price": 0.2, "ask_price": 0.21}
     run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 70}, community=battery))
-    found = flows.power_flow(run)
+    found = study.power_flow(run)
     assert_balanced(found, run)
     market, none = found.years.itertuples()
     assert (found.summary["copies_solved"], none.community_kwh) == (2, 0)
@@ -172,8 +172,8 @@ def test_the_search_finds_the_year_in_which_the_pv_arrives(monkeypatch, wire, tm
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]").replace("normamps=20", "normamps=200"))
     (tmp_path / "homes.csv").write_text("home,pv_year,pv_kw,tilt,azimuth,retailer,network\na,4,10,20,0,agl,demand\n")
     run = peerwatt.run(peerwatt.Scenario(years=6, population={"table": str(tmp_path / "homes.csv")}))
-    monkeypatch.setattr(flows, "_WORK", 1)
-    found = flows.power_flow(run, wire, band_pu=(0.5, 1.01))
+    monkeypatch.setattr(study, "_WORK", 1)
+    found = study.power_flow(run, wire, band_pu=(0.5, 1.01))
     assert found.summary["first_violation"] == {"year": 4, "causes": ["high voltage"], "last_year_within_limits": 3}
     assert found.summary["years_solved"] == [1, 3, 4, 6]
 
@@ -204,7 +204,7 @@ def extremes(figure):
 def test_the_figures_show_the_extremes_of_the_whole_year(street, small_run, tmp_path):
     small_run.save(tmp_path / "run")
     row = street.years.query("market and year == 2").iloc[0]
-    for figure in (street.figures()["feeder"], flows.feeder_figure(tmp_path / "run")):
+    for figure in (street.figures()["feeder"], study.feeder_figure(tmp_path / "run")):
         assert extremes(figure) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
     assert len(set(positions(street._drawing).values())) == 22
     with pytest.raises(InputError, match="year 3 was not solved"):
@@ -215,39 +215,40 @@ def test_the_figure_follows_a_model_under_way(street, small):
     model = peerwatt.MarketModel(small)
     model.advance(8760)
     run, row = RunSoFar(model, Reuse()), street.years.iloc[0]
-    assert extremes(flows.feeder_figure(run)) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
+    assert extremes(study.feeder_figure(run)) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
     model.advance(30)
-    assert "year 2 so far" in flows.feeder_figure(run).get_suptitle()
+    assert "year 2 so far" in study.feeder_figure(run).get_suptitle()
 
 
 def test_the_figure_imports_no_class_that_a_stored_run_names(small_run, tmp_path):
     small_run.save(tmp_path / "run")
     record = json.loads((file := tmp_path / "run" / store.RECORD).read_text())
     record["scenario"].setdefault("population", {})["bidder"] = "mine:Patient"
+    record["field_hashes"]["scenario"] = store.record_hash(record["scenario"])
     file.write_text(json.dumps(record))
     with pytest.raises(InputError, match="would import the class"):
-        flows.feeder_figure(tmp_path / "run")
+        study.feeder_figure(tmp_path / "run")
 
 
 def test_a_sample_holds_the_worst_copies_and_says_that_it_is_one(small_run, wire):
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]"))  # a copy for each home
     (year,) = years_of_flows(small_run, [2])
-    sample = flows.power_flow(small_run, wire, years=[2], copies=3)
+    sample = study.power_flow(small_run, wire, years=[2], copies=3)
     # By hand, leaving out the kvar.
     by_hand = [(230 + np.sqrt(230**2 - 800 * kw)) / 460 for kw in (year.with_market.max(), year.with_market.min())]
     assert [sample.summary[f"{way}_voltage_pu"] for way in ("min", "max")] == pytest.approx(by_hand, abs=1e-3)
     assert (sample.summary["sampled"], sample.summary["homes_solved"]) == (True, 3)
     assert "the sample first breaks its limits" in wording.flow_sentences(sample)[2]
-    figure = flows.feeder_figure(small_run, wire)
+    figure = study.feeder_figure(small_run, wire)
     assert extremes(figure) == pytest.approx(by_hand, abs=1.5e-3)
     assert figure.legends[0].get_texts()[-1].get_text() == "a sample: 2 of the 30 homes"
 
 
 def test_by_default_each_limit_has_its_worst_copy_solved(small_run, wire, monkeypatch):
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[0.2]"))
-    monkeypatch.setattr(flows, "_WORK", 1)
+    monkeypatch.setattr(study, "_WORK", 1)
     (year,) = years_of_flows(small_run, [2])
-    found = flows.power_flow(small_run, wire, years=[2]).summary
+    found = study.power_flow(small_run, wire, years=[2]).summary
     by_hand = [(230 + np.sqrt(230**2 - 800 * kw)) / 460 for kw in (year.with_market.max(), year.with_market.min())]
     assert [found["min_voltage_pu"], found["max_voltage_pu"]] == pytest.approx(by_hand, abs=1e-3)
 
@@ -258,7 +259,7 @@ def test_the_verdict_says_which_limit_is_broken_and_for_how_long(wire, tmp_path)
     pd.DataFrame({"start (UTC+10)": times, "a": kwh}).to_csv(tmp_path / "loads.csv", index=False)
     (tmp_path / "homes.csv").write_text("home,meter,retailer,network\na,a,agl,demand\n")
     population = {"table": str(tmp_path / "homes.csv"), "loads": str(tmp_path / "loads.csv")}
-    found = flows.power_flow(peerwatt.run(peerwatt.Scenario(years=1, interval_minutes=30, population=population)), wire)
+    found = study.power_flow(peerwatt.run(peerwatt.Scenario(years=1, interval_minutes=30, population=population)), wire)
     # With 1.64 kvar across the ohm, 205.5 V are left, and 25.6 A flow in a wire for 20.
     assert wording.flow_sentences(found)[2] == (
         "With or without a market, the feeder first breaks its limits in year 1: "
@@ -270,7 +271,7 @@ def test_the_verdict_says_which_limit_is_broken_and_for_how_long(wire, tmp_path)
 
 def test_energy_that_is_not_accounted_for_is_noted_and_failures_are_counted_by_case(small_run, street, wire):
     wire.write_text(WIRE.replace("rmatrix=[1]", "rmatrix=[4]") + "new generator.g phases=1 bus1=a.1 kv=0.23 kw=1")
-    found = flows.power_flow(small_run, wire, years=[1], copies=1)
+    found = study.power_flow(small_run, wire, years=[1], copies=1)
     assert "less than the homes and the losses take" in found.notes[-1]
     assert not any("losses take" in note for note in street.notes)
     assert f"in {found.years.unconverged_intervals[0]:,} intervals" in wording.flow_sentences(found)[3]
@@ -343,3 +344,10 @@ def test_a_missing_engine_is_named_with_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "opendssdirect", None)
     with pytest.raises(InputError, match=r"\[grid\]"):
         Feeder()
+
+
+def test_the_figures_of_a_run_with_no_market_show_none(wire):
+    run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 2}, market={"mechanism": "none"}))
+    figures = study.power_flow(run, wire).figures()
+    assert figures["feeder"].get_suptitle().endswith("in year 1, with no market")
+    assert [text.get_text() for text in figures["years"].legends[0].get_texts()] == ["no market", "limit"]

@@ -11,12 +11,19 @@ from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.finance import npv, payback_years
 from peerwatt.grid import economics
 from peerwatt.grid.feeder import Feeder
-from peerwatt.grid.hosting import published, valuing
-from peerwatt.grid.hosting.battery import KVA_PER_KW, GridBattery, distance_from_ideal, schedule, thresholds
-from peerwatt.grid.hosting.inverters import battery_volt_var, pv_volt_var, spare_kvar
-from peerwatt.grid.hosting.setting import Setting
-from peerwatt.grid.hosting.study import HostingCapacity, _doubts
-from peerwatt.grid.hosting.trials import Trials
+from peerwatt.grid.hosting import published, study
+from peerwatt.grid.hosting.devices import (
+    KVA_PER_KW,
+    GridBattery,
+    battery_volt_var,
+    distance_from_ideal,
+    pv_volt_var,
+    schedule,
+    spare_kvar,
+    thresholds,
+)
+from peerwatt.grid.hosting.study import HostingCapacity, _warnings
+from peerwatt.grid.hosting.trials import HostingTrials, StudyYear
 
 YEAR = DataYear(GENERATED_START, 60, "Europe/London")
 WIRE = """\
@@ -28,11 +35,11 @@ CalcVoltageBases
 """
 
 
-def plain_setting():
+def plain_year():
     """Half load at 10 p, but for full load at 30 p from 18 to 20 h. Full sun from 10 to 14 h."""
     hour = YEAR.times.hour.to_numpy()
     peak = (hour >= 18) & (hour < 20)
-    return Setting(YEAR, np.where(peak, 1, 0.5), 1.0 * ((hour >= 10) & (hour < 14)), np.where(peak, 0.3, 0.1), 1, [])
+    return StudyYear(YEAR, np.where(peak, 1, 0.5), 1.0 * ((hour >= 10) & (hour < 14)), np.where(peak, 0.3, 0.1), 1, [])
 
 
 @pytest.fixture
@@ -89,7 +96,7 @@ def test_the_published_carbon():
 def test_the_published_sizes_of_pv(data, pct, total, each):
     with Feeder(data / "feeders/ieee34/ieee34Mod1.dss") as feeder:
         flat = np.ones(8760) / 8760
-        trials = Trials(feeder, Setting(YEAR, flat * 8_263_260 / 1769, flat * 887, flat, 1, []), (0.85, 1.1))
+        trials = HostingTrials(feeder, StudyYear(YEAR, flat * 8_263_260 / 1769, flat * 887, flat, 1, []), (0.85, 1.1))
         kw, phases = trials.pv_kw(pct), [feeder.phases[bus] for bus in published.PV_BUSES]
     assert kw.sum() == pytest.approx(total, abs=0.5)
     assert kw == pytest.approx([each] * 7 + [349.3], abs=0.1)
@@ -127,24 +134,30 @@ def test_a_poor_bus_cannot_score_as_the_best():
 def test_capacity_on_one_resistor_is_the_hand_calculation(wire):
     # At 1.05 per unit, 420 V * 20 V / 0.3 ohm = 28 kW flow back. With 10 kW of load: 152 kWh a day of 260, or 58 %.
     with Feeder(wire(1e-6)) as feeder:
-        assert Trials(feeder, plain_setting(), (0.9, 1.05)).capacity("unity", None) == (55, "high voltage at bus b")
+        assert HostingTrials(feeder, plain_year(), (0.9, 1.05)).capacity("unity", None) == (55, "high voltage at bus b")
     with Feeder(wire(1e-6)) as feeder:
-        assert Trials(feeder, plain_setting(), (0.99, 1.05)).capacity("unity", None) == (None, "low voltage at bus b")
+        assert HostingTrials(feeder, plain_year(), (0.99, 1.05)).capacity("unity", None) == (
+            None,
+            "low voltage at bus b",
+        )
     with Feeder(wire(1e-6)) as feeder:
         feeder.command("edit line.wire normamps=20")  # 14.2 kW flow back, which makes 37 %
-        assert Trials(feeder, plain_setting(), (0.9, 1.05)).capacity("unity", None) == (35, "line overload")
+        pct, limit = HostingTrials(feeder, plain_year(), (0.9, 1.05)).capacity("unity", None)
+    assert pct == 35
+    assert limit == "line overload"
+    assert limit.key == "max_line_loading_pct"
 
 
 def test_loads_that_miss_their_energy_are_noted(wire):
     with Feeder(wire(1e-6)) as feeder:
         feeder.command("edit line.wire r1=0.001 r0=0.001", "edit load.homes model=2 kv=0.48")
-        (note,) = _doubts(Trials(feeder, plain_setting(), (0.9, 1.1)))
+        (note,) = _warnings(HostingTrials(feeder, plain_year(), (0.9, 1.1)))
     assert "delivers 69 %" in note  # an impedance at 400 V of its 480 V
 
 
 def test_volt_var_settles_where_the_engines_own_inverter_does(wire):
     with Feeder(wire(0.3)) as feeder:
-        trials = Trials(feeder, plain_setting()._replace(pv=0.8 * plain_setting().pv), (0.9, 1.1))
+        trials = HostingTrials(feeder, plain_year()._replace(pv=0.8 * plain_year().pv), (0.9, 1.1))
         at_noon = {
             control: trials.solve(80, control, None, [0]).solved.steps.max_pu[12]
             for control in ("injecting", "unity", "volt-var", "absorbing")
@@ -166,7 +179,9 @@ def test_volt_var_settles_where_the_engines_own_inverter_does(wire):
 
 def test_the_battery_pays_for_what_it_charges(wire):
     with Feeder(wire(0.1)) as feeder:
-        found = valuing.valued(Trials(feeder, plain_setting(), (0.9, 1.1)), 50, GridBattery("b", 10, 40), 0.06, 100)
+        found = study.appraisal(
+            HostingTrials(feeder, plain_year(), (0.9, 1.1)), 50, GridBattery("b", 10, 40), 0.06, 100
+        )
     assert found["sold_kwh"] == pytest.approx(365 * 20)
     assert found["revenue"] == pytest.approx(365 * 20 * 0.3 + 23)
     # What it sells, grossed up both ways, and 0.1 kW of standby for about 20 hours a day.
@@ -178,11 +193,11 @@ def test_the_battery_pays_for_what_it_charges(wire):
 def test_the_published_directions_hold_on_the_34_node_feeder(data):
     with Feeder(data / "feeders/ieee34/ieee34Mod1.dss") as feeder:
         feeder.command(f"edit vsource.source pu={published.SOURCE_PU}")
-        trials, battery = Trials(feeder, plain_setting(), (0.85, 1.1)), GridBattery("850", 950, 3800)
+        trials, battery = HostingTrials(feeder, plain_year(), (0.85, 1.1)), GridBattery("850", 950, 3800)
         cases = [("injecting", None), ("unity", None), ("volt-var", None), ("volt-var", battery)]
         solved = [trials.solve(45, *case, [0]).solved for case in cases]
         losses = [trials.solve(pct, "unity", None, [0]).solved.steps.loss_kw.sum() for pct in (0, 15, 60)]
-        ranked = valuing.ranked_buses(trials, 40, battery, ["832", "850"]).set_index("bus")
+        ranked = study.ranked_buses(trials, 40, battery, ["832", "850"]).set_index("bus")
     highest = [each.steps.max_pu.max() for each in solved]
     assert highest == sorted(highest, reverse=True)
     assert trials.limit(solved[0]) == "high voltage at bus 814"
@@ -223,15 +238,17 @@ def test_the_command(cli, wire, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("limit", "heading", "level"),
-    [("transformer overload", "Highest transformer loading", 100), ("high voltage at bus b", "Highest voltage", 1.1)],
+    ("binding", "heading", "level"),
+    [("max_transformer_loading_pct", "Highest transformer loading", 100), ("max_voltage_pu", "Highest voltage", 1.1)],
 )
-def test_the_figure_draws_the_limit_that_binds(limit, heading, level):
-    row = {"control": "unity", "battery": False, "limit": limit, "penetration_pct": 5, "capacity_kwh": 1, "npv": 1}
+def test_the_figure_draws_the_limit_that_binds(binding, heading, level):
+    row = {"control": "unity", "battery": False, "penetration_pct": 5, "capacity_kwh": 1, "npv": 1}
     table = pd.DataFrame([row, row | {"battery": True}])
     table = table.assign(max_voltage_pu=1.0, max_transformer_loading_pct=90, losses_pct=1)
     about = {"feeder": "a wire", "battery": {"bus": "b"}, "band_pu": [0.9, 1.1], "currency": "GBP"}
-    found = HostingCapacity(cases=table, curve=table, buses=table, sizes=table, notes=[], _about=about)
+    found = HostingCapacity(
+        cases=table, curve=table, buses=table, sizes=table, notes=[], _about=about, _binding=binding
+    )
     axes = found.figures()["hosting"].axes[1]
     assert (axes.get_title("left").startswith(heading), axes.lines[1].get_ydata()[0]) == (True, level)
 

@@ -9,8 +9,7 @@ import pytest
 import peerwatt
 from peerwatt.environment.calendar import DataYear
 from peerwatt.grid import economics
-from peerwatt.grid.net_demand.homes import BatteryHomes, shaving_level
-from peerwatt.grid.net_demand.modes import bands, modes
+from peerwatt.grid.net_demand.modes import BatteryHomes, bands, modes, shaving_level
 
 YEAR = DataYear(dt.date(2013, 1, 1), 60, "UTC")
 HOUR = YEAR.times.hour.to_numpy()

@@ -22,11 +22,11 @@ from peerwatt.environment.sunlight import (
     plane_irradiance,
     sun_when,
 )
-from peerwatt.solar import areas, calibration, daily, fleet_power, kriging, quality
+from peerwatt.solar import areas, daily, personal_stations, regional_pv, scoring
 from peerwatt.solar.clear_sky import esra
 from peerwatt.solar.regional_pv import variability_index, wholesale_value
 from peerwatt.solar.satellite import scan_minutes
-from peerwatt.solar.statistics import combined_index
+from peerwatt.solar.scoring import combined_index
 
 POINTS = ROOT / "examples" / "supply-points.csv"
 
@@ -160,7 +160,7 @@ def test_error_statistics():
 )
 def test_each_quality_test_catches_its_own_fault(ghi, dni, dhi, failed):
     rows = pd.DataFrame({"ghi": [ghi], "dni": [dni], "dhi": [dhi]}, pd.DatetimeIndex(["2020-01-01 12:00"]), dtype=float)
-    passed = quality.row_tests(rows, sun_of([30]), np.array([550.0]), 1013).iloc[0]
+    passed = scoring.row_tests(rows, sun_of([30]), np.array([550.0]), 1013).iloc[0]
     assert list(passed.index[~passed]) == failed
 
 
@@ -168,14 +168,14 @@ def test_a_jump_fails_on_both_sides():
     rows = pd.DataFrame(
         {"ghi": [99.0, 99, 950, 950], "dni": 0.0, "dhi": 99.0}, pd.date_range("2020", periods=4, freq="min")
     )
-    assert list(quality.row_tests(rows, sun_of([80] * 4), np.full(4, 999.0), 1013).steps) == [True, False, False, True]
+    assert list(scoring.row_tests(rows, sun_of([80] * 4), np.full(4, 999.0), 1013).steps) == [True, False, False, True]
 
 
 def test_the_envelope_drops_strays():
     random = np.random.default_rng(0)
     clearness = random.uniform(0.05, 0.8, 3000)
     share = np.clip(1 / (1 + np.exp(8.6 * clearness - 5)) + random.normal(0, 0.08, 3000), 0, 1)
-    kept = quality.within_envelope(np.append(clearness, [0.2, 0.75, 0.9]), np.append(share, [0.2, 0.95, 0.15]))
+    kept = scoring.within_envelope(np.append(clearness, [0.2, 0.75, 0.9]), np.append(share, [0.2, 0.95, 0.15]))
     assert not kept[-3:].any()
     assert 0.95 < kept.mean() < 1
 
@@ -192,10 +192,10 @@ def test_the_supply_points_of_northern_ireland():
 
 
 def test_fleet_power():
-    assert approx(14.08, abs=0.005) == 100 * (1 - fleet_power.AFTER_LOSSES)
+    assert approx(14.08, abs=0.005) == 100 * (1 - regional_pv.AFTER_LOSSES)
     months = np.array([12.0, 120, 300])
-    assert 100 * fleet_power.aged(months) == approx(np.polyval(np.polyfit(months, [97, 90, 80], 1), months), abs=0.02)
-    output = fleet_power.module_output(np.array([500.0, 3, 0, -1]), np.array(25.0), np.array(3.0), "csi")
+    assert 100 * regional_pv.aged(months) == approx(np.polyval(np.polyfit(months, [97, 90, 80], 1), months), abs=0.02)
+    output = regional_pv.module_output(np.array([500.0, 3, 0, -1]), np.array(25.0), np.array(3.0), "csi")
     assert output == approx([0.4706, 0, 0, 0], abs=5e-5)
 
 
@@ -209,20 +209,20 @@ def test_variability_and_value():
 
 
 def test_a_published_calibration():
-    corrected = calibration.calibrations()["Cfa"].correct(700.0, 19.0, 40.0, np.array([700.0, 1120, 2800, 3000]))
+    corrected = personal_stations.calibrations()["Cfa"].correct(700.0, 19.0, 40.0, np.array([700.0, 1120, 2800, 3000]))
     assert corrected == approx([778.5, 739.3, 700, 700], abs=0.06)
-    assert np.polyval(calibration.calibrations()["Cfb"][3::-1], 10) == approx(-0.30, abs=0.005)
+    assert np.polyval(personal_stations.calibrations()["Cfb"][3::-1], 10) == approx(-0.30, abs=0.005)
 
 
 def test_cleaning():
     ghi = pd.Series([*[500.0, 510] * 10, 1200, 0, 1700, 200], pd.date_range("2020", periods=24, freq="min"))
-    assert list(calibration.clean(ghi, sun_of([80] * 23 + [7.9])).notna()) == [True] * 20 + [False] * 4
+    assert list(personal_stations.clean(ghi, sun_of([80] * 23 + [7.9])).notna()) == [True] * 20 + [False] * 4
 
 
 def test_a_refit_recovers_a_calibration():
-    known, random = calibration.calibrations()["davis"], np.random.default_rng(0)
+    known, random = personal_stations.calibrations()["davis"], np.random.default_rng(0)
     zenith, ghi, air = np.repeat(np.arange(12.5, 80, 5), 20), random.uniform(400, 900, 280), random.uniform(0, 35, 280)
-    assert calibration.fit_cubics(ghi, air, zenith, known.correct(ghi, air, zenith, ghi))[:8] == approx(known[:8])
+    assert personal_stations.fit_cubics(ghi, air, zenith, known.correct(ghi, air, zenith, ghi))[:8] == approx(known[:8])
 
 
 def test_kriging_solves_its_equations():
@@ -240,7 +240,7 @@ def test_kriging_solves_its_equations():
         gamma[-1, :-1] = gamma[:-1, -1] = 1
         return np.linalg.solve(gamma, wanted)[:-1] @ row.dropna() if len(there) else np.nan
 
-    found = kriging.krige(values, places, (54.1, -5.9), kriging.Variogram(30, 0.1))
+    found = personal_stations.krige(values, places, (54.1, -5.9), personal_stations.Variogram(30, 0.1))
     assert found == approx(values.apply(by_hand, axis=1).to_numpy(), nan_ok=True)
 
 
@@ -249,4 +249,4 @@ def test_the_variogram_is_recovered():
     places = pd.DataFrame(random.uniform(0, 0.5, (15, 2)), columns=["latitude", "longitude"])
     h = np.minimum(areas.distances_km(places) / 30, 1)
     values = random.multivariate_normal(np.zeros(15), 0.8 * (1 - 1.5 * h + 0.5 * h**3) + 0.2 * np.eye(15), 4000)
-    assert kriging.fit_variogram(pd.DataFrame(values), places) == approx((30, 0.2), rel=0.15)
+    assert personal_stations.fit_variogram(pd.DataFrame(values), places) == approx((30, 0.2), rel=0.15)

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from peerwatt.grid.feeder import Feeder, Load, bus_of
+from peerwatt.core.compiled import Floats
+from peerwatt.grid.feeder import Feeder, Load, bus_of, power_delivery_elements
 
-Floats = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
 _NEUTRAL = 4
 
@@ -28,7 +28,7 @@ class _Transformer(NamedTuple):
     windings: list[tuple[int, float, bool]]  # those watched by phase: the first conductor, kVA a phase, and if in wye
 
 
-class Wires:
+class Admittances:
     """The admittances of a solved feeder. Voltages come as nodes by intervals; node 0 is the earth."""
 
     def __init__(self, feeder: Feeder, *, loads_move: bool) -> None:
@@ -51,22 +51,19 @@ class Wires:
         self._at_tap: list[dict[int, Phasors]] = [{} for _ in self.regulators]
         self._read_elements(set() if loads_move else _repeating_lines(feeder))
 
-    def _element(self) -> tuple[NDArray[np.intp], Phasors]:
-        return np.array(self._dss.CktElement.NodeRef(), dtype=np.intp), self._admittance()
-
     def _admittance(self) -> Phasors:
         flat = np.array(self._dss.CktElement.YPrim(), dtype=float).view(complex)
         return flat.reshape(round(len(flat) ** 0.5), -1).T
 
     def _read_elements(self, unwatched: set[str]) -> None:
-        dss, element = self._dss, self._dss.CktElement
+        dss = self._dss
         series, currents = [], []
         self.lines: list[str] = []  # one for each conductor
         self.transformers: list[_Transformer] = []
-        more = dss.PDElements.First()
-        while more:
+        for element in power_delivery_elements(dss):
             kind, _, name = element.Name().casefold().partition(".")
-            nodes, admittance = self._element()
+            nodes = np.array(element.NodeRef(), dtype=np.intp)
+            admittance = self._admittance()
             if kind in ("transformer", "autotrans"):
                 self.transformers.append(self._transformer(kind, name, nodes, admittance))
             elif not dss.PDElements.IsShunt():
@@ -75,7 +72,6 @@ class Wires:
                     count = element.NumConductors()
                     currents.append((len(self.lines) + np.arange(count), nodes, admittance[:count] * 100 / amps))
                     self.lines += [name] * count
-            more = dss.PDElements.Next()
         # Series elements are reciprocal, so only their conductance takes real power.
         # It is symmetric, so one triangle will do.
         conductance = _assembled(series, (self.size, self.size)).real
@@ -90,7 +86,8 @@ class Wires:
             dss.Text.Command(f"? {kind}.{name}.{key}")
             return dss.Text.Result().strip("[] ").replace(",", " ").casefold().split()
 
-        kvas, wyes = list(map(float, of_windings("kvas"))), [way != "delta" for way in of_windings("conns")]
+        kvas = list(map(float, of_windings("kvas")))
+        wyes = [way != "delta" for way in of_windings("conns")]
         # A line of a delta winding carries parts of two coils, so a wye winding tells more where there is one.
         windings = [
             (i * conductors, kva / phases, wye)
@@ -114,7 +111,8 @@ class Wires:
 
     def sensing(self, points: list[Load]) -> Floats:
         """Points by nodes: the weights that give each point's mean voltage."""
-        weights, row = np.zeros((len(points), len(self.nodes))), {name: i for i, name in enumerate(self.nodes)}
+        weights = np.zeros((len(points), len(self.nodes)))
+        row = {name: i for i, name in enumerate(self.nodes)}
         for i, point in enumerate(points):
             rows = [row[name] for phase in point.phase_numbers if (name := f"{point.bus}.{phase}") in row]
             weights[i, rows] = 1 / max(len(rows), 1)
@@ -149,9 +147,8 @@ class Wires:
             for first, kva, wye in transformer.windings:
                 coils = slice(first, first + transformer.phases)
                 star = own[coils.stop] if wye else own[coils].mean(axis=0)
-                np.maximum(
-                    loading[i], np.abs((own[coils] - star) * amps[coils]).max(axis=0) / (10 * kva), out=loading[i]
-                )
+                coil_pct = np.abs((own[coils] - star) * amps[coils]).max(axis=0) / (10 * kva)
+                np.maximum(loading[i], coil_pct, out=loading[i])
         return loss_w / 1000, np.fmax.reduce(loading, initial=np.nan)
 
 

@@ -16,13 +16,13 @@ from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import by_year
 from peerwatt.grid.feeder import Drawing, Feeder, FeederFile
 from peerwatt.grid.figures import over_years, voltage_map
-from peerwatt.grid.occupied import Occupied
-from peerwatt.grid.placing import place_homes, room_for
-from peerwatt.grid.solved import Band, checked_band
+from peerwatt.grid.loaded_feeder import LoadedFeeder, place_homes, room_for
+from peerwatt.grid.solver import Band, checked_band
 from peerwatt.results.export import plain_rows, write_folder
 from peerwatt.results.replay import rerunnable, years_of_flows
 from peerwatt.results.run import Run, load_run
 
+FILES = ("feeder.png", "years.png", "years.csv", "voltages.csv", "homes.csv")
 BAND = (0.94, 1.10)  # 230 V, less 6 % and plus 10 %
 CAUSES = {
     "undervoltage_hours": "low voltage",
@@ -39,7 +39,16 @@ _LARGE_REMAINDER = 0.01
 
 @dataclass(eq=False, repr=False)
 class PowerFlow:
-    """`years` has two rows for each solved year, `voltages` the extremes of each node, and `homes` their places."""
+    """What `power_flow` finds.
+
+    Attributes
+    ----------
+    years : two rows for each solved year, with the market and without: voltages per unit, loadings in per cent of
+        ratings, hours beyond each limit, and kWh.
+    voltages : the lowest and highest voltage of each node in those rows, per unit.
+    homes : each home's copy of the feeder, load, bus and phase.
+    notes : what was assumed or left out.
+    """
 
     years: pd.DataFrame
     voltages: pd.DataFrame
@@ -50,6 +59,7 @@ class PowerFlow:
     _copies_solved: int
     _drawing: Drawing
     _generated: list[str]
+    _market_years: list[int]
 
     def _first_violation(self, market: bool) -> dict[str, Any] | None:
         """The first solved `year` beyond a limit, its `causes`, and the solved year before it, if there is one."""
@@ -69,7 +79,8 @@ class PowerFlow:
         copies = int(self.homes["copy"].max())
 
         def of(market: bool) -> dict[str, Any]:
-            rows, first = self.years[self.years.market == market], self._first_violation(market) or {}
+            rows = self.years[self.years.market == market]
+            first = self._first_violation(market) or {}
             ways = dict.fromkeys(("max_voltage_pu", "max_transformer_loading_pct", "max_line_loading_pct"), "max")
             ways |= dict.fromkeys(("losses_kwh", "head_kwh", "homes_kwh", "reverse_kwh"), "sum")
             found = rows.agg({"min_voltage_pu": "min"} | ways)
@@ -101,16 +112,23 @@ class PowerFlow:
         if year not in solved:
             raise InputError(f"year {year} was not solved; choose from {listed(solved)}, or name it in years")
         rows = self.voltages[(self.voltages.year == year) & (self.voltages.market == market)]
-        title = f"Voltage on {self._feeder} in year {year}, {'with the' if market else 'with no'} market"
+        which = "the" if market and year in self._market_years else "no"
+        title = f"Voltage on {self._feeder} in year {year}, with {which} market"
         row = self.years[(self.years.year == year) & (self.years.market == market)].iloc[0]
         sample = _sample(row.homes_solved, len(self.homes))
+        has_market = any(year in self._market_years for year in solved)
         return {
             "feeder": voltage_map(self._drawing, rows, self._band, title, row.unconverged_intervals, sample),
-            "years": over_years(self.years, self._band, f"What the homes do to {self._feeder}", sample),
+            "years": over_years(
+                self.years, self._band, f"What the homes do to {self._feeder}", sample, has_market=has_market
+            ),
         }
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
-        """Write the tables and the figures into a folder, and list the files."""
+        """Write the tables and the figures into `folder`, and list the files.
+
+        If one of them is there already, nothing is written unless `overwrite` is set.
+        """
         tables = {"years": self.years, "voltages": self.voltages, "homes": self.homes}
         return write_folder(folder, {}, tables, self.figures(), overwrite=overwrite)
 
@@ -127,13 +145,21 @@ def power_flow(
     copies: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> PowerFlow:
-    """Place a run's homes on an OpenDSS model, or on the built-in street, and solve every interval of `years`.
+    """Place a run's homes on a feeder, and solve its power flow in every interval, with the market and without.
 
-    By default that is every year. On a large feeder it is the first and the last, and a search between them for the
-    year in which a limit is first broken. Homes for which the feeder has no room go on further copies of it, of which
-    the `copies` likeliest to break a limit in each year are solved: by default three, or more if they are quick.
+    Parameters
+    ----------
+    run : a run, or its folder.
+    feeder : the master file of an OpenDSS model. By default, the built-in street.
+    years : those to solve, from 1. By default all; but on a large feeder the first, the last, and a search between them
+        for the year in which a limit is first broken.
+    band_pu : the lowest and highest voltage allowed, per unit.
+    copies : homes for which the feeder has no room go on further copies of it. In each year, so many of those likeliest
+        to break a limit are solved: by default three, or more if they are quick.
+    progress : called with the number of years solved, and of all.
     """
-    run, band = run if isinstance(run, Run) else load_run(run), checked_band(band_pu)
+    run = run if isinstance(run, Run) else load_run(run)
+    band = checked_band(band_pu)
     last = run.scenario["years"]
     wanted = list(range(1, last + 1)) if years is None else sorted(set(years))
     if not wanted or wanted[0] < 1 or wanted[-1] > last:
@@ -145,15 +171,17 @@ def power_flow(
     with Feeder(feeder) as model:
         placed = place_homes(run.homes, model.loads, run.scenario["seed"])
         affordable = _WORK / (model.dss.Circuit.NumNodes() * len(run.settlements) / last)
-        if search := years is None and affordable < last * (copies or 1) / 2 and last > 2:
+        search = years is None and affordable < last * (copies or 1) / 2 and last > 2
+        if search:
             wanted = [1, last]
         copies = min(copies or max(math.floor(affordable / len(wanted)), _FEWEST_COPIES), int(placed["copy"].max()))
-        occupied = Occupied(model, placed, band, run.scenario["interval_minutes"] / 60, len(placed))
+        loaded = LoadedFeeder(model, placed, band, run.scenario["interval_minutes"] / 60, len(placed))
         while wanted:
             total = len(found) + len(wanted)
             for flows in years_of_flows(run, wanted):
-                chosen = occupied.likeliest_to_break(cases := flows.cases(), copies)
-                solved = [occupied.solve(case, chosen) for case in cases]
+                cases = flows.cases()
+                chosen = loaded.likeliest_to_break(cases, copies)
+                solved = [loaded.solve(case, chosen) for case in cases]
                 found[flows.year] = [solved[0], solved[-1]]
                 if progress:
                     progress(len(found), total)
@@ -166,7 +194,7 @@ def power_flow(
     notes = [*model.notes, *_notes(placed, sum(map(room_for, model.loads)), copies, run), *_remainder(table)]
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
-    about = model.name, band, copies, model.drawing, list(run.generated)
+    about = model.name, band, copies, model.drawing, list(run.generated), _market_years(run)
     return PowerFlow(table, voltages.reset_index(), placed, notes, *about)
 
 
@@ -176,22 +204,28 @@ def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, 
     Of many copies of the feeder, it solves those likeliest to have the lowest and the highest voltage.
     """
     run = run if isinstance(run, Run) else load_run(run)
-    last, hours = int(run.settlements.year.iloc[-1]), run.scenario["interval_minutes"] / 60
-    if (year := last if year is None else year) not in range(1, last + 1):
+    last = int(run.settlements.year.iloc[-1])
+    hours = run.scenario["interval_minutes"] / 60
+    year = last if year is None else year
+    if year not in range(1, last + 1):
         raise InputError(f"year is {year}; give one from 1 to {last}")
     with Feeder(feeder) as model:
         placed = place_homes(run.homes, model.loads, run.scenario["seed"])
         screened = np.flatnonzero(placed["copy"] <= max(_MOST_SCREENED // sum(map(room_for, model.loads)), 1))
         flows = run.replay.market_flows(year, screened)
-        occupied = Occupied(model, placed.iloc[screened], BAND, hours, len(placed))
-        found, nodes = occupied.solve(flows, occupied.likeliest_to_break([flows], 2, ("low", "high")))
+        loaded = LoadedFeeder(model, placed.iloc[screened], BAND, hours, len(placed))
+        found, nodes = loaded.solve(flows, loaded.likeliest_to_break([flows], 2, ("low", "high")))
     so_far = " so far" * (len(flows.net_kwh) < round(24 * DAYS / hours))
-    market = "no" if by_year(run.scenario)[year - 1]["market.mechanism"] == "none" else "the"
+    market = "the" if year in _market_years(run) else "no"
     title = f"Voltage on {model.name} in year {year}{so_far}, with {market} market"
     sample = _sample(found["homes_solved"], len(placed))
     return voltage_map(
         model.drawing, nodes.reset_index(names="node"), BAND, title, found["unconverged_intervals"], sample
     )
+
+
+def _market_years(run: Run) -> list[int]:
+    return [year for year, keys in enumerate(by_year(run.scenario), 1) if keys["market.mechanism"] != "none"]
 
 
 def _sample(solved: int, homes: int) -> str:
@@ -211,7 +245,8 @@ def _halfway(table: pd.DataFrame) -> list[int]:
     years = set()
     for _, rows in table.groupby("market"):
         broken = rows.year[~rows.within_limits].min()
-        if broken - (before := rows.year[rows.year < broken].max()) > 1:
+        before = rows.year[rows.year < broken].max()
+        if broken - before > 1:
             years.add(int(before + broken) // 2)
     return sorted(years)
 

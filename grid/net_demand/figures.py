@@ -1,13 +1,9 @@
 """Net demand on a clear and an overcast day of each season."""
 
-from typing import TYPE_CHECKING
-
+import pandas as pd
 from matplotlib.figure import Figure
 
 from peerwatt.results.figures import style
-
-if TYPE_CHECKING:
-    from peerwatt.grid.net_demand.study import NetDemand
 
 _LINES = {
     "no PV": (style.RETAILER, ":"),
@@ -20,14 +16,13 @@ _LINES = {
 }
 
 
-def draw(found: "NetDemand") -> Figure:
-    last = found.modes.iloc[-1]
+def draw(days: pd.DataFrame, homes: int, uptake: pd.Series) -> Figure:
     figure = style.new_figure(
-        f"Net demand of {found.summary['homes']:,} homes: PV makes {last.penetration_pct:g} % of their use, "
-        f"and {last.battery_pct:g} % of its owners have a battery"
+        f"Net demand of {homes:,} homes: PV makes {uptake.penetration_pct:g} % of their use, "
+        f"and {uptake.battery_pct:g} % of its owners have a battery"
     )
-    kw = found.days[list(_LINES)].to_numpy()
-    for place, ((sky, date), day) in enumerate(found.days.groupby(["sky", found.days.time.dt.date], sort=False)):
+    kw = days[list(_LINES)].to_numpy()
+    for place, ((sky, date), day) in enumerate(days.groupby(["sky", days.time.dt.date], sort=False)):
         row, column = divmod(place, 4)
         labels = "hour, standard time" * row, "net demand (kW)" * (not column), f"{date.day} {date:%B}, {sky}"
         axes = style.new_axes(figure, (0.08 + 0.23 * column, 0.51 - 0.42 * row, 0.21, 0.33), *labels)
