@@ -94,6 +94,7 @@ def _instructions(function: FunctionType) -> str:
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     constants = [value for value in code.co_consts if value is not function.__doc__ or value is None]
     parts: list[object] = [function.__qualname__, code.co_code, code.co_names, code.co_varnames, function.__defaults__]
+    parts.append(function.__module__)  # which loading an entry imports
     parts += map(_described, [*constants, *named, *enclosed])
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 

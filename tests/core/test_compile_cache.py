@@ -61,3 +61,9 @@ def test_where_no_entry_can_be_written_the_code_runs_uncached(run, tmp_path):
     pytest.importorskip("resource")
     assert run(before="import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (512, 512))") == ["compiling", "11.0"]
     assert list(tmp_path.glob("cache/*/*")) == []
+
+
+def test_a_function_that_moves_to_another_module_is_compiled_again(run, tmp_path):
+    run()
+    (tmp_path / "moved.py").write_text(CALLED)
+    assert run("from moved import scaled") == ["compiling", "11.0"]
