@@ -54,9 +54,19 @@ def report(
     inputs: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write the page `out`, and each figure into the folder `figures` if one is given. Returns the files written.
+    """Write the summaries and figures of runs into one HTML page. Returns the files written.
 
-    The first run is the baseline of the others. An earlier report is replaced; anything else only with `overwrite`.
+    Parameters
+    ----------
+    runs : runs or their folders. The first is the baseline of the others.
+    out : the page, whose name ends in `.html`.
+    figures, format : a folder to write each figure into as well, as `png`, `svg` or `pdf`.
+    year, time : the interval shown, as for `figures.settlement`. The feeder is shown in that year, or else the last.
+    years : one or two years to set side by side; by default the first and the last.
+    home : the name of the home shown; by default the first to get a battery.
+    feeder : an OpenDSS model, in place of the built-in street.
+    inputs : a folder that holds the stored runs' input files, as for `load_run`.
+    overwrite : whether to replace files of figures, or a page that is no report. An earlier report is always replaced.
     """
     page = Path(out)
     _check(runs, page, format, overwrite)

@@ -16,9 +16,14 @@ def published() -> pd.DataFrame:
 
 
 def study(scenario: ScenarioLike = "B", *, finished: Callable[[Run], object] | None = None) -> pd.DataFrame:
-    """Run cases A to H on the inputs of `scenario`, and give each finished run to `finished`.
+    """Run cases A to H of Every (2020).
 
     Returns a row for each case: its summary, and the published figures in columns that start with `published_`.
+
+    Parameters
+    ----------
+    scenario : a `Scenario`, a TOML file or a case letter, whose inputs all the cases share.
+    finished : is given each `Run` as it ends.
     """
     shared, reuse, summaries = Scenario(scenario), Reuse(), {}
     changed = changed_case_keys(shared)

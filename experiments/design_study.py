@@ -55,7 +55,17 @@ def design_study(
     *,
     progress: Callable[[int, int], object] | None = None,
 ) -> pd.DataFrame:
-    """A row for each scenario, with means over the first 100 meters. `scenario` describes the markets."""
+    """Design homes under each scenario of Every (2020), table 8.5.
+
+    Returns a row for each: the mean home's `pv_kw` and `npv`, shares of homes in `_pct`, all homes' energy over the
+    run in `_gwh`, and what was `published`. The frame's `attrs` hold `notes` and `generated`.
+
+    Parameters
+    ----------
+    meters : files of meter readings, of which the first 100 meters are used.
+    scenario, settings : a `Scenario`, a TOML file or a case letter for the markets, and keys to change in it.
+    progress : is given the number of scenarios done, and their total.
+    """
     scenario, reuse, rows, notes = (
         Scenario(scenario or "B", settings),
         Reuse(),

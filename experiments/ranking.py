@@ -27,10 +27,17 @@ def sensitivity(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> pd.DataFrame:
-    """The keys of `ranges`, each uniform between two values, ranked by `importance` for `measure`, on one seed's homes.
+    """Rank keys by their `importance` for a figure, on one seed's homes. Returns a row for each key.
 
-    Morris's is the mean size of a key's effect across its range, in the measure's unit; Sobol's is its total share of
-    the variance. They take `samples` times one, and two, more runs than there are keys.
+    Parameters
+    ----------
+    scenario : a `Scenario`, a TOML file or a case letter.
+    ranges : the two ends of each of two or more keys, between which it is uniform.
+    measure : a key of the summary.
+    method : `morris`, whose importance is the mean size of a key's effect across its range, in the measure's unit; or
+        `sobol`, whose importance is the key's total share of the variance, from 0 to 1.
+    samples : each takes one run more than there are keys, or two more for `sobol`, which needs a power of two.
+    out, workers, scheduler, progress : as for `sweep`.
     """
     from SALib.analyze import morris as morris_analysis
     from SALib.analyze import sobol as sobol_analysis

@@ -28,7 +28,14 @@ _LEAST_TRADE = 0.01  # of the most at any charge: less is a dead market
 
 @dataclass(eq=False, kw_only=True)
 class Search:
-    """`answer` holds the figures, with `value` None if there is none; `words` says them; `table` has every run."""
+    """The setting that answers a question. Money is in year-1 prices, over the whole run.
+
+    Attributes
+    ----------
+    answer : the `key`, its `value` (None if there is none), that run's `summary`, and the question's own figures.
+    words : the answer in sentences.
+    table : a row for each run made, with the key's value and the summary.
+    """
 
     answer: dict[str, Any]
     words: str
@@ -163,7 +170,16 @@ def search(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Search:
-    """Answer `margin`, `local-charge`, `fixed-charge` or `feed-in` on the scenario's own seed, to within 0.005."""
+    """Find the value of one key, to within 0.005, on the scenario's own seed.
+
+    Parameters
+    ----------
+    question : `margin`, for the trader's most profitable share of the price; `local-charge` or `fixed-charge`, for the
+        least multiple of that rate that keeps the network whole; or `feed-in`, for the multiple of the feed-in tariffs
+        below which trade takes off.
+    scenario : a `Scenario`, a TOML file or a case letter.
+    out, workers, scheduler, progress : as for `sweep`.
+    """
     if question not in _QUESTIONS:
         raise InputError(f"the question is {question!r}; {suggestion(question, _QUESTIONS)}")
     if all(settings["market.mechanism"] == "none" for settings in by_year(Scenario(scenario))):

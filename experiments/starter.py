@@ -46,7 +46,15 @@ def init(
     *,
     overwrite: bool = False,
 ) -> dict[str, list[str]]:
-    """Write a commented scenario with `settings`, and for `meters` a `homes.csv`. Returns the `files` and `notes`."""
+    """Write a commented scenario to start from. Returns the `files` written, and `notes` on them.
+
+    Parameters
+    ----------
+    path : a `.toml` file, or a folder for `scenario.toml`.
+    meters : files or folders of meter readings. With them, a `homes.csv` is written too, with a row for each meter.
+    settings : the keys to set, such as `{"years": 5}`.
+    overwrite : whether to replace those files.
+    """
     file = Path(path) if Path(path).suffix.casefold() == ".toml" else Path(path, "scenario.toml")
     scenario = Scenario(Scenario("B", settings), {"population.loads": meters} if meters else None)
     homes_file = file.with_name("homes.csv") if meters and not scenario["population.table"] else None

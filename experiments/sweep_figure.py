@@ -19,8 +19,15 @@ _MARKS, _MOST_LINES = "os^DvP", 4
 
 
 def sweep(sweep: Sweep, measures: Sequence[str] = USUAL_MEASURES) -> Figure:
-    """A panel for each of one to four measures, along the first key. A second key gives lines, or with many values a
-    heat map; further keys are held at the baseline. Bars are 95 % intervals of the differences from the baseline."""
+    """A panel for each measure, along the first key. Bars are 95 % intervals of the differences from the baseline.
+
+    A second key gives lines, or with over four values a heat map; further keys are held at the baseline.
+
+    Parameters
+    ----------
+    sweep : what `peerwatt.sweep` returned.
+    measures : one to four keys of the summary.
+    """
     measures = [measures] if isinstance(measures, str) else measures
     check_measures(measures)
     if not 1 <= len(measures) <= 4:

@@ -25,7 +25,14 @@ from peerwatt.results.wording import MEASURES
 
 @dataclass(eq=False, kw_only=True)
 class Sweep:
-    """`table` has a row for each point and seed: the keys varied, `seed`, the summary, and any `error`."""
+    """The runs of a grid. Each figure has the unit that it has in a run's summary.
+
+    Attributes
+    ----------
+    keys : those that were varied.
+    baseline : their values at the point that differences are measured from.
+    table : a row for each point and seed: the keys varied, `seed`, the summary, and any `error`.
+    """
 
     keys: list[str]
     baseline: dict[str, Any]
@@ -34,6 +41,7 @@ class Sweep:
 
     @property
     def failed(self) -> pd.DataFrame:
+        """The keys, `seed` and `error` of each run that failed."""
         return self.table.loc[self.table.error.notna(), [*self.keys, "seed", "error"]]
 
     @functools.cached_property
@@ -173,10 +181,19 @@ def sweep(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, under `seeds` seeds from the scenario's own.
+    """Run every combination of some settings, each under the same seeds.
 
-    `baseline` names a point; a key left out of it takes its first value. With `out`, finished runs are kept there and
-    never redone, and the tables are written there.
+    Parameters
+    ----------
+    scenario : a `Scenario`, a TOML file or a case letter.
+    vary : the values of each key, such as `{"market.trader_margin": [0.1, 0.2]}`.
+    seeds : how many, counted from the scenario's own.
+    baseline : the point that differences are measured from. A key left out takes its first value.
+    bootstrap : whether each seed draws the meters again, with replacement.
+    out : a folder for the tables. Finished runs are kept there, and are not made again.
+    workers : the number of processes; by default one for each core.
+    scheduler : the address of a Dask cluster to run on.
+    progress : is given the number of runs done, and their total.
     """
     points = grid(
         Scenario(scenario, {"population.bootstrap": True} if bootstrap else None), vary or {}, seeds, baseline

@@ -23,20 +23,34 @@ _LOSING = ("homes_worse_off_pct", "homes_worse_off_net_of_wear_pct")
 
 @dataclass(eq=False, kw_only=True)
 class Comparison:
-    """Changes are from the run named `baseline`, in year-1 money over the whole run. A rise is a loss."""
+    """Runs set against a baseline. Money is in year-1 prices, and a rise in a bill is a loss.
+
+    Attributes
+    ----------
+    baseline : the name of the run that changes are measured from.
+    summaries : a row for each run, with the figures of its summary.
+    homes : a row for each other run and home: its `baseline_bill`, and the changes in its parts, over the whole run.
+    groups : a row for each other run and group. Columns in `_change` are for a mean home over the whole run, and
+        those in `_per_year` for a mean home-year.
+    notes : where the runs' homes differ, or could not be compared.
+    """
 
     baseline: str
-    summaries: pd.DataFrame  # a row for each run
-    homes: pd.DataFrame  # a row for each other run and home
-    groups: pd.DataFrame  # a row for each other run and group: mean changes, gains a year, and the share that lose
+    summaries: pd.DataFrame
+    homes: pd.DataFrame
+    groups: pd.DataFrame
     notes: list[str]
 
 
 def compare(base: Run | str | os.PathLike[str], *runs: Run | str | os.PathLike[str], by: By = None) -> Comparison:
-    """Compare runs, or their folders, with `base`.
+    """Set runs side by side, and find each home's change of bill where they have the same homes, loads and years.
 
-    `by` is `equipment`, `plan` or a column of the baseline's homes, or a list of them to cross. In each year a home
-    counts under what it then had in the baseline.
+    Parameters
+    ----------
+    base : the run, or its folder, that changes are measured from.
+    runs : one or more others, in the same currency.
+    by : `equipment`, `plan` or a column of the baseline's homes, or a list of them to cross. In each year a home counts
+        under what it then had in the baseline.
     """
     if not runs:
         raise InputError("compare needs a baseline and at least one other run")

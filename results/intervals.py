@@ -15,11 +15,18 @@ from peerwatt.results.run_data import RunData
 
 @dataclass(eq=False, kw_only=True)
 class Interval:
-    """One interval in full. The frames have the columns of a run's detail tables."""
+    """One interval in full. Energy is in kWh, and prices are in the scenario's currency for a kWh, at year-1 prices.
 
-    settlement: pd.Series  # its row of the run's settlements
+    Attributes
+    ----------
+    settlement : its row of the run's settlements.
+    orders : a row for each bid and ask, with what was filled and paid before fees.
+    flows : a row for each home, in the order of the run's homes.
+    """
+
+    settlement: pd.Series
     orders: pd.DataFrame
-    flows: pd.DataFrame  # a row for each home, in their order
+    flows: pd.DataFrame
 
 
 class CannotReplay(InputError):

@@ -13,7 +13,12 @@ from peerwatt.market.mechanism import Mechanism
 def check(scenario: ScenarioLike = "B") -> dict[str, Any]:
     """Read every file and class that a scenario names, and raise the `InputError` that a run would start with.
 
-    Nothing is run, compiled or generated. Returns the run's size, and the `generated` and `notes` of its summary.
+    Nothing is run, compiled or generated. Returns `homes`, `years`, `interval_minutes`, the data year's `first_day`,
+    what would be `generated`, and the `notes` on the inputs.
+
+    Parameters
+    ----------
+    scenario : a `Scenario`, a TOML file or a case letter.
     """
     scenario = Scenario(scenario)
     for key, reference in own_code(scenario):

@@ -46,6 +46,7 @@ def declare(command: Declare) -> None:
 
     ui = command("ui", "serve the browser UI on 127.0.0.1", _ui)
     add_scenario(ui, "a TOML file, a case letter or a stored run (default: B)")
+    add_inputs(ui)
     ui.add_argument("--port", type=int, default=8765, metavar="N", help="0 takes any free port (default: 8765)")
     ui.add_argument("--no-browser", action="store_true", help="do not open the page")
 
@@ -138,6 +139,8 @@ def _ui(options: Namespace) -> None:
         if options.set:
             raise peerwatt.InputError("--set changes a scenario, not a stored run; use the page's controls")
         start: Scenario | Path = Path(options.scenario)
+    elif options.inputs:
+        raise peerwatt.InputError("--inputs is for a stored run; a scenario names its own files")
     else:
         start = Scenario(options.scenario, dict(options.set))
 
@@ -148,5 +151,5 @@ def _ui(options: Namespace) -> None:
 
     with server.listen(options.port) as listener:
         with compiling_notice(print):
-            server.prepare(start)
+            server.prepare(start, options.inputs)
         server.serve(listener, ready)

@@ -37,7 +37,7 @@ def listen(port: int) -> socket.socket:
         raise InputError(f"--port {port} cannot be used: {cause}; give another, or 0 for any free one") from None
 
 
-def prepare(start: Scenario | Path) -> None:
+def prepare(start: Scenario | Path, inputs: Path | None = None) -> None:
     """Open `start` once: bad input is refused here, and the first tab finds the slow parts done."""
     os.environ.update(_SOLARA)
     # Advice to the makers of Mesa and of public sites, which means nothing to a user here.
@@ -46,6 +46,7 @@ def prepare(start: Scenario | Path) -> None:
     from peerwatt.ui.session import Session
 
     Session.start = start
+    Session.inputs = inputs
     (session := Session()).work()
     draw(session)
 

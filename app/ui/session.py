@@ -35,6 +35,7 @@ class Session:
     """`run` is a stored run, or a model that runs as far as is needed. `goal` is the interval asked for."""
 
     start: ClassVar[Scenario | Path] = Scenario()  # what every tab opens on
+    inputs: ClassVar[Path | None] = None  # a folder with the input files of that run, if it is a stored one
     _reuse: ClassVar[Reuse] = Reuse()  # profiles are only read, so tabs can share them; models are never shared
 
     def __init__(self) -> None:
@@ -47,7 +48,7 @@ class Session:
         self._furthest_days = 0.0  # that any run has got to, which the views of whole runs keep up with
         self.run: Run
         if isinstance(self.start, Path):
-            self.open(str(self.start))
+            self.open(str(self.start), self.inputs)
         else:
             self._simulate(self.start)
         self.goal = self.year.per_day // 2  # noon, since little happens at midnight
@@ -62,9 +63,9 @@ class Session:
         days_short = max(-((_settled(self.run) - 1 - self.goal) // self.year.per_day), 0)
         return max(self.goal - days_short * self.year.per_day, 0)
 
-    def open(self, folder: str) -> None:
+    def open(self, folder: str, inputs: Path | None = None) -> None:
         """Show a stored run."""
-        run = load_run(Path(folder.strip()).expanduser())
+        run = load_run(Path(folder.strip()).expanduser(), inputs=inputs)
         run.replay = Replay(run, self._reuse)
         self._show(run, run.settlements.time.iloc[0], folder.strip())
 

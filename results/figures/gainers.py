@@ -34,9 +34,15 @@ _MEAN: dict[str, Any] = {"marker": "D", "ms": 5, "color": style.INK, "ls": ""}
 
 
 def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str = "the baseline run") -> Figure:
-    """Gains by kind of home and by account: against the same homes with no market, or else against `baseline`.
+    """Gains in year-1 money: a year by kind of home, and in all by account.
 
     In each year a home counts under what it had at the time, in the baseline if there is one.
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    baseline : another of the same homes and loads. Without it, gains are against the same homes with no market.
+    baseline_name : what the title calls the baseline.
     """
     run, other = as_run(run), None if baseline is None else as_run(baseline)
     months, against = months_of(run, other or run), baseline_name if other else "the same homes with no market"

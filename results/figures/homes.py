@@ -34,7 +34,14 @@ _GRID_SIZE, _HOME_SIZE = (4.2, 6.2), (5.6, 6.2)
 
 
 def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, home: str | None = None) -> Figure:
-    """A square for each home, in the order of their table, coloured by what it is doing. `home` is ringed."""
+    """A square for each home, in the order of their table, coloured by what it is doing.
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    year, time : the interval, as for `settlement`.
+    home : the name of a home to ring.
+    """
     whole, figure = as_run(run), style.new_figure("The neighbourhood", _GRID_SIZE)
     if whole.settlements.empty:
         style.say(figure, NOTHING_YET)
@@ -77,7 +84,14 @@ def row_at(homes: int, across: float, down: float) -> int | None:
 
 
 def home(run: Subject, home: str, year: int | None = None, time: Time = None) -> Figure:
-    """One home: its orders, its day (this interval shaded), its battery, and its bills with and without the market."""
+    """One home: its orders, its day in kW (this interval shaded), its battery, and its bills with and without trade.
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    home : its name.
+    year, time : the interval, as for `settlement`.
+    """
     whole = as_run(run)
     row, figure = row_of(whole, home), style.new_figure(_short(home), _HOME_SIZE)
     if whole.settlements.empty:

@@ -22,7 +22,15 @@ _Curve = tuple[NDArray[np.float64], NDArray[np.str_]]
 
 
 def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figure:
-    """The bid and ask curves of one interval, as in figures 8.7 and 8.8 of Every (2020), and who gets the money."""
+    """The bid and ask curves of one interval, as in figures 8.7 and 8.8 of Every (2020), and who gets the money.
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    year : a year of the run, counted from 1.
+    time : in the data year and in standard time, such as "2013-01-15 12:00". Without it the interval is the one that
+        traded most or, with no year either, a model's latest.
+    """
     whole = as_run(run)
     if whole.settlements.empty:
         style.say(figure := style.new_figure("The settlement"), NOTHING_YET)

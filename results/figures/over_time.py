@@ -24,7 +24,12 @@ _BINS = 30
 
 
 def price_and_volume(run: Subject) -> Figure:
-    """The price's means and range, and the energy traded: by month, or by day or interval early in a run."""
+    """The price before fees, and the energy traded: by month, or by day or interval in a run's first year.
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    """
     run, figure = as_run(run), style.new_figure("Price and volume")
     rows, per_day = run.settlements, intervals_per_day(run)
     if rows.empty:
@@ -77,7 +82,12 @@ def price_and_volume(run: Subject) -> Figure:
 
 
 def uptake(run: Subject) -> Figure:
-    """The shares of homes with PV, with a battery and in the market, in every year of the scenario."""
+    """The per cent of homes with PV, with a battery and in the market, in every year of the scenario.
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    """
     run, figure = as_run(run), style.new_figure("Uptake")
     years = np.arange(1, run.scenario["years"] + 1)
     axes, shown = style.new_axes(figure, (0.08, 0.09, 0.9, 0.78), "year", "share of homes (%)"), []
@@ -123,7 +133,13 @@ def _columns(
 
 
 def heat_maps(run: Subject, years: Sequence[int] | None = None) -> Figure:
-    """How often each price and volume occurs at each hour, as in figures 8.9 to 8.14 of Every (2020)."""
+    """How often each price and volume occurs at each hour, as in figures 8.9 to 8.14 of Every (2020).
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    years : one or two years of the run, counted from 1; by default the first, and the last that is complete.
+    """
     run, figure = as_run(run), style.new_figure("Price and energy traded, by hour of the day")
     currency = Currency.of(run.scenario)
     labels = f"price before fees ({currency.price_unit})", f"traded (kWh in {run.scenario['interval_minutes']} minutes)"
@@ -168,7 +184,13 @@ _PURCHASES = {
 
 
 def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
-    """All homes' mean flows, and the duck curve of their purchases, as in figures 8.15 to 8.17 of Every (2020)."""
+    """All homes' mean flows and purchases in kW, by hour, as in figures 8.15 to 8.17 of Every (2020).
+
+    Parameters
+    ----------
+    run : a `Run`, or a `MarketModel` at any step.
+    years : one or two years of the run, counted from 1; by default the first, and the last that is complete.
+    """
     run = as_run(run)
     figure = style.new_figure(f"The mean day of {plural(len(run.homes), 'home')}")
     columns = _columns(figure, run, years, 0.98, "flows of all homes (kW)", "purchases and feed-in (kW)")
