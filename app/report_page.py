@@ -19,7 +19,7 @@ from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.figures.subjects import Time, interval_of, row_of, telling_home, years_of
 from peerwatt.results.intervals import CannotReplay
 from peerwatt.results.run import Run, load_run
-from peerwatt.results.wording import inputs_line, period_line, side_by_side
+from peerwatt.results.wording import OWN_BASELINE, inputs_line, period_line, side_by_side
 
 _FORMATS = ("png", "svg", "pdf")
 _PAGE_DPI, _PAPER_DPI = 150, 300
@@ -82,7 +82,9 @@ def report(
 
     summaries = pd.DataFrame([run.summary for run in opened.values()], index=list(opened))
     parts = [_OPENING, _HEAD, "<h1>peerwatt report</h1>", _table(side_by_side(summaries))]
-    parts.append(f"<p>{html.escape(period_line(summaries))} Prices are before fees. Times are in standard time.</p>")
+    about = [period_line(summaries), OWN_BASELINE, "Prices are before fees. Times are in standard time."]
+    about += ["The interval shown is the one that traded most, and is not typical."] if time is None else []
+    parts.append(f"<p>{html.escape(' '.join(about))}</p>")
     files: dict[Path, bytes] = {}
     for place, (name, run) in enumerate(opened.items(), 1):
         parts.append(_introduction(name, run))

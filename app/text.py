@@ -1,5 +1,6 @@
 """Summaries and comparisons as text for a terminal."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from peerwatt.results.wording import (
     ACCOUNTS,
     FIGURES,
     MEASURES,
+    OWN_BASELINE,
     energy,
     export_line,
     inputs_line,
@@ -60,11 +62,12 @@ def summary(figures: Mapping[str, Any]) -> str:
     ]
     if has_market:
         each = figures["household_gain"] / figures["homes"] / figures["years"]
+        net = figures["household_gain_net_of_wear"]
         lines += [
             f"Against the same homes with no market, the mean home {'loses' if each < 0 else 'gains'}"
             f" {currency.amount(abs(each), 2)} a year, and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
-            f"Over the run, households gain {currency.amount(figures['household_gain_net_of_wear'])} net of battery"
-            f" wear. Before wear, their gain has a present value of"
+            f"Over the run, households {'lose' if net < 0 else 'gain'} {currency.amount(abs(net))} net of battery wear."
+            f" Before wear, their gain has a present value of"
             f" {currency.amount(figures['household_gain_present_value'])}.",
         ]
     if exports := export_line(figures):
@@ -129,7 +132,7 @@ def comparison(found: "Comparison", by: Sequence[str]) -> str:
     lines = [
         columns(side_by_side(runs)),
         "",
-        period_line(runs),
+        f"{period_line(runs)} {OWN_BASELINE}",
         *(f"{name}: {inputs_line(figures)}" for name, figures in runs.iterrows()),
     ]
     notes = [f"{name}: {note}" for name, notes in runs.notes.items() for note in notes]
@@ -179,7 +182,7 @@ def _by_group(title: str, groups: pd.DataFrame, by: Sequence[str], cells: Mappin
         rows = [[side, *(grid.get((side, top), "-") for top in across.unique())] for side in dict.fromkeys(sides)]
         lines += [
             "",
-            f"The {figure} a year, with {by[-1]} across",
+            f"The same {figure} a year, with {by[-1]} across",
             columns([[" / ".join(by[:-1]), *across.unique()], *rows]),
         ]
     return "\n".join(lines)
@@ -209,10 +212,17 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
     """Each measure at each point, with its difference from the baseline."""
     baseline = ", ".join(f"{key} = {value}" for key, value in found.baseline.items())
     lines = [period_line(found.table), f"Means are over seeds, and differences are from {baseline}.", found.coverage]
+    if any("over no market" in MEASURES[measure] for measure in measures):
+        lines.append(f"{OWN_BASELINE} For what a setting does to bills, ask for --measure household_cost.")
     for measure in measures:
         rows = [[*found.keys, "mean", "difference", "its 95 % interval"]]
-        for point in found.differences[found.differences.measure == measure].to_dict("records"):
-            mean, difference, low, high = (number(point[name], 3) for name in ("mean", "difference", "low", "high"))
+        points = found.differences[found.differences.measure == measure]
+        digits = _four_figures(points["mean"].abs().max())
+        for point in points.to_dict("records"):
+            mean, difference, low, high = (
+                "-" if pd.isna(point[name]) else f"{point[name]:z,.{digits}f}"
+                for name in ("mean", "difference", "low", "high")
+            )
             change = [difference, "-" if low == "-" else f"{low} to {high}"]
             is_baseline = all(point[key] == value for key, value in found.baseline.items())
             rows.append(
@@ -226,6 +236,11 @@ def sweep(found: "Sweep", measures: Sequence[str]) -> str:
         for row in found.failed.to_dict("records")
     ]
     return with_notes(lines, [*failed, *_notes_of(found.table)])
+
+
+def _four_figures(largest: float) -> int:
+    """The decimal places that give a column's largest value four significant figures."""
+    return max(3 - math.floor(math.log10(largest)), 0) if largest > 1e-9 else 0
 
 
 def _notes_of(runs: pd.DataFrame) -> list[str]:

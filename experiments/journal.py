@@ -38,6 +38,8 @@ _CORRECTIONS: tuple[Callable[[Scenario, Record], object], ...] = (
     lambda scenario, record: scenario["calendar.timezone"] != record["scenario"]["calendar"]["timezone"],
     # A home that weighs a purchase is a price taker in all things.
     lambda scenario, _: scenario["population.uptake"] == "responsive",
+    # Years of bill sharing do not count towards the mean price of other years.
+    lambda _, record: "bill-sharing" in record["summary"]["mechanism"] and ", then " in record["summary"]["mechanism"],
 )
 
 

@@ -27,7 +27,8 @@ def in_order(name: str, table: pd.DataFrame, home_order: Sequence[str], first_mo
 
     def rank(column: pd.Series) -> pd.Series:
         if column.name == "home":
-            return pd.Series(pd.Index(home_order).get_indexer(column))
+            codes, names = pd.factorize(column)  # far quicker than to look up each row's name
+            return pd.Series(pd.Index(home_order).get_indexer(names)[codes])
         return (column - first_month) % 12 if column.name == "month" else column
 
     return table.sort_values(_ORDER[name], key=rank, ignore_index=True)
@@ -49,9 +50,10 @@ def check_tables(scenario: Scenario, tables: dict[str, pd.DataFrame]) -> None:
                 raise ValueError(f"{column} in {name} is not a number")
             if column not in _MAY_BE_EMPTY and table[column].isna().any():
                 raise ValueError(f"{column} in {name} has empty cells")
-    if not np.array_equal(bills.home, np.tile(homes.home, 12 * years)):
+    if not bills.home.array.equals(homes.home.array.take(np.tile(np.arange(len(homes)), 12 * years))):
         raise ValueError("bills do not hold each of the homes in each month")
-    if not np.array_equal(bills.equipment, equipment(homes, np.repeat(np.arange(1, years + 1), 12)[:, None])):
+    owned = equipment(homes, np.repeat(np.arange(1, years + 1), 12)[:, None])
+    if (bills.equipment.astype(owned.dtype) != owned).any():
         raise ValueError("bills and homes differ in what the homes have")
     for what, one, other in _totals(tables):
         if not np.allclose(one, other, rtol=1e-5, atol=0.01):
@@ -59,17 +61,27 @@ def check_tables(scenario: Scenario, tables: dict[str, pd.DataFrame]) -> None:
 
 
 def _totals(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, pd.Series | float]]:
-    """Figures that can be had in two ways."""
+    """Figures that can be had in two ways. They are monthly, so that a column sorted on its own shows too."""
     settlements, bills, accounts = tables["settlements"], tables["bills"], tables["accounts"]
-    settled = settlements.groupby("year").sum(numeric_only=True)
-    billed = bills.groupby("year").sum(numeric_only=True)
+    settled = settlements.groupby(["year", settlements.time.dt.month]).sum(numeric_only=True)
+    billed = bills.groupby(["year", "month"]).sum(numeric_only=True)
     for column in _ENERGY:
         yield column, settled[column], billed[column]
     yield "traded_kwh", settled.traded_kwh, billed.p2p_bought_kwh + settled.community_bought_kwh
     yield "p2p_sold_kwh", settled.traded_kwh, billed.p2p_sold_kwh + settled.community_sold_kwh
     yield "pv_sold_kwh", settled.pv_sold_kwh + settled.battery_sold_kwh, billed.p2p_sold_kwh
-    charges = ["energy_cost", "supply_charge", "demand_charge"]
-    yield "a home's bill", bills.bill, bills[charges].sum(axis=1)
+    yield "a home's bill", bills.bill, bills.energy_cost + bills.supply_charge + bills.demand_charge
+
+    def posted(rows: pd.DataFrame, amount: str = "amount") -> pd.Series:
+        return rows.groupby(["year", "month"])[amount].sum()
+
+    households = accounts[accounts.account == "households"]
     for amount, bill in (("amount", "bill"), ("no_market_amount", "no_market_bill")):
-        yield amount, accounts.groupby("year")[amount].sum(), 0.0
-        yield bill, -accounts[accounts.account == "households"].groupby("year")[amount].sum(), billed[bill]
+        yield amount, posted(accounts, amount), 0.0
+        yield bill, -posted(households, amount), billed[bill]
+    for component, rows in households.groupby("component", observed=True):
+        yield str(component), posted(rows).abs(), billed[component].abs()
+    if not settled.community_bought_kwh.any():  # a community battery's fees are on no home's bill
+        yield "local_charge", settled.local_charge, billed.local_charge
+        for network in ("distribution", "transmission"):
+            yield f"{network}_part", posted(accounts[accounts.account == network]), billed[f"{network}_part"]

@@ -24,6 +24,7 @@ from peerwatt.results.tables import detail_frame
 
 _CHECKED = ["price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "feed_in_kwh", "discharge_kwh"]
 _WHY_DIFFERENT = "the model or a library has changed since the run, or a class of yours does not repeat itself"
+_IF_MOVED = "if the original is elsewhere, give its folder with --inputs, or as inputs to load_run"
 _Found = TypeVar("_Found")
 
 
@@ -182,7 +183,7 @@ class Replay:
         for file in input_files(run.scenario):
             if not os.path.isfile(file) or file_hash(file) != run.input_hashes.get(file):
                 what = "has changed since the run" if os.path.isfile(file) else "is gone"
-                raise CannotReplay(f"this interval cannot be replayed: its input {file} {what}")
+                raise CannotReplay(f"this interval cannot be replayed: its input {file} {what}", hint=_IF_MOVED)
         inputs, profiles = prepare(run.scenario, self._reuse)
         if list(inputs.homes.home) != list(run.homes.home):
             raise CannotReplay("this interval cannot be replayed: the homes come out differently", hint=_WHY_DIFFERENT)
@@ -219,6 +220,8 @@ def rerunnable(run: RunData) -> Scenario:
             f"the run cannot be made again from here, since that would import the class in {named[0]}; "
             "in Python, run the scenario with the class itself, and pass on that run"
         )
+    if gone := [file for file in input_files(scenario) if not os.path.isfile(file)]:
+        raise InputError(f"the run cannot be made again, since its input {gone[0]} is gone", hint=_IF_MOVED)
     if changed := [file for file, now in input_hashes(scenario).items() if run.input_hashes.get(file) != now]:
         raise InputError(f"the run cannot be made again, since its input {changed[0]} has changed")
     return scenario

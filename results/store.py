@@ -167,10 +167,11 @@ def read(folder: Path) -> tuple[Record, Scenario, dict[str, pd.DataFrame]]:
             with pq.ParquetFile(path) as file:
                 tables[name] = table = file.read().to_pandas()
             is_same = len(table) == rows and set(columns) <= set(table)
-            if is_same and layouts[name].get("file_hash") != file_hash(path):
+            if "field_hashes" not in record:  # release 0.1.0 kept no hashes
                 rewritten.append(name)
-                if "field_hashes" in record:
-                    is_same = _rows_hash(name, table[columns]) == layouts[name]["rows_hash"]
+            elif is_same and layouts[name]["file_hash"] != file_hash(path):
+                rewritten.append(name)
+                is_same = _rows_hash(name, table[columns]) == layouts[name]["rows_hash"]
         if not is_same:
             raise InputError(f"is not the table that {RECORD} describes", place=path, hint="it was changed or swapped")
 

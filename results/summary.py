@@ -1,6 +1,5 @@
 """The figures that sum a run up."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -49,9 +48,8 @@ def provenance(run: RunData) -> dict[str, Any]:
 
 def _shortage_note(run: RunData) -> list[Note]:
     """The study's price is the last ask, even where buyers who would pay more go without."""
-    years = [year for year, each in enumerate(by_year(run.scenario), 1) if each["market.mechanism"] == "double-auction"]
     rows = run.settlements
-    traded = rows.year.isin(years) & (rows.traded_kwh > 0)
+    traded = rows.year.isin(_years_under(run, "double-auction")) & (rows.traded_kwh > 0)
     short = traded & (rows.bid_share < 1 - 1e-9) & (rows.last_bid > rows.price)
     if not short.any():
         return []
@@ -84,17 +82,14 @@ def _fee_note(run: RunData) -> list[Note]:
 
 def _study_figures(run: RunData) -> dict[str, float | None]:
     kwh = run.settlements.filter(regex="_kwh$").sum().to_dict()
-    load_kwh, price = kwh["load_kwh"] + kwh["charge_kwh"], float(run.settlements.price.mean())
-
+    load_kwh = kwh["load_kwh"] + kwh["charge_kwh"]
     kwh["p2p_bought_kwh"] = kwh["traded_kwh"] - kwh["community_bought_kwh"]
 
     def per_cent(part: str, whole: float) -> float | None:
         return 100 * kwh[part] / whole if whole else None
 
-    turnover = float((run.settlements.price * run.settlements.traded_kwh).sum())
     return {
-        "mean_price": None if math.isnan(price) else price,
-        "weighted_mean_price": None if math.isnan(price) else turnover / kwh["traded_kwh"],
+        **_mean_prices(run),
         "total_load_gwh": load_kwh / 1e6,
         "load_p2p_pct": per_cent("p2p_bought_kwh", load_kwh),
         "load_retail_pct": per_cent("retail_import_kwh", load_kwh),
@@ -104,6 +99,21 @@ def _study_figures(run: RunData) -> dict[str, float | None]:
         "discharge_gwh": kwh["discharge_kwh"] / 1e6,
         "discharge_p2p_pct": per_cent("battery_sold_kwh", kwh["discharge_kwh"]),
     }
+
+
+def _mean_prices(run: RunData) -> dict[str, float | None]:
+    """Shared bills have no price. Their trades are stored at 0, which must not dilute the price of other years."""
+    trades = run.settlements[["year", "price", "traded_kwh"]].dropna()
+    if (is_priced := ~trades.year.isin(_years_under(run, "bill-sharing"))).any():
+        trades = trades[is_priced]
+    if trades.empty:
+        return {"mean_price": None, "weighted_mean_price": None}
+    weighted = np.average(trades.price, weights=trades.traded_kwh)
+    return {"mean_price": float(trades.price.mean()), "weighted_mean_price": float(weighted)}
+
+
+def _years_under(run: RunData, mechanism: str) -> list[int]:
+    return [year for year, each in enumerate(by_year(run.scenario), 1) if each["market.mechanism"] == mechanism]
 
 
 def _money(run: RunData) -> dict[str, float]:

@@ -66,6 +66,7 @@ MEASURES = {
     "pv_curtailed_pct": "PV curtailed (%)",
     "gain_captured_pct": "gain from trade (% of a plain double auction's)",
 }
+OWN_BASELINE = "A run's gain over no market is against its own homes and tariffs, not against another run."
 
 
 def number(value: float | None, digits: int) -> str:
@@ -142,11 +143,14 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
         values = runs[name].mask(runs.mechanism == "bill-sharing") if name.endswith("price") else runs[name]
         rows.append([currency.label(label), *(number(value, digits) for value in values)])
     shown = [pair for account, pair in ACCOUNTS.items() if account != "community" or runs.community_cost.any()]
-    rows += [[label, *map(currency.amount, runs[total])] for total, label in shown]
+    (total, label), *others = shown
+    rows.append([label, *map(currency.amount, runs[total])])
     if runs.net_export_charge.any() or runs.export_reward.any():
         reward = runs.export_reward.astype(float)
-        exports = {"export charges": runs.net_export_charge + reward, "export rewards": reward}
-        for label, totals in (exports | {"export charges less rewards": runs.net_export_charge}).items():
-            rows.append([label, *("-" if pd.isna(total) else currency.amount(total) for total in totals)])
+        exports = {"  of which export charges": runs.net_export_charge + reward, "  after export rewards of": reward}
+        if reward.isna().any():  # some stored runs do not hold them apart
+            exports = {"  of which export charges less rewards": runs.net_export_charge}
+        rows += [[label, *map(currency.amount, totals)] for label, totals in exports.items()]
+    rows += [[f"to {label}", *map(currency.amount, runs[total])] for total, label in others]
     rows.append(["households' gain over no market", *map(currency.amount, runs.household_gain)])
     return rows

@@ -67,7 +67,7 @@ def price_and_volume(run: Subject) -> Figure:
     else:
         style.say(price, "Nothing has traded, so there is no price.")
 
-    sold = rows[["pv_sold_kwh", "battery_sold_kwh"]].groupby(group).sum()
+    sold = rows[["pv_sold_kwh", "battery_sold_kwh", "community_sold_kwh"]].groupby(group).sum()
     scale, energy = (1000, "MWh") if sold.to_numpy().max() > 5000 else (1, "kWh")
     pv, both = sold.pv_sold_kwh / scale, sold.sum(axis=1) / scale
     volume = style.new_axes(figure, (0.08, 0.08, 0.9, 0.35), f"{unit} from the start", f"traded ({energy} per {each})")

@@ -142,6 +142,19 @@ def test_a_busy_port_is_refused(cli):
     assert (code, "give another, or 0" in errors) == (2, True)
 
 
+def test_a_stored_run_is_replayed_from_the_folder_of_inputs_that_is_given(opened, monkeypatch, tmp_path):
+    (plans := tmp_path / "plans.csv").write_text("retailer,energy_c,feed_in_c\nmine,28,6\n")
+    peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 4}, tariffs={"plans": plans})).save(tmp_path / "run")
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    plans.rename(elsewhere / "renamed.csv")
+    monkeypatch.setattr(Session, "inputs", elsewhere)
+    assert len(opened(tmp_path / "run").run.interval(1, "2013-01-01 12:00").flows) == 4
+
+
+def test_a_folder_of_inputs_is_refused_for_a_scenario(cli, tmp_path):
+    assert "--inputs is for a stored run" in cli("ui", "B", "--inputs", tmp_path)[2]
+
+
 def test_the_page_notes_a_high_fee_once_there_are_bills(monkeypatch):
     scenario = peerwatt.Scenario(years=1, population={"homes": 10}, trader={"membership_fee": 1000})
     monkeypatch.setattr(Session, "start", scenario)

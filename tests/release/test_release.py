@@ -23,6 +23,8 @@ THEN = json.loads(RECORD.read_text(encoding="utf-8"))
 CORRECTED = {
     # With no market, the bidder's batteries followed their modes.
     "own-dispatch": r"no_market|gain|worse_off|by account/.*/1$",
+    # A year of bill sharing, which has no price, counted as a price of 0.
+    "every-mechanism": r"^/summary/mean_price$",
 }
 
 

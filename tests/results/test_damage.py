@@ -139,13 +139,25 @@ def test_the_tables_of_the_release_are_checked_against_each_other(originals, tmp
             assert figures(folder) is None, column
 
 
+@pytest.mark.parametrize("change", [lambda values: 2 * values, sorted], ids=["doubled", "sorted on its own"])
+def test_no_sum_of_money_in_a_bill_of_the_release_changes_unnoticed(originals, tmp_path, change):
+    folder = shutil.copytree(originals / "with-files", tmp_path / "run")
+    bills = pd.read_parquet(file := folder / "bills.parquet")
+    charges = ["retail_cost", "feed_in_credit", "supply_charge", "p2p_cost", "p2p_income", "local_charge"]
+    for column in ["bill", "no_market_bill", "energy_cost", *charges, "distribution_part", "transmission_part"]:
+        bills.assign(**{column: change(bills[column])}).to_parquet(file, index=False)
+        assert figures(folder) is None, column
+
+
 def test_changed_checkpoints_are_noticed(originals, tmp_path):
     folder = shutil.copytree(originals / "today", tmp_path / "run")
     (folder / "checkpoints.npz").write_bytes((folder / "checkpoints.npz").read_bytes()[:-1])
     assert peerwatt.load_run(folder).notes[-1].place == "checkpoints.npz"
 
 
-@pytest.mark.parametrize("name", ["every-mechanism", "trader-and-uptake", "community", "own-classes", "own-files"])
+@pytest.mark.parametrize(
+    "name", ["every-mechanism", "tariff-kinds", "trader-and-uptake", "community", "own-classes", "own-files"]
+)
 def test_sound_tables_pass_the_checks_for_runs_of_the_release(tmp_path, monkeypatch, name):
     project = runpy.run_path(RELEASED.with_name("released_project.py"))
     project["write_tables"](tmp_path)

@@ -105,6 +105,15 @@ def test_a_run_opens_when_its_inputs_are_gone(tmp_path):
     assert peerwatt.load_run(tmp_path / "run").summary["total_load_gwh"] == pytest.approx(8760e-6)
 
 
+def test_a_missing_input_is_named_with_the_way_to_give_its_folder(cli, tmp_path):
+    (plans := tmp_path / "plans.csv").write_text("retailer,energy_c,feed_in_c\nmine,28,6\n")
+    peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 4}, tariffs={"plans": plans})).save(tmp_path / "run")
+    plans.unlink()
+    assert "plans.csv is gone; if the original is elsewhere, give its folder" in cli("grid", tmp_path / "run")[2]
+    with pytest.raises(peerwatt.InputError, match="--inputs"):
+        peerwatt.load_run(tmp_path / "run").interval(1, "2013-01-01 12:00")
+
+
 def test_a_finished_run_is_kept_if_the_old_one_cannot_be_moved(stored, small_run, monkeypatch):
     rename = Path.rename
 

@@ -144,6 +144,46 @@ def test_export_charges_are_told_apart_from_rewards_where_the_bills_allow(tmp_pa
     assert netted["export_reward"] is None
 
 
+def test_runs_side_by_side_show_export_charges_as_part_of_what_households_pay(tmp_path):
+    run = pair(tmp_path)
+    charged = dataclasses.replace(run, bills=run.bills.assign(export_charge=-1.0, export_reward=3.0))
+    netted = dataclasses.replace(run, bills=charged.bills.drop(columns="export_reward"))
+
+    def lines_after_bills(other):
+        words = text.comparison(peerwatt.compare(run, other), []).partition("households pay")[2]
+        return [" ".join(line.split()) for line in words.splitlines()[1:]]
+
+    assert lines_after_bills(charged)[:2] == ["of which export charges $0 $48", "after export rewards of $0 $72"]
+    assert lines_after_bills(netted)[0] == "of which export charges less rewards $0 -$24"
+
+
+def test_years_of_bill_sharing_do_not_dilute_the_price_of_other_years(tmp_path):
+    summary = pair(tmp_path, years=2, **{"changes.2.market.mechanism": "bill-sharing"}).summary
+    assert summary["mean_price"] == pytest.approx(0.06)
+    assert summary["weighted_mean_price"] == pytest.approx(0.06)
+
+
+def test_a_loss_is_called_a_loss(tmp_path):
+    words = text.summary(pair(tmp_path, **{"trader.membership_fee": 1000}).summary)
+    assert f"households lose ${2000 - GAIN:,.0f} net of battery wear" in words
+
+
+def test_the_volume_drawn_is_all_that_traded_with_a_community_batterys_sales():
+    battery = {"capacity_kwh": 20, "bid_price": 0.2, "ask_price": 0.1}
+    run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 10}, community=battery))
+    assert run.summary["community_sold_kwh"] > 100
+    daily_kwh = figures.price_and_volume(run).axes[1].patches[0].get_data().values
+    assert daily_kwh.sum() == pytest.approx(run.settlements.traded_kwh.sum())
+
+
+def test_a_sweeps_columns_keep_one_number_of_decimals_and_name_the_baseline_of_gains():
+    table = pd.DataFrame({"k": [1, 2], "household_gain": [120.04, -5.04], "seed": 0, "error": None, "notes": [[], []]})
+    found = peerwatt.Sweep(keys=["k"], baseline={"k": 1}, table=table.assign(homes=1, years=1, currency="AUD"))
+    words = text.sweep(found, ["household_gain"])
+    assert words.splitlines()[-1].split() == ["2", "-5.0", "-125.1", "-"]
+    assert "against its own homes and tariffs" in words
+
+
 def test_no_bid_of_the_study_passes_the_bound_of_its_equation():
     """Eq. 8.3 of Every (2020), on the dearest rate of its table A.7 and the charges of table A.6."""
     run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 100}, output={"detail_years": [1]}))
