@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from peerwatt import figures, solar
     from peerwatt.agents.auctioneer import Auctioneer
     from peerwatt.agents.bidders.bidder import Bidder
+    from peerwatt.agents.checking import check
     from peerwatt.agents.model import MarketModel
-    from peerwatt.agents.population.checking import check
     from peerwatt.agents.prosumer import Prosumer
     from peerwatt.core.errors import InputError
     from peerwatt.design.estimating.study import Estimate, estimate
@@ -83,7 +83,7 @@ __all__ = [
 _MODULES = {
     "agents.auctioneer": ["Auctioneer"],
     "agents.bidders.bidder": ["Bidder"],
-    "agents.population.checking": ["check"],
+    "agents.checking": ["check"],
     "agents.model": ["MarketModel"],
     "agents.prosumer": ["Prosumer"],
     "design.estimating.study": ["Estimate", "estimate"],

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from peerwatt.core.errors import InputError, Note, listed, suggestion
-from peerwatt.design.estimating.cities import CityName
+from peerwatt.design.cities import CityName
 from peerwatt.environment.keys import KEYS, Key
 from peerwatt.environment.kinds import Choice, Flag, Kind, Name, Number
 from peerwatt.environment.scenario import Scenario

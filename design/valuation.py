@@ -128,7 +128,7 @@ class Candidates:
         terms: Sequence[YearTerms],
         start_year: int,
     ) -> None:
-        self._setting = basis
+        self._basis = basis
         self._load_kwh = load_kwh
         self._systems = systems
         self._terms = terms
@@ -139,7 +139,7 @@ class Candidates:
         """Months by systems."""
         years = self.totals(ledger.paid_by_households())
         ratchets = any(terms.rules.tariffs.monthly.ratchets for terms in self._terms)
-        biller = billing.Biller(self._setting.year, self._plan, ratchets=ratchets)
+        biller = billing.Biller(self._basis.year, self._plan, ratchets=ratchets)
         bills = []
         for terms, alike in itertools.groupby(range(len(years)), self._terms.__getitem__):
             its_years = [years[year] for year in alike]
@@ -166,7 +166,7 @@ class Candidates:
 
     def _run(self, terms: Sequence[YearTerms], firsts: np.ndarray, counted: Collection[str]) -> list[billing.Bills]:
         """The stretches that start in the years `firsts` of the life, from 0."""
-        calendar = self._setting.year
+        calendar = self._basis.year
         systems = [*self._systems] * len(firsts)
         first_year = np.repeat(firsts, len(self._systems))
         sells = bool(systems[0].batteries) and any(each.market for each in terms)
@@ -193,16 +193,16 @@ class Candidates:
         return Profiles(
             load_kwh=self._load_kwh[:, None],
             load_column=np.zeros(len(systems), dtype=np.uint32),
-            pv_kwh=np.column_stack([self._setting.pv_per_kw(*roof) for roof in column]),
+            pv_kwh=np.column_stack([self._basis.pv_per_kw(*roof) for roof in column]),
             pv_row=np.arange(len(self._load_kwh), dtype=np.uint32),
             pv_column=np.array([column[roof] for roof in roofs], dtype=np.uint32),
         )
 
     def _batteries(self, state: State, systems: Sequence[System], first_year: np.ndarray) -> HomeBatteries:
-        banks = [self._setting.bank(system.battery, system.batteries) for system in systems]
+        banks = [self._basis.bank(system.battery, system.batteries) for system in systems]
         products = SimpleNamespace(**{name: np.array([bank[name] for bank in banks]) for name in banks[0]})
         bought_in_year = self._start_year + first_year
-        wear = wear_price(products, bought_in_year, self._setting.scenario["batteries.cost_factor"])
+        wear = wear_price(products, bought_in_year, self._basis.scenario["batteries.cost_factor"])
         device = HomeBatteries(state, [system.mode for system in systems])
         storage.install(
             device.batteries, np.arange(state.count), products, wear, bought_in_year, state.year.interval_hours

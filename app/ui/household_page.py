@@ -8,7 +8,7 @@ import ipyvuetify
 import solara
 import traitlets
 
-from peerwatt.design.estimating.cities import cities
+from peerwatt.design.cities import cities
 from peerwatt.design.questions import Block, EstimateQuestions
 from peerwatt.environment.keys import KEYS
 from peerwatt.ui.controls import Choice, Field

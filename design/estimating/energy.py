@@ -11,7 +11,7 @@ import scipy.special
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
 from peerwatt.design.basis import DesignBasis, System
-from peerwatt.design.estimating.cities import City, cities
+from peerwatt.design.cities import City, cities
 from peerwatt.design.questions import DAYTIME_SHARE, PERFORMANCE_RATIO, EstimateQuestions
 from peerwatt.design.valuation import Home
 from peerwatt.environment.batteries import bank

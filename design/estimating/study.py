@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from peerwatt.design.cities import City, cities
 from peerwatt.design.estimating import energy
-from peerwatt.design.estimating.cities import City, cities
 from peerwatt.design.questions import LOAN_RATES, MOST_OCCUPANTS, EstimateQuestions, only_keys
 from peerwatt.environment import finance
 from peerwatt.environment.batteries import LIFE_YEARS

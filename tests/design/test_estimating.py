@@ -11,8 +11,8 @@ from pages import ROOT
 
 import peerwatt
 from peerwatt.agents.pv import output_per_kw
+from peerwatt.design.cities import cities
 from peerwatt.design.estimating import energy, study, wording
-from peerwatt.design.estimating.cities import cities
 from peerwatt.design.estimating.energy import city_weather, sun_hours
 from peerwatt.design.estimating.study import estimate
 from peerwatt.design.questions import EstimateQuestions, SizeQuestions
