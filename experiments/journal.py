@@ -15,7 +15,10 @@ from peerwatt.environment.input_files import file_name, input_hashes
 from peerwatt.environment.scenario import Scenario, input_files, own_code, relocated, stored_scenario
 from peerwatt.experiments.outcomes import Outcome
 from peerwatt.experiments.runner import Runner
+from peerwatt.readers.meters.data import are_plain_tables
+from peerwatt.readers.meters.records import Options
 from peerwatt.readers.tables import read_table
+from peerwatt.readers.time_axis import read_timed_table
 from peerwatt.results.export import write_file
 from peerwatt.results.store import is_empty, record_hash
 from peerwatt.results.wording import MEASURES
@@ -40,6 +43,12 @@ _CORRECTIONS: tuple[Callable[[Scenario, Record], object], ...] = (
     lambda scenario, _: scenario["population.uptake"] == "responsive",
     # Years of bill sharing do not count towards the mean price of other years.
     lambda _, record: "bill-sharing" in record["summary"]["mechanism"] and ", then " in record["summary"]["mechanism"],
+    # A meter file's columns are known by their contents, and a zone in a heading or a title is followed.
+    lambda scenario, _: (
+        (files := scenario["population.loads"]) and not are_plain_tables(tuple(files), Options.of(scenario))
+    ),
+    lambda scenario, _: scenario["tariffs.price_series"] and read_timed_table(scenario["tariffs.price_series"]).zone,
+    lambda scenario, _: any(Path(file).suffix.casefold() != ".epw" for file in scenario["weather.files"] or ()),
 )
 
 

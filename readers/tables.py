@@ -2,24 +2,24 @@
 
 import contextlib
 import csv
+import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 import pyarrow.parquet as pq
 
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import MOST_HOMES, MOST_VALUES, check_count, check_size
 from peerwatt.core.text_files import open_text
-from peerwatt.readers.cells import DATE, DATE_AS_NUMBER, NUMBER, decimal_marks
-from peerwatt.readers.columns import Table
-from peerwatt.readers.large_csv import read_body
+from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, NUMBER, Table, decimal_marks
 from peerwatt.readers.words import composed, names_time, plain, says
 from peerwatt.readers.workbooks import is_workbook, read_sheets
 
@@ -37,6 +37,10 @@ _UNIT = re.compile(
     r"[\[(]?(?:[km]?(?:w|va|var)h?|kwp|w/m\^?[2²]|m/s|°c?|deg\w*|%|[$€£]|cents|\S+/(?:[km]wh?|day)\S*)[\])]?"
 )
 _Row = tuple[int, list[str]]  # with its line number
+_FRACTION = re.compile(r"-?\d*[.,]\d+")
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?")
+_LABELS = pa.dictionary(pa.int32(), pa.string())
+_TAIL_ROWS = 5
 
 
 @dataclass
@@ -65,7 +69,7 @@ def read_table(file: str | Path, required: Sequence[str] = (), *, timed: bool = 
         raise InputError(f"cannot be read as a table: {cause}", place=path) from None
     if not len(table):
         raise InputError("has a header but no rows" if table.headings else "is empty", place=path, hint="give a table")
-    return table
+    return _without_units_in_cells(table) if timed else table
 
 
 def read_columns(file: str | Path, required: Sequence[str], notes: list[str], optional: Sequence[str] = ()) -> Table:
@@ -137,7 +141,7 @@ def _read_csv(path: Path, required: Sequence[str], timed: bool) -> Table:
     mark = "." if delimiter == "," else None
     if check_size(path) > LARGE_BYTES:
         sample = _from_rows(path, header, rows(opening[:-1] or opening, delimiter), required, timed, mark)
-        if table := read_body(sample, header.cells, (delimiter, stream.encoding), _is_total, typed=timed):
+        if table := _read_body(sample, header.cells, delimiter, stream.encoding, typed=timed):
             return _within_edges(table, header)
     return _within_edges(_from_rows(path, header, rows(open_text(path), delimiter), required, timed, mark), header)
 
@@ -275,6 +279,16 @@ def _within_edges(table: Table, header: _Header) -> Table:
     return table
 
 
+def _without_units_in_cells(table: Table) -> Table:
+    """Cells such as `0.78 kWh` give their column's unit. One with another unit stays, and is refused as no number."""
+    for column in list(table.columns)[:FIRST_COLUMNS]:
+        found = re.fullmatch(r"[-+]?[\d.,]+\s*([^\d.,%\s].+)", "".join(table.sample(column)[:1]))
+        if found and _UNIT.fullmatch(found[1].casefold()):
+            table = table.rewritten(column, functools.partial(re.sub, rf"(?<=\d)\s*{re.escape(found[1])}$", ""))
+            table.units[column] = found[1]
+    return table
+
+
 def _is_units(row: list[str]) -> bool:
     cells = [cell.strip().casefold() for cell in row]
     in_brackets = len(cells) > 1 and all(re.fullmatch(r"(?:[\[(].*[\])])?", cell) for cell in cells)
@@ -289,3 +303,84 @@ def _is_total(row: list[str]) -> bool:
     if not first[:1].isalpha() or not says(first, {"total", "average"}, {"summary", "load", "kwh", "wh"}):
         return False
     return all(re.fullmatch(r"[-+$€£\d.,\s%]+|=.*|k?wh", cell, re.IGNORECASE) for cell in cells)
+
+
+def _read_body(sample: Table, header: Sequence[str], delimiter: str, encoding: str, *, typed: bool) -> Table | None:
+    """The whole of the table that `sample` opens, by Arrow. None if it is too irregular, and must be read by rows."""
+    if not len(sample) or sample.decimal_mark is None:
+        return None
+    named = [str(place) for place, name in enumerate(header) if name.strip()]
+    text = dict.fromkeys(map(str, range(len(header))), _LABELS if typed else pa.string())
+    attempts = [text]
+    if typed:
+        attempts.insert(
+            0, text | {place: _type(sample, name) for place, name in zip(named, sample.columns, strict=True)}
+        )
+    for types in attempts:
+        try:
+            data = _parse(sample, types, delimiter, encoding)
+        except (pa.ArrowInvalid, UnicodeError):
+            continue
+        if any(_filled(data[place]).any() for place in types if place not in named):
+            return None
+        return _body_rows(sample, data.select(named))
+    return None
+
+
+def _type(sample: Table, column: str) -> pa.DataType:
+    """Whole numbers stay text, since they may be names such as 007."""
+    cells = sample.sample(column)
+    if cells and all(map(_ISO_TIME.fullmatch, cells)):
+        return pa.timestamp("s")
+    return pa.float64() if any(map(_FRACTION.fullmatch, cells)) else _LABELS
+
+
+def _parse(sample: Table, types: dict[str, pa.DataType], delimiter: str, encoding: str) -> pa.Table:
+    encoding = "utf8" if encoding.casefold() in ("ascii", "utf-8-sig") else encoding  # which Arrow need not convert
+    return pyarrow.csv.read_csv(
+        pa.OSFile(str(sample.path)),
+        pyarrow.csv.ReadOptions(
+            column_names=list(types), skip_rows=int(sample.lines[0]) - 1, block_size=2**23, encoding=encoding
+        ),
+        pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),  # so that a row is a line
+        pyarrow.csv.ConvertOptions(
+            column_types=types, decimal_point=sample.decimal_mark, null_values=["", "NA", "N/A", "Null", "null", "NULL"]
+        ),
+    )
+
+
+def _body_rows(sample: Table, data: pa.Table) -> Table | None:
+    """The table without blank rows, repeated headers and closing totals."""
+    first_line, notes = int(sample.lines[0]), list[str]()
+    if pa.types.is_string(data[0].type):
+        data = pa.table([pc.utf8_trim_whitespace(cells) for cells in data.columns], data.column_names)
+    if _where(data[0], lambda cells: pc.starts_with(cells, "#")).any():
+        return None
+    keep = _filled(data[0])
+    for cells in data.columns[1:]:
+        if not keep.all():
+            keep |= _filled(cells)
+    heading = next(iter(sample.headings.values()))
+    keep &= ~_where(data[0], lambda cells: pc.equal(cells, heading))
+    for row in range(max(len(data) - _TAIL_ROWS, 0), len(data)):
+        if _is_total(["" if (cell := cells[row].as_py()) is None else str(cell) for cells in data.columns]):
+            keep[row] = False
+            notes.append(f"left out line {first_line + row}, a row of totals")
+    lines: Sequence[int] = range(first_line, first_line + len(data))
+    if not keep.all():
+        data, lines = data.filter(keep), np.flatnonzero(keep) + first_line  # type: ignore[assignment]
+    columns = dict(zip(sample.headings, data.columns, strict=True))
+    return replace(sample, columns=columns, lines=lines, notes=notes)
+
+
+def _filled(cells: pa.ChunkedArray) -> np.ndarray:
+    return cells.is_valid().to_numpy() & ~_where(cells, lambda text: pc.equal(pc.utf8_trim_whitespace(text), ""))
+
+
+def _where(cells: pa.ChunkedArray, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
+    """Which cells are text that passes a test."""
+    if pa.types.is_string(cells.type):
+        return test(cells).to_numpy()
+    if pa.types.is_dictionary(cells.type) and any(pc.any(test(chunk.dictionary)).as_py() for chunk in cells.chunks):
+        return pa.chunked_array([test(chunk.dictionary).take(chunk.indices) for chunk in cells.chunks]).to_numpy()
+    return np.zeros(len(cells), dtype=bool)

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import standard_zone
-from peerwatt.readers.cells import DATE, DATE_AS_NUMBER, YEARS, seconds_of_day
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds, changes, in_hours, skips_shown
+from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, YEARS, seconds_of_day
 from peerwatt.readers.tables import FIRST_COLUMNS, Table, read_table
-from peerwatt.readers.words import is_english, meanings, names_time, plain, says, words
+from peerwatt.readers.words import meanings, names_time, plain, says, words
 
 MINUTE = pd.Timedelta(minutes=1)
 DAY_MINUTES = 1440
+_MIDNIGHT_HHMM = 2400
 INTERVALS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 PAST_START = {"start": 0, "middle": 0.5, "end": 1}  # how far into its interval a time lies
 Named = Mapping[str, Sequence[str]]  # the headings that a scenario gives for each purpose
@@ -109,8 +109,8 @@ class TimeAxis:
         days = np.ptp(seconds[rows]) / DAY_S
         if isinstance(self.zone, datetime.timezone):
             edges = self.times[rows].tz_localize(self.zone)
-            local, heading = signs(*edges.tz_convert(timezone).tz_localize(None)), self.table.headings[self.column]
-            if (found, local) == (-2, 2) and days < 364 and ("?" in meanings(heading) or not is_english(heading)):
+            local = signs(*edges.tz_convert(timezone).tz_localize(None))
+            if (found, local) == (-2, 2) and days < 364:
                 return None  # an hour ahead of UTC, whole days of its starts are whole local days of ends
             found = max(found, local, key=abs)
             if found == 2 and signs(*edges.tz_convert(standard_zone(timezone, edges[0].year))) == -2:
@@ -165,8 +165,14 @@ def wanted_columns(named: Named) -> list[str]:
 def is_about_time(table: Table, column: str) -> bool:
     """Whether a column holds dates or times of day."""
     cell = "".join(table.sample(column)[:1])
-    is_date = DATE.fullmatch(cell) or (DATE_AS_NUMBER.fullmatch(cell) and len(cell) > 4 and _is_time(table, column))
-    return bool(is_date) or seconds_of_day(cell) is not None
+    if DATE_AS_NUMBER.fullmatch(cell) and len(cell) > 4:
+        has_no_separators = re.fullmatch(r"20\d\d[01]\d[0-3]\d", cell) and names_time(table.headings[column])
+        return bool(has_no_separators) or _is_time(table, column)
+    return bool(DATE.fullmatch(cell)) or seconds_of_day(cell) is not None
+
+
+def _is_time_of_day(cell: str) -> bool:
+    return seconds_of_day(cell) is not None and not DATE.fullmatch(cell)
 
 
 def _is_time(table: Table, column: str) -> bool:
@@ -194,8 +200,8 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
         return *is_not_it, has_no_time, "utc" not in words(heading), column != "timestamp", marks_of(column) == "end"
 
     about_time = sorted((column for column in first if is_about_time(table, column)), key=rank)
-    of_day = [column for column in about_time if seconds_of_day(table.sample(column)[0]) is not None]
-    dated = [column for column in about_time if column not in of_day]
+    dated = [column for column in about_time if not _is_time_of_day(table.sample(column)[0])]
+    of_day = [column for column in about_time if column not in dated]
     parts = {
         part: next((name for name in first if says(table.headings[name], {part}, {"start", "end"})), "")
         for part in ("year", "month", "day")
@@ -215,12 +221,20 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
     if not dates_only and not (axis.seconds[:100_000] % DAY_S).any() and not axis.zone:
         if of_day:
             clock = min(of_day, key=lambda name: (name not in given, marks_of(name) != (axis.marks or "start")))
-            _add_time_of_day(axis, clock, marks_of(clock))
+            if (hours := _hours_counted(axis, clock)) is None:
+                _add_time_of_day(axis, clock, marks_of(clock))
+            else:
+                _add_numbered(axis, clock, hours, None, hints.timezone)
         else:
             numbered = [name for name in first if says(table.headings[name], {"hour", "period", "time"}, _ABOUT_TIME)]
             numbered = [name for name in [*given, *numbered] if name not in (*about_time, *axis.columns)]
             if numbered:
-                _add_numbered(axis, numbered[0], marks_of(numbered[0]), hints.timezone)
+                numbers = table.numbers(numbered[0], 0, _MIDNIGHT_HHMM, whole=True).astype(np.int64)
+                if numbers.max() > DAY_MINUTES or "0000" in table.sample(numbered[0]):
+                    axis.table = table.rewritten(numbered[0], lambda cell: f"{cell[:-2] or 0}:{cell[-2:]:0>2}")
+                    _add_time_of_day(axis, numbered[0], marks_of(numbered[0]))
+                else:
+                    _add_numbered(axis, numbered[0], numbers, marks_of(numbered[0]), hints.timezone)
     axis.zone = axis.zone or _zone_named(axis)
     axis.marks = axis.marks or _marks_shown(axis, [name for name in about_time if name not in axis.columns])
     return axis
@@ -241,18 +255,30 @@ def _from_dates(table: Table, column: str, hints: Hints) -> TimeAxis:
     ranges = [found for found in map(_SHORT_RANGE.search, cells) if found]
     is_short_range = any(not found[2] for found in ranges) or len({found.group(3, 4) for found in ranges}) > 1
     if is_range := is_short_range or any(map(_RANGE_END.search, cells)):
-        codes, labels = table.distinct(column)
-        labels = [
-            _SHORT_RANGE.sub(lambda found: f"{found[1]}{found[2] or ':00'}", _RANGE_END.sub(r"\1", cell))
-            for cell in labels
-        ]
-        source = replace(table, columns={column: pa.chunked_array([pa.DictionaryArray.from_arrays(codes, labels)])})
+        source = table.rewritten(column, _start_of_range)
     times = source.times(column, hints.day_first, hints.order_key)
     zone = datetime.UTC if times.tz else None
     times = times.tz_convert(None) if times.tz else times
     if times.unit != "s":
         times = times.round("s").as_unit("s")
+    if set(times[:50].second) - {0} in ({1}, {59}):  # so written to keep one interval's end from the next one's start
+        times = times.round("min")
     return TimeAxis(table, [column], times, zone, "start" if is_range else None)
+
+
+def _start_of_range(cell: str) -> str:
+    return _SHORT_RANGE.sub(lambda found: f"{found[1]}{found[2] or ':00'}", _RANGE_END.sub(r"\1", cell))
+
+
+def _hours_counted(axis: TimeAxis, column: str) -> NDArray[np.int64] | None:
+    """The hours of a column whose 01:00 to 24:00 only count them, as a day that closes with 23:00 or 25:00 shows."""
+    codes, labels = axis.table.distinct(column)
+    if "24:00" not in labels or not all(re.fullmatch(r"\d\d?:00", label) for label in labels):
+        return None
+    hours = np.array([int(label[:-3]) for label in labels])[codes]
+    days = pd.Series(hours).groupby(axis.seconds).agg(["nunique", "max"])
+    is_unbroken = days["nunique"] == days["max"]
+    return hours if (is_unbroken & days["max"].isin([23, 25])).any() else None
 
 
 def _add_time_of_day(axis: TimeAxis, column: str, marks: str | None) -> None:
@@ -273,10 +299,11 @@ def _add_time_of_day(axis: TimeAxis, column: str, marks: str | None) -> None:
     axis.columns.append(column)
 
 
-def _add_numbered(axis: TimeAxis, column: str, marks: str | None, timezone: str | None) -> None:
+def _add_numbered(
+    axis: TimeAxis, column: str, numbers: NDArray[np.int64], marks: str | None, timezone: str | None
+) -> None:
     """Add the hours of the day, with any minutes, or the numbers of its intervals."""
     table = axis.table
-    numbers = table.numbers(column, 0, DAY_MINUTES, whole=True).astype(np.int64)
     last = pd.Series(numbers).groupby(axis.seconds).transform("max").to_numpy()
     axis.columns.append(column)
     minute = next(
@@ -334,6 +361,8 @@ def _offset(found: re.Match[str] | None) -> datetime.timedelta | None:
 def _zone_in(text: str) -> datetime.tzinfo | None:
     if offset := _offset(re.search("(?:utc|gmt) ?" + _OFFSET, text.casefold().replace("\u2212", "-"))):
         return datetime.timezone(offset)
+    if (place := re.search(r"\b[A-Z][a-z]+/[A-Z][\w/]+", text)) and place[0] in zoneinfo.available_timezones():
+        return zoneinfo.ZoneInfo(place[0])
     said = {*words(text), plain(text)}
     name = next((zone for word, zone in (_ZONES | _WINTER_ZONES).items() if word in said), None)
     return datetime.UTC if name == "UTC" else zoneinfo.ZoneInfo(name) if name else None

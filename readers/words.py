@@ -65,10 +65,10 @@ def _vocabulary(language: str | None = None) -> dict[str, frozenset[str]]:
     return found
 
 
-def is_english(text: str) -> bool:
-    """Whether a heading has an English word. UTC is everyone's, and counts only alone."""
+def is_in(text: str, *languages: str) -> bool:
+    """Whether a heading has a word of one of these languages. UTC is everyone's, and counts only alone."""
     own = [word for word in words(text) if word not in ("utc", "gmt") and not word.isdecimal()]
-    return any(word in _vocabulary("en") for word in own or words(text))
+    return any(word in _vocabulary(language) for word in own or words(text) for language in languages)
 
 
 @functools.lru_cache(2**12)

@@ -8,8 +8,8 @@ import pandas as pd
 from peerwatt.core.errors import InputError, listed
 from peerwatt.readers.tables import Table
 from peerwatt.readers.time_axis import read_timed_table
+from peerwatt.readers.weather.aligning import MISSING_CODES
 from peerwatt.readers.weather.plain_table import read_values, watt_hours_in
-from peerwatt.readers.weather.rows import MISSING_CODES
 from peerwatt.readers.words import words
 from peerwatt.solar.daily import day_at
 from peerwatt.solar.records import published_format

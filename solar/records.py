@@ -16,10 +16,17 @@ from peerwatt.environment.sunlight import Place, Sun, sun_when
 from peerwatt.readers.gaps import spread
 from peerwatt.readers.tables import Table
 from peerwatt.readers.time_axis import DAY_MINUTES, INTERVALS_MINUTES, MINUTE, read_timed_table
-from peerwatt.readers.weather.aligning import best_timing, is_leap_day, since_new_year
+from peerwatt.readers.weather.aligning import (
+    MISSING_CODES,
+    RANGES,
+    Rows,
+    Timing,
+    best_timing,
+    is_leap_day,
+    since_new_year,
+)
 from peerwatt.readers.weather.formats import format_of, read_format
 from peerwatt.readers.weather.plain_table import coordinate_in_titles, find_column, possible_timings, read_values
-from peerwatt.readers.weather.rows import MISSING_CODES, RANGES, Rows, Timing
 from peerwatt.readers.words import words
 from peerwatt.solar.result import Files, check_range, paths
 from peerwatt.solar.satellite import scan_minutes

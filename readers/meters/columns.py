@@ -1,5 +1,6 @@
 """What each column of a meter table is, by its contents and its heading. Where doubt remains, the table is refused."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 from typing import NoReturn
@@ -7,21 +8,13 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from peerwatt.core.errors import InputError, listed
-from peerwatt.readers.meters.channels import (
-    MEASURES,
-    is_channel,
-    is_not_energy,
-    is_part,
-    is_running_total,
-    is_varied,
-    looks_like_pv,
-    role_of,
-    unit_of,
-)
-from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET
+from peerwatt.core.errors import InputError, Note, listed
+from peerwatt.readers.clock_changes import Seconds
+from peerwatt.readers.meters import shapes
+from peerwatt.readers.meters.channels import MEASURES, is_channel, is_not_energy, is_part, role_of, unit_of
+from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET, grouped
 from peerwatt.readers.time_axis import Named, TimeAxis, is_about_time
-from peerwatt.readers.words import UNITS, is_english, meanings, plain, says, terms
+from peerwatt.readers.words import UNITS, is_in, meanings, plain, says, terms, words
 
 KEY = "meters.columns"
 ROLES = (IMPORT, EXPORT, GENERATION, NET)
@@ -29,9 +22,22 @@ _NAMES = {"point", "meter", "site", "id", "serial"}
 _CALENDAR = {"year", "month", "day", "hour", "minute", "period", "duration", "time"}
 _MANY_HOMES = 8  # no export of one meter has this many columns of numbers, all under headings that we do not know
 _FEW_LABELS = 12
+_ALSO_IN_NAMES = {"con", "last", "rec", "return"}
+# The headings whose label is a meter's name even in a file of one meter. Under any other, such a meter has its file's.
+_GIVES_NAME = re.compile(
+    r"nmi|mpan|mprn|icp|lclid|dataid|id|name|.*serial.*"
+    r"|(?:meter|home|house|household|customer|site|building|account|dwelling|user)(?:id|name|no|number|key)?"
+)
+# A lone column's heading is its meter's name, unless it is made of these words. Tables of homes rely on both rules.
+_NAMELESS = re.compile(
+    r"[km]?wh?|watts|(?:im|ex)port(?:s|ed)?|delivered|forward|bezug|net|controlled|cl|gc|general|(?:off)?peak|shoulder"
+    r"|consumption|consumed|usage|use|energy|load|verbrauch|con|value|read(?:ing)?|power|demand|quantity|amount|active"
+    r"|grid|total|gross|supply|in|to|from|per|half|hour|hh|off|electric(?:ity)?|interval|average|mean|meter|profile"
+    r"|into|the|feed(?:in)?|received|reverse|returned|einspeisung|gen(?:eration|erated)?|gg|pv|solar|produc(?:tion|ed)"
+)
 _CURE = (
     f'set {KEY} = {{ import = "?" }}, with the heading of the imports for the ?; add export = "?" or generation = "?" '
-    'if it has those. For a column of each home, set { homes = ["?", "?"] }'
+    'if it has those, and list any that add up, as in ["?", "?"]. For a column of each home, set { homes = ["?", "?"] }'
 )
 
 
@@ -72,9 +78,31 @@ class Columns:
         return not self.labels and self.axis.columns == ["timestamp"]
 
     @property
-    def is_english(self) -> bool:
-        """Whether it is in the language whose words we know best, so that a word we do not know is likely a name."""
-        return is_english(self.table.headings[self.axis.column])
+    def is_familiar(self) -> bool:
+        """Whether it is in a language whose words we know well, so that a word we do not know is likely a name."""
+        return is_in(self.table.headings[self.axis.column], "en", "de")
+
+    @property
+    def identifier(self) -> str:
+        """The label of its only meter, if that is not the meter's name."""
+        if not self.meter or "meter" in self.named or self._gives_name(self.meter):
+            return ""
+        labels = self.table.distinct(self.meter)[1]
+        return labels[0] if len(labels) == 1 else ""
+
+    @property
+    def heading(self) -> str:
+        """The heading of a lone column of readings, if its meter may go by that."""
+        heading = self.table.headings[self.readings[0].name] if len(self.readings) == 1 else ""
+        is_unlabelled = all(name == self.meter and self.table.is_words(name) for name in self.labels)
+        is_name = is_unlabelled and not self.named and not all(map(_NAMELESS.fullmatch, words(heading)))
+        return _without_unit(heading) if is_name else ""
+
+    def _gives_name(self, name: str) -> bool:
+        return bool(_GIVES_NAME.fullmatch("".join(words(self.table.headings[name]))))
+
+    def looks_like_pv(self, seconds: Seconds, values: NDArray[np.float64]) -> bool:
+        return shapes.looks_like_pv(seconds, values, in_utc=bool(self.axis.zone))
 
     def values(self, name: str) -> NDArray[np.float64]:
         if name not in self._values:
@@ -150,6 +178,9 @@ class Columns:
         meters = meters or [name for name in free if all(re.search(r"\d{10}", cell) for cell in table.sample(name))]
         if not meters and not self.channels and (repeats or len(table) > 600_000) and len(table.columns) < _MANY_HOMES:
             meters = self._unknown_meters(free[:2])
+        if len(meters) > 1 and not self._gives_name(meters[0]):  # of columns that tell as many meters apart
+            counts = {name: len(table.distinct(name)[1]) for name in meters}
+            meters = [name for name in meters if self._gives_name(name) and counts[name] == counts[meters[0]]] + meters
         self.meter = next(iter(meters), None)
         self.serials = [name for name in serials if name != self.meter]
 
@@ -177,13 +208,16 @@ class Columns:
         flows = [label for label in labels if meanings(label) & {*ROLES, LOAD, "gas", "reactive"}]
         if all(says(label, MEASURES | {"gas", "reactive"}, {"number"}) for label in labels):
             return bool(flows) or (must_tell_apart and all(map(is_part, labels)))
+        roles = set(map(role_of, labels))
+        if must_tell_apart and len(roles - {None}) == len(labels) and {IMPORT, EXPORT} <= roles:
+            return True
         return any(is_channel(label) and (must_tell_apart or EXPORT in meanings(label)) for label in flows)
 
     def _unknown_meters(self, columns: list[str]) -> list[str]:
         """Times come round again, so some column tells the rows apart: by meter, or else by what was measured."""
         for name in columns:
             labels = self.table.distinct(name)[1]
-            are_names = len(labels) > 4 or all(re.search(r"\d", label) for label in labels) or self.is_english
+            are_names = len(labels) > 4 or all(re.search(r"\d", label) for label in labels) or self.is_familiar
             if len(labels) > 1 and are_names:
                 return [name]
             if len(labels) > 1:
@@ -209,6 +243,8 @@ class Columns:
     def _is_bookkeeping(self, name: str, is_alone: bool) -> bool:
         """Whether a column of numbers is an identifier, the number of its row, or a part of the calendar."""
         heading, cells = self.table.described(name), self.table.sample(name)
+        if len(set(cells)) == 1 and len(cells) > 1 and re.search(r"[^\W\d_]{2}", cells[0]):  # such as an address
+            return True
         if not cells or not all(re.fullmatch(r"\W*\d+\W*", cell) for cell in cells) or unit_of(heading):
             return False
         if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
@@ -250,10 +286,10 @@ class Columns:
         for name in energy:
             if name not in known and self._may_be_energy(name, known):
                 self.refuse(f"cannot tell what {text[name]} measures")
-        by_role: dict[str, list[Column]] = {}
-        for name in known:
-            column = self._column(name, role=role_of(text[name]), register=name if is_part(text[name]) else "")
-            by_role.setdefault(column.role or LOAD, []).append(column)
+        columns = [
+            self._column(name, role=role_of(text[name]), register=name if is_part(text[name]) else "") for name in known
+        ]
+        by_role = grouped(columns, lambda column: column.role or LOAD)
         if IMPORT in by_role and LOAD in by_role:
             by_role[LOAD] = [column for column in by_role[LOAD] if column.role]
         return [column for same in by_role.values() for column in self._without_repeats(same)]
@@ -263,14 +299,25 @@ class Columns:
         text, values = self.table.described(name), self.values(name)
         if not np.nansum(np.abs(values)) or (self._is_dial(name) and not any(map(self._is_dial, known))):
             return False
-        if meanings(text) & set(UNITS) or role_of(text) == EXPORT:
+        if role_of(text) == EXPORT:
+            return True
+        unit = unit_of(text) or ""
+        is_beside_whole = self.is_familiar and not is_part(self.table.headings[known[0]])
+        if is_beside_whole and shapes.is_varied(values) and not self.looks_like_pv(self.axis.seconds, values):
+            main = self.values(known[0])
+            is_another_flow = (values[main == 0] != 0).any() or (unit.endswith("h") and (values > main).any())
+            if not is_another_flow:
+                return False
+        if meanings(text) & set(UNITS):
             return True
         distinct = np.unique(values[~np.isnan(values)][:5000])
         is_code = len(distinct) == 1 or (len(distinct) <= _FEW_LABELS and not (distinct % 1).any())
         return not is_code and not all(unit_of(self.table.described(each)) for each in known)
 
     def _is_dial(self, name: str) -> bool:
-        return is_running_total(self.axis.seconds, self.values(name), "dial" in meanings(self.table.headings[name]))
+        return shapes.is_running_total(
+            self.axis.seconds, self.values(name), "dial" in meanings(self.table.headings[name])
+        )
 
     def _without_repeats(self, same: list[Column]) -> list[Column]:
         """Of columns with one role, those that add up to it: not its dial as well, its power, or its parts."""
@@ -282,6 +329,8 @@ class Columns:
             same = in_kwh or [each for each in same if not each.unit and "power" not in said[each.name]] or same
         wholes = [column for column in same if not column.register]
         if len(wholes) > 1:
+            wholes = [column for column in wholes if np.nansum(np.abs(self.values(column.name)))] or wholes[:1]
+        if len(wholes) > 1:
             self.refuse(
                 f"cannot tell which of {listed(self.table.headings[each.name] for each in wholes)} holds the readings"
             )
@@ -289,6 +338,10 @@ class Columns:
             "total" in said[each.name] for each in wholes
         ):
             return same
+        for whole, part in itertools.product(wholes, same):
+            is_over = self.values(part.name) > 1.1 * self.values(whole.name) + shapes.ROUNDING_KWH
+            if part.register and whole.unit == part.unit and is_over.mean() > 0.05:
+                self.refuse(f"{self.table.headings[whole.name]} does not include {self.table.headings[part.name]}")
         return wholes or same
 
     def _of_many_meters(self, energy: list[str]) -> list[Column]:
@@ -303,33 +356,53 @@ class Columns:
             Column(name, *owners[name], "w" if in_watts else None if name == "w" else unit_of(text[name]))
             for name in energy
         ]
-        self._check_homes([column for column in columns if column.role is None])
+        self._check_homes([column for column in columns if column.role is None and table.sample(column.name)])
         return columns
 
     def _check_homes(self, homes: list[Column]) -> None:
         """Refuse columns that are not plainly a meter each."""
         headings = [self.table.headings[column.name] for column in homes]
-        if not 1 < len(homes) < _MANY_HOMES:
+        has_mains = not self.is_plain and len({"mains" in words(heading) for heading in headings}) > 1
+        if not has_mains and not 1 < len(homes) < _MANY_HOMES:
             return
         is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
-        doubts = [not is_numbered and not self.is_english, all(says(each, {"part"}, {"number"}) for each in headings)]
-        if not is_numbered:
-            varied = [values for values in (self.values(each.name) for each in homes) if is_varied(values)]
-            doubts.append(len({looks_like_pv(self.axis.seconds, values) for values in varied}) > 1)
-        if not self.is_plain:
-            doubts.append(len({column.unit is None for column in homes}) > 1)
-            doubts += [says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings]
+        varied = (
+            []
+            if is_numbered or has_mains
+            else list(filter(shapes.is_varied, (self.values(each.name) for each in homes)))
+        )
+        if self.is_plain:
+            doubts = [len({shapes.follows_the_sun(self.axis.seconds, values) for values in varied}) > 1]
+        else:
+            doubts = [
+                has_mains,
+                not is_numbered and not self.is_familiar,
+                all(says(each, {"part"}, {"number"}) for each in headings),
+                any(says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings),
+                len({column.unit is None for column in homes}) > 1,
+                len({(self.looks_like_pv(self.axis.seconds, values), shapes.is_smooth(values)) for values in varied})
+                > 1,
+                any(itertools.starmap(shapes.contains, itertools.permutations(varied, 2))),
+            ]
         if any(doubts):
             self.refuse(f"cannot tell whether each of {listed(headings)} is a home")
+        if not is_numbered and (
+            not self.is_plain or any(self.looks_like_pv(self.axis.seconds, each) for each in varied)
+        ):
+            self.table.notes.append(
+                Note(f"took each of {listed(headings)} as a home", hint=f"if not, set {KEY}", key=KEY)
+            )
+
+    def _may_be_exports(self, name: str) -> bool:
+        if EXPORT not in meanings(self.table.headings[name]):
+            return False
+        return _ALSO_IN_NAMES.isdisjoint(words(name)) or (self.values(name) == 0).mean() > 0.25
 
     def _owners(self, names: list[str]) -> dict[str, tuple[str, str | None]]:
         """Each column's meter and role. A word such as pv is part of a name, unless the column has a partner."""
         parts = {name: _split_role(self.table.headings[name]) for name in names}
-        families: dict[str, list[str]] = {}
-        for name, (meter, _) in parts.items():
-            families.setdefault(plain(meter), []).append(name)
         owners: dict[str, tuple[str, str | None]] = {}
-        for family in families.values():
+        for family in grouped(names, lambda name: plain(parts[name][0])).values():
             roles = {parts[name][1] for name in family}
             if len(roles - {None}) > 1 or (len(roles) > 1 and roles & {EXPORT, GENERATION}):
                 owners |= {name: (parts[family[0]][0], parts[name][1] or LOAD) for name in family}
@@ -340,15 +413,19 @@ class Columns:
             heading, role = self.table.headings[name], parts[name][1]
             if role == EXPORT or (has_pairs and role in (IMPORT, GENERATION)):
                 owners[name] = parts[name]
-            elif len(names) > 1 and not role and (EXPORT in meanings(heading) or name.startswith(with_roles)):
+            elif len(names) > 1 and not role and (self._may_be_exports(name) or name.startswith(with_roles)):
                 self.refuse(f"cannot tell what {heading} measures")
             else:
-                owners[name] = re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading), None
+                owners[name] = _without_unit(heading), None
                 doubtful += [heading] if role == GENERATION and has_loads else []
         if doubtful:
             cure = "name a home's PV after it, as in north_pv"
             self.table.notes.append(f"took {listed(doubtful)} as meters of their own; {cure}")
         return owners
+
+
+def _without_unit(heading: str) -> str:
+    return re.sub(r"(?i)\s*[(\[]k?wh?[)\]]$", "", heading)
 
 
 def _names_meter(heading: str) -> bool:
@@ -372,7 +449,7 @@ def _split_role(heading: str) -> tuple[str, str | None]:
             meter
             and meanings(word) & {IMPORT, EXPORT, GENERATION, LOAD}
             and len(word) > 1
-            and word not in ("con", "last", "Last")
+            and word.casefold() not in _ALSO_IN_NAMES
         ):
             return meter, role_of(word)
     return bare, None

@@ -16,10 +16,20 @@ from peerwatt.core.limits import MOST_HOMES, MOST_VALUES, check_count
 from peerwatt.environment.loads import Meters
 from peerwatt.environment.scenario import Scenario
 from peerwatt.readers.gaps import interval_means
-from peerwatt.readers.meters.cleaning import clean, joined, without_repeats
-from peerwatt.readers.meters.clocks import on_standard_time
+from peerwatt.readers.meters.cleaning import clean, joined, on_standard_time, without_repeats
 from peerwatt.readers.meters.formats import read_sources
-from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, Channel, Options, Source, Tally, moment
+from peerwatt.readers.meters.records import (
+    EXPORT,
+    GENERATION,
+    IMPORT,
+    Channel,
+    Options,
+    Source,
+    Tally,
+    by_meter_and_role,
+    grouped,
+    moment,
+)
 from peerwatt.readers.meters.whole_year import Grid, grid_of, whole_year
 
 _ROLES = (IMPORT, EXPORT, GENERATION)
@@ -80,7 +90,17 @@ class MeterFiles:
 
 
 class MeterData:
-    """Meter files that have been read: `summary` and `meters` say what they hold, and `year()` is what a run uses."""
+    """Meter files that have been read: `summary` and `meters` say what they hold, and `year()` is what a run uses.
+
+    `read_meters` makes one. Energy is in kWh and power in kW, whatever the files' units.
+
+    Parameters
+    ----------
+    files : the paths of the files.
+    options : the keys of `[meters]`.
+    interval_minutes : the length of the intervals of `year()`.
+    timezone : the homes' zone, such as `Europe/Berlin`.
+    """
 
     def __init__(self, files: Sequence[str], options: Options, interval_minutes: int, timezone: str) -> None:
         self._files = MeterFiles(files, dataclasses.replace(options, timezone=timezone), interval_minutes)
@@ -90,9 +110,7 @@ class MeterData:
         rows, tally = [], Tally()
         for meter, roles in _by_meter(self._files.sources).items():
             channels = [channel for of_role in roles.values() for channel in of_role]
-            registers: dict[tuple[str, str, int], list[Channel]] = {}
-            for channel in channels:
-                registers.setdefault((channel.role, channel.register, channel.minutes), []).append(channel)
+            registers = grouped(channels, lambda each: (each.role, each.register, each.minutes))
             kwh = dict.fromkeys(_ROLES, 0.0)
             for (role, _, _), parts in registers.items():
                 kwh[role] += joined(parts, self._files.label, tally, may_double=True).kwh.sum()
@@ -103,7 +121,7 @@ class MeterData:
 
     @property
     def meters(self) -> pd.DataFrame:
-        """A row for each meter, as read: times are interval starts on the file's own clock."""
+        """A row for each meter, as read, with its totals in kWh. Times are interval starts on the file's own clock."""
         return self._totals[0].copy()
 
     @property
@@ -170,10 +188,7 @@ def _placed(note: str, place: str) -> Note:
 
 
 def _by_meter(sources: list[Source]) -> dict[str, dict[str, list[Channel]]]:
-    found: dict[str, dict[str, list[Channel]]] = {}
-    for channel in (channel for source in sources for channel in source.channels if len(channel.kwh)):
-        found.setdefault(channel.meter, {}).setdefault(channel.role, []).append(channel)
-    return found
+    return by_meter_and_role(channel for source in sources for channel in source.channels if len(channel.kwh))
 
 
 def _file_notes(sources: list[Source]) -> list[str]:
@@ -202,7 +217,19 @@ def read_meters(
     settings: Mapping[str, Any] | None = None,
     **keys: Any,
 ) -> MeterData:
-    """Read meter files or folders of any format. `settings` and keywords are scenario keys, such as `meters.unit`."""
+    """Read meter files of any format. `InputError` if one cannot be read, or its meaning is in doubt.
+
+    Parameters
+    ----------
+    files : a file or a folder, or several.
+    settings : scenario keys: those of `[meters]`, such as `meters.unit` (kWh, Wh, kW or W), `calendar.timezone`, and
+        `interval_minutes` for the year that a run would use.
+    keys : the same as keywords, such as `meters={"unit": "kW"}`.
+
+    Returns
+    -------
+    What the files hold, in kWh.
+    """
     return meter_data(Scenario(Scenario("B", settings, **keys), {"population.loads": files}))
 
 
@@ -216,3 +243,10 @@ def read_plain_meters(
 ) -> Meters:
     """The year of files that need no option. Gaps are filled from days `stride_days` apart."""
     return MeterFiles(list(map(str, files)), Options(timezone=timezone), interval_minutes).year(notes, stride_days)
+
+
+@functools.lru_cache(64)
+def are_plain_tables(files: tuple[str, ...], options: Options) -> bool:
+    """Whether files have only the manual's `timestamp` and readings, so that nothing about them had to be told."""
+    sources = read_sources(files, options)
+    return all("timestamp" in source.columns and not source.notes and source.clock != "utc" for source in sources)

@@ -1,10 +1,13 @@
-"""Telling a meter file's format from its contents, and opening archives."""
+"""From meter files to named meters: telling each file's format, opening archives, and joining one meter's downloads."""
 
 import csv
+import itertools
+import os
 import re
 import shutil
 import tempfile
 import zipfile
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
@@ -12,15 +15,22 @@ from peerwatt.core.errors import InputError, listed
 from peerwatt.core.limits import check_archive, check_size
 from peerwatt.core.text_files import open_text
 from peerwatt.environment.kinds import is_meter_file
+from peerwatt.readers.clock_changes import DAY_S
 from peerwatt.readers.meters.green_button import read_green_button
-from peerwatt.readers.meters.naming import name_after_files
 from peerwatt.readers.meters.nem12 import is_nem12, read_nem12
-from peerwatt.readers.meters.records import Options, Source
+from peerwatt.readers.meters.records import Options, Source, grouped
 from peerwatt.readers.meters.tabular import read_tabular
 from peerwatt.readers.tables import DELIMITERS
+from peerwatt.readers.words import composed
 from peerwatt.readers.workbooks import ZIP_ERRORS, is_workbook, read_sheets
 
 _OPENING_LINES, _OPENING_BYTES = 20, 2**14
+_MONTH = (
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?"
+    "|nov(?:ember)?|dec(?:ember)?"
+)
+_DATE_IN_NAME = re.compile(rf"[\W_]*(?:(?:19|20)\d\d(?:[-_]?\d\d){{0,2}}|(?<![a-z])(?:{_MONTH})(?![a-z]))", re.I)
+_PART_YEAR_S = 300 * DAY_S
 
 
 def read_sources(files: Sequence[str], options: Options) -> list[Source]:
@@ -37,7 +47,7 @@ def read_sources(files: Sequence[str], options: Options) -> list[Source]:
         )
     if empty:  # such as gas, or a customer's details
         sources[0].notes.append(f"left out {listed(Path(each.file).name for each in empty)}, with no electric energy")
-    name_after_files(sources)
+    _name_meters(sources)
     return sources
 
 
@@ -93,3 +103,69 @@ def _read_archive(path: Path, options: Options) -> list[Source]:
     if not sources:
         raise InputError(f"{path}: holds no meter file; give an archive of CSV, XML, Excel or Parquet files")
     return sources
+
+
+def _name_meters(sources: list[Source]) -> None:
+    """Name the meters that have no name: after their column or their files, unless their identifiers disagree."""
+    unnamed = [source for source in sources if any(not channel.meter for channel in source.channels)]
+    names = _after_files(unnamed)
+    joined = grouped(unnamed, lambda source: names[source.file])
+    for own_name, same in grouped(unnamed, lambda source: source.own_name).items():
+        if own_name and same == joined[names[same[0].file]]:
+            names |= {source.file: own_name for source in same}
+    pairs = {(names[source.file], source.identifier) for source in unnamed if source.identifier}
+    taken = {channel.meter for source in sources for channel in source.channels}
+    if any(len(set(side)) < len(pairs) for side in zip(*pairs, strict=True)) or taken & {each for _, each in pairs}:
+        names |= {source.file: source.identifier for source in unnamed if source.identifier}
+    for name, same in grouped(unnamed, lambda source: names[source.file]).items():
+        for source in same:
+            if len(same) > 1 and name != source.identifier:
+                source.notes.append(f"files that follow one another in time were joined as the meter {name}")
+            for channel in source.channels:
+                channel.meter = channel.meter or composed(name)
+
+
+def _after_files(unnamed: list[Source]) -> dict[str, str]:
+    """The name of each file's meter. Files that are one meter's downloads share theirs."""
+    names = {}
+    stems = {source.file: _DATE_IN_NAME.sub("", Path(source.file).stem).strip("_- ") for source in unnamed}
+    for in_folder in grouped(unnamed, _folder).values():
+        if len(in_folder) > 1 and _are_parts_of_a_year(in_folder):
+            letters = zip(*(stems[source.file] for source in in_folder), strict=False)
+            same = itertools.takewhile(lambda each: len(set(each)) == 1, letters)
+            shared = "".join(each[0] for each in same).rstrip("_-( ")
+            stems |= {source.file: shared for source in in_folder}
+    for stem, family in grouped(unnamed, lambda source: stems[source.file]).items():
+        counts = Counter(Path(source.file).stem for source in family)
+        groups = [family] if _follow_on(family) else list(grouped(family, _folder).values())
+        for group in groups:
+            is_one = len(group) > 1 and _follow_on(group)
+            for source in group:
+                path = Path(source.file)
+                name = (stem or "meter") if is_one else path.stem
+                if len(groups) > 1 if is_one else counts[name] > 1:
+                    name = f"{path.parent.name}-{name}"
+                names[source.file] = name
+    return names
+
+
+def _folder(source: Source) -> str:
+    return os.path.dirname(source.file)
+
+
+def _spans(sources: list[Source]) -> list[tuple[int, int]]:
+    return sorted(
+        (min(each.starts.min() for each in source.channels), max(each.starts.max() for each in source.channels))
+        for source in sources
+    )
+
+
+def _follow_on(sources: list[Source]) -> bool:
+    return all(later[0] >= (earlier[0] + earlier[1]) / 2 for earlier, later in itertools.pairwise(_spans(sources)))
+
+
+def _are_parts_of_a_year(sources: list[Source]) -> bool:
+    """Whole years under unlike names are more likely two homes, measured in different years."""
+    spans = _spans(sources)
+    apart = all(later[0] >= earlier[1] - DAY_S for earlier, later in itertools.pairwise(spans))
+    return apart and all(last - first < _PART_YEAR_S for first, last in spans)

@@ -136,7 +136,8 @@ def _source(path: Path, entries: list[_Entry]) -> Source:
         if unit == "w" and address in in_wh:
             source.notes.append("left out power readings, which repeat its energy readings")
             continue
-        name = f"{path.stem}-{names[address]}" if len(names) > 1 else ""
+        source.own_name = f"{path.stem}-{names[address]}" if len(points) > 1 else ""
+        name = source.own_name if len(names) > 1 else ""
         for flow, readings in _both_ways(flows).items():
             starts, values = zip(*readings, strict=True)
             kwh = in_kwh(np.array(values), unit, minutes)

@@ -12,8 +12,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError, listed
-from peerwatt.readers.cells import CellError, to_numbers
 from peerwatt.readers.clock_changes import DAY_S
+from peerwatt.readers.columns import CellError, to_numbers
 from peerwatt.readers.meters.records import EXPORT, IMPORT, NEM12, Channel, Source, Tally, in_kwh
 from peerwatt.readers.time_axis import INTERVALS_MINUTES
 from peerwatt.readers.words import UNITS, meanings

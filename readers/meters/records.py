@@ -3,7 +3,9 @@
 import dataclasses
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,8 @@ from peerwatt.readers.clock_changes import Seconds
 IMPORT, EXPORT, GENERATION = "import", "export", "generation"
 LOAD, NET = "load", "net"  # all that a home uses, and imports less exports: both become imports once a file is read
 AUSGRID, NEM12 = "Ausgrid solar home", "NEM12"
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key")
 _KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 
 
@@ -60,7 +64,7 @@ class Channel:
         return dataclasses.replace(self, starts=self.starts[rows], kwh=self.kwh[rows])
 
 
-@dataclass
+@dataclass(eq=False)
 class Source:
     """A file's channels, on the file's own clock."""
 
@@ -72,6 +76,8 @@ class Source:
     home_offset_s: int | None = None  # the home's standard time, where a file in UTC gives it
     notes: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # what each of a table's was taken for
+    identifier: str = ""  # of its only meter, if a column gives one that is not its name
+    own_name: str = ""  # for its only meter, such as a heading, where no other file's meter has that too
     updated: dict[tuple[str, str, int], str] = field(default_factory=dict)  # when, by meter, register and day
 
 
@@ -98,6 +104,18 @@ class Tally:
             )
             notes.append(f"{said} ({worst})")
         return notes
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups: dict[_Key, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def by_meter_and_role(channels: Iterable[Channel]) -> dict[str, dict[str, list[Channel]]]:
+    by_meter = grouped(channels, lambda channel: channel.meter)
+    return {meter: grouped(own, lambda channel: channel.role) for meter, own in by_meter.items()}
 
 
 def in_kwh(values: NDArray[np.float64], unit: str, minutes: int) -> NDArray[np.float64]:

@@ -6,7 +6,7 @@ import itertools
 import re
 import zoneinfo
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +16,10 @@ from numpy.typing import NDArray
 from peerwatt.core.errors import InputError, Note
 from peerwatt.core.limits import MOST_HOMES, check_count
 from peerwatt.environment.calendar import standard_zone
-from peerwatt.readers.cells import seconds_of_day
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds
-from peerwatt.readers.meters.channels import (
-    differences,
-    is_not_energy,
-    is_running_total,
-    looks_like_pv,
-    role_of,
-    unit_of,
-    with_roles_settled,
-)
+from peerwatt.readers.columns import seconds_of_day
+from peerwatt.readers.meters import shapes
+from peerwatt.readers.meters.channels import is_not_energy, role_of, unit_of, with_roles_settled
 from peerwatt.readers.meters.columns import KEY, ROLES, Column, Columns
 from peerwatt.readers.meters.records import (
     AUSGRID,
@@ -39,15 +32,17 @@ from peerwatt.readers.meters.records import (
     Options,
     Source,
     Tally,
+    grouped,
     in_kwh,
     moment,
 )
 from peerwatt.readers.tables import Table, read_table
 from peerwatt.readers.time_axis import INTERVALS_MINUTES, Hints, find_times, moved, wanted_columns
-from peerwatt.readers.words import UNITS, meanings, names_time, plain, says
+from peerwatt.readers.words import UNITS, is_in, meanings, names_time, plain, says
 
 _Rows = slice | NDArray[np.int64]
 _Part = tuple[int, NDArray[np.bool_] | slice]  # a length of interval in minutes, and its rows
+_USAGE = re.compile(r"(?i)(?: \(?(?:kwh|usage|consumption)\)?)+$")  # after a time of day, as in 1 am kWh Usage
 _LARGE_HOME_KW = 50  # as a median
 _UNIT_CURE = {"hint": "set meters.unit to kWh, Wh, kW or W", "key": "meters.unit"}
 
@@ -72,6 +67,7 @@ _LAYOUTS = (
     ),
     _Layout("Low Carbon London", ("lclid",), True, "start", "standard", "Europe/London"),  # GMT all year
     _Layout("Green Button CSV", ("type", "date", "start_time", "end_time"), False, clock="local"),
+    _Layout("n3rgy", ("timestamp_utc", "energyconsumption_kwh"), stamps="end"),
     _Layout("Australian portal export", ("nmi",), True, generation_is_net=True),
     _Layout(),
 )
@@ -105,6 +101,7 @@ class _Reader:
         self.columns = Columns(self.axis, options.named)
         self.columns.find(self.by_day[0] if self.by_day else [])
         self.clock = self._clock()
+        self._identifier = self.columns.identifier
         self._is_wide = any(column.meter for column in self.columns.readings)
         named = {plain(name): role for role in ROLES for name in options.named.get(role, ())}
         self._roles_by_label = {label: role for label, role in named.items() if label not in table}
@@ -113,6 +110,7 @@ class _Reader:
         self._guessed: list[Channel] = []
 
     def read(self) -> Source:
+        heading = self.columns.heading
         found = list(self._series())
         self._check_labels(found)
         self._check_not_pv(found)
@@ -131,17 +129,18 @@ class _Reader:
                 roles.setdefault(name, set()).add(NET if channel.signed else channel.role)
         name = self.layout.name or f"{'day-per-row' if self.by_day else 'wide' if self._is_wide else 'long'} table"
         notes, uses = self.notes + self.tally.notes(), self.columns.uses(roles)
-        return Source(str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=uses)
+        source = Source(str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=uses)
+        return replace(source, identifier=self._identifier, own_name=heading)
 
     def _running_totals(self, found: list[_Series]) -> list[bool]:
         """Beside one meter's dial, a column that may be another, or that stands still, is a dial too."""
         is_total = []
         for series in found:
             heading = "" if self._is_wide else f"{self.table.headings[series.column.name]} {series.kind}"
-            is_total.append(is_running_total(series.seconds, series.values, "dial" in meanings(heading)))
+            is_total.append(shapes.is_running_total(series.seconds, series.values, "dial" in meanings(heading)))
         has_dial = any(is_total) and not self._is_wide
         for place, series in enumerate(found):
-            may_be = not is_total[place] and is_running_total(series.seconds, series.values, is_likely=True)
+            may_be = not is_total[place] and shapes.is_running_total(series.seconds, series.values, is_likely=True)
             if has_dial:
                 is_total[place] |= may_be or (len(series.values) > 2 and not np.ptp(series.values))
             elif may_be and len(series.values) > 48:
@@ -171,12 +170,15 @@ class _Reader:
             return said == "end"
         is_blank = np.isnan(self.columns.values(self.columns.readings[0].name))
         ends = self.axis.seem_ends(self.options.timezone, ~is_blank if is_blank.any() else None)
-        if ends is None and (self.axis.zone or not self.columns.is_plain):
-            doubt = "its times could mark the start or the end of each interval"
+        doubt = "its times could mark the start or the end of each interval"
+        if ends is None and not is_in(self.table.headings[self.axis.column], "en"):  # where ends are as usual as starts
             raise InputError(
                 doubt, place=self.table.path, hint="set meters.stamps to start or end", key="meters.stamps"
             )
-        if ends is not False or not self.columns.is_plain:
+        if ends is None:
+            cure = "if they are ends, set meters.stamps to end"
+            self.notes.append(Note(f"{doubt}, and were taken as starts", hint=cure, key="meters.stamps"))
+        elif ends or not self.columns.is_plain:
             why = "run from just after midnight to midnight, and " if ends else ""
             found = f"its times {why}were taken to mark the {'end' if ends else 'start'} of each interval"
             cure = f"if not, set meters.stamps to {'start' if ends else 'end'}"
@@ -199,7 +201,7 @@ class _Reader:
             for column, cells in zip(readings, values, strict=True):
                 if not (role := self._role(label, column)):
                     continue
-                meter = label.get(columns.meter or "") or column.meter or account
+                meter = ("" if self._identifier else label.get(columns.meter or "")) or column.meter or account
                 meter = re.sub(r'^="(.*)"$', r"\1", meter)  # so written to keep a spreadsheet from rounding it
                 seconds, own = self.axis.seconds[rows], cells[rows]
                 if self.by_day:
@@ -242,26 +244,38 @@ class _Reader:
         return LOAD
 
     def _check_labels(self, found: list[_Series]) -> None:
-        """A channel of unknown meaning is imports, unless it runs beside another: then it may well be exports."""
-        by_meter: dict[str, list[_Series]] = {}
-        for series in found:
-            if series.kind and series.role in (LOAD, IMPORT) and not self._roles_by_label:
-                by_meter.setdefault(series.meter, []).append(series)
+        """A channel of unknown meaning is imports, unless it runs beside another and may well be exports."""
+        labelled = [each for each in found if each.kind and each.role in (LOAD, IMPORT) and not self._roles_by_label]
         cure = f'set {KEY} = {{ channel = "?", import = "?", export = "?" }}, with the heading and its labels'
-        for meter, own in by_meter.items():
+        for meter, own in grouped(labelled, lambda each: each.meter).items():
             unknown = [each for each in own if not any(role_of(each.label[name]) for name in self.columns.channels)]
             self.notes += [f"the channel {each.kind} was taken as imports; if not, see {KEY}" for each in unknown]
             for one, other in itertools.product(unknown[:20], own[:20]):
-                if one.kind != other.kind and np.isin(one.seconds, other.seconds).mean() > 0.01:
+                if one.kind == other.kind or np.isin(one.seconds, other.seconds).mean() <= 0.01:
+                    continue
+                if any(other is each for each in unknown) or not self._is_second_load(one, other):
                     both = f"{one.kind} and {other.kind} of {meter or 'its meter'}"
                     self.columns.refuse(f"cannot tell what the channels {both} measure", cure)
+
+    def _is_second_load(self, series: _Series, main: _Series) -> bool:
+        """Whether a channel behaves as a water heater's does beside a home's, and not as exports do."""
+        if not self.columns.is_familiar or not np.array_equal(series.seconds, main.seconds):
+            return False
+        is_exports = self.columns.looks_like_pv(series.seconds, series.values) or shapes.take_turns(
+            main.values, series.values
+        )
+        return shapes.is_varied(series.values) and not is_exports and not shapes.contains(series.values, main.values)
 
     def _check_not_pv(self, found: list[_Series]) -> None:
         """Readings that only words we do not know describe are not taken as load if they look like PV's."""
         for series in found if len(found) <= 4 and not self.options.named else ():
             described = f"{series.kind} {self.table.headings.get(self.columns.meter or '', '')}"
-            is_unknown = "?" in meanings(described) or not (self.columns.is_english or role_of(series.column.name))
-            if series.role not in (EXPORT, GENERATION) and is_unknown and looks_like_pv(series.seconds, series.values):
+            is_unknown = "?" in meanings(described) or not (self.columns.is_familiar or role_of(series.column.name))
+            if (
+                series.role not in (EXPORT, GENERATION)
+                and is_unknown
+                and self.columns.looks_like_pv(series.seconds, series.values)
+            ):
                 name = series.kind or series.meter or self.table.headings[series.column.name]
                 self.columns.refuse(f"cannot tell what {name} measures, as it is zero every night")
 
@@ -271,7 +285,7 @@ class _Reader:
         if is_total:
             step_s = 60 * (self.by_day[2] if self.by_day else self._intervals(seconds, False, series.meter)[0][0][0])
             zone = self.options.timezone if self.clock in (None, "local") else None
-            seconds, values = differences(seconds, values, step_s, zone, series.meter or heading, self.tally)
+            seconds, values = shapes.differences(seconds, values, step_s, zone, series.meter or heading, self.tally)
             # A row that is an interval shows the total at its end; any other row shows it at its own time.
             is_interval = bool(self.by_day) or (self.axis.marks or self.options.stamps) == "start"
             parts: list[tuple[_Part, Seconds]] = [((step_s // 60, slice(None)), seconds - step_s * (not is_interval))]
@@ -306,8 +320,9 @@ class _Reader:
     def _may_be_power(self, column: Column) -> bool:
         said = meanings(self.table.headings[column.name])
         if column.meter:
-            is_alone = len(self.columns.readings) == 1 and not self.columns.is_english and not role_of(column.name)
-            return is_alone or says(column.name, {"power"})
+            ends_in_value = any(says(column.name[cut:], {"value", "power"}) for cut in range(1, len(column.name) - 3))
+            is_name = role_of(column.name) or (self.columns.is_familiar and not ends_in_value)
+            return (len(self.columns.readings) == 1 and not is_name) or says(column.name, {"power"})
         is_energy = said & {*ROLES, "energy", "part", "controlled"} or (LOAD in said and "load" not in column.name)
         return not self.by_day and ("power" in said or not is_energy)
 
@@ -347,8 +362,7 @@ class _Reader:
         if not (guessed := [each for each in self._guessed[:25] if each.kwh.any()]):
             return
         typical_kw = np.median([np.median(np.abs(each.kwh[each.kwh != 0])) * 60 / each.minutes for each in guessed])
-        are_whole = all((each.kwh == each.kwh.round()).all() for each in guessed)  # as Wh are, and a home's kWh are not
-        if typical_kw > _LARGE_HOME_KW or (are_whole and typical_kw > 10 and not self.columns.is_plain):
+        if typical_kw > _LARGE_HOME_KW:
             doubt = f"names no unit, and as kWh its readings are typically {typical_kw:,.0f} kW"
             raise InputError(doubt, place=self.table.path, **_UNIT_CURE)
         if not self.columns.is_plain:
@@ -389,9 +403,8 @@ def _groups(table: Table, known: Columns) -> Iterator[tuple[dict[str, str], _Row
 
 def _day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, int] | None:
     """In a table with a row for each day: the columns of readings, their starts within the day, and their minutes."""
-    found = {
-        column: time for column, heading in table.headings.items() if (time := seconds_of_day(heading)) is not None
-    }
+    headings = {column: _USAGE.sub("", heading) for column, heading in table.headings.items()}
+    found = {column: time for column, heading in headings.items() if (time := seconds_of_day(heading)) is not None}
     if len(found) < 12:
         numbered = {
             c: int(m[1]) for c in table.columns if (m := re.fullmatch(r"(?:hh|h|interval|period|p|kwh)?_?(\d{1,3})", c))

@@ -15,7 +15,7 @@ from peerwatt.environment.loads import Days, Meters, change_interval
 from peerwatt.readers.clock_changes import DAY_S
 from peerwatt.readers.gaps import LONGEST_GAP_DAYS, from_like_days, long_gaps, runs
 from peerwatt.readers.meters.cleaning import joined
-from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, Channel, Options, Tally
+from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, Channel, Options, Tally, grouped
 
 _LEAST_DAYS, _SHARE_OF_BEST = 180, 0.75
 _LARGE_HOME_KWH = 200_000
@@ -45,9 +45,7 @@ def grid_of(channels: list[Channel], label: str, tally: Tally) -> Grid:
     step = math.gcd(*(channel.minutes * 60 for channel in channels), *(int(each.starts[0]) for each in channels))
     first_day = min(int(channel.starts[0]) for channel in channels) // DAY_S
     days = (max(int(each.starts[-1]) + each.minutes * 60 for each in channels) - 1) // DAY_S - first_day + 1
-    registers: dict[str, list[Channel]] = {}
-    for channel in channels:
-        registers.setdefault(channel.register, []).append(_split(channel, step))
+    registers = grouped((_split(channel, step) for channel in channels), lambda channel: channel.register)
     laid = []
     for parts in registers.values():
         channel = joined(parts, label, tally)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DataYear
-from peerwatt.readers.cells import seconds_of_day
+from peerwatt.readers.columns import seconds_of_day
 from peerwatt.readers.tables import Table, plain, read_columns
 
 DEFAULT_SCHEDULE = "default"

@@ -1,4 +1,7 @@
-"""Laying a file's rows on the hours of the data year, in the loads' standard time."""
+"""A weather file's rows, whatever its format, and laying them on the hours of the data year in standard time."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,10 +14,33 @@ from peerwatt.environment.sunlight import Light, Place, split_global, sun_at
 from peerwatt.environment.weather import Weather
 from peerwatt.readers.gaps import MOST_MISSING, fill_gaps, interval_means, nearest_year, spread
 from peerwatt.readers.time_axis import DAY_MINUTES, MINUTE
-from peerwatt.readers.weather.rows import RANGES, Rows, Timing
 
+# Each quantity's plausible range. A pyranometer reads a little below zero at night.
+RANGES = {"temp_air": (-90, 70), "ghi": (-50, 2000), "dni": (-50, 2000), "dhi": (-50, 2000)}
+MISSING_CODES = (-9999, -9900, -999, 9999)
 _FITS_MINUTES = 25  # a reading of the times that is further from the sun explains nothing
 _CLEARLY_MINUTES = 8
+
+
+@dataclass
+class Timing:
+    """One way to read a file's times."""
+
+    words: str
+    own_starts: pd.DatetimeIndex  # on the file's clock, which says what day of a typical year a row is
+    starts: pd.DatetimeIndex  # in the loads' standard time
+    minutes: NDArray[np.int64]
+
+
+@dataclass
+class Rows:
+    path: Path
+    latitude: float
+    longitude: float
+    elevation_m: float
+    values: dict[str, NDArray[np.float64]]  # °C and W/m² under the names in RANGES, NaN where missing
+    timings: list[Timing]  # those that the file leaves open, the likeliest first
+    notes: list[str] = field(default_factory=list)
 
 
 def align(rows: Rows, year: DataYear, notes: list[str]) -> Weather:

@@ -16,7 +16,7 @@ from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DAYS
 from peerwatt.readers.tables import plain
 from peerwatt.readers.time_axis import MINUTE, PAST_START
-from peerwatt.readers.weather.rows import MISSING_CODES, RANGES, Rows, Timing
+from peerwatt.readers.weather.aligning import MISSING_CODES, RANGES, Rows, Timing
 
 _EPW_HEADER_LINES, _EPW_FIELDS, _EPW_NO_TEMPERATURE = 8, 35, 99.9
 _OPENING_LINES = 20

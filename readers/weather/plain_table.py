@@ -14,7 +14,7 @@ from peerwatt.environment.calendar import standard_zone
 from peerwatt.environment.scenario import Scenario
 from peerwatt.readers.tables import Table
 from peerwatt.readers.time_axis import PAST_START, Hints, TimeAxis, read_timed_table
-from peerwatt.readers.weather.rows import MISSING_CODES, RANGES, Rows, Timing
+from peerwatt.readers.weather.aligning import MISSING_CODES, RANGES, Rows, Timing
 from peerwatt.readers.words import meanings, words
 
 # The words that name each quantity, the surest first, and the words that make a column something else.

@@ -17,7 +17,7 @@ from peerwatt.readers.weather.sites import read_sites
 
 HOURS = pd.date_range("2023-01-13", periods=72, freq="h")
 USED = np.random.default_rng(0).integers(100, 900, 72) / 1000
-FED = USED[::-1] * (np.abs(HOURS.hour.to_numpy() - 12) < 4)
+FED = (USED[::-1] * np.maximum(1 - np.abs(HOURS.hour.to_numpy() - 12) / 4, 0)).round(3)
 WARM = np.random.default_rng(1).uniform(2, 9, 72).round(1)
 
 
@@ -153,6 +153,100 @@ def test_a_doubt_is_refused_with_the_columns_and_naming_them_reads_it(read, tabl
     assert refusal.value.key == "meters.columns"
     assert [name for name in table if f'"{name}"' not in refusal.value.problem] == []
     assert flows(read(table, columns=columns)) == BOTH
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Time": HOURS, "Kitchen": USED / 3, "Building": USED},
+        {"Zeit": HOURS, "Arbeit": USED, "Luft": 8 + 4 * np.sin(np.arange(72) / 4)},
+        {"Time": HOURS, "Mains A": USED} | {f"Circuit {number}": np.roll(USED, number) / 9 for number in range(9)},
+        {"Time": HOURS, "Usage (kWh)": USED * (HOURS.hour > 6), "Off peak (kWh)": USED * (HOURS.hour <= 6)},
+    ],
+)
+def test_circuits_a_temperature_and_a_register_outside_the_total_are_refused(read, table):
+    with pytest.raises(InputError, match=r"set meters\.columns"):
+        read(table)
+
+
+@pytest.mark.parametrize(
+    ("table", "meters"),
+    [
+        ({"Zeit": HOURS, "Müller": USED, "Schmidt": USED[::-1]}, ["Müller", "Schmidt"]),
+        ({"Zeit": HOURS.repeat(2), "Partei": ["Abt", "Berg"] * 72, "kWh": USED.repeat(2)}, ["Abt", "Berg"]),
+        ({"timestamp": HOURS, "house": USED, "school": USED * (np.abs(HOURS.hour - 12) < 5)}, ["house", "school"]),
+        ({"timestamp": HOURS, "Mill Rd": USED, "Return St": USED}, ["Mill Rd", "Return St"]),
+        ({"Zeitraum": HOURS, "Energieverbrauch (kWh)": USED}, ["Energieverbrauch"]),
+        ({"timestamp": HOURS, "kWh": USED, "EAN": "541234567890123456"}, ["m"]),
+        ({"timestamp": HOURS, "kWh": USED, "customer": "ann", "Service point": "123"}, ["ann"]),
+        ({"timestamp": HOURS, "import_kwh": USED, "fridge_kwh": USED / 9}, ["m"]),
+        ({"Time": HOURS, "Account": "a1", "kWh": USED, "Service Address": "1 High St"}, ["a1"]),
+        ({"Time": HOURS, "NMI": "n1", "ProfileReadValue": USED, "RegisterReadValue": 0}, ["n1"]),
+        ({"Time": HOURS, "factory": (USED * 40).round()}, ["factory"]),
+    ],
+)
+def test_tables_that_the_first_release_read_rightly_keep_their_meters_names(read, table, meters):
+    assert list(read(table).meters.meter) == meters
+
+
+@pytest.mark.parametrize(("points", "meters"), [("AA", ["A"]), ("AB", ["a", "b"])])
+def test_overlapping_files_are_one_meter_only_if_they_have_one_identifier(tmp_path, points, meters):
+    for name, point in zip("ab", points, strict=True):
+        pd.DataFrame({"Zeit": HOURS, "Zählpunkt": point, "kWh": USED}).to_csv(tmp_path / f"{name}.csv", index=False)
+    assert list(peerwatt.read_meters(tmp_path).meters.meter) == meters
+
+
+def test_a_green_button_meter_beside_another_usage_point_has_its_number(tmp_path):
+    points = "".join(
+        f'<entry><link rel="self" href="U/{number}"/>'
+        f"<content><UsagePoint><kind>{kind}</kind></UsagePoint></content></entry>"
+        for number, kind in ((2, 1), (1, 0))
+    )
+    (tmp_path / "m.xml").write_text(green_button_text({1: {0: 2000}}).replace("<entry>", points + "<entry>", 1))
+    assert list(peerwatt.read_meters(tmp_path / "m.xml").meters.meter) == ["m-1"]
+
+
+def test_consumption_that_stops_while_there_is_production_is_a_net_meters(read):
+    table = {"Fra": HOURS, "Forbruk kWh": USED * (FED == 0), "Produksjon kWh": FED}
+    assert read(table).summary["net_meters"] == 1
+    assert read(table | {"Forbruk kWh": USED}).summary["net_meters"] == 0
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Date": HOURS, "Usage": [f"{kwh * 1000:.0f} Wh" for kwh in USED]},
+        {"Datum": HOURS, "Förbrukning": [f"{kwh} kWh".replace(".", ",") for kwh in USED]},
+        {"DataOdczytu": HOURS.strftime("%Y%m%d"), "Czas": HOURS.strftime("%H%M"), "kWh": USED},
+        {"Date": HOURS.date, "Interval Ending": (HOURS.hour + 1) * 100, "kWh": USED},
+        {"Date": HOURS.date, "Time": HOURS.strftime("%I %p"), "kWh": USED},
+        {"Date": HOURS.strftime("%I:%M%p %d/%m/%Y"), "kWh": USED},
+        {"Start": HOURS + pd.Timedelta(seconds=1), "kWh": USED},
+        {"Date": HOURS.date[::24]} | {f"{HOURS[(hour + 1)]:%I %p} kWh Usage": USED[hour::24] for hour in range(24)},
+    ],
+)
+def test_units_in_cells_and_other_spellings_of_times_are_read(read, table):
+    mean_day_kw = read(table).daily()[0]["import"]
+    np.testing.assert_allclose(mean_day_kw[::4], USED.reshape(3, 24).mean(axis=0))
+
+
+def test_a_cell_in_another_unit_than_its_columns_is_refused(read):
+    with pytest.raises(InputError, match="line 73: Usage is '500 Wh'"):
+        read({"Date": HOURS, "Usage": ["0.5 kWh"] * 71 + ["500 Wh"]})
+
+
+@pytest.mark.parametrize(("first", "hours"), [("2023-03-25", 23), ("2023-10-28", 25)])
+def test_hours_written_as_times_may_be_counted_through_a_change_of_the_clocks(read, first, hours):
+    starts = pd.date_range(first, periods=48 + hours, freq="h", tz="Europe/Madrid")
+    counts = [f"{hour + 1:02}:00" for length in (24, hours, 24) for hour in range(length)]
+    kwh = 1.0 + (starts.tz_convert("UTC").hour == 17)
+    mean_day_kw = read({"fecha": starts.date, "hora": counts, "consumo_kWh": kwh}, "Europe/Madrid").daily()[0]
+    assert mean_day_kw["import"][18] == 2
+
+
+def test_whole_days_in_utc_that_may_be_local_days_of_ends_say_so(read):
+    table = {"Time": HOURS.tz_localize("UTC"), "kWh": USED}
+    assert "could mark the start or the end" in read(table).summary["notes"][0]
 
 
 def test_a_dial_for_each_tariff_is_differenced_even_if_one_stands_still(read):
