@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from peerwatt.core.errors import InputError, Note, listed, suggestion
 from peerwatt.design.cities import CityName
-from peerwatt.environment.keys import KEYS, Key
+from peerwatt.environment.keys import KEYS, Key, read_as
 from peerwatt.environment.kinds import Choice, Flag, Kind, Name, Number
 from peerwatt.environment.scenario import Scenario
 
@@ -68,14 +68,6 @@ def read_answer(question: Key, answer: Any) -> Any:
     return question.default if answer is None else read_as(question.kind, question.name, answer)
 
 
-def read_as(kind: Kind, name: str, value: Any) -> Any:
-    """The value in its plain form, or an error that calls it `name`."""
-    try:
-        return kind.read(value, Path())
-    except ValueError as cure:
-        raise InputError(f"{name} is {value!r}", hint=str(cure), key=name) from None
-
-
 class UnusedKeys(Note):
     """A note of keys that were changed to no purpose."""
 
@@ -84,11 +76,16 @@ class UnusedKeys(Note):
         return cls(f"{listed(keys)} {'has' if len(keys) == 1 else 'have'} no effect here")
 
 
-def only_keys(scenario: Scenario, used: tuple[str, ...], notes: list[str]) -> Scenario:
-    """With only the keys whose names start with one of `used`. Any other that was changed is noted."""
+def note_unused(scenario: Scenario, used: tuple[str, ...], notes: list[str]) -> None:
+    """Note each key that was changed, unless its name starts with one of `used`."""
     usual = Scenario(scenario["base"])
     if idle := [key for key in (*KEYS, "changes") if scenario[key] != usual[key] and not key.startswith(used)]:
         notes.append(UnusedKeys.of(idle))
+
+
+def only_keys(scenario: Scenario, used: tuple[str, ...], notes: list[str]) -> Scenario:
+    """With only the keys whose names start with one of `used`. Any other that was changed is noted."""
+    note_unused(scenario, used, notes)
     return Scenario("B", {key: scenario[key] for key in KEYS if key.startswith(used)})
 
 

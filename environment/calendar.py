@@ -4,6 +4,7 @@ import datetime
 import functools
 import zoneinfo
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 DAYS = 365
 GENERATED_START = datetime.date(2013, 1, 1)
+SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
@@ -67,6 +69,11 @@ class DataYear:
 def day_of_year(dates: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Days since 1 January in a year with no 29 February: how data of other years is matched."""
     return _DAYS_BEFORE_MONTH[dates.month - 1] + dates.day.to_numpy() - 1
+
+
+def season_of(month: Any) -> Any:
+    """The place in `SEASONS` of a month from 1 to 12, or of each in an array."""
+    return month % 12 // 3
 
 
 def standard_zone(timezone: str, year: int) -> datetime.timezone:

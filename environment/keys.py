@@ -192,6 +192,9 @@ KEYS = _Keys()
 
 def declare(*keys: Key) -> None:
     """Add keys, each at the end of its section."""
+    for key in keys:
+        if _DECLARED.get(key.name, key) is not key:
+            raise ValueError(f"the key {key.name} is declared twice; features that share a key share its Key")
     declared = _DECLARED | {key.name: key for key in keys}
     sections = list(dict.fromkeys(name.rpartition(".")[0] for name in declared))
     _DECLARED.clear()
@@ -206,8 +209,10 @@ class Registry(dict[str, _Feature]):
             self.register(feature)
 
     def register(self, feature: Any) -> None:
-        self[feature.name] = feature
+        if feature.name in self:
+            raise ValueError(f"{feature.name} is registered twice; give the new one a name of its own")
         declare(*feature.keys)
+        self[feature.name] = feature
 
 
 def keys_of(section: str) -> list[str]:
@@ -220,11 +225,16 @@ def read_setting(name: str, value: Any, folder: Path) -> Any:
         raise InputError(f"unknown key {name}; {_nearest_keys(name)}")
     if value is None or (isinstance(value, str) and not value and KEYS[name].default is None):
         return KEYS[name].default
+    return read_as(KEYS[name].kind, name, value, folder)
+
+
+def read_as(kind: Kind, name: str, value: Any, folder: Path = Path()) -> Any:
+    """The value in its plain form, or an error that calls it `name`."""
     try:
-        return KEYS[name].kind.read(value, folder)
+        return kind.read(value, folder)
     except ValueError as cure:
         found = f"a {type(value).__name__}" if hasattr(value, "columns") else repr(value)
-        raise InputError(f"{name} is {found}; {cure}") from None
+        raise InputError(f"{name} is {found}", hint=str(cure), key=name) from None
 
 
 def _nearest_keys(name: str) -> str:

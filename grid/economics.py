@@ -11,9 +11,9 @@ import numpy as np
 from peerwatt.agents.pv import ageing
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError, suggestion
-from peerwatt.design.questions import read_as
 from peerwatt.environment import finance
 from peerwatt.environment.batteries import LIFE_YEARS, battery_price_factor
+from peerwatt.environment.keys import read_as
 from peerwatt.environment.kinds import Number
 
 YEARS = 25

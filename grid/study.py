@@ -106,7 +106,10 @@ class PowerFlow:
         }
 
     def figures(self, year: int | None = None, market: bool = True) -> dict[str, Figure]:
-        """The `feeder` coloured by voltage in a solved year, by default the last, and the trend over the `years`."""
+        """The `feeder` coloured by voltage in a solved year, by default the last, and the trend over the `years`.
+
+        Set `market` to False for the feeder's voltages with no market.
+        """
         solved = sorted(set(self.years.year))
         year = solved[-1] if year is None else year
         if year not in solved:

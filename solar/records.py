@@ -205,7 +205,7 @@ def _plain(path: Path, reading: Reading, satellite: bool) -> Iterator[Record]:
             mine = replace(mine, marks="start", zone=mine.zone or (None if reading.clock else datetime.UTC))
         rows.timings = possible_timings(mine, reading.scenario, reading.zone, ~np.isnan(rows.values["ghi"]))
         timing = best_timing(rows, place, found)
-        if not mine.zone and not reading.timezone and "UTC" not in timing.words:
+        if not (mine.zone or reading.timezone or timing.in_utc):
             found.append(f"standard time was taken as UTC{place.utc_offset_hours:+g}; give --timezone if it is not")
         starts = timing.starts
         if satellite and columns["ghi"]:

@@ -13,9 +13,8 @@ import pvlib
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.core.extras import optional
-from peerwatt.environment.calendar import DataYear, day_of_year
+from peerwatt.environment.calendar import SEASONS, DataYear, day_of_year, season_of
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.seasons import SEASONS, season_of
 from peerwatt.environment.sunlight import ALBEDO, Place, Sun
 from peerwatt.readers.price_series import read_price_series
 from peerwatt.results.export import check_free, write_folder

@@ -1,10 +1,8 @@
 """The My home tab: a recommendation from an uploaded meter file, or an estimate from a few answers."""
 
-import contextlib
 import os
 import re
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,9 +10,9 @@ from peerwatt.core.errors import InputError, Note
 from peerwatt.design import wording
 from peerwatt.design.estimating import wording as estimate_wording
 from peerwatt.design.estimating.study import estimate
-from peerwatt.design.questions import Block, EstimateQuestions, UnusedKeys, read_answer
+from peerwatt.design.questions import Block, EstimateQuestions, UnusedKeys
 from peerwatt.design.recommendation import recommend
-from peerwatt.environment.keys import keys_of, read_setting
+from peerwatt.environment.keys import KEYS, Key, keys_of, read_as
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.run import Run
 
@@ -41,7 +39,7 @@ _OWN_HINTS: dict[str | None, str | None] = {
 
 
 def _in_page(words: str) -> str:
-    """The page has no keys to set, only fields."""
+    """Show each key's name as its field's label, whatever the sentence around it: the page has no keys to set."""
     return _NAME.sub(lambda name: f'"{_LABELS[name[0]]}"' if name[0] in _LABELS else name[0], words)
 
 
@@ -51,12 +49,10 @@ def _with_own_hint(told: InputError | str) -> str:
     return str(told)
 
 
-@contextlib.contextmanager
-def _errors_in_page() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(_in_page(str(error))) from None
+def _check(key: Key, text: str) -> None:
+    """Refuse what was typed under its field's label. An empty field has the default."""
+    if text.strip():
+        read_as(key.kind, f'"{_LABELS.get(key.name, key.name)}"', text.strip())
 
 
 @dataclass(frozen=True)
@@ -71,43 +67,48 @@ class Household:
     answers: dict[str, str] = field(default_factory=lambda: {"city": "Sydney", "occupants": "3"})
     wanted: bool = False
     blocks: tuple[Block, ...] = ()
+    notes: tuple[str, ...] = ()
     pictures: tuple[bytes, ...] = ()
 
     def changed(self, **values: object) -> "Household":
-        return replace(self, **{"wanted": False, "blocks": (), "pictures": (), **values})  # type: ignore[arg-type]
+        unanswered = replace(self, wanted=False, blocks=(), notes=(), pictures=())
+        return replace(unanswered, **values)  # type: ignore[arg-type]
 
     def uploaded(self, name: str, contents: bytes | None) -> "Household":
         if contents is None:
             raise InputError(f"{name}: is over {MOST_UPLOAD_BYTES // 10**6} MB; give it to peerwatt design instead")
         return self.changed(file_name=name, contents=contents, wanted=True)
 
-    @_errors_in_page()
     def with_setting(self, key: str, text: str) -> "Household":
-        read_setting(key, text.strip() or None, Path())
+        _check(KEYS[key], text)
         return self.changed(settings=self.settings | {key: text.strip()})
 
-    @_errors_in_page()
     def with_answer(self, name: str, text: str) -> "Household":
-        read_answer(EstimateQuestions.questions()[name], text.strip() or None)
+        _check(EstimateQuestions.questions()[name], text)
         return self.changed(answers=self.answers | {name: text.strip()})
 
     @property
     def needs_market(self) -> bool:
         return self.wanted and self.way == WAYS[0] and self.in_market
 
-    @_errors_in_page()
     def answered(self, run: Run) -> "Household":
-        blocks, figures = self._recommend(run) if self.way == WAYS[0] else self._estimate(run)
-        shown = tuple(_in_page(block) if isinstance(block, str) else block for block in blocks)
-        return self.changed(blocks=shown, pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()))
+        try:
+            blocks, notes, figures = self._recommend(run) if self.way == WAYS[0] else self._estimate(run)
+        except InputError as error:
+            raise InputError(_in_page(str(error))) from None
+        return self.changed(
+            blocks=tuple(_in_page(block) if isinstance(block, str) else block for block in blocks),
+            notes=tuple(map(_in_page, notes)),
+            pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()),
+        )
 
-    def _estimate(self, run: Run) -> tuple[list[Block], dict]:
+    def _estimate(self, run: Run) -> tuple[list[Block], list[str], dict]:
         answers = {name: text or None for name, text in self.answers.items()}
         found = estimate(settings={key: run.scenario[key] for key in keys_of("finance")}, **answers)
         blocks = estimate_wording.blocks(found, EstimateQuestions.filled(answers, found.scenario))
-        return [*blocks, *(f"Note: {note}" for note in found.notes)], found.figures()
+        return blocks, found.notes, found.figures()
 
-    def _recommend(self, run: Run) -> tuple[list[Block], dict]:
+    def _recommend(self, run: Run) -> tuple[list[Block], list[str], dict]:
         if not self.file_name:
             raise InputError("choose a meter file first")
 
@@ -127,5 +128,5 @@ class Household:
             except InputError as error:
                 raise InputError(_with_own_hint(error).replace(folder + os.sep, "")) from None
         # The market's controls are not this form's.
-        notes = [f"Note: {_with_own_hint(note)}" for note in found.notes if not isinstance(note, UnusedKeys)]
-        return [*wording.sentences(found), wording.table(found), *notes], found.figures()
+        notes = [_with_own_hint(note) for note in found.notes if not isinstance(note, UnusedKeys)]
+        return [*wording.sentences(found), wording.table(found)], notes, found.figures()

@@ -63,6 +63,8 @@ def MyHome(worker: Worker, home: Household) -> None:
                 solara.Text("Working it out…" if home.wanted else ready, classes=["pw-instead"])
             for block in home.blocks:
                 _show(block)
+            for note in home.notes:
+                solara.Text(f"Note: {note}", classes=["pw-small"])
             for png in home.pictures:
                 Picture(png, "My home")
 
@@ -113,7 +115,7 @@ def _question_form(home: Household, change: Change) -> None:
 
 def _show(block: Block) -> None:
     if isinstance(block, str):
-        solara.Text(block, classes=["pw-small"] if block.startswith("Note:") else [])
+        solara.Text(block)
         return
     with solara.Div(classes=["pw-cells"], style={"grid-template-columns": f"repeat({len(block[0])}, max-content)"}):
         for row in block:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.core.compiled import Floats
-from peerwatt.environment.seasons import season_of
+from peerwatt.environment.calendar import season_of
 from peerwatt.grid.feeder import KVAR_PER_KW_AT_95
 
 KVA_PER_KW = 1190 / 950

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError, suggestion
+from peerwatt.design.questions import note_unused
 from peerwatt.environment import finance
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.finance import rates_of
 from peerwatt.environment.scenario import Scenario, ScenarioLike
-from peerwatt.grid import economics
+from peerwatt.grid import INPUT_KEYS, economics
 from peerwatt.grid.feeder import Feeder, FeederFile
 from peerwatt.grid.hosting import published
 from peerwatt.grid.hosting.devices import KVAR_PER_KW, VOLT_VAR, GridBattery, distance_from_ideal
@@ -119,6 +119,7 @@ def hosting_capacity(
     scenario = Scenario(scenario, dict(settings or {}))
     band = checked_band(band_pu)
     notes = list[str]()
+    note_unused(scenario, (*INPUT_KEYS, "finance.discount_rate", "finance.inflation"), notes)
     for name, value in (("kW", battery_kw), ("kWh", battery_kwh)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"the battery's {name} is {value:g}; give a size above 0")
@@ -164,7 +165,7 @@ def hosting_capacity(
         curve = pd.DataFrame(_figures(trials, pct, "unity", None) for pct in steps)
         report(stages - 1, stages)
         pct = cases[VOLT_VAR, True]["penetration_pct"] or 0
-        discount = rates_of(scenario, per_year=1).discount
+        discount = finance.rates_of(scenario, per_year=1).discount
         mvarh = trials.whole_year(pct, VOLT_VAR, battery).battery_mvarh
         sizes = appraised_sizes(trials, pct, battery.bus, discount)
         about = {

@@ -14,12 +14,12 @@ from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
 from peerwatt.core.seeds import count_of, queue_of
 from peerwatt.design.basis import DesignBasis
-from peerwatt.design.questions import read_as
-from peerwatt.environment.calendar import DAYS, DataYear
+from peerwatt.design.questions import note_unused
+from peerwatt.environment.calendar import DAYS, DataYear, season_of
+from peerwatt.environment.keys import read_as
 from peerwatt.environment.kinds import Number
 from peerwatt.environment.scenario import Scenario, ScenarioLike
-from peerwatt.environment.seasons import season_of
-from peerwatt.grid import economics
+from peerwatt.grid import INPUT_KEYS, economics
 from peerwatt.grid.net_demand.modes import INVERTER_SHARE, BatteryHomes, Mode, modes
 from peerwatt.readers.price_series import read_price_series
 from peerwatt.results.export import plain_rows, write_folder
@@ -31,6 +31,10 @@ FILES = ("net-demand.png", "table.csv", "days.csv", "economics.csv")
 NO_BATTERY = "no battery"
 _PENETRATION_PCTS, _BATTERY_PCTS = range(5, 76, 5), (10, 25, 50, 75, 100)
 _MOST_VALUES = 200_000_000
+_KEYS_USED = (
+    *INPUT_KEYS,
+    *("population.homes", "population.mean_load_kwh", "population.table", "population.bootstrap", "design.site"),
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -103,6 +107,7 @@ def net_demand(
     own_prices = economics.read_prices(prices or {})
     inputs, make_profiles = read_inputs(scenario, for_run=False)
     year, notes = inputs.year, inputs.provenance.notes
+    note_unused(scenario, _KEYS_USED, notes)
     if inputs.net_metered.any():
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
     if len(inputs.homes) * len(year) > _MOST_VALUES:

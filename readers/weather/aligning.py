@@ -30,6 +30,7 @@ class Timing:
     own_starts: pd.DatetimeIndex  # on the file's clock, which says what day of a typical year a row is
     starts: pd.DatetimeIndex  # in the loads' standard time
     minutes: NDArray[np.int64]
+    in_utc: bool = False  # though the file gives no zone
 
 
 @dataclass

@@ -149,5 +149,6 @@ def possible_timings(stamps: TimeAxis, scenario: Scenario, timezone: str, has_va
         for mark in marks:
             starts, minutes = stamps.starts(timezone, mark, zone)
             own_starts = stamps.times - pd.to_timedelta(np.floor(minutes * PAST_START[mark]), unit="min")
-            timings.append(Timing(f"the {mark} of each interval, {where}", own_starts, starts, minutes))
+            in_utc = where == named["utc"]
+            timings.append(Timing(f"the {mark} of each interval, {where}", own_starts, starts, minutes, in_utc))
     return timings

@@ -1,5 +1,6 @@
 """A device, a controller, a mechanism or a charge is one declaration, from which all the rest follows."""
 
+import dataclasses
 import re
 import runpy
 
@@ -106,10 +107,21 @@ def test_a_new_device_that_is_not_in_use_has_a_column_of_zeros_and_a_place_in_th
     assert "| `kiln_kwh` | used by the kiln |" in reference
 
 
+def test_a_name_or_a_key_cannot_be_taken_twice():
+    with pytest.raises(ValueError, match="retail_cost is registered twice"):
+        CHARGES.register(dataclasses.replace(CHARGES["retail_cost"], payee="tax"))
+    taken = Key("tariffs.tax_rate", Number(0, 1), 0.5, "Another tax.")
+    with pytest.raises(ValueError, match=r"tariffs\.tax_rate is declared twice"):
+        CHARGES.register(dataclasses.replace(CHARGES["retail_cost"], name="levy", keys=(taken,)))
+    assert "levy" not in CHARGES
+    assert KEYS["tariffs.tax_rate"].default == 0.1
+
+
 def test_the_four_examples_of_the_architecture_page(tmp_path):
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    (tmp_path / "examples.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page, flags=re.S)))
-    run = runpy.run_path(str(tmp_path / "examples.py"))["run"]
+    for number, example in enumerate(re.findall(r"```python\n(.*?)```", page, flags=re.S)):  # each a file of its own
+        (file := tmp_path / f"example{number}.py").write_text(example)
+        run = runpy.run_path(str(file)).get("run")
     assert run.bills.pool_kwh.sum() == pytest.approx(20 * 365 * 4 * 1.1)
     assert set(run.settlements.price.dropna()) == {0.15}
     np.testing.assert_allclose(run.bills.levy, 0.02 * run.bills.retail_import_kwh)

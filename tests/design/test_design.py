@@ -376,11 +376,13 @@ def test_large_sums_are_plotted_in_thousands(tmp_path):
 
 def test_my_home_names_its_own_fields_and_not_keys(market, tmp_path):
     asked = Household(way=WAYS[1]).with_answer("bill", "600")
-    assert asked.answered(market).blocks[-1].endswith('with "Its days" 365')
+    assert asked.answered(market).notes[-1].endswith('with "Its days" 365')
     with pytest.raises(peerwatt.InputError, match=r'^"PV, kW" is \'-3\''):
         asked.with_answer("pv_kw", "-3")
     with pytest.raises(peerwatt.InputError, match=r'^"Roof tilt" is'):
         asked.with_setting("design.tilt", "100")
+    with pytest.raises(peerwatt.InputError, match=r'^"Last bill" is \'lots\''):
+        asked.with_answer("bill", "lots")
     month = write_meters(tmp_path / "m.csv", TIMES[:744], mine=LOAD[:744]).read_bytes()
     with pytest.raises(peerwatt.InputError, match=r"^pv_kw\.csv: .* 180 are needed; give more$"):
         Household().uploaded("pv_kw.csv", month).answered(market)

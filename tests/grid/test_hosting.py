@@ -225,10 +225,11 @@ def test_the_command(cli, wire, tmp_path, monkeypatch):
     prices = pd.DataFrame({"start": YEAR.times, "price_aud_per_mwh": 200})
     prices.to_csv(tmp_path / "prices.csv", index=False)
     given = "--feeder", wire(0.1), "--price-series", tmp_path / "prices.csv", "--band-pu", 0.9, 1.05, "--out", tmp_path
-    code, out, _ = cli("hosting", *given, "--json")
+    code, out, _ = cli("hosting", *given, "--set=community.capacity_kwh=50", "--json")
     found = json.loads(out)
     capacity = [case["penetration_pct"] for case in found["cases"]]
     assert (code, found["generated"], len(found["sizes"])) == (0, ["loads", "weather"], 120)
+    assert "community.capacity_kwh has no effect here" in found["notes"]
     assert capacity[0] < capacity[1] < capacity[2]
     assert all(alone < helped for alone, helped in zip(capacity[:4], capacity[4:], strict=True))
     assert found["battery"]["charging_cost"] == pytest.approx(0.2 * found["battery"]["bought_kwh"])

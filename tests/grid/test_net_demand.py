@@ -69,6 +69,16 @@ def test_the_published_directions(cli, tmp_path):
     assert (code, (tmp_path / "net-demand.png").exists()) == (0, True)
 
 
+def test_keys_of_the_market_change_nothing_and_draw_a_note():
+    few = {"population.homes": 12}
+    usual = peerwatt.net_demand("B", few)
+    changed = peerwatt.net_demand("B", few | {"population.participation": 0.5, "community.capacity_kwh": 50})
+    assert changed.table.equals(usual.table)
+    assert set(changed.notes) - set(usual.notes) == {
+        "population.participation, community.capacity_kwh have no effect here"
+    }
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
