@@ -83,7 +83,8 @@ class World:
         return bills
 
     def accounts(self, bills: billing.Bills, first_interval: int) -> ledger.Postings:
-        names = (*CHARGES, *ledger.PEER_AMOUNTS)
+        # Monthly charges have no log, though reading the settlements leaves a column of zeros under their names.
+        names = (*(name for name, charge in CHARGES.items() if charge.on), *ledger.PEER_AMOUNTS)
         log = {
             name: values[first_interval : self.homes.done] for name, values in self.state.log.items() if name in names
         }

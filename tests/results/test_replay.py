@@ -6,7 +6,9 @@ import pytest
 from builders import given, home
 
 import peerwatt
+from peerwatt.agents.population.reuse import Reuse
 from peerwatt.market.fees import Fees
+from peerwatt.results.so_far import RunSoFar
 
 SCENARIO = peerwatt.Scenario("H", years=12, population={"homes": 12, "uptake": 1, "participation": 0.9})
 MOMENTS = [(11, "2013-07-09 18:00"), (11, "2013-01-01 00:00"), (11, "2013-12-31 23:00"), (11, "2013-02-01 07:00")]
@@ -100,3 +102,15 @@ def test_runs_in_which_homes_learn_and_decide_replay_too(small, tmp_path, settin
     peerwatt.run(peerwatt.Scenario(small, settings)).save(tmp_path / "run")
     kept = peerwatt.run(peerwatt.Scenario(small, settings | {"output.detail_years": 2}))
     assert_as_kept(peerwatt.load_run(tmp_path / "run"), kept, 2, "2013-02-01 10:00")
+
+
+def test_looking_at_a_model_in_the_middle_of_a_month_changes_nothing(small, small_run):
+    model = peerwatt.MarketModel(small)
+    so_far = RunSoFar(model, Reuse())
+    for steps in (37, 800, 8760):
+        model.advance(steps)
+        assert len(so_far.settlements) == model.simulation.done
+        assert len(so_far.interval(1, "2013-01-01 12:00").flows) == len(small_run.homes)
+    model.advance()
+    for name in ("settlements", "bills", "accounts"):
+        pd.testing.assert_frame_equal(getattr(so_far, name), getattr(small_run, name))
