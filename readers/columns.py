@@ -22,13 +22,16 @@ _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 _POINT = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % ','})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?")
 _COMMA = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED % '[.]'})(?:,\d*)?|,\d+)(?:e[-+]?\d+)?")
 _SIGNS = re.compile(r"^(?:aud|a\$)|aud$|[$€£\s'\u2019]")
-_TIME_OF_DAY = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?|(?= ?[ap]))\s*(?:([ap])\.?m\.?)?")
+_TIME_OF_DAY = re.compile(
+    r"(\d{1,2})(?:[:h]([0-5]\d|0(?= [ap]))(?::([0-5]\d)(?:\.0+)?)?|(?= ?[ap]))\s*(?:([ap])\.?m\.?)?"
+)
 _TIME_FIRST = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?,? "
 _NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-] ?(\d{1,2})[/.-] ?(\d{4}|\d{2})\b")
+_AS_FORMULA = re.compile(r'^="(.*)"$')  # so written to keep a spreadsheet from changing it
 _CLOCK_WORD = r"(?i)\s+(?:uhr|uur|klo?\.?)(?=\s|$)"
 _MONTH = r"[-/. ] ?(?:\d\d?[-/. ]|[^\W\d]{3,9}[-/., ]) ?"
 DATE = re.compile(
-    rf"(?:[^\W\d]{{2,9}}[.,]? |{_TIME_FIRST})?"
+    rf'(?:="|[^\W\d]{{2,9}}[.,]? |{_TIME_FIRST})?'
     rf"(?:\d{{4}}{_MONTH}\d\d?|\d\d?(?:st|nd|rd|th)?{_MONTH}(?:\d\d){{1,2}}|[A-Za-z]{{3,9}} \d\d?,? \d{{4}})"
     r"(?:\.?[ T,].*)?"
 )
@@ -106,6 +109,7 @@ def to_times(cells: list[str], day_first: bool | None = None, option: str | None
     if text.str.fullmatch(r"1\d{9}(?:000)?(?:\.0)?").all():  # seconds or milliseconds since 1970
         return pd.DatetimeIndex(text.str[:10].astype("int64").to_numpy().astype("M8[s]"), tz="UTC")
     text = text.str.replace(r"^(\d{8}):?(\d\d)(\d\d)(?:00)?$", r"\1 \2:\3", regex=True)
+    text = text.str.replace(r"(?<=\d{4} )(\d\d?)\.(\d\d)(?:\.00)?$", r"\1:\2", regex=True)  # Nordic 14.30
     text = text.str.replace(rf"^({_TIME_FIRST})(.+)", r"\2 \1", regex=True).str.strip()
     text = _year_first(text, day_first, option)
     if not (has_year := text.str.contains(r"\d{4}|[A-Za-z]{3}.\d{2}")).all():
@@ -135,17 +139,24 @@ def to_times(cells: list[str], day_first: bool | None = None, option: str | None
 def seconds_of_day(cell: str) -> int | None:
     """A time of day, up to 24:00, or None if the cell is not one.
 
-    Of a range such as 14:30 - 15:00, it is the first.
+    Of a range such as 14:30 - 15:00 or 14-15, it is the first.
 
     >>> seconds_of_day("0:30-1:00"), seconds_of_day("12:30 AM"), seconds_of_day("24:00:00"), seconds_of_day("noon")
     (1800, 1800, 86400, None)
     """
+    if (hours := re.fullmatch(r"([012]\d) ?[-\u2013] ?(\d\d)", cell)) and (int(hours[2]) - int(hours[1])) % 24 <= 2:
+        cell = f"{hours[1]}:00"
     first = re.split(r"[-\u2013]| to |\s+(?=\d)", re.sub(_CLOCK_WORD, "", cell).strip())[0]
     if not (found := _TIME_OF_DAY.fullmatch(first.strip().casefold())):
         return None
     hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
     seconds = hour * 3600 + int(found[2] or 0) * 60 + int(found[3] or 0)
     return seconds if seconds <= 86400 else None
+
+
+def has_time_of_day(text: str) -> bool:
+    """Whether dates come with a time other than midnight."""
+    return bool(re.search(r"[1-9]\d?:\d\d|:0?[1-9]", text))
 
 
 def _year_first(text: pd.Series, if_in_doubt: bool | None, option: str | None) -> pd.Series:
@@ -341,4 +352,4 @@ class Table:
 
 
 def _as_text(cell: object) -> str:
-    return "" if cell is None or cell != cell else composed(str(cell).strip())
+    return "" if cell is None or cell != cell else composed(_AS_FORMULA.sub(r"\1", str(cell).strip()))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -19,7 +20,7 @@ import pyarrow.parquet as pq
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import MOST_HOMES, MOST_VALUES, check_count, check_size
 from peerwatt.core.text_files import open_text
-from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, NUMBER, Table, decimal_marks
+from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, NUMBER, Table, decimal_marks, has_time_of_day, seconds_of_day
 from peerwatt.readers.words import composed, names_time, plain, says
 from peerwatt.readers.workbooks import is_workbook, read_sheets
 
@@ -119,7 +120,7 @@ def _read_workbook(path: Path, required: Sequence[str], timed: bool) -> Table:
         table.decimal_mark = None
     if others := [name for name in sheets if name != chosen]:
         table.notes.append(f"read the sheet {chosen}, and not {listed(others)}")
-    return _within_edges(table, header)
+    return _within_edges(table, header, timed)
 
 
 def _read_csv(path: Path, required: Sequence[str], timed: bool) -> Table:
@@ -142,8 +143,10 @@ def _read_csv(path: Path, required: Sequence[str], timed: bool) -> Table:
     if check_size(path) > LARGE_BYTES:
         sample = _from_rows(path, header, rows(opening[:-1] or opening, delimiter), required, timed, mark)
         if table := _read_body(sample, header.cells, delimiter, stream.encoding, typed=timed):
-            return _within_edges(table, header)
-    return _within_edges(_from_rows(path, header, rows(open_text(path), delimiter), required, timed, mark), header)
+            return _within_edges(table, header, timed)
+    return _within_edges(
+        _from_rows(path, header, rows(open_text(path), delimiter), required, timed, mark), header, timed
+    )
 
 
 def _first_dated(rows: list[list[str]]) -> tuple[int, int] | None:
@@ -196,6 +199,8 @@ def _find_header(rows: list[list[str]], required: Sequence[str], timed: bool) ->
     cells = list(best.cells) or [f"column {place + 1}" for place in range(len(rows[end]))]
     if dates < len(cells) and not cells[dates].strip():  # a frame's unnamed index
         cells[dates] = "timestamp"
+    if not best.cells and end == 1 and len(rows[0]) != len(rows[1]):  # a record about the file, in place of a header
+        best.first_row = 1
     return _Header(best.score or (2,), best.first_row, cells, dates)
 
 
@@ -257,8 +262,10 @@ def _data_rows(
         is_first = False
 
 
-def _within_edges(table: Table, header: _Header) -> Table:
+def _within_edges(table: Table, header: _Header, timed: bool) -> Table:
     """A timed table without the rows under its last date, and without a summary that stands beside it."""
+    if timed and len(table) > 2:
+        table = _with_dates_filled_down(table)
     if header.dates is None or not len(table):
         return table
     names = list(table.columns)
@@ -287,6 +294,23 @@ def _without_units_in_cells(table: Table) -> Table:
             table = table.rewritten(column, functools.partial(re.sub, rf"(?<=\d)\s*{re.escape(found[1])}$", ""))
             table.units[column] = found[1]
     return table
+
+
+def _with_dates_filled_down(table: Table) -> Table:
+    """A date that is written once for its day: in a merged cell, or on a line of its own over the day's times."""
+    column, *others = table.columns
+    first, *following = (str(cell or "") for cell in table.columns[column][:3].to_pylist())
+    if not DATE.fullmatch(first) or has_time_of_day(first) or not others:
+        return table
+    if any(cell and seconds_of_day(cell) is None for cell in following):
+        return table
+    cells = pd.Series(table.text(column), dtype=object)
+    is_time = cells.map(seconds_of_day).notna()
+    table.columns[column] = pa.chunked_array([cells.mask(is_time | (cells == "")).ffill()])
+    if is_time.any():
+        table.columns["time_of_day"], table.headings["time_of_day"] = pa.chunked_array([cells]), "time of day"
+    has_cells = np.any([_filled(table.columns[name]) for name in others], axis=0)
+    return table.only(np.flatnonzero(is_time | has_cells))
 
 
 def _is_units(row: list[str]) -> bool:

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import standard_zone
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds, changes, in_hours, skips_shown
-from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, YEARS, seconds_of_day
+from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, YEARS, has_time_of_day, seconds_of_day
 from peerwatt.readers.tables import FIRST_COLUMNS, Table, read_table
 from peerwatt.readers.words import meanings, names_time, plain, says, words
 
 MINUTE = pd.Timedelta(minutes=1)
 DAY_MINUTES = 1440
-_MIDNIGHT_HHMM = 2400
+_MIDNIGHT_HHMMSS = 240000
 INTERVALS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 PAST_START = {"start": 0, "middle": 0.5, "end": 1}  # how far into its interval a time lies
 Named = Mapping[str, Sequence[str]]  # the headings that a scenario gives for each purpose
@@ -33,7 +33,7 @@ _ZONES = {
 # These name the winter clock, and are often written for one that follows summer time.
 _WINTER_ZONES = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
 _OFFSET = r"([-+])([01]?\d)(?::?([0-5]\d))?"
-_RANGE_END = re.compile(r"(?<=\d:\d\d)( ?[AaPp][Mm])?(?: ?\(\w+\))?(?: (?:[-\u2013]|[a-z]{1,3}) \d.*:\d\d.*)$")
+_RANGE_END = re.compile(r"(?<=\d:\d\d)( ?[AaPp][Mm])?(?: ?\(\w+\))?(?:\s(?:[-\u2013]|[a-z]{1,3})\s\d.*:\d\d.*)$")
 _SHORT_RANGE = re.compile(r"(?<= )(\d\d?)(:\d\d)? ?[-\u2013] ?(\d\d?)(:\d\d)?$")  # as in 2023-01-01 00-01
 _ABOUT_TIME = {"time", "start", "end", "filler", "id", "value", "period", "hour"}
 
@@ -196,7 +196,7 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
     def rank(column: str) -> tuple[bool, ...]:
         heading = table.headings[column]
         is_not_it = column not in given, "revision" in meanings(heading), not names_time(heading)
-        has_no_time = not re.search(r"[1-9]\d?:\d\d|:[1-9]", "".join(table.sample(column)))
+        has_no_time = not has_time_of_day(" ".join(table.sample(column)))
         return *is_not_it, has_no_time, "utc" not in words(heading), column != "timestamp", marks_of(column) == "end"
 
     about_time = sorted((column for column in first if is_about_time(table, column)), key=rank)
@@ -229,12 +229,17 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
             numbered = [name for name in first if says(table.headings[name], {"hour", "period", "time"}, _ABOUT_TIME)]
             numbered = [name for name in [*given, *numbered] if name not in (*about_time, *axis.columns)]
             if numbered:
-                numbers = table.numbers(numbered[0], 0, _MIDNIGHT_HHMM, whole=True).astype(np.int64)
+                numbers = table.numbers(numbered[0], 0, _MIDNIGHT_HHMMSS, whole=True).astype(np.int64)
                 if numbers.max() > DAY_MINUTES or "0000" in table.sample(numbered[0]):
-                    axis.table = table.rewritten(numbered[0], lambda cell: f"{cell[:-2] or 0}:{cell[-2:]:0>2}")
+                    digits = 4 if numbers.max() <= _MIDNIGHT_HHMMSS // 100 else 6
+                    axis.table = table.rewritten(
+                        numbered[0], lambda cell: ":".join(re.findall("..", cell.zfill(digits)))
+                    )
                     _add_time_of_day(axis, numbered[0], marks_of(numbered[0]))
                 else:
                     _add_numbered(axis, numbered[0], numbers, marks_of(numbered[0]), hints.timezone)
+    if len(axis.times) > 2 and set(axis.seconds[:200] % 300) == {240}:  # 00:14 or 00:59 is an interval's last minute
+        axis.times, axis.marks = axis.times + np.timedelta64(60, "s"), "end"
     axis.zone = axis.zone or _zone_named(axis)
     axis.marks = axis.marks or _marks_shown(axis, [name for name in about_time if name not in axis.columns])
     return axis

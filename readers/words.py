@@ -14,7 +14,8 @@ from typing import NamedTuple
 UNITS = ("kwh", "wh", "mwh", "kw", "w", "mw")
 _OBIS = r"(?:\d-\d+:)?(?<![\d.])(\d{1,2})\.([5-9]|29)\.(\d)(?:\*\d+)?(?![\d.])"  # quantity, kind and tariff register
 _SIGNED = r"(?<![^\W_])(?:[APRQaprq][+-]|[+-][APRQaprq])(?![^\W_])"  # such as A+, active energy imported
-_WORD = re.compile(rf"{_OBIS}|{_SIGNED}|[$€£%°]|[^\W_]+?(?:(?<=[a-z]{{2}})(?=[A-Z][a-zA-Z])(?!Wh)|(?![^\W_]))")
+_SYMBOL = r"(?<![^\w\s(\[/,])[$€£%°](?![^\w\s)\]/,])"  # among other punctuation it is only part of a name
+_WORD = re.compile(rf"{_OBIS}|{_SIGNED}|{_SYMBOL}|[^\W_]+?(?:(?<=[a-z]{{2}})(?=[A-Z][a-zA-Z])(?!Wh)|(?![^\W_]))")
 _LONGEST_PHRASE = 3
 _LONGEST_COMPOUND = 40
 _SURE_LETTERS = 7  # a word this long does not turn up inside another by chance

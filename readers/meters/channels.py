@@ -1,9 +1,13 @@
 """What a table's channels measure: by their headings or labels, and by one another."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
+from peerwatt.readers.clock_changes import DAY_S
 from peerwatt.readers.meters import shapes
 from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET, Channel, by_meter_and_role
 from peerwatt.readers.words import UNITS, meanings, says, terms, words
@@ -61,6 +65,7 @@ def with_roles_settled(channels: list[Channel], notes: list[str], *, from_utilit
     kept = []
     for roles in by_meter_and_role(channels).values():
         _settle(roles, notes, from_utility)
+        _add_unwritten_zeros(roles, notes)
         kept += [channel for same in roles.values() for channel in same]
     for channel in kept:
         channel.signed = channel.role == NET
@@ -94,30 +99,47 @@ def _settle(roles: dict[str, list[Channel]], notes: list[str], from_utility: boo
         notes.append("left out consumption, since it also gives what was imported")
         roles[LOAD] = [each for each in roles[LOAD] if is_part(each.register)]
     elif loads and EXPORT in roles and GENERATION in roles:
-        if _covers_own_use(loads[0], roles[GENERATION][0], roles[EXPORT][0]):
+        if _covers_own_use(loads, roles[GENERATION], roles[EXPORT]):
             notes.append("took consumption as the whole load and generation as gross, and so left out exports")
             del roles[EXPORT]
         else:
             notes.append("took consumption as imports, since it is often less than the generation not exported")
 
 
+def _add_unwritten_zeros(roles: dict[str, list[Channel]], notes: list[str]) -> None:
+    """Some portals write nothing where a flow is zero. As gaps, those intervals would be filled from other days."""
+    flows = roles.get(IMPORT, []) + roles.get(LOAD, []), roles.get(EXPORT, [])
+    if not all(flows) or len({channel.minutes for flow in flows for channel in flow}) > 1:
+        return
+    for own, other in (flows, flows[::-1]):
+        if not all(channel.kwh.all() for channel in own):
+            continue
+        times, other_times = (np.concatenate([channel.starts for channel in flow]) for flow in (own, other))
+        days = np.unique(times // DAY_S)
+        lacking = np.setdiff1d(other_times, times)
+        lacking = lacking[(lacking // DAY_S >= days[0]) & (lacking // DAY_S <= days[-1])]
+        if np.isin(days, lacking // DAY_S).sum() > 1 + len(days) / 10:  # an outage does not come day after day
+            notes.append("a flow that is never 0, and often missing while the opposite one is not, was taken as 0 then")
+            zeros = replace(own[0], register="unwritten", starts=lacking, kwh=np.zeros(len(lacking)))
+            roles[zeros.role].append(zeros)
+
+
 def _is_net_meter(roles: dict[str, list[Channel]]) -> bool:
     """Whether consumption stops while there is generation. A home's whole load does not."""
-    if roles.keys() != {LOAD, GENERATION} or len(roles[LOAD]) > 1:
+    if roles.keys() != {LOAD, GENERATION}:
         return False
-    load, output = roles[LOAD][0], roles[GENERATION][0]
-    return (
-        np.array_equal(load.starts, output.starts)
-        and shapes.take_turns(load.kwh, output.kwh)
-        and shapes.is_varied(load.kwh)
-    )
+    load, output = _side_by_side(roles[LOAD], roles[GENERATION])
+    return shapes.take_turns(load, output) and shapes.is_varied(load)
 
 
-def _covers_own_use(load: Channel, output: Channel, export: Channel) -> bool:
+def _side_by_side(*flows: list[Channel]) -> NDArray[np.float64]:
+    """A row for each flow: the sum of its registers, at the times that all the flows have."""
+    sums = [pd.concat([pd.Series(each.kwh, each.starts) for each in flow]).groupby(level=0).sum() for flow in flows]
+    return pd.concat(sums, axis=1, join="inner").to_numpy().T
+
+
+def _covers_own_use(load: list[Channel], output: list[Channel], export: list[Channel]) -> bool:
     """Whether `load` includes the PV used at home, as an inverter's consumption does and a retailer's does not."""
-    times = np.intersect1d(np.intersect1d(load.starts, output.starts), export.starts)
-    used, made, sent = (
-        np.abs(each.kwh[np.intersect1d(each.starts, times, return_indices=True)[1]]) for each in (load, output, export)
-    )
+    used, made, sent = np.abs(_side_by_side(load, output, export))
     short = (1.1 * used + shapes.ROUNDING_KWH < made - sent)[sent > 0]
     return bool(made.any() and short.sum() <= 0.1 * len(short))

@@ -21,6 +21,7 @@ from peerwatt.readers.meters.records import (
     EXPORT,
     GENERATION,
     IMPORT,
+    LABELS_CURE,
     NEM12,
     Channel,
     Options,
@@ -45,7 +46,9 @@ def clean(source: Source, options: Options, tally: Tally) -> None:
             if (np.diff(channel.starts) > 0).all():
                 in_order = channel.starts
             else:
-                channel = once_each(source.file, channel, tally, may_double=source.clock in (None, "local"))
+                channel = once_each(
+                    source.file, channel, tally, may_double=source.clock in (None, "local"), seen=source.seen
+                )
         for part in _signs(source.file, channel, options, tally):
             part.role = GENERATION if part.role == EXPORT and options.export == "gross" else part.role
             channels.append(_without_absurd(source.file, part, tally))
@@ -61,7 +64,7 @@ def _check_span(file: str, channel: Channel) -> None:
         )
 
 
-def once_each(file: str, channel: Channel, tally: Tally, *, may_double: bool = False) -> Channel:
+def once_each(file: str, channel: Channel, tally: Tally, *, may_double: bool = False, seen: str = "") -> Channel:
     newest_first = (np.diff(channel.starts) < 0).mean() > 0.9 if len(channel.starts) > 1 else False
     rows = np.arange(len(channel.starts))[:: -1 if newest_first else 1]
     channel = channel.only(rows[np.argsort(channel.starts[rows], kind="stable")])
@@ -73,9 +76,9 @@ def once_each(file: str, channel: Channel, tally: Tally, *, may_double: bool = F
     if _too_many(differs):
         raise InputError(
             f"{channel.meter} has different readings for the same time, {differs.sum():,} times from "
-            f"{moment(channel.starts[differs][0])}",
+            f"{moment(channel.starts[differs][0])}" + f". Its columns are {seen}" * bool(seen),
             place=file,
-            hint="give each meter its own name; if a column tells them apart, set meters.columns.meter or .channel",
+            hint=LABELS_CURE if seen else "give each meter its own name",
             key="meters.columns",
         )
     tally.add("{} repeated readings counted only once", channel.meter, (repeat & ~disputed).sum())

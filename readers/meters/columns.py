@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.readers.clock_changes import Seconds
 from peerwatt.readers.meters import shapes
 from peerwatt.readers.meters.channels import MEASURES, is_channel, is_not_energy, is_part, role_of, unit_of
-from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET, grouped
+from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LABELS_CURE, LOAD, NET, grouped
 from peerwatt.readers.time_axis import Named, TimeAxis, is_about_time
 from peerwatt.readers.words import UNITS, is_in, meanings, plain, says, terms, words
 
@@ -36,8 +37,8 @@ _NAMELESS = re.compile(
     r"|into|the|feed(?:in)?|received|reverse|returned|einspeisung|gen(?:eration|erated)?|gg|pv|solar|produc(?:tion|ed)"
 )
 _CURE = (
-    f'set {KEY} = {{ import = "?" }}, with the heading of the imports for the ?; add export = "?" or generation = "?" '
-    'if it has those, and list any that add up, as in ["?", "?"]. For a column of each home, set { homes = ["?", "?"] }'
+    f'set {KEY} = {{ import = "?" }}, with the heading of the imports for the ?; add export, generation or net '
+    'likewise, and list any that add up, as in ["?", "?"]. For a column of each home, set { homes = ["?", "?"] }'
 )
 
 
@@ -165,6 +166,7 @@ class Columns:
         repeats = int(np.count_nonzero(np.diff(np.sort(times)))) + 1 < 0.75 * len(times)
         free = [name for name in free[:60] if (has_readings or len(free) > 1) and self._is_label(name, repeats)]
         self.unit = next(iter(self._given("unit") or filter(self._holds_units, free)), None)
+        free = [name for name in free if not self._follows_channel(name)]
         meters = [name for name in free if _names_meter(heading[name])]
         meters.sort(key=lambda name: ("point" not in meanings(heading[name]), "site" in meanings(heading[name])))
         serials = [name for name in free if "serial" in meanings(heading[name])]
@@ -182,6 +184,8 @@ class Columns:
             counts = {name: len(table.distinct(name)[1]) for name in meters}
             meters = [name for name in meters if self._gives_name(name) and counts[name] == counts[meters[0]]] + meters
         self.meter = next(iter(meters), None)
+        for name in filter(self._names_flows, [] if "meter" in self.named else meters):
+            self._refuse_as_meters(name)
         self.serials = [name for name in serials if name != self.meter]
 
     def _is_label(self, name: str, times_repeat: bool) -> bool:
@@ -196,7 +200,8 @@ class Columns:
     def _holds_units(self, name: str) -> bool:
         if says(self.table.headings[name], {"unit"}, {"channel"}):
             return any(unit_of(label) or is_not_energy(label) for label in self.table.distinct(name)[1][:_FEW_LABELS])
-        return all(says(cell, set(UNITS)) for cell in self.table.sample(name))
+        # A lone W is also the status of a true value, in German.
+        return all(says(cell, set(UNITS)) and cell != "W" for cell in self.table.sample(name))
 
     def _holds_channels(self, name: str, *, must_tell_apart: bool) -> bool:
         heading, labels = self.table.headings[name], list(filter(None, self.table.distinct(name)[1]))[:_FEW_LABELS]
@@ -221,12 +226,27 @@ class Columns:
             if len(labels) > 1 and are_names:
                 return [name]
             if len(labels) > 1:
-                cure = (
-                    f'set {KEY} = {{ meter = "?" }} with its heading if they are meters, or else '
-                    '{ channel = "?", import = "?", export = "?" } with its heading and those labels'
-                )
-                self.refuse(f"cannot tell whether {listed(labels)} in {self.table.headings[name]} are meters", cure)
+                self._refuse_as_meters(name)
         return []
+
+    def _refuse_as_meters(self, name: str) -> NoReturn:
+        labels = listed(self.table.distinct(name)[1])
+        self.refuse(f"cannot tell whether {labels} in {self.table.headings[name]} are meters", LABELS_CURE)
+
+    def _names_flows(self, name: str) -> bool:
+        """Whether some labels only say what was measured, as a monitor's do among those of its circuits."""
+        labels = self.table.distinct(name)[1]
+        roles = {role_of(label) for label in labels[:100] if is_channel(label)}
+        names_fuel = any(says(label, {"energy"}) for label in labels[:100])
+        return len(labels) > 1 and (names_fuel or bool(roles & {IMPORT, EXPORT}) or {LOAD, GENERATION} <= roles)
+
+    def _follows_channel(self, name: str) -> bool:
+        """Whether a column has a label for each of a channel's, as a register's own number does."""
+        codes, labels = self.table.distinct(name)
+        channels = (self.table.distinct(channel)[0] for channel in self._given("channel"))
+        return len(labels) > 1 and any(
+            np.array_equal(pd.factorize(codes)[0], pd.factorize(each)[0]) for each in channels
+        )
 
     def _find_readings(self, free: list[str]) -> list[Column]:
         table = self.table
@@ -330,7 +350,7 @@ class Columns:
         wholes = [column for column in same if not column.register]
         if len(wholes) > 1:
             wholes = [column for column in wholes if np.nansum(np.abs(self.values(column.name)))] or wholes[:1]
-        if len(wholes) > 1:
+        if len(wholes) > 1 and np.isfinite([self.values(each.name) for each in wholes]).sum(axis=0).max() > 1:
             self.refuse(
                 f"cannot tell which of {listed(self.table.headings[each.name] for each in wholes)} holds the readings"
             )
@@ -360,38 +380,48 @@ class Columns:
         return columns
 
     def _check_homes(self, homes: list[Column]) -> None:
-        """Refuse columns that are not plainly a meter each."""
-        headings = [self.table.headings[column.name] for column in homes]
-        has_mains = not self.is_plain and len({"mains" in words(heading) for heading in headings}) > 1
-        if not has_mains and not 1 < len(homes) < _MANY_HOMES:
+        """Refuse columns that are not plainly a meter each, and name those that only may be."""
+        headings, seconds = [self.table.headings[column.name] for column in homes], self.axis.seconds
+        if len(homes) < 2:
             return
+        is_few = len(homes) < _MANY_HOMES
         is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
-        varied = (
-            []
-            if is_numbered or has_mains
-            else list(filter(shapes.is_varied, (self.values(each.name) for each in homes)))
-        )
-        if self.is_plain:
-            doubts = [len({shapes.follows_the_sun(self.axis.seconds, values) for values in varied}) > 1]
-        else:
-            doubts = [
-                has_mains,
-                not is_numbered and not self.is_familiar,
-                all(says(each, {"part"}, {"number"}) for each in headings),
-                any(says(each, {"channel", "submeter"}, {*MEASURES, "number", "meter"}) for each in headings),
-                len({column.unit is None for column in homes}) > 1,
-                len({(self.looks_like_pv(self.axis.seconds, values), shapes.is_smooth(values)) for values in varied})
-                > 1,
-                any(itertools.starmap(shapes.contains, itertools.permutations(varied, 2))),
+        flows = [self._by_interval(column.name) for column in homes if is_few]
+        varied = list(filter(shapes.is_varied, flows))
+        sunny = [shapes.follows_the_sun(seconds, values) for values in varied]
+        kinds = {(self.looks_like_pv(seconds, values), shapes.is_smooth(values)) for values in varied}
+        doubts = [
+            any(sunny) and not all(sunny) and not (self.is_plain and is_numbered),
+            any(shapes.take_turns(*pair) for pair in itertools.product(varied, itertools.compress(varied, sunny))),
+        ]
+        if not self.is_plain:
+            doubts += [
+                len({"mains" in words(heading) for heading in headings}) > 1,
+                any(says(each, {"submeter"}, {*MEASURES, "number", "meter"}) for each in headings),
             ]
+        if is_few and not self.is_plain:
+            doubts += [
+                all(says(each, {"part"}, {"number"}) for each in headings),
+                any(says(each, {"channel"}, {*MEASURES, "number", "meter"}) for each in headings),
+                len({column.unit is None for column in homes}) > 1,
+            ]
+        if is_few and not self.is_plain and not is_numbered:
+            has_circuit = any(itertools.starmap(shapes.contains, itertools.permutations(varied, 2)))
+            doubts += [not self.is_familiar, len(kinds) > 1, has_circuit]
         if any(doubts):
             self.refuse(f"cannot tell whether each of {listed(headings)} is a home")
-        if not is_numbered and (
-            not self.is_plain or any(self.looks_like_pv(self.axis.seconds, each) for each in varied)
-        ):
+        if self.is_plain:
+            is_sure = is_numbered or len(kinds) < 2
+        else:
+            is_sure = (is_numbered and not is_few) or all("meter" in meanings(heading) for heading in headings)
+        if not is_sure:
             self.table.notes.append(
                 Note(f"took each of {listed(headings)} as a home", hint=f"if not, set {KEY}", key=KEY)
             )
+
+    def _by_interval(self, name: str) -> NDArray[np.float64]:
+        values = self.values(name)
+        return np.abs(np.diff(values, prepend=values[0])) if self._is_dial(name) else values
 
     def _may_be_exports(self, name: str) -> bool:
         if EXPORT not in meanings(self.table.headings[name]):

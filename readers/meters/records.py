@@ -17,6 +17,10 @@ from peerwatt.readers.clock_changes import Seconds
 IMPORT, EXPORT, GENERATION = "import", "export", "generation"
 LOAD, NET = "load", "net"  # all that a home uses, and imports less exports: both become imports once a file is read
 AUSGRID, NEM12 = "Ausgrid solar home", "NEM12"
+LABELS_CURE = (
+    'set meters.columns = { meter = "?" } with the heading of a column that tells meters apart; or '
+    '{ channel = "?", import = "?", export = "?" } with that of one that tells flows apart, and its labels'
+)
 _Item = TypeVar("_Item")
 _Key = TypeVar("_Key")
 _KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
@@ -76,6 +80,7 @@ class Source:
     home_offset_s: int | None = None  # the home's standard time, where a file in UTC gives it
     notes: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # what each of a table's was taken for
+    seen: str = ""  # a table's columns, for messages
     identifier: str = ""  # of its only meter, if a column gives one that is not its name
     own_name: str = ""  # for its only meter, such as a heading, where no other file's meter has that too
     updated: dict[tuple[str, str, int], str] = field(default_factory=dict)  # when, by meter, register and day

@@ -11,15 +11,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from peerwatt.core.errors import InputError, Note
 from peerwatt.core.limits import MOST_HOMES, check_count
 from peerwatt.environment.calendar import standard_zone
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds
-from peerwatt.readers.columns import seconds_of_day
+from peerwatt.readers.columns import DATE, has_time_of_day, seconds_of_day
+from peerwatt.readers.gaps import runs
 from peerwatt.readers.meters import shapes
-from peerwatt.readers.meters.channels import is_not_energy, role_of, unit_of, with_roles_settled
+from peerwatt.readers.meters.channels import is_not_energy, is_part, role_of, unit_of, with_roles_settled
 from peerwatt.readers.meters.columns import KEY, ROLES, Column, Columns
 from peerwatt.readers.meters.records import (
     AUSGRID,
@@ -38,7 +40,7 @@ from peerwatt.readers.meters.records import (
 )
 from peerwatt.readers.tables import Table, read_table
 from peerwatt.readers.time_axis import INTERVALS_MINUTES, Hints, find_times, moved, wanted_columns
-from peerwatt.readers.words import UNITS, is_in, meanings, names_time, plain, says
+from peerwatt.readers.words import UNITS, is_in, meanings, names_time, plain, says, words
 
 _Rows = slice | NDArray[np.int64]
 _Part = tuple[int, NDArray[np.bool_] | slice]  # a length of interval in minutes, and its rows
@@ -87,7 +89,36 @@ class _Series:
 
 
 def read_tabular(path: Path, options: Options) -> Source:
-    return _Reader(read_table(path, wanted_columns(options.named), timed=True), options).read()
+    table = read_table(path, wanted_columns(options.named), timed=True)
+    return _Reader(_with_blocks_labelled(table), options).read()
+
+
+def _with_blocks_labelled(table: Table) -> Table:
+    """Where flows come in blocks, one under another, each block's heading becomes a label of its rows.
+
+    A heading may differ from the first only in its flow and its numbers. Any other stays, and is refused as no date.
+    """
+    dates = next(iter(table.columns))
+    if not DATE.fullmatch("".join(table.sample(dates)[:1])) or pa.types.is_timestamp(table.columns[dates].type):
+        return table
+    codes, cells = table.distinct(dates)
+    is_heading = np.array([cell[:1].isalpha() and not DATE.fullmatch(cell) for cell in cells])[codes]
+    if not is_heading.any() or "flow" in table:
+        return table
+    title = [" ".join(row) for row in table.titles if any(row)][-1:]
+    first = " ".join([*title, *table.headings.values()])
+    roles = np.full(len(table), role_of(first) or LOAD, dtype=object)
+    for start, end in runs(is_heading):
+        text = " ".join(str(cell or "") for cells in table.columns.values() for cell in cells[start:end].to_pylist())
+        new_words = [word for word in set(words(text)) - set(words(first)) if not word.isdecimal()]
+        if not all(says(word, {*ROLES, LOAD, "energy"}) for word in new_words):
+            return table
+        roles[start:] = role_of(text) or roles[0]
+    if len(set(roles)) == 1:
+        return table
+    table.columns["flow"], table.headings["flow"] = pa.chunked_array([roles]), "flow"
+    table.notes.append("took the heading over each block of rows as their flow")
+    return table.only(np.flatnonzero(~is_heading))
 
 
 class _Reader:
@@ -130,7 +161,7 @@ class _Reader:
         name = self.layout.name or f"{'day-per-row' if self.by_day else 'wide' if self._is_wide else 'long'} table"
         notes, uses = self.notes + self.tally.notes(), self.columns.uses(roles)
         source = Source(str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=uses)
-        return replace(source, identifier=self._identifier, own_name=heading)
+        return replace(source, seen=self.table.seen(), identifier=self._identifier, own_name=heading)
 
     def _running_totals(self, found: list[_Series]) -> list[bool]:
         """Beside one meter's dial, a column that may be another, or that stands still, is a dial too."""
@@ -202,7 +233,6 @@ class _Reader:
                 if not (role := self._role(label, column)):
                     continue
                 meter = ("" if self._identifier else label.get(columns.meter or "")) or column.meter or account
-                meter = re.sub(r'^="(.*)"$', r"\1", meter)  # so written to keep a spreadsheet from rounding it
                 seconds, own = self.axis.seconds[rows], cells[rows]
                 if self.by_day:
                     seconds, own = (seconds[:, None] + self.by_day[1]).ravel(), own.ravel()
@@ -213,7 +243,7 @@ class _Reader:
                 if len(own):
                     yield _Series(meter, role, column, label, kind, seconds, own)
                 else:
-                    self.notes.append(f"left out {meter or table.headings[column.name]}, which has an empty channel")
+                    self.notes.append(f"left out an empty channel of {meter or table.headings[column.name]}")
 
     def _role(self, label: dict[str, str], column: Column) -> str | None:
         kinds = [label[name] for name in self.columns.channels]
@@ -267,17 +297,19 @@ class _Reader:
         return shapes.is_varied(series.values) and not is_exports and not shapes.contains(series.values, main.values)
 
     def _check_not_pv(self, found: list[_Series]) -> None:
-        """Readings that only words we do not know describe are not taken as load if they look like PV's."""
+        """Readings that look like PV's are not taken as load. Words can mislead: either side may be said to deliver."""
+        columns = self.columns
         for series in found if len(found) <= 4 and not self.options.named else ():
-            described = f"{series.kind} {self.table.headings.get(self.columns.meter or '', '')}"
-            is_unknown = "?" in meanings(described) or not (self.columns.is_familiar or role_of(series.column.name))
-            if (
-                series.role not in (EXPORT, GENERATION)
-                and is_unknown
-                and self.columns.looks_like_pv(series.seconds, series.values)
-            ):
-                name = series.kind or series.meter or self.table.headings[series.column.name]
-                self.columns.refuse(f"cannot tell what {name} measures, as it is zero every night")
+            if series.role in (EXPORT, GENERATION) or not columns.looks_like_pv(series.seconds, series.values):
+                continue
+            heading = self.table.headings[series.column.name]
+            described = f"{series.kind} {self.table.headings.get(columns.meter or '', '')}"
+            is_unknown = "?" in meanings(described) or not (columns.is_familiar or role_of(series.column.name))
+            is_only_meter = len({each.meter for each in found}) == 1 and not (columns.is_plain and len(found) == 1)
+            is_whole_load = is_only_meter and not is_part(f"{series.kind} {heading}")
+            if is_unknown or (is_whole_load and shapes.follows_the_sun(series.seconds, series.values)):
+                name = series.kind or series.column.meter or heading
+                columns.refuse(f"cannot tell what {name} measures, as it is zero every night")
 
     def _channels(self, series: _Series, is_total: bool) -> Iterator[Channel]:
         heading, seconds, values = self.table.headings[series.column.name], series.seconds, series.values
@@ -353,7 +385,7 @@ class _Reader:
         """Meters with the same times share one array, by which later steps know that their work is done already."""
         if self._last is None or self._last[1] != ends or not np.array_equal(self._last[0], seconds):
             place = f"{self.table.path}, meter {meter}" if meter else self.table.path
-            found = _lengths(seconds, self.clock == "utc", ends, self._usual_minutes, place)
+            found = _lengths(seconds, self.clock == "utc", ends, self._usual_minutes, place, self.table)
             self._usual_minutes = self._usual_minutes or found[0][0]
             self._last = seconds, ends, [((length, rows), seconds[rows] - ends * length * 60) for length, rows in found]
         return self._last[2]
@@ -406,11 +438,14 @@ def _day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, in
     headings = {column: _USAGE.sub("", heading) for column, heading in table.headings.items()}
     found = {column: time for column, heading in headings.items() if (time := seconds_of_day(heading)) is not None}
     if len(found) < 12:
+        split = filter(None, (re.fullmatch(r"(\D*?)_?(\d{1,3})", column) for column in table.columns))
         numbered = {
-            c: int(m[1]) for c in table.columns if (m := re.fullmatch(r"(?:hh|h|interval|period|p|kwh)?_?(\d{1,3})", c))
+            each[0]: int(each[2])
+            for each in split
+            if each[1] in ("", "h", "p") or says(each[1], {"hour", "period", "kwh"}, {"end"})
         }
         times = [column for column, heading in table.headings.items() if names_time(heading)]
-        daily = times and all(not re.search(r":(?!00)|[1-9]:|[12]0:", "".join(table.sample(each))) for each in times)
+        daily = times and not any(has_time_of_day(" ".join(table.sample(each))) for each in times)
         if not daily or len(numbered) not in (24, 48, 96, 288) or np.ptp(list(numbered.values())) >= len(numbered):
             return None
         step = DAY_S // len(numbered)
@@ -427,7 +462,9 @@ def _day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, in
     return list(found), labels - (step if labels.max() == DAY_S or options.stamps == "end" else 0), step // 60
 
 
-def _lengths(seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None, place: object) -> list[_Part]:
+def _lengths(
+    seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None, place: object, table: Table
+) -> list[_Part]:
     """The lengths of a register's intervals in minutes, each with its rows: a meter may be changed for a finer one."""
     steps = np.abs(np.diff(seconds))
     if not (len(steps) and steps[0] and (steps == steps[0]).all()):
@@ -437,8 +474,12 @@ def _lengths(seconds: Seconds, utc: bool, ends: bool, usual_minutes: int | None,
     step = int(common[0] if len(common) else lengths[counts.argmax()]) if len(steps) else 60 * (usual_minutes or 60)
     if step / 60 not in INTERVALS_MINUTES:
         if not usual_minutes:
-            cure = f"give readings every 1 to 60 minutes, or if a column has their times, name it in {KEY}.time"
-            raise InputError(f"its readings are {step / 60:g} minutes apart", place=place, hint=cure)
+            found = f"its readings are {step / 60:g} minutes apart. Its columns are {table.seen()}"
+            cure = (
+                "give readings every 1 to 60 minutes; or if a column has their times or counts each day's intervals, "
+                f'set {KEY} = {{ time = ["?", "?"] }}, with the headings of the dates and of that column'
+            )
+            raise InputError(found, place=place, hint=cure)
         step = usual_minutes * 60
     if (astray := seconds % (np.gcd(step, 900) if utc else step) != 0).any():
         found = (

@@ -18,6 +18,7 @@ from peerwatt.readers.weather.sites import read_sites
 HOURS = pd.date_range("2023-01-13", periods=72, freq="h")
 USED = np.random.default_rng(0).integers(100, 900, 72) / 1000
 FED = (USED[::-1] * np.maximum(1 - np.abs(HOURS.hour.to_numpy() - 12) / 4, 0)).round(3)
+DRAWN = USED * (FED == 0)  # by a net meter
 WARM = np.random.default_rng(1).uniform(2, 9, 72).round(1)
 
 
@@ -111,6 +112,15 @@ def test_awkward_weather_has_its_light_at_noon(data, name):
         },
         {"Zeit": HOURS, "Bezug HT": USED / 4, "Bezug NT": USED * 0.75, "Bezug Gesamt": USED, "Einspeisung": FED},
         {"timestamp": HOURS, "Import (kWh)": USED, "Export (kWh)": FED, "Net (kWh)": USED - FED},
+        {"Datum": HOURS, "Bezug [kWh]": USED, "Status": "W", "Einspeisung [kWh]": FED},
+        {"Date": HOURS, "Inflow (kWh)": USED, "Outflow (kWh)": FED},
+        {"Date": HOURS, "fwd_kWh": USED, "net_kWh": USED - FED, "rev_kWh": FED},
+        {
+            "Date": HOURS,
+            "Billed usage": np.r_[USED[:30], [np.nan] * 42],
+            "Unbilled usage": np.r_[[np.nan] * 30, USED[30:]],
+            "Export": FED,
+        },
         {"No": range(72), "Time": HOURS, "A+": USED, "A-": FED, "R+": WARM},
         {
             "Time": HOURS.repeat(3),
@@ -136,6 +146,23 @@ def test_one_meters_columns_are_never_homes(read, table):
             {"Zeit": HOURS, "Verbrauch (kWh)": USED, "Abgabe (kWh)": FED},
             {"import": "Verbrauch (kWh)", "export": "Abgabe (kWh)"},
         ),
+        ({"Time": HOURS, "Value 1": USED, "Value 2": FED}, {"import": "Value 1", "export": "Value 2"}),
+        ({"Date": HOURS, "AI": USED, "AE": FED}, {"import": "AI", "export": "AE"}),
+        ({"Datum": HOURS, "Verbruik": USED, "Levering": FED}, {"import": "Verbruik", "export": "Levering"}),
+        ({"Time": HOURS, "Received": USED, "Delivered": FED}, {"import": "Received", "export": "Delivered"}),
+        (
+            {
+                "Time": HOURS.repeat(2),
+                "Id": ["a", "b"] * 72,
+                "Name": ["Usage", "Solar"] * 72,
+                "kWh": np.c_[USED, FED].ravel(),
+            },
+            {"channel": "Name", "import": "Usage", "export": "Solar"},
+        ),
+        (
+            {"Time": HOURS.repeat(2), "MPAN": "12", "MQ": ["AI", "AE"] * 72, "kWh": np.c_[USED, FED].ravel()},
+            {"channel": "MQ", "import": "AI", "export": "AE"},
+        ),
         ({"Time": HOURS, "Channel 1": USED, "Channel 2": FED}, {"import": "Channel 1", "export": "Channel 2"}),
         (
             {"Aeg": HOURS.repeat(2), "Suund": ["Sisse", "Välja"] * 72, "Kogus": np.c_[USED, FED].ravel()},
@@ -158,6 +185,11 @@ def test_a_doubt_is_refused_with_the_columns_and_naming_them_reads_it(read, tabl
 @pytest.mark.parametrize(
     "table",
     [
+        {"Time": HOURS, "This year": USED, "Last year": USED[::-1]},
+        {"Time": HOURS.repeat(2), "Service": ["Electric", "Heat"] * 72, "kWh": np.c_[USED, WARM].ravel()},
+        {"Zeit": HOURS, "180": 100 + USED.cumsum(), "280": 100 + FED.cumsum()},
+        {"timestamp": HOURS, "m1": DRAWN, "m2": FED},
+        {"Time": HOURS, "Fridge": USED} | {f"Room {number}": np.roll(USED, number) for number in range(9)},
         {"Time": HOURS, "Kitchen": USED / 3, "Building": USED},
         {"Zeit": HOURS, "Arbeit": USED, "Luft": 8 + 4 * np.sin(np.arange(72) / 4)},
         {"Time": HOURS, "Mains A": USED} | {f"Circuit {number}": np.roll(USED, number) / 9 for number in range(9)},
@@ -182,6 +214,7 @@ def test_circuits_a_temperature_and_a_register_outside_the_total_are_refused(rea
         ({"timestamp": HOURS, "import_kwh": USED, "fridge_kwh": USED / 9}, ["m"]),
         ({"Time": HOURS, "Account": "a1", "kWh": USED, "Service Address": "1 High St"}, ["a1"]),
         ({"Time": HOURS, "NMI": "n1", "ProfileReadValue": USED, "RegisterReadValue": 0}, ["n1"]),
+        ({"timestamp": HOURS, "ann": USED, "b{$}": USED, "cost ($)": USED}, ["ann", "b{$}"]),
         ({"Time": HOURS, "factory": (USED * 40).round()}, ["factory"]),
     ],
 )
@@ -207,8 +240,10 @@ def test_a_green_button_meter_beside_another_usage_point_has_its_number(tmp_path
 
 
 def test_consumption_that_stops_while_there_is_production_is_a_net_meters(read):
-    table = {"Fra": HOURS, "Forbruk kWh": USED * (FED == 0), "Produksjon kWh": FED}
+    table = {"Fra": HOURS, "Forbruk kWh": DRAWN, "Produksjon kWh": FED}
     assert read(table).summary["net_meters"] == 1
+    by_tariff = {"Peak kWh": DRAWN * (HOURS.hour > 6), "Off peak kWh": DRAWN * (HOURS.hour <= 6), "Generation kWh": FED}
+    assert read({"Time": HOURS} | by_tariff).summary["net_meters"] == 1
     assert read(table | {"Forbruk kWh": USED}).summary["net_meters"] == 0
 
 
@@ -218,6 +253,14 @@ def test_consumption_that_stops_while_there_is_production_is_a_net_meters(read):
         {"Date": HOURS, "Usage": [f"{kwh * 1000:.0f} Wh" for kwh in USED]},
         {"Datum": HOURS, "Förbrukning": [f"{kwh} kWh".replace(".", ",") for kwh in USED]},
         {"DataOdczytu": HOURS.strftime("%Y%m%d"), "Czas": HOURS.strftime("%H%M"), "kWh": USED},
+        {"data": HOURS.strftime("%Y%m%d"), "ora": HOURS.strftime("%H%M%S"), "kWh": USED},
+        {"Ajankohta": HOURS.strftime("%d.%m.%Y %H.%M"), "kWh": USED},
+        {"Data": HOURS.strftime('="%Y-%m-%d %H:59"'), "kWh": USED},
+        {"Datum": HOURS.date, "Timme": [f"{hour:02}-{hour + 1:02}" for hour in HOURS.hour], "kWh": USED},
+        {"Date": HOURS.date, "Hour": HOURS.strftime("%I:0 %p"), "kWh": USED},
+        {"Datum": np.where(HOURS.hour == 0, HOURS.date, None), "Uhrzeit": HOURS.time, "kWh": USED},
+        {"Heure": np.insert(HOURS.time, [0, 24, 48], HOURS.date[::24]), "kWh": np.insert(USED, [0, 24, 48], np.nan)},
+        {"Date": HOURS.date[::24]} | {f"HE{hour + 1}": USED[hour::24] for hour in range(24)},
         {"Date": HOURS.date, "Interval Ending": (HOURS.hour + 1) * 100, "kWh": USED},
         {"Date": HOURS.date, "Time": HOURS.strftime("%I %p"), "kWh": USED},
         {"Date": HOURS.strftime("%I:%M%p %d/%m/%Y"), "kWh": USED},
@@ -228,6 +271,51 @@ def test_consumption_that_stops_while_there_is_production_is_a_net_meters(read):
 def test_units_in_cells_and_other_spellings_of_times_are_read(read, table):
     mean_day_kw = read(table).daily()[0]["import"]
     np.testing.assert_allclose(mean_day_kw[::4], USED.reshape(3, 24).mean(axis=0))
+
+
+def test_a_flow_that_is_left_blank_in_place_of_zero_has_no_gaps(read):
+    data = read(
+        {"Tijd": HOURS, "Afname kWh": np.where(DRAWN, DRAWN, np.nan), "Injectie kWh": np.where(FED, FED, np.nan)}
+    )
+    mean_day_kw, missing_share = data.daily()
+    np.testing.assert_allclose(mean_day_kw[::4], np.c_[DRAWN, FED].reshape(3, 24, 2).mean(axis=0))
+    assert not missing_share.any(axis=None)
+
+
+def test_one_outage_beside_exports_stays_a_gap(read):
+    data = read({"Tijd": HOURS, "Afname kWh": np.r_[USED[:30], [np.nan] * 6, USED[36:]], "Injectie kWh": FED})
+    assert data.daily()[1].to_numpy().ravel().tolist() == [0, 0.25, 0]
+
+
+def test_blocks_of_flows_under_one_another_are_read_unless_their_units_differ(tmp_path):
+    def write(export_unit):
+        blocks = [
+            f"Data for day {day.day}\n"
+            + pd.DataFrame({f"Time {flow}": HOURS, f"Usage {flow} ({unit})": kwh})[HOURS.date == day].to_csv(
+                index=False
+            )
+            for day in HOURS.date[::24]
+            for flow, unit, kwh in (("Delivered", "kWh", USED), ("Received", export_unit, FED))
+        ]
+        (tmp_path / "m.csv").write_text("\n".join(blocks))
+        return tmp_path / "m.csv"
+
+    assert flows(peerwatt.read_meters(write("kWh"))) == BOTH
+    with pytest.raises(InputError, match="line 29: Time Delivered is"):
+        peerwatt.read_meters(write("Wh"))
+
+
+def test_a_table_with_a_record_in_place_of_its_header_can_be_named(tmp_path):
+    rows = pd.DataFrame(
+        {"record": "DET", "flow": ["X", "I"] * 72, "at": HOURS.repeat(2), "kwh": np.c_[USED, FED].ravel()}
+    )
+    (tmp_path / "m.csv").write_text("HDR,ICPCONS,1.1,01/03/2023,144\n" + rows.to_csv(index=False, header=False))
+    columns = {"channel": "column 2", "import": "X", "export": "I"}
+    assert flows(peerwatt.read_meters(tmp_path / "m.csv", meters={"columns": columns})) == BOTH
+
+
+def test_columns_that_only_may_be_homes_are_named_in_a_note(read):
+    assert "took each of A, B as a home" in read({"Time": HOURS, "A": USED, "B": USED[::-1]}).summary["notes"][0]
 
 
 def test_a_cell_in_another_unit_than_its_columns_is_refused(read):
