@@ -30,7 +30,7 @@ ONLY_FOR = {
     "ui": {"ipyvue", "ipyvuetify", "mesa[viz]", "solara", "solara-assets", "uvicorn"},
     "sensitivity": {"salib"},
 }
-NOT_FOR_RUN = {"loky", "matplotlib", "numpy-financial"}
+NOT_FOR_RUN = {"loky", "matplotlib"}
 EXTRA_FOR = {"grid": "grid", "hosting": "grid", "report": "grid", "ui": "grid", "solar": "solar"}
 
 

@@ -154,6 +154,7 @@ def test_stepping_copying_and_replaying_give_what_running_straight_through_gave(
     model = peerwatt.MarketModel(run.scenario)
     year = model.total_steps // 2
     model.advance(year - 3)
+    assert len(RunSoFar(model, Reuse()).settlements) == year - 3  # a look at it must change nothing
     for _ in range(6):  # over the year's end
         model.step()
     model = copy.deepcopy(model)

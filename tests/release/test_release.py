@@ -26,10 +26,14 @@ CORRECTED = {
     # A year of bill sharing, which has no price, counted as a price of 0.
     "every-mechanism": r"^/summary/mean_price$",
 }
+# What the release itself gives on another machine, where rounding stops a search elsewhere on a flat optimum.
+ELSEWHERE = {"size": {"/budgets/4/battery_kwh": 2.8985213372, "/budgets/4/pv_kw": 4.7343191085}}
 
 
 def moved(name, then, now):
     found = observing.moved(then, now)
+    if found and name in ELSEWHERE:
+        found = observing.moved(then | ELSEWHERE[name], now)
     corrected = [path for path in found if name in CORRECTED and re.search(CORRECTED[name], path)]
     assert bool(corrected) == (name in CORRECTED)
     return {path: change for path, change in found.items() if path not in corrected}

@@ -32,7 +32,9 @@ def all_of(run):
 def pair(tmp_path_factory):
     """Every hour a buyer needs 3 kWh and a seller spares 2, with no fees: they trade at the feed-in tariff of 8 c."""
     homes = [home(HOSTILE[0]), home(HOSTILE[1], pv_year=1), home(HOSTILE[2])]
-    loads = dict(zip(HOSTILE, np.outer([3, 0, 0], np.ones(8760)), strict=True))
+    meters = [*HOSTILE[:2], "empty"]  # a heading with $ is money, not a meter
+    homes = [each | {"meter": meter} for each, meter in zip(homes, meters, strict=True)]
+    loads = dict(zip(meters, np.outer([3, 0, 0], np.ones(8760)), strict=True))
     free = {f"market.{name}": 0 for name in ("trader_margin", "sell_margin", "local_charge_factor")}
     folder = tmp_path_factory.mktemp("pair")
     return peerwatt.run(given(folder, homes, loads, {HOSTILE[1]: np.full(8760, 2 / 0.97)}, **free))

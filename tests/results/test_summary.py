@@ -169,7 +169,7 @@ def test_a_loss_is_called_a_loss(tmp_path):
 
 
 def test_the_volume_drawn_is_all_that_traded_with_a_community_batterys_sales():
-    battery = {"capacity_kwh": 20, "bid_price": 0.2, "ask_price": 0.1}
+    battery = {"capacity_kwh": 20, "bid_price": 0.14, "ask_price": 0.15}
     run = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 10}, community=battery))
     assert run.summary["community_sold_kwh"] > 100
     daily_kwh = figures.price_and_volume(run).axes[1].patches[0].get_data().values
