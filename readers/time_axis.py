@@ -219,25 +219,11 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
         axis.marks = axis.marks or marks_of(dated[0])
 
     if not dates_only and not (axis.seconds[:100_000] % DAY_S).any() and not axis.zone:
-        if of_day:
-            clock = min(of_day, key=lambda name: (name not in given, marks_of(name) != (axis.marks or "start")))
-            if (hours := _hours_counted(axis, clock)) is None:
-                _add_time_of_day(axis, clock, marks_of(clock))
-            else:
-                _add_numbered(axis, clock, hours, None, hints.timezone)
-        else:
-            numbered = [name for name in first if says(table.headings[name], {"hour", "period", "time"}, _ABOUT_TIME)]
-            numbered = [name for name in [*given, *numbered] if name not in (*about_time, *axis.columns)]
-            if numbered:
-                numbers = table.numbers(numbered[0], 0, _MIDNIGHT_HHMMSS, whole=True).astype(np.int64)
-                if numbers.max() > DAY_MINUTES or "0000" in table.sample(numbered[0]):
-                    digits = 4 if numbers.max() <= _MIDNIGHT_HHMMSS // 100 else 6
-                    axis.table = table.rewritten(
-                        numbered[0], lambda cell: ":".join(re.findall("..", cell.zfill(digits)))
-                    )
-                    _add_time_of_day(axis, numbered[0], marks_of(numbered[0]))
-                else:
-                    _add_numbered(axis, numbered[0], numbers, marks_of(numbered[0]), hints.timezone)
+        numbered = [name for name in first if says(table.headings[name], {"hour", "period", "time"}, _ABOUT_TIME)]
+        numbered = [name for name in [*given, *numbered] if name not in (*about_time, *axis.columns)]
+        of_day.sort(key=lambda name: (name not in given, marks_of(name) != (axis.marks or "start")))
+        for clock in (of_day + numbered)[:1]:
+            _add_within_day(axis, clock, marks_of(clock), hints.timezone)
     if len(axis.times) > 2 and set(axis.seconds[:200] % 300) == {240}:  # 00:14 or 00:59 is an interval's last minute
         axis.times, axis.marks = axis.times + np.timedelta64(60, "s"), "end"
     axis.zone = axis.zone or _zone_named(axis)
@@ -273,6 +259,23 @@ def _from_dates(table: Table, column: str, hints: Hints) -> TimeAxis:
 
 def _start_of_range(cell: str) -> str:
     return _SHORT_RANGE.sub(lambda found: f"{found[1]}{found[2] or ':00'}", _RANGE_END.sub(r"\1", cell))
+
+
+def _add_within_day(axis: TimeAxis, column: str, marks: str | None, timezone: str | None) -> None:
+    """Add to the dates a column of times such as 14:30 or 1430, or of intervals' numbers."""
+    table = axis.table
+    if any(map(_is_time_of_day, table.sample(column))):
+        if (hours := _hours_counted(axis, column)) is None:
+            return _add_time_of_day(axis, column, marks)
+        return _add_numbered(axis, column, hours, None, timezone)
+    numbers = table.floats(column)
+    is_good = (numbers >= 0) & (numbers <= _MIDNIGHT_HHMMSS) & (numbers == numbers.round())
+    table.check(column, is_good, "give a time such as 14:30, or the number of an interval")
+    if numbers.max() <= DAY_MINUTES and "0000" not in table.sample(column):
+        return _add_numbered(axis, column, numbers.astype(np.int64), marks, timezone)
+    digits = 4 if numbers.max() <= _MIDNIGHT_HHMMSS // 100 else 6
+    axis.table = table.rewritten(column, lambda cell: ":".join(re.findall("..", cell.zfill(digits))))
+    return _add_time_of_day(axis, column, marks)
 
 
 def _hours_counted(axis: TimeAxis, column: str) -> NDArray[np.int64] | None:

@@ -34,7 +34,8 @@ def follows_the_sun(seconds: Seconds, values: NDArray[np.float64]) -> bool:
 
 def is_smooth(values: NDArray[np.float64]) -> bool:
     """Whether each reading is near the last, as a temperature is and a home's load is not."""
-    return bool(np.nanstd(np.diff(values)) < 0.3 * np.nanstd(values))
+    values = values[np.isfinite(values)]
+    return bool(np.std(np.diff(values)) < 0.3 * np.std(values))
 
 
 def contains(whole: NDArray[np.float64], part: NDArray[np.float64]) -> bool:

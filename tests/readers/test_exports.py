@@ -318,6 +318,11 @@ def test_columns_that_only_may_be_homes_are_named_in_a_note(read):
     assert "took each of A, B as a home" in read({"Time": HOURS, "A": USED, "B": USED[::-1]}).summary["notes"][0]
 
 
+def test_a_first_time_that_is_damaged_is_refused_as_a_time(read):
+    with pytest.raises(InputError, match="line 2: Time is 'late'; give a time such as"):
+        read({"Date": HOURS.date, "Time": ["late", *HOURS.time[1:]], "kWh": USED})
+
+
 def test_a_cell_in_another_unit_than_its_columns_is_refused(read):
     with pytest.raises(InputError, match="line 73: Usage is '500 Wh'"):
         read({"Date": HOURS, "Usage": ["0.5 kWh"] * 71 + ["500 Wh"]})
