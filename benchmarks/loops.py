@@ -42,6 +42,7 @@ def main():
             started = time.perf_counter_ns()
             one.run()
             interval[place] = time.perf_counter_ns() - started
+    nanoseconds = np.minimum(nanoseconds, np.percentile(nanoseconds, 99, axis=0))  # the longest waited for a core
     taken = Counter()
     for step, mean in zip(steps, nanoseconds.mean(axis=0) - nanoseconds[:, -1].mean(), strict=True):  # less a bare call
         taken[step.function] += mean / 1000

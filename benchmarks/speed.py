@@ -40,10 +40,10 @@ def plain_rate(model):
     for year in range(1, years + 1):
         plain.agents.do("start_year", year)
         for _ in range(48):
-            started, bills = time.perf_counter(), len(plain.bills)
+            started, bills = time.process_time(), len(plain.bills)
             plain.step()
             if len(plain.bills) == bills:  # the jumps between samples end months far more often than a real run
-                seconds.append(time.perf_counter() - started)
+                seconds.append(time.process_time() - started)
     return len(rows) * len(seconds) / sum(seconds)
 
 
@@ -56,9 +56,10 @@ def product_rate(scenario, *, no_market_too=True, pooled=True, cores=1):
         model.step()  # which compiles what it needs
         if not no_market_too:
             model.simulation.no_market = model.simulation.market
-        started = time.perf_counter()
+        clock = time.process_time if cores == 1 else time.perf_counter  # CPU time leaves out waiting for a core
+        started = clock()
         model.advance()
-        return len(model.prosumers) * model.total_steps / (time.perf_counter() - started)
+        return len(model.prosumers) * model.total_steps / (clock() - started)
 
 
 def variants(scenario):
