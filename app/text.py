@@ -173,7 +173,7 @@ def _by_group(title: str, groups: pd.DataFrame, by: Sequence[str], cells: Mappin
     table = pd.DataFrame({**counts, **cells})
     lines = [title, columns([[" / ".join(by), *table], *zip(groups.group, *table.T.to_numpy(), strict=True)])]
     if groups.homes.iloc[1:].sum() > groups.homes.iloc[0]:
-        lines.append("Each year, a home counts under what it had at the time, so it can be in several rows.")
+        lines.append("Each year, a home counts under what it had at the time. Each row is of those years alone.")
     if len(by) > 1:
         figure, *_ = cells
         *down, across = (groups[f"by_{name}"].iloc[1:] for name in by)

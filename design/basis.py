@@ -14,7 +14,7 @@ from peerwatt.agents.pv import kwh_per_kw, lit_intervals
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError, Note, listed, suggestion
 from peerwatt.core.provenance import Provenance
-from peerwatt.design.questions import UnusedKeys
+from peerwatt.design.questions import UnusedKeys, keys_with_no_file
 from peerwatt.environment.batteries import bank
 from peerwatt.environment.calendar import DataYear, like_days
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
@@ -320,8 +320,9 @@ def own_terms(scenario: Scenario, run: Run) -> list[str]:
 def notes_on_keys(basis: DesignBasis, space: SearchSpace) -> Iterator[str]:
     """Which of the scenario's keys do not do what they might seem to."""
     scenario, run = basis.scenario, basis.market
-    usual = run.scenario if run else Scenario(scenario["base"])
-    unused = _unused(basis, space)
+    usual = run.scenario if run else Scenario()
+    has_prices = any(policy.scenario["tariffs.price_series"] for policy in basis.policies)
+    unused = _unused(basis, space) + keys_with_no_file(scenario, has_meters=True, has_prices=has_prices)
 
     def is_idle(key: str) -> bool:
         return key.startswith(unused) or not key.startswith(_USED + _OF_MARKET)

@@ -73,13 +73,29 @@ class UnusedKeys(Note):
 
     @classmethod
     def of(cls, keys: list[str]) -> Self:
-        return cls(f"{listed(keys)} {'has' if len(keys) == 1 else 'have'} no effect here")
+        return cls(f"{listed(keys, len(keys))} {'has' if len(keys) == 1 else 'have'} no effect here")
 
 
-def note_unused(scenario: Scenario, used: tuple[str, ...], notes: list[str]) -> None:
-    """Note each key that was changed, unless its name starts with one of `used`."""
-    usual = Scenario(scenario["base"])
-    if idle := [key for key in (*KEYS, "changes") if scenario[key] != usual[key] and not key.startswith(used)]:
+def keys_with_no_file(scenario: Scenario, *, has_meters: bool, has_prices: bool) -> tuple[str, ...]:
+    """The beginnings of the keys that say how to read a kind of file which was not given."""
+    weather = scenario["weather.files"] or ()
+    has_table = any(Path(file).suffix.casefold() != ".epw" for file in weather)
+    is_read = {
+        ("meters.",): has_meters,
+        ("tariffs.price_columns", "tariffs.price_unit"): has_prices,
+        ("weather.stamps", "weather.clock", "weather.columns"): has_table,
+        ("weather.latitude", "weather.longitude"): has_table or not weather,  # an EPW file says where it is
+    }
+    return tuple(key for keys, used in is_read.items() if not used for key in keys)
+
+
+def note_unused(
+    scenario: Scenario, used: tuple[str, ...], notes: list[str], *, has_meters: bool = True, has_prices: bool = False
+) -> None:
+    """Note each key that was changed, by its case too, unless its name starts with one of `used` and it has a file."""
+    usual, unread = Scenario(), keys_with_no_file(scenario, has_meters=has_meters, has_prices=has_prices)
+    changed = [key for key in (*KEYS, "changes") if scenario[key] != usual[key]]
+    if idle := [key for key in changed if key.startswith(unread) or not key.startswith(used)]:
         notes.append(UnusedKeys.of(idle))
 
 

@@ -2,6 +2,6 @@
 
 # The beginnings of the keys that give a study with no market its year of loads, weather and wholesale prices.
 INPUT_KEYS = (
-    *("seed", "interval_minutes", "calendar.timezone", "population.loads", "meters.", "weather."),
-    *("tariffs.price_columns", "tariffs.price_unit", "finance.currency"),
+    *("interval_minutes", "calendar.timezone", "population.loads", "meters.", "weather."),
+    *("tariffs.price_columns", "tariffs.price_unit"),
 )

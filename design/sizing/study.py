@@ -39,7 +39,7 @@ _PRICE_CASES: dict[str, dict[str, float]] = {
     "retail price doubled": {"retail_price": 2},
     "feed-in price doubled": {"feed_in_price": 2},
 }
-_KEYS_USED = ("seed", "interval_minutes", "meters.", "weather.", "calendar.timezone", "finance.")
+_KEYS_USED = ("interval_minutes", "meters.", "weather.", "calendar.timezone", "finance.")
 _KEYS_USED_OF_DESIGN = ("design.years", "design.site", *SizeQuestions.design_keys())
 
 
@@ -247,7 +247,8 @@ def _read_home(
     files: Any, scenario: Scenario, asked: SizeQuestions, notes: list[str]
 ) -> tuple[str, DataYear, FlatTariffHome]:
     """The meter's name, its year, and the home."""
-    scenario = only_keys(scenario, _KEYS_USED + _KEYS_USED_OF_DESIGN, notes)
+    of_generated_weather = () if scenario["weather.files"] else ("seed",)
+    scenario = only_keys(scenario, _KEYS_USED + _KEYS_USED_OF_DESIGN + of_generated_weather, notes)
     scenario = Scenario(scenario, {"population.loads": files})
     if not scenario["population.loads"]:
         raise InputError("no meter file is named; give one, or use estimate")

@@ -119,7 +119,9 @@ def hosting_capacity(
     scenario = Scenario(scenario, dict(settings or {}))
     band = checked_band(band_pu)
     notes = list[str]()
-    note_unused(scenario, (*INPUT_KEYS, "finance.discount_rate", "finance.inflation"), notes)
+    used: tuple[str, ...] = (*INPUT_KEYS, "finance.currency", "finance.discount_rate", "finance.inflation")
+    used += () if scenario["population.loads"] and scenario["weather.files"] else ("seed",)
+    note_unused(scenario, used, notes, has_meters=bool(scenario["population.loads"]), has_prices=bool(price_series))
     for name, value in (("kW", battery_kw), ("kWh", battery_kwh)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"the battery's {name} is {value:g}; give a size above 0")

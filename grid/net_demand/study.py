@@ -33,7 +33,14 @@ _PENETRATION_PCTS, _BATTERY_PCTS = range(5, 76, 5), (10, 25, 50, 75, 100)
 _MOST_VALUES = 200_000_000
 _KEYS_USED = (
     *INPUT_KEYS,
-    *("population.homes", "population.mean_load_kwh", "population.table", "population.bootstrap", "design.site"),
+    *(
+        "seed",
+        "population.homes",
+        "population.mean_load_kwh",
+        "population.table",
+        "population.bootstrap",
+        "design.site",
+    ),
 )
 
 
@@ -107,7 +114,8 @@ def net_demand(
     own_prices = economics.read_prices(prices or {})
     inputs, make_profiles = read_inputs(scenario, for_run=False)
     year, notes = inputs.year, inputs.provenance.notes
-    note_unused(scenario, _KEYS_USED, notes)
+    used = _KEYS_USED + (("finance.currency",) if price_series else ())
+    note_unused(scenario, used, notes, has_meters=bool(scenario["population.loads"]), has_prices=bool(price_series))
     if inputs.net_metered.any():
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
     if len(inputs.homes) * len(year) > _MOST_VALUES:

@@ -70,9 +70,8 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     figure.text(
         0.98, 0.902, "homes' median, middle half, and 5th to 95th percentile", ha="right", fontsize=9, color="#555"
     )
-    accounts = style.new_axes(
-        figure, (0.17, 0.08, 0.6, 0.235), f"gain of each account over {span} (year-1 {currency.symbol})"
-    )
+    label = f"gain of each account over {span}, before its own costs such as wholesale (year-1 {currency.symbol})"
+    accounts = style.new_axes(figure, (0.17, 0.08, 0.6, 0.235), label)
     totals = account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0)
     _draw_accounts(accounts, totals if totals["community"] else totals.drop("community"), currency)
     return figure

@@ -47,7 +47,8 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
         style.say(figure, NOTHING_YET)
         return figure
     interval = whole.replay.at(interval_of(run, whole, year, time))
-    figure.text(0.012, 0.933, f"{plural(len(whole.homes), 'home')}, {when(interval.settlement)}", fontsize=9)
+    shown = f"{plural(len(whole.homes), 'home')}, a square each; {when(interval.settlement)}"
+    figure.text(0.012, 0.938, shown, fontsize=8)
     flows = interval.flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
     doing = np.where(flows.any(axis=1), flows.argmax(axis=1), len(_DOING))
     labels, colours = zip(*_DOING.values(), _SELF_SUFFICIENT, strict=True)

@@ -259,7 +259,8 @@ def test_half_hours_are_kept_unless_hours_are_asked_for(tmp_path, market):
 
 def test_keys_with_no_effect_are_noted(meter):
     idle = {"years": 5, "market.trader_margin": 0, "design.battery_modes": "2", "design.pv_price_change": -0.1}
-    assert peerwatt.recommend(meter, "D", PV_ONLY).notes == []
+    assert peerwatt.recommend(meter, "B", PV_ONLY).notes == []
+    assert peerwatt.recommend(meter, "D", PV_ONLY).notes == ["market.sell_margin has no effect here"]
     note = peerwatt.recommend(meter, settings=PV_ONLY | idle | {"changes.30.tariffs.feed_in_factor": 0}).notes[0]
     assert note.endswith("have no effect here")
     assert [key for key in [*idle, "changes.30"] if key not in note] == []

@@ -79,6 +79,13 @@ def test_keys_of_the_market_change_nothing_and_draw_a_note():
     }
 
 
+def test_a_case_and_the_keys_of_files_that_are_not_given_draw_a_note():
+    idle = {"meters.unit": "Wh", "weather.stamps": "end", "tariffs.price_unit": "per-MWh", "finance.currency": "EUR"}
+    notes = peerwatt.net_demand("E", {"population.homes": 12} | idle).notes
+    [note] = [note for note in notes if note.endswith(" have no effect here")]
+    assert set(note.removesuffix(" have no effect here").split(", ")) == {*idle, "tariffs.feed_in_factor"}
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
