@@ -40,6 +40,7 @@ DATE_AS_NUMBER = re.compile(
     r"(?:18|19|20)\d\d(?:\d{4}(?:[T: ]?[\d:]{4,8}Z?)?)?|[2-7]\d{4}(?:[.,]\d+)?|1\d{9}(?:000)?(?:\.0)?"
 )
 NUMBER = re.compile(r"[-+\u2212$€£]*[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?")
+_Distinct = tuple[NDArray[np.int32], list[str]]
 
 
 class CellError(ValueError):
@@ -195,6 +196,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)  # from a row of units under it, or a legend above
     notes: list[str] = field(default_factory=list)  # on what was left out
     _samples: dict[str, list[str]] = field(default_factory=dict, init=False)
+    _last_distinct: tuple[pa.ChunkedArray, _Distinct] | None = field(default=None, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -225,14 +227,20 @@ class Table:
             self._samples[column] = [cell for cell in cells if cell.casefold() not in MISSING]
         return self._samples[column]
 
-    def distinct(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
+    def distinct(self, column: str) -> _Distinct:
         """A column as text, quickly however long it is: each row's place among the distinct cells, and those."""
         cells = self.columns[column]
+        if self._last_distinct is None or self._last_distinct[0] is not cells:  # a column of meters is asked for often
+            self._last_distinct = cells, self._distinct(cells)
+        return self._last_distinct[1]
+
+    def _distinct(self, cells: pa.ChunkedArray) -> _Distinct:
         if pa.types.is_null(cells.type):
             return np.zeros(len(self), np.int32), [""]
         encoded = (cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()).combine_chunks()
         labels = [*map(_as_text, encoded.dictionary.to_pylist()), *[""] * bool(encoded.null_count)]
-        codes = encoded.indices.cast(pa.int32()).fill_null(len(labels) - 1).to_numpy()
+        indices = encoded.indices.cast(pa.int32()).fill_null(len(labels) - 1) if encoded.null_count else encoded.indices
+        codes = indices.cast(pa.int32()).to_numpy()
         used = np.zeros(len(labels), dtype=bool)
         used[codes] = True
         if used.all() and len(set(labels)) == len(labels):

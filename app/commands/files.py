@@ -1,5 +1,6 @@
 """The commands about input files."""
 
+import contextlib
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,6 +64,8 @@ def _meters(options: Namespace) -> Answer:
     except InputError as cause:
         found |= {"usable_meters": 0, "cannot_run": str(cause)}
         lines += ["", f"A run could not use it: {cause}"]
+        with contextlib.suppress(InputError):  # what was assumed of its clock still matters
+            found["notes"] = list(dict.fromkeys([*found["notes"], *data.daily()[0].attrs["notes"]]))
     else:
         found |= {"usable_meters": year["import"].shape[1], "cannot_run": None}
         found["notes"] = list(dict.fromkeys([*found["notes"], *year.attrs["notes"]]))

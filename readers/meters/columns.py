@@ -166,7 +166,8 @@ class Columns:
         repeats = int(np.count_nonzero(np.diff(np.sort(times)))) + 1 < 0.75 * len(times)
         free = [name for name in free[:60] if (has_readings or len(free) > 1) and self._is_label(name, repeats)]
         self.unit = next(iter(self._given("unit") or filter(self._holds_units, free)), None)
-        free = [name for name in free if not self._follows_channel(name)]
+        if "channel" in self.named:
+            free = [name for name in free if not self._follows_channel(name)]
         meters = [name for name in free if _names_meter(heading[name])]
         meters.sort(key=lambda name: ("point" not in meanings(heading[name]), "site" in meanings(heading[name])))
         serials = [name for name in free if "serial" in meanings(heading[name])]
@@ -358,9 +359,9 @@ class Columns:
             "total" in said[each.name] for each in wholes
         ):
             return same
-        for whole, part in itertools.product(wholes, same):
+        for whole, part in itertools.product(wholes, [column for column in same if column.register]):
             is_over = self.values(part.name) > 1.1 * self.values(whole.name) + shapes.ROUNDING_KWH
-            if part.register and whole.unit == part.unit and is_over.mean() > 0.05:
+            if whole.unit == part.unit and is_over.mean() > 0.05:
                 self.refuse(f"{self.table.headings[whole.name]} does not include {self.table.headings[part.name]}")
         return wholes or same
 

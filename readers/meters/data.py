@@ -83,9 +83,9 @@ class MeterFiles:
 
     def year(self, notes: list[str], stride_days: int = 7) -> Meters:
         """The year that a run uses. Gaps are filled from days `stride_days` apart."""
-        before, found, clock = list[str](), list[str](), (self.interval_minutes, self.options.timezone)
-        meters = whole_year(self.grids(before), self.label, clock, self.options, stride_days, found)
-        notes += before + self.named(found)
+        found, clock = list[str](), (self.interval_minutes, self.options.timezone)
+        meters = whole_year(self.grids(notes), self.label, clock, self.options, stride_days, found)
+        notes += self.named(found)
         return meters
 
 
@@ -164,7 +164,8 @@ class MeterData:
             `import`, `export` and `generation` that the files have.
         missing_share : the share of each day's imports that has no reading, by date, with a column for each meter.
         """
-        grids = self._files.grids([])
+        notes: list[str] = []
+        grids = self._files.grids(notes)
         mean_kw: dict[str, list[NDArray[np.float64]]] = {}
         missing = {}
         for meter, roles in grids.items():
@@ -179,6 +180,7 @@ class MeterData:
             {role: pd.DataFrame(days).sum(min_count=1) / len(grids) for role, days in mean_kw.items()}
         )
         gaps = pd.DataFrame(missing, pd.DatetimeIndex([]) if not missing else None).asfreq("D").fillna(1.0)
+        mean_day.attrs["notes"] = notes
         return mean_day.set_axis(np.arange(_QUARTER_HOURS) / 4), gaps
 
 

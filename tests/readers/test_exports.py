@@ -398,6 +398,11 @@ def test_a_summer_with_no_change_of_the_clocks_has_a_note(read):
     assert "meters.clock" in [note.key for note in data.year().attrs["notes"]]
 
 
+def test_the_command_gives_that_note_for_a_file_too_short_to_run(cli, read, tmp_path):
+    read({"Zeit": pd.date_range("2023-07-01", periods=48, freq="h"), "kWh": 1.0})
+    assert "set meters.clock to local" in cli("meters", tmp_path / "m.csv", "--set", "calendar.timezone=Europe/Rome")[1]
+
+
 def test_composed_and_decomposed_names_are_one_meter(tmp_path):
     for form, times in (("NFC", HOURS[:24]), ("NFD", HOURS[24:])):
         table = pd.DataFrame({"timestamp": times, unicodedata.normalize(form, "Zoë"): 1.0})
