@@ -38,6 +38,7 @@ def adopt(past: World, profiles: Profiles, year: int) -> None:
     has_pv, has_battery = owners(homes, "pv", year), owners(homes, "battery", year)
     wants_pv, wants_battery = ~has_pv, has_pv & ~has_battery
     now = homes.assign(pv_year=homes.pv_year - year + 1, battery_year=np.where(has_battery, 1, np.nan))
+    now = now.assign(**{f"{name}_year": homes[f"{name}_year"] - year + 1 for name in inputs.needs})
     with_more = now.assign(pv_year=now.pv_year.where(has_pv, 1), battery_year=now.battery_year.mask(wants_battery, 1))
     saving = yearly_bills(past, now, profiles) - yearly_bills(past, with_more, profiles)
 

@@ -9,7 +9,7 @@ from peerwatt.agents.columns import columns_of
 from peerwatt.agents.engine.device import FLOWS
 from peerwatt.agents.engine.neighbourhood import Neighbourhood
 
-ORDER_KINDS = ("bid", "pv ask", "battery ask")  # by source
+ORDER_KINDS = ("bid", "pv ask", "battery ask", "device bid", "device ask")  # by source, and then those that lapse
 Columns = dict[str, NDArray[Any]]
 
 
@@ -24,7 +24,9 @@ def orders(homes: Neighbourhood) -> Columns:
     """A value for each order of the last interval settled."""
     buffer = homes.whole_book()
     book, fills = buffer.book, buffer.fills
-    columns = {"owner": book.owner, "source": buffer.source, "kwh": book.kwh, "price": book.price}
+    source = buffer.source.copy()
+    source[buffer.used["first_lapsing"] : buffer.used["end_lapsing"]] += ORDER_KINDS.index("device bid")
+    columns = {"owner": book.owner, "source": source, "kwh": book.kwh, "price": book.price}
     columns |= {"retail_price": book.retail_price, "filled_kwh": fills.kwh, "payment": fills.payment}
     placed = np.flatnonzero(book.kwh[: buffer.used["orders"]] > 0)  # a shared device may leave an order of nothing
     return {name: values[placed] for name, values in columns.items()}

@@ -7,9 +7,18 @@ from numpy.typing import ArrayLike, NDArray
 from peerwatt.environment.keys import EQUIPMENT
 from peerwatt.environment.scenario import Scenario
 
+APPLIANCES = {"ev": "car", "hot_water": "hot-water tank", "heat_pump": "heat pump"}  # and what to call them
+
+
+def appliance_columns(table: pd.DataFrame) -> list[str]:
+    """The parts of its `load_kwh` that a table has. One that an earlier release stored has none."""
+    return [f"{name}_kwh" for name in APPLIANCES if f"{name}_kwh" in table]
+
 
 def owners(homes: pd.DataFrame, system: str, year: NDArray[np.int64] | int) -> NDArray[np.bool_]:
-    """Which homes have reached their `pv`, `battery`, `join` or `leave` year by `year`, which may be a column."""
+    """Which homes have reached their year for `pv`, `ev`, `join` or the like by `year`, which may be a column."""
+    if system in APPLIANCES and f"{system}_year" not in homes:
+        return np.full(len(homes), np.nan) <= year
     return homes[f"{system}_year"].to_numpy(dtype=float, na_value=np.nan) <= year
 
 

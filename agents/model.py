@@ -71,8 +71,12 @@ class MarketModel(mesa.Model):
         if self._own_homes:
             self.simulation.market.floor.own_orders = self._own_orders
             self.simulation.prosumer_classes = [type(home).__name__ for home in homes]
+        steers = own_class.steer_devices is not Prosumer.steer_devices
+        if self._own_homes and steers:
+            self._start_steering()
         note = f"{own_class.__name__} does not override orders, so it bids as usual"
-        if own_class is not Prosumer and own_class.orders is Prosumer.orders and note not in inputs.provenance.notes:
+        bids_as_usual = own_class.orders is Prosumer.orders and not steers
+        if own_class is not Prosumer and bids_as_usual and note not in inputs.provenance.notes:
             inputs.provenance.notes.append(note)
         self.auctioneer = Auctioneer(self)
         self.datacollector = mesa.DataCollector(model_reporters={name: name for name in COLLECTED})
@@ -138,6 +142,21 @@ class MarketModel(mesa.Model):
         if steps > self.steps:
             mesa_versions.skip_steps(self, steps - self.steps)
 
+    def _start_steering(self) -> None:
+        floor = self.simulation.market.floor
+        floor.own_steering = self._own_steering
+        floor.steering.allow()
+        if self.simulation.no_market is not self.simulation.market:
+            MarketModel(self.settings, _simulation=_WithoutMarket(self.simulation))
+
+    def _own_steering(self) -> None:
+        self._move_clock(self.simulation.done + 1)
+        floor = self.simulation.market.floor
+        for home in self._own_homes:
+            if floor.signed_up[home.row]:
+                with floor.blaming(home, "steer_devices", row=home.row):
+                    floor.steering.ask(home.steer_devices(), np.array([home.row]), True)
+
     def _own_orders(self) -> list[OrderRow]:
         self._move_clock(self.simulation.done + 1)  # users' code sees the clock as it would inside `step`
         rows = []
@@ -155,6 +174,19 @@ class MarketModel(mesa.Model):
     def __reduce__(self) -> tuple[Any, ...]:
         files = [(key, reference) for key, reference in own_code(self.settings) if isinstance(reference, str)]
         return _unpickle, (type(self), files), vars(self)
+
+
+class _WithoutMarket:
+    """A simulation as the agents see it who run the same homes with no market."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.inputs = simulation.inputs
+        self.length = simulation.length
+        self.market = self.no_market = simulation.no_market
+
+    @property
+    def done(self) -> int:
+        return self.market.homes.done
 
 
 def _unpickle(cls: type[MarketModel], references: list[tuple[str, str]]) -> MarketModel:

@@ -2,13 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import mesa
 import pandas as pd
 from numpy.typing import NDArray
 
+from peerwatt.agents.bidders.steering import DeviceState
 from peerwatt.agents.bidders.trading_floor import OrderRow
 from peerwatt.agents.engine.order_book import NEED, STORAGE, SURPLUS
 from peerwatt.agents.equipment import state_of_charge
@@ -108,6 +109,19 @@ class Prosumer(mesa.Agent):
     def has_battery(self) -> bool:
         """Whether it has a battery by now."""
         return self._simulation.market.batteries.bought_in_year.item(self.row) > 0
+
+    def device(self, name: str) -> DeviceState:
+        """Its `battery`, `ev`, `hot_water`, `heating` or `cooling`, inside `steer_devices` or `orders`."""
+        found = self._simulation.market.floor.steering.state_of(name)
+        return DeviceState._make(values.item(self.row) for values in found)
+
+    def steer_devices(self) -> Mapping[str, float] | None:
+        """Optionally return, by the name of a device, the kWh that it is to take in this interval.
+
+        What it cannot do is cut off, and it always takes enough to meet its needs. If you override this, a second
+        instance, in a model of its own, steers the same home with no market.
+        """
+        return None
 
     def orders(self) -> Iterable[Order]:
         """Its orders for this interval. By default: all that it needs or can spare, at its reservation prices."""

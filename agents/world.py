@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.bidders.behaviours import BEHAVIOURS
-from peerwatt.agents.bidders.bidder import Bidder, controls_batteries
+from peerwatt.agents.bidders.bidder import Bidder, steers
 from peerwatt.agents.bidders.trading_floor import TradingFloor
 from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
 from peerwatt.agents.devices import DEVICES
@@ -42,12 +42,12 @@ class World:
         self.inputs = inputs
         self._market = market
         table, scenario = inputs.homes, inputs.scenario
-        bidders = [] if takes_prices else [pair for pair in _bidders(inputs) if market or controls_batteries(pair[0])]
+        bidders = [] if takes_prices else [pair for pair in _bidders(inputs) if market or steers(pair[0])]
         places = {plan: place for place, plan in enumerate(rules.tariffs.plans)}
         plan = np.array([places[plan] for plan in zip(table.retailer, table.network, strict=True)], dtype=np.uint32)
         self.state = State(inputs.year, len(inputs.policies), plan, rules, quotes=market or bool(bidders))
 
-        population = Population(scenario, table, inputs.batteries)
+        population = Population(scenario, table, inputs.batteries, inputs.needs)
         devices = [device for kind in DEVICES.values() if (device := kind.of(self.state, population))]
         (home_batteries,) = (device for device in devices if isinstance(device, HomeBatteries))
         self.batteries = home_batteries.batteries

@@ -13,6 +13,7 @@ from peerwatt.results.wording import (
     FIGURES,
     MEASURES,
     OWN_BASELINE,
+    devices_line,
     energy,
     export_line,
     inputs_line,
@@ -70,8 +71,7 @@ def summary(figures: Mapping[str, Any]) -> str:
             f" Before wear, their gain has a present value of"
             f" {currency.amount(figures['household_gain_present_value'])}.",
         ]
-    if exports := export_line(figures):
-        lines.append(exports)
+    lines += filter(None, [export_line(figures), devices_line(figures)])
     if (sufficiency := figures["physical_self_sufficiency_pct"]) is not None:
         lines.append(
             f"The neighbourhood is {sufficiency:.1f} % self-sufficient: its net import from the grid is"

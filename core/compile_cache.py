@@ -90,7 +90,8 @@ def _instructions(function: FunctionType) -> str:
     code = function.__code__
     spaces = [function.__globals__]
     spaces += [vars(found) for name in code.co_names if _is_our_module(found := function.__globals__.get(name))]
-    named = [space[name] for space in spaces for name in code.co_names if name in space]
+    # An attribute may have the function's own name.
+    named = [space[name] for space in spaces for name in code.co_names if name in space and name != code.co_name]
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     constants = [value for value in code.co_consts if value is not function.__doc__ or value is None]
     parts: list[object] = [function.__qualname__, code.co_code, code.co_names, code.co_varnames, function.__defaults__]

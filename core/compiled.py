@@ -70,6 +70,9 @@ def constant(value: int) -> int:
     return cast(int, np.int64(value))
 
 
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]  # an index that needs no test for a negative
+
+
 def _add(total: float, value: float) -> float:
     """Add to a running total. Only this sum may be reordered, which lets its loop use vector instructions."""
     return total + value

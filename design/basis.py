@@ -40,6 +40,7 @@ _USED = (
     "calendar.",
     "tariffs.",
     "batteries.",
+    "control.",
     "finance.",
     "design.",
 )
@@ -345,6 +346,7 @@ def _unused(basis: DesignBasis, space: SearchSpace) -> tuple[str, ...]:
     scenario, largest_kw = basis.scenario, space.sizes_kw[-1]
     unused_if = {
         ("batteries.lop_kw",): True,
+        ("control.",): "optimal" not in space.modes or not space.batteries,
         _OF_MARKET: basis.market is None,
         ("batteries.", "design.battery_modes"): not space.batteries,
         tuple(f"design.{name}" for name in _OF_PV): not largest_kw,

@@ -95,7 +95,7 @@ def _with_battery(valuer: Valuer, space: SearchSpace, solar: System, product: st
     """Beside the PV that is best alone, and beside enough more to fill the battery."""
     more_kw = solar.pv_kw + valuer.home.basis.capacities_kwh[product] / 3
     sizes = {solar.pv_kw, _nearest(space, more_kw)}
-    if mode in "34A" and valuer.npv(solar) < 0:  # it can charge from the grid
+    if mode in ("3", "4", "A", "optimal") and valuer.npv(solar) < 0:  # it can charge from the grid
         sizes.add(_nearest(space, 0.0))
     return [solar._replace(pv_kw=size, battery=product, batteries=1, mode=mode) for size in sorted(sizes)]
 

@@ -21,6 +21,7 @@ _MODES = {
     "4": "also charges from the grid off-peak, and discharges in the peak and shoulder",
     "A": "also charges from the grid off-peak, discharges in the peak and shoulder, and may sell to peers",
     "B": "charges from PV alone, discharges at any time, and may sell to peers",
+    "optimal": "plans two days ahead for the least bill plus wear, and may export and trade with peers",
 }
 _WHY_NOTHING = {  # by whether PV was allowed, and a battery
     (True, True): "Nothing pays at these prices: install nothing, and",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peerwatt.core.compiled import Floats
+from peerwatt.core.compiled import Floats, inlined
 from peerwatt.environment.keys import Key
 from peerwatt.market.orders import TICKS_PER_DOLLAR, Outcome
 
@@ -27,6 +27,19 @@ class TakerTerms(NamedTuple):
     highest_storage_ask: Floats
     storage_share: Floats
     pays_own_price: bool = False
+
+
+@inlined
+def bid_share(past: TakerTerms, t: int, price: float) -> float:
+    """What is filled in the interval `t` of a bid at this price."""
+    is_shared = np.isnan(past.shared_bid[t]) | (price == past.shared_bid[t])
+    return (past.bid_share[t] if is_shared else 1.0) if price >= past.lowest_bid[t] else 0.0
+
+
+@inlined
+def storage_share(past: TakerTerms, t: int, price: float) -> float:
+    """The same for an offer of stored energy."""
+    return past.storage_share[t] if price <= past.highest_storage_ask[t] else 0.0
 
 
 def at_the_margin(past: Columns, last_ask: Floats | None = None, tie: float = HALF_A_TICK) -> TakerTerms:

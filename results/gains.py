@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import equipment, owners
+from peerwatt.agents.equipment import APPLIANCES, appliance_columns, equipment, owners
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.results.run_data import RunData
 
@@ -18,6 +18,7 @@ By = str | Sequence[str] | None  # one column to group by, or several to cross
 A_CENT = 0.005  # smaller changes round to nothing
 # The columns of the homes that describe a system, and so hold only from the year in which it is installed.
 _SYSTEMS = dict.fromkeys(("pv_kw", "tilt", "azimuth"), "pv") | dict.fromkeys(("battery", "battery_mode"), "battery")
+_SYSTEMS |= {f"{name}_control": name for name in APPLIANCES}
 _MOST_GROUPS = 12
 _NONE = "(none)"
 
@@ -38,8 +39,12 @@ def other_homes(first: RunData, second: RunData) -> str:
     if set(first.homes.home) != set(second.homes.home):
         return "different homes"
     months = min(months_of(first, second), 12)
-    same = not months or np.allclose(by_month(first, "load_kwh", months), by_month(second, "load_kwh", months, first))
-    return "" if same else "different loads"
+
+    def base_load_kwh(run: RunData) -> NDArray[np.float64]:
+        parts = [by_month(run, name, months, first) for name in ("load_kwh", *appliance_columns(run.bills))]
+        return parts[0] - sum(parts[1:])
+
+    return "" if not months or np.allclose(base_load_kwh(first), base_load_kwh(second)) else "different loads"
 
 
 def names_in(by: By) -> list[str]:

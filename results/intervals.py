@@ -12,6 +12,8 @@ from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.scenario import Scenario
 from peerwatt.results.run_data import RunData
 
+BID_KINDS = ("bid", "device bid")  # of orders; the rest are asks
+
 
 @dataclass(eq=False, kw_only=True)
 class Interval:

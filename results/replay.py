@@ -11,6 +11,7 @@ import pandas as pd
 
 from peerwatt.agents import detail
 from peerwatt.agents.engine.state import Profiles
+from peerwatt.agents.equipment import appliance_columns
 from peerwatt.agents.population.inputs import Inputs, file_hash, input_hashes, prepare
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.running import with_agents
@@ -36,7 +37,7 @@ class Flows(NamedTuple):
     """One case, with the market or without. Imports are positive."""
 
     net_kwh: Floats  # through each home's meter, intervals by homes
-    load_kwh: Callable[[Integers, Integers | slice], Floats]  # what some homes' appliances use in some intervals
+    load_kwh: Callable[[Integers, Integers | slice], Floats]  # some homes' use in some intervals, less devices'
     community_kwh: Floats
 
 
@@ -96,7 +97,9 @@ class Replay:
             imported = kept.p2p_bought_kwh + kept.retail_import_kwh
             exported = kept.pv_sold_kwh + kept.battery_sold_kwh + kept.feed_in_kwh
             net_kwh = (imported - exported).to_numpy().reshape(len(rows), -1)[:, homes]
-            load_kwh = kept.load_kwh.to_numpy().reshape(len(rows), -1)[:, homes]
+            load_kwh = (
+                (kept.load_kwh - kept[appliance_columns(kept)].sum(axis=1)).to_numpy().reshape(len(rows), -1)[:, homes]
+            )
             return Flows(net_kwh, lambda some, when: load_kwh[when][:, some], _community_kwh(rows))
         if own_code(run.scenario) and not self._prepare:
             rerunnable(run)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.agents.devices.community_battery import community_product
-from peerwatt.agents.equipment import members
+from peerwatt.agents.equipment import APPLIANCES, members
 from peerwatt.core.errors import Note
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, is_due
 from peerwatt.environment.finance import present_value
@@ -42,7 +42,7 @@ def provenance(run: RunData) -> dict[str, Any]:
     return {
         "distinct_meters": None if "loads" in run.generated else int(run.homes.meter.nunique()),
         "generated": list(run.generated),
-        "notes": [*run.notes, *_shortage_note(run), *_fee_note(run)],
+        "notes": [*run.notes, *_shortage_note(run), *_fee_note(run), *_unmet_note(run)],
     }
 
 
@@ -58,6 +58,14 @@ def _shortage_note(run: RunData) -> list[Note]:
         "The double auction's price is the last ask, and that shortage does not raise it"
     )
     return [Note(problem, hint="with market.mechanism=marginal-price it does", key="market.mechanism")]
+
+
+def _unmet_note(run: RunData) -> list[Note]:
+    if "unmet_kwh" not in run.bills or (unmet_kwh := run.bills.unmet_kwh.sum()) < 0.5:
+        return []
+    homes = run.bills.home[run.bills.unmet_kwh > 0].nunique()
+    problem = f"the devices of {homes:,} home{'s' * (homes > 1)} went {unmet_kwh:,.0f} kWh short of their needs"
+    return [Note(problem, hint="they lacked the power, or met an import limit; see unmet_kwh in the bills")]
 
 
 def _fee_note(run: RunData) -> list[Note]:
@@ -84,6 +92,8 @@ def _study_figures(run: RunData) -> dict[str, float | None]:
     kwh = run.settlements.filter(regex="_kwh$").sum().to_dict()
     load_kwh = kwh["load_kwh"] + kwh["charge_kwh"]
     kwh["p2p_bought_kwh"] = kwh["traded_kwh"] - kwh["community_bought_kwh"]
+    kwh["pv_feed_in_kwh"] = kwh["feed_in_kwh"] - kwh.get("stored_feed_in_kwh", 0.0)
+    given_kwh = kwh["discharge_kwh"] + kwh.get("ev_discharge_kwh", 0.0)
 
     def per_cent(part: str, whole: float) -> float | None:
         return 100 * kwh[part] / whole if whole else None
@@ -95,9 +105,9 @@ def _study_figures(run: RunData) -> dict[str, float | None]:
         "load_retail_pct": per_cent("retail_import_kwh", load_kwh),
         "pv_gwh": kwh["pv_kwh"] / 1e6,
         "pv_p2p_pct": per_cent("pv_sold_kwh", kwh["pv_kwh"]),
-        "pv_feed_in_pct": per_cent("feed_in_kwh", kwh["pv_kwh"]),
+        "pv_feed_in_pct": per_cent("pv_feed_in_kwh", kwh["pv_kwh"]),
         "discharge_gwh": kwh["discharge_kwh"] / 1e6,
-        "discharge_p2p_pct": per_cent("battery_sold_kwh", kwh["discharge_kwh"]),
+        "discharge_p2p_pct": per_cent("battery_sold_kwh", given_kwh),
     }
 
 
@@ -205,6 +215,9 @@ def _neighbourhood(run: RunData) -> dict[str, float | None]:
     def not_imported_pct(import_kwh: float, use_kwh: float) -> float | None:
         return float(100 * (1 - import_kwh / use_kwh)) if use_kwh else None
 
+    def total(column: str) -> float:
+        return float(rows[column].sum()) if column in rows else 0.0  # which some stored runs lack
+
     load_kwh = rows.load_kwh.sum()
     return {
         "self_sufficiency_pct": not_imported_pct(rows.retail_import_kwh.sum(), load_kwh + rows.charge_kwh.sum()),
@@ -213,5 +226,7 @@ def _neighbourhood(run: RunData) -> dict[str, float | None]:
         "peak_export_kw": max(float(-net_kw.min()), 0.0),
         "pv_curtailed_pct": 100 * float(rows.curtailed_kwh.sum()) / pv_kwh if pv_kwh else None,
         "over_limit_kwh": float(run.bills.over_limit_kwh.sum()),
+        **{f"{name}_gwh": total(f"{name}_kwh") / 1e6 for name in APPLIANCES},
+        "unmet_kwh": total("unmet_kwh"),
         "gain_captured_pct": 100 * float(rows.gain_from_trade.sum()) / best if best > 0 else None,
     }

@@ -5,6 +5,7 @@ import pandas as pd
 
 from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
 from peerwatt.agents.detail import ORDER_KINDS, Columns
+from peerwatt.agents.devices import appliances
 from peerwatt.agents.engine.device import SETTLEMENTS
 from peerwatt.agents.equipment import equipment
 from peerwatt.agents.population.inputs import Inputs
@@ -69,7 +70,8 @@ def accounts(simulation: Simulation) -> pd.DataFrame:
 def homes(simulation: Simulation) -> pd.DataFrame:
     """A row for each home, in the layout of `population.table`."""
     inputs = simulation.inputs
-    table = inputs.homes.astype(dict.fromkeys(("pv_year", "battery_year", "join_year", "leave_year"), "Int64"))
+    years = [f"{name}_year" for name in ("pv", "battery", "join", "leave", *appliances())]
+    table = inputs.homes.astype({name: "Int64" for name in years if name in inputs.homes})
     if simulation.prosumer_classes:
         table["prosumer_class"] = simulation.prosumer_classes
     return table

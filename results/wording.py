@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from peerwatt.agents.equipment import APPLIANCES
 from peerwatt.results.currency import Currency
+from peerwatt.results.intervals import BID_KINDS
 
 # The study's nine figures: a label, and the digits after the point.
 FIGURES = {
@@ -64,6 +66,10 @@ MEASURES = {
     "peak_import_kw": "neighbourhood's peak net import (kW)",
     "peak_export_kw": "neighbourhood's peak net export (kW)",
     "pv_curtailed_pct": "PV curtailed (%)",
+    "ev_gwh": "taken by cars (GWh)",
+    "hot_water_gwh": "taken by hot-water tanks (GWh)",
+    "heat_pump_gwh": "taken by heat pumps (GWh)",
+    "unmet_kwh": "devices' needs that were not met (kWh)",
     "gain_captured_pct": "gain from trade (% of a plain double auction's)",
 }
 OWN_BASELINE = "A run's gain over no market is against its own homes and tariffs, not against another run."
@@ -108,6 +114,13 @@ def export_line(summary: Mapping[str, Any]) -> str:
     return words if net or reward else ""
 
 
+def devices_line(summary: Mapping[str, Any]) -> str:
+    """What appliances took; empty if there were none."""
+    taken = [f"{label}s {energy(gwh)}" for name, label in APPLIANCES.items() if (gwh := summary[f"{name}_gwh"])]
+    words = f"The load includes {', '.join(taken)}; {summary['unmet_kwh']:,.0f} kWh of their needs were not met."
+    return words if taken else ""
+
+
 def inputs_line(summary: Mapping[str, Any]) -> str:
     """What stands behind a run's homes."""
     meters = summary["distinct_meters"]
@@ -122,7 +135,8 @@ def outcome_line(settlement: pd.Series, currency: Currency, orders: pd.DataFrame
         return f"{settlement['traded_kwh']:,.1f} kWh traded at {currency.price(settlement['price'])}"
     if orders is None or orders.empty:
         return "No trade"
-    bids, asks = orders.price[orders.kind == "bid"], orders.price[orders.kind != "bid"]
+    is_bid = orders.kind.isin(BID_KINDS)
+    bids, asks = orders.price[is_bid], orders.price[~is_bid]
     if bids.empty or asks.empty:
         return f"No trade: nobody wants to {'buy' if bids.empty else 'sell'}"
     ask = currency.price(asks.min()).removesuffix(f" {currency.price_unit}")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peerwatt.agents.bidders.steering import DeviceState, Steering
 from peerwatt.agents.devices.home_battery import HomeBatteries, charge_prices
 from peerwatt.agents.engine.neighbourhood import Neighbourhood
 from peerwatt.agents.engine.state import State
@@ -24,7 +25,10 @@ class Homes:
     Energy is in kWh and prices are dollars a kWh. Fills and payments are those of the last interval settled.
     """
 
-    def __init__(self, neighbourhood: Neighbourhood, batteries: HomeBatteries, rows: Integers) -> None:
+    def __init__(
+        self, neighbourhood: Neighbourhood, batteries: HomeBatteries, steering: Steering, rows: Integers
+    ) -> None:
+        self._steering = steering
         self._state = neighbourhood.state
         self._device = batteries
         self._rows = rows
@@ -51,6 +55,10 @@ class Homes:
     paid = _array(lambda state, _: state.trades.paid)
     received = _array(lambda state, _: state.trades.received)
 
+    def device(self, name: str) -> DeviceState:
+        """The `battery`, `ev`, `hot_water`, `heating` or `cooling` of each home."""
+        return DeviceState._make(map(self._ours, self._steering.state_of(name)))
+
     @property
     def rows(self) -> Integers:
         return self._rows.copy()  # compiled code indexes by these, unchecked
@@ -68,7 +76,7 @@ class Homes:
         """All that the battery could still deliver after serving the home, whatever its power."""
         batteries, rows = self._device.batteries, self._rows
         deliverable_kwh = for_arrays(above_floor_kwh)(batteries, rows) * batteries.efficiency[rows]
-        return np.maximum(deliverable_kwh - self._device.flows.battery_to_home_kwh[rows], 0)
+        return np.maximum(deliverable_kwh + np.minimum(self._device.taken_kwh[rows], 0), 0)
 
     @property
     def break_even_price(self) -> Floats:
@@ -96,14 +104,22 @@ class Homes:
 
 
 class Bidder:
-    """Subclass this, override any of its three methods, and name the class in `population.bidder`.
+    """Subclass this, override any of its methods, and name the class in `population.bidder`.
 
     A run makes one instance, with no arguments, and gives it `rng`, a generator seeded from the scenario. Its homes
-    are the same throughout; what it asks for a home that has not joined is ignored. If it overrides `dispatch`, a
-    second instance runs the batteries of the same homes with no market, where none of its orders is ever filled.
+    are the same throughout; what it asks for a home that has not joined is ignored. If it overrides
+    `steer_devices` or `dispatch`, a second instance runs the devices of the same homes with no market, where none of
+    its orders is ever filled.
     """
 
     rng: np.random.Generator
+
+    def steer_devices(self, homes: Homes) -> Mapping[str, ArrayLike] | None:
+        """Optionally return, by the name of a device, the kWh that each is to take, as an array or a single number.
+
+        NaN leaves a device to its control. What it cannot do is cut off, and it always takes enough to meet its needs.
+        """
+        return None
 
     def dispatch(self, homes: Homes) -> ArrayLike | None:
         """Optionally return the kWh to put into each battery, or if negative to give to its home.
@@ -124,5 +140,6 @@ class Bidder:
         """Learn from the interval's fills and payments, which `homes` now holds."""
 
 
-def controls_batteries(bidder: Bidder) -> bool:
-    return getattr(bidder.dispatch, "__func__", None) is not Bidder.dispatch
+def steers(bidder: Bidder) -> bool:
+    methods = ("dispatch", "steer_devices")
+    return any(getattr(getattr(bidder, name), "__func__", None) is not getattr(Bidder, name) for name in methods)

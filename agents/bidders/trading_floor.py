@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from peerwatt.agents.bidders.bidder import Bidder, Homes, controls_batteries
+from peerwatt.agents.bidders.bidder import Bidder, Homes, steers
+from peerwatt.agents.bidders.steering import Steering
 from peerwatt.agents.devices.home_battery import HomeBatteries
 from peerwatt.agents.engine.neighbourhood import Neighbourhood
 from peerwatt.agents.engine.order_book import NEED, STORAGE, SURPLUS, OrderBuffer, in_use, write_order
@@ -47,6 +48,7 @@ class _Seat:
         self.bidder = bidder
         self.homes = homes
         self.rows = homes.rows
+        self.steers = steers(bidder)
         self.quotes = zeros(_Quotes, len(homes))
         self.given = np.zeros(len(_Quotes._fields), dtype=bool)
         self.fault = np.zeros(2, dtype=np.int64)  # the place of a home with a bad quote, or -1; and which quote
@@ -64,8 +66,8 @@ class TradingFloor:
     Attributes
     ----------
     own_orders : gives the orders of homes that make their own.
+    own_steering : lets them steer their devices.
     mechanism : the instance of the user's class, if that is this year's rule.
-    is_idle : whether this year's intervals can do without Python.
     """
 
     def __init__(
@@ -78,15 +80,17 @@ class TradingFloor:
     ) -> None:
         self.homes = homes
         self.own_orders: Callable[[], list[OrderRow]] | None = None
-        self._batteries = batteries
+        self.own_steering: Callable[[], None] | None = None
+        self.steering = Steering(homes, batteries)
+        if any(steers(bidder) for bidder, _ in bidders):
+            self.steering.allow()
         self._names = names
-        self._seats = [_Seat(bidder, Homes(homes, batteries, rows)) for bidder, rows in bidders]
+        self._seats = [_Seat(bidder, Homes(homes, batteries, self.steering, rows)) for bidder, rows in bidders]
         self._mechanisms = mechanisms
-        self._signed_up: Flags = np.zeros(homes.state.count, dtype=bool)
+        self.signed_up: Flags = np.zeros(homes.state.count, dtype=bool)
         self._active: list[_Seat] = []
         self.mechanism: Mechanism | None = None
-        self.is_idle = True
-        self._wanted_kwh = np.zeros(homes.state.count)
+        self._is_automatic = True
         self._steps: tuple[object, dict[object, Steps]] = None, {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -97,13 +101,18 @@ class TradingFloor:
         return [seat.bidder for seat in self._seats]
 
     def start_year(self, signed_up: Flags) -> None:
-        """A bidder that runs the batteries of homes that have `signed_up` does so whether or not a market is held."""
-        self._signed_up = signed_up
-        seats = [seat for seat in self._seats if self.homes.has_book or controls_batteries(seat.bidder)]
+        """A bidder that steers the devices of homes that have `signed_up` does so whether or not a market is held."""
+        self.signed_up = signed_up
+        seats = [seat for seat in self._seats if self.homes.has_book or steers(seat.bidder)]
         self._active = [seat for seat in seats if signed_up[seat.rows].any()]
         self.mechanism = self._mechanisms.get(self.homes.state.rules.scenario["market.mechanism"])
         all_automatic = bool((self.homes.trading == self.homes.automatic).all())
-        self.is_idle = all_automatic and not self._active and self.mechanism is None
+        self._is_automatic = all_automatic and not self._active and self.mechanism is None
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether this year's intervals can do without Python."""
+        return self._is_automatic and self.own_steering is None
 
     def run_until(self, end: int) -> None:
         if self.is_idle:
@@ -113,12 +122,16 @@ class TradingFloor:
 
     def _run_interval(self) -> None:
         homes = self.homes
+        self.steering.start_interval()
         homes.stages.propose.run()
+        if self.own_steering:
+            self.own_steering()
+            self.steering.carry_out()
         if self.own_orders and homes.has_book:
             self._write_rows(self.own_orders())
         for seat in self._active:
-            with self.blaming(seat.bidder, "dispatch"):
-                self._ask_to_dispatch(seat)
+            if seat.steers:
+                self._ask_to_steer(seat)
             with self.blaming(seat.bidder, "bid"):
                 self._ask_to_bid(seat)
         homes.stages.order.run()
@@ -147,12 +160,16 @@ class TradingFloor:
             for_arrays(write_order)(homes.buffer, place, owner, source, kwh, for_arrays(round_price)(price), retail)
         homes.buffer.used["orders"] = first + len(rows)
 
-    def _ask_to_dispatch(self, seat: _Seat) -> None:
-        if (wanted := seat.bidder.dispatch(seat.homes)) is not None:
-            wanted_kwh = one_each(wanted, len(seat.rows), "home")
-            self._wanted_kwh.fill(np.nan)
-            self._wanted_kwh[seat.rows] = np.where(self._signed_up[seat.rows], wanted_kwh, np.nan)
-            self._run("steer", lambda: [*self._batteries.steering(self._wanted_kwh), *self.homes.curtail_to_limit()])
+    def _ask_to_steer(self, seat: _Seat) -> None:
+        """The battery comes last, so that it can serve what the other devices take."""
+        homes = seat.rows, self.signed_up[seat.rows]
+        with self.blaming(seat.bidder, "steer_devices"):
+            self.steering.ask(seat.bidder.steer_devices(seat.homes), *homes)
+        self.steering.carry_out()
+        with self.blaming(seat.bidder, "dispatch"):
+            if (wanted := seat.bidder.dispatch(seat.homes)) is not None:
+                self.steering.ask({"battery": one_each(wanted, len(seat.rows), "home")}, *homes)
+        self.steering.carry_out()
 
     def _ask_to_bid(self, seat: _Seat) -> None:
         changes = seat.bidder.bid(seat.homes)

@@ -6,19 +6,23 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from peerwatt.agents.controllers import CONTROLLERS
+from peerwatt.agents.controllers.optimal import OPTIMAL_MODE
 from peerwatt.agents.engine.controller import Controlled, Controller, Setpoints, aim
-from peerwatt.agents.engine.device import BILLS, FLOWS, SETTLEMENTS, Column, Device, Population
+from peerwatt.agents.engine.device import BILLS, FLOWS, SETTLEMENTS, STORAGE_TURN, Column, Device, Population
+from peerwatt.agents.engine.flexible.fleet import Member
+from peerwatt.agents.engine.flexible.stores import OPTIMAL, Needs, Stores, no_stores_yet
 from peerwatt.agents.engine.state import Flows, Now, Profiles, State, Trades, total_of, zeros
 from peerwatt.agents.engine.storage import (
     SPENT_KWH,
     Batteries,
+    above_floor_kwh,
     cycle,
     install,
     no_batteries_yet,
     room_kwh,
     usable_kwh,
 )
-from peerwatt.core.compiled import Floats, PerHome, compiled, inlined, kernel, lower
+from peerwatt.core.compiled import Floats, Integers, PerHome, compiled, for_arrays, inlined, kernel, lower, unsigned
 from peerwatt.core.steps import Step
 from peerwatt.environment.batteries import is_due, wear_price
 from peerwatt.market.fees import Fees, ask_price
@@ -38,7 +42,7 @@ class HomeBatteries(Device):
     """A battery in each home that the table of homes gives one, replaced every ten years."""
 
     name = "home battery"
-    turn = 1
+    turn = STORAGE_TURN
     columns = (
         Column("charge_kwh", "into homes' batteries, at the terminals"),
         Column("grid_charge_kwh", "the part of `charge_kwh` that is not the home's own PV", (SETTLEMENTS,)),
@@ -66,6 +70,9 @@ class HomeBatteries(Device):
         self.values |= {"stored_kwh": self.batteries.stored_kwh, "capacity_kwh": self.batteries.capacity_kwh}
         self._modes = np.array(modes, dtype=str)
         self._controllers = controllers
+        self._is_optimal = self._modes == OPTIMAL_MODE.name
+        self._stores = no_stores_yet(state, "battery", Needs()) if self._is_optimal.any() else None
+        self._wanted_kwh: Floats | None = None
 
     @classmethod
     def of(cls, state: State, population: Population) -> Self:
@@ -82,6 +89,18 @@ class HomeBatteries(Device):
             self.state.totals["battery_lost_kwh"][due] += self.batteries.stored_kwh[due]
             install(self.batteries, due, products, wear, year, self.state.year.interval_hours)
 
+    def members(self) -> list[Member]:
+        if (stores := self._stores) is None:
+            return []
+        batteries, is_ours = self.batteries, self._is_optimal & (self.batteries.bought_in_year > 0)
+        stores.in_kwh[:] = batteries.limit_kwh
+        stores.out_kwh[:] = batteries.limit_kwh * batteries.efficiency
+        stores.in_yield[:] = stores.out_yield[:] = batteries.efficiency
+        stores.wear_price[:] = batteries.wear_price
+        for i in np.flatnonzero(is_ours):
+            for_arrays(_show_to_planner)(batteries, i, stores)
+        return [Member("battery", stores, np.where(is_ours, OPTIMAL, -1), is_load=False)]
+
     def dispatch(self, profiles: Profiles) -> list[Step]:
         state, steps = self.state, []
         installed = self.batteries.bought_in_year > 0
@@ -92,7 +111,14 @@ class HomeBatteries(Device):
             # Made even for no rows, so that what it remembers is in every checkpoint.
             its_steps = controller.steps(Controlled(state, profiles, self.batteries, self.setpoints, rows))
             steps += its_steps if len(rows) else []
-        return steps + self._dispatch_to(self.setpoints) if installed.any() else []
+        if not installed.any():
+            return []
+        steps += self._dispatch_to(self.setpoints)
+        if self._wanted_kwh is not None:
+            steered = zeros(Setpoints, state.count)
+            steps.append(Step(_steer, self._wanted_kwh, self.setpoints, steered, self.flows, state.flows))
+            steps += self._dispatch_to(steered)
+        return steps
 
     def _dispatch_to(self, setpoints: Setpoints) -> list[Step]:
         state, rules = self.state, self.state.rules
@@ -106,13 +132,22 @@ class HomeBatteries(Device):
             )
         return steps
 
-    def steering(self, wanted_kwh: Floats) -> list[Step]:
-        """Steps that dispatch again, with so much into each battery, or out if negative. NaN leaves it as it was."""
-        steered = zeros(Setpoints, self.state.count)
-        return [
-            Step(_steer, wanted_kwh, self.setpoints, steered, self.flows, self.state.flows),
-            *self._dispatch_to(steered),
-        ]
+    @property
+    def taken_kwh(self) -> Floats:
+        """What each is about to take before any trade; negative if it will give."""
+        planned_kwh = 0.0 if self._stores is None else self._stores.taken_kwh
+        return self.flows.charge_kwh - self.flows.battery_to_home_kwh + planned_kwh
+
+    def allow_steering(self) -> None:
+        """Call this before the steps are made."""
+        self._wanted_kwh = np.full(self.state.count, np.nan)
+
+    def steer(self, rows: Integers | slice, wanted_kwh: Floats | float) -> None:
+        """Have the next dispatch put so much into each battery, or out if negative. NaN leaves it to its mode."""
+        assert self._wanted_kwh is not None
+        self._wanted_kwh[rows] = wanted_kwh
+        if self._stores is not None:  # whose plan then stands aside
+            self._stores.wanted_kwh[rows] = np.where(np.isnan(wanted_kwh), np.nan, 0.0)
 
     def commit(self) -> list[Step]:
         state = self.state
@@ -123,6 +158,10 @@ class HomeBatteries(Device):
                 _cycle, state.now, state.trades.battery_sold_kwh, self.batteries, self.flows, state.totals["wear_cost"]
             )
         ]
+        if self._stores is not None:
+            rows = np.flatnonzero(self._is_optimal)
+            steps.insert(0, Step(_follow_plan, rows, self._stores.taken_kwh, state.flows.net_kwh, self.flows))
+            steps.append(Step(_update_stores, rows, self.batteries, self._stores))
         if state.quotes:
             rates = state.rate("retail"), state.rate("feed_in")
             steps.append(Step(_count_cost, *rates, state.flows, state.trades, self.flows, self.batteries))
@@ -165,13 +204,36 @@ def _dispatch(
 @kernel
 def _steer(wanted_kwh: PerHome, by_mode: Setpoints, steered: Setpoints, own: BatteryFlows, flows: Flows) -> None:
     for i in range(len(wanted_kwh)):
-        flows.net_kwh[i] += own.battery_to_home_kwh[i] - own.charge_kwh[i] - flows.curtailed_by_limit_kwh[i]
+        flows.net_kwh[i] += own.battery_to_home_kwh[i] - own.charge_kwh[i]
         for field in range(len(steered)):
             steered[field][i] = by_mode[field][i]
         if not np.isnan(wanted_kwh[i]):
             aim(steered, i, flows.net_kwh[i] + wanted_kwh[i])
             steered.reserve_kwh[i] = 0.0
             steered.sells[i] = 1.0
+
+
+@kernel
+def _follow_plan(rows: Integers, taken_kwh: PerHome, net_kwh: PerHome, own: BatteryFlows) -> None:
+    """Optimal batteries have acted as stores, trades included."""
+    for row in rows:
+        i = unsigned(row)
+        charge_kwh = max(taken_kwh[i], 0.0)
+        own.charge_kwh[i] += charge_kwh
+        own.grid_charge_kwh[i] += min(charge_kwh, max(net_kwh[i], 0.0))
+        own.battery_to_home_kwh[i] += max(-taken_kwh[i], 0.0)
+
+
+@kernel
+def _update_stores(rows: Integers, batteries: Batteries, stores: Stores) -> None:
+    for row in rows:
+        _show_to_planner(batteries, unsigned(row), stores)
+
+
+@inlined
+def _show_to_planner(batteries: Batteries, i: int, stores: Stores) -> None:
+    stores.size_kwh[i] = batteries.capacity_kwh[i] * batteries.depth[i]
+    stores.level_kwh[i] = min(max(above_floor_kwh(batteries, i), 0.0), stores.size_kwh[i])
 
 
 @kernel

@@ -1,10 +1,12 @@
 """What the engine asks of a device."""
 
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
 
+from peerwatt.agents.engine.flexible.fleet import Member
 from peerwatt.agents.engine.order_book import OrderBuffer
 from peerwatt.agents.engine.state import Profiles, State
 from peerwatt.core.compiled import Floats
@@ -13,6 +15,7 @@ from peerwatt.environment.keys import Key
 from peerwatt.environment.scenario import Scenario
 
 BILLS, SETTLEMENTS, FLOWS = "bills", "settlements", "flows"
+STORAGE_TURN = 1
 
 
 class Column(NamedTuple):
@@ -30,6 +33,7 @@ class Population:
     scenario: Scenario
     homes: pd.DataFrame  # which homes' decisions change as the run goes on
     batteries: pd.DataFrame  # the catalogue
+    needs: Mapping[str, Any] = field(default_factory=dict)  # of each appliance that some home has
 
 
 class Device:
@@ -63,6 +67,10 @@ class Device:
 
     def start_year(self, year: int) -> None:
         """Install and replace what is due in `year`, from 1. It may be called twice. Steps are then made anew."""
+
+    def members(self) -> list[Member]:
+        """Its stores in this year, which the engine plans, runs and trades before any `dispatch` of storage."""
+        return []
 
     def dispatch(self, profiles: Profiles) -> list[Step]:
         return []

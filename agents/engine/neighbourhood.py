@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatt.agents.engine import blocks, meter, order_book, peer_trades
-from peerwatt.agents.engine.device import Device
+from peerwatt.agents.engine.device import STORAGE_TURN, Device
+from peerwatt.agents.engine.flexible.fleet import Fleet
 from peerwatt.agents.engine.order_book import OutcomeLog, clearing, empty_buffer, homes_orders
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import NOW, Now, Profiles, State, aligned_zeros, count_energy, count_money, zeros
@@ -38,6 +39,7 @@ class Stages(NamedTuple):
     """An interval, cut where Python may step in."""
 
     propose: Steps
+    dispatch: Callable[[], Steps]  # that part of `propose` alone, to act on what Python has asked for
     order: Steps
     clear: Steps
     settle: Steps
@@ -73,12 +75,13 @@ class Neighbourhood:
         self.truthful = truthful
         self.alternatives = alternatives
         self.past: PastMarket | None = None
+        self.fleet: Fleet | None = None
         self.has_book = False  # whether orders are written and cleared this year
         self.trading = aligned_zeros(state.count)  # 1 or 0, like the next
         self.automatic = aligned_zeros(state.count)  # trading, with its orders written by compiled code
         self.buffer = self.spare_buffer = empty_buffer(0)
         self._recording: tuple[int, Integers, Floats] | None = None
-        self._clear_demand()
+        self._highest_kwh = np.full(len(state.demand_kwh), -np.inf)
         self.forget_steps()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -97,7 +100,7 @@ class Neighbourhood:
     @property
     def values(self) -> dict[str, Floats]:
         """By name, each home's value in the latest interval."""
-        found = self.state.flows._asdict() | self.state.trades._asdict()
+        found = self.state.flows._asdict() | self.state.trades._asdict() | (self.fleet.values if self.fleet else {})
         return found | {name: values for device in self.devices for name, values in device.values.items()}
 
     def start_year(
@@ -120,23 +123,28 @@ class Neighbourhood:
         self.has_book = past is None and bool(members.any())
         self.trading[:] = members
         self.automatic[:] = members & ~np.asarray(in_python)
-        self._clear_demand()
+        self._highest_kwh = np.full(len(state.demand_kwh), -np.inf)
+        for device in self.devices:
+            device.start_year(year)
+        stores = [member for device in self.devices for member in device.members() if (member.controls >= 0).any()]
+        self.fleet = Fleet(state, stores) if stores else None
+        if self.fleet:
+            state.at_break_even = self.fleet.has_optimal & members
         flows = state.flows
         stale = [flows.curtailed_by_limit_kwh, flows.curtailed_kwh, flows.over_limit_kwh]  # if no step writes them now
-        if self.has_book:
+        if self.has_book or (past and self.fleet):
             self.make_room(0)
-        else:
+        if not self.has_book:
             state.now["any_trades"] = self.buffer.used["orders"] = 0
             stale += state.trades
         for values in stale:
             values.fill(0.0)
-        for device in self.devices:
-            device.start_year(year)
         self.forget_steps()
 
     def make_room(self, more_orders: int) -> None:
         """For so many orders beyond the three that each home may have. Those in the book stay."""
-        places = 3 * self.state.count + 2 * len(self.state.rules.tariffs.blocks.end_kwh) + 2 * len(self.devices) + 1
+        places = 3 * self.state.count + 4 * len(self.state.rules.tariffs.blocks.end_kwh) + 2 * len(self.devices) + 1
+        places += self.fleet.most_orders if self.fleet else 0
         if places + more_orders > len(self.buffer.source):
             larger = empty_buffer(places + 2 * more_orders)
             order_book.copy_orders(self.buffer, larger, int(self.buffer.used["orders"]))
@@ -162,7 +170,12 @@ class Neighbourhood:
         if not (self.has_book and self.state.rules.mechanism.pools):
             return self.buffer
         order_book.copy_orders(self.buffer, self.spare_buffer, int(self.buffer.used["before_homes"]))
+        net_kwh = self.state.flows.net_kwh
+        settled_kwh = net_kwh.copy()
+        if self.fleet and self.fleet.firm_net_kwh is not None:
+            net_kwh[:] = self.fleet.firm_net_kwh
         self.stages.unpool().run()
+        net_kwh[:] = settled_kwh
         return self.spare_buffer
 
     @functools.cached_property
@@ -171,14 +184,18 @@ class Neighbourhood:
         state = self.state
         for name in _QUOTED_RATES if state.quotes else ():
             state.rate(name)
-        dispatch = [*self._dispatch()]
+        assert self.profiles is not None, "the run has finished"
+        plan = [*self.fleet.plan(self.profiles)] if self.fleet else []
+        dispatch = [*self._dispatch(self.profiles)]
+        opening = [*self._open(self.buffer)] if self.has_book else []
         order = [*self._order()]
         clear = [*self._clear()]
         settle = [*self._settle_with_peers(), *self._settle_with_retailer(), *self._close()]
-        propose = [*self._begin(), *state.look_up_rates(), *dispatch]
+        propose = [*self._begin(), *state.look_up_rates(), *plan, *dispatch, *opening]
         whole = propose + order + clear + settle
         unpool = functools.cache(lambda: Steps(self._unpool()))
-        return Stages(Steps(propose), Steps(order), Steps(clear), Steps(settle), Steps(whole), unpool)
+        again = functools.cache(lambda: Steps(dispatch))
+        return Stages(Steps(propose), again, Steps(order), Steps(clear), Steps(settle), Steps(whole), unpool)
 
     def _begin(self) -> Iterator[Step]:
         state, tariffs = self.state, self.state.rules.tariffs
@@ -189,20 +206,17 @@ class Neighbourhood:
                 blocks.find_blocks, state.now, state.year.per_day, tariffs.blocks, state.plan, bought_kwh, state.column
             )
 
-    def _dispatch(self) -> Iterator[Step]:
+    def _dispatch(self, profiles: Profiles) -> Iterator[Step]:
         """Each home works out what it needs or can spare."""
         state = self.state
-        assert self.profiles is not None, "the run has finished"
-        yield Step(meter.read_load_and_pv, state.now, self.profiles, state.pv_share, state.flows)
-        for device in self.devices:
-            yield from device.dispatch(self.profiles)
-        yield from self.curtail_to_limit()
-        if self.has_book:
-            yield from self._open(self.buffer)
-
-    def curtail_to_limit(self) -> Iterator[Step]:
-        if "export_limit_kwh" in self.state.rules.in_use:
-            yield Step(meter.curtail_to_limit, self.state.rate("export_limit_kwh"), self.state.flows)
+        yield Step(meter.read_load_and_pv, state.now, profiles, state.pv_share, state.flows)
+        for device in (device for device in self.devices if device.turn < STORAGE_TURN):
+            yield from device.dispatch(profiles)
+        yield from self.fleet.dispatch() if self.fleet else ()
+        for device in (device for device in self.devices if device.turn >= STORAGE_TURN):
+            yield from device.dispatch(profiles)
+        if "export_limit_kwh" in state.rules.in_use:
+            yield Step(meter.curtail_to_limit, state.rate("export_limit_kwh"), state.flows)
 
     def _open(self, buffer: order_book.OrderBuffer) -> Iterator[Step]:
         yield Step(order_book.open_book, buffer)
@@ -211,6 +225,7 @@ class Neighbourhood:
 
     def _order(self) -> Iterator[Step]:
         if self.has_book:
+            yield from self.fleet.orders(self.buffer, self.trading) if self.fleet else ()
             yield from homes_orders(self.state, self.buffer, self.automatic, pooled=self.state.rules.mechanism.pools)
 
     def _clear(self) -> Iterator[Step]:
@@ -219,6 +234,7 @@ class Neighbourhood:
             prices = state.rate("bid"), state.rate("pv_ask")
             homes = self.trading, state.flows, state.trades
             yield Step(peer_trades.take_prices, state.now, self.past.terms, *prices, *homes, state.log["price"])
+            yield from self.fleet.take_prices(self.past.terms, self.buffer, self.trading) if self.fleet else ()
         elif self.has_book:
             yield from self._clearing(self.buffer, state.now, state.logs(OutcomeLog))
 
@@ -235,11 +251,12 @@ class Neighbourhood:
         state, fees = self.state, self.state.rules.fees
         now, traded = state.now, state.flag("any_trades")
         if self.has_book:
-            per_kwh = zeros(Fills, 2 * len(state.rules.tariffs.blocks.end_kwh))
-            homes = state.column, self.automatic, state.flows.net_kwh, state.trades
+            per_kwh = zeros(Fills, 4 * len(state.rules.tariffs.blocks.end_kwh))
+            homes = state.pool, self.automatic, state.flows.net_kwh, state.trades
             yield Step(order_book.hand_back_fills, now, self.buffer, per_kwh, *homes)
             yield Step(peer_trades.pay_trader, now, fees, self.buffer, state.log["trader_revenue"], when=traded)
             yield from self._measure_gain()
+            yield from self.fleet.carry_out_fills(self.buffer) if self.fleet else ()
         if self.has_book or self.past:
             local = state.rate("local_buying"), state.rate("local_selling")
             month = peer_trades.PeerTotals(*(state.totals[name] for name in peer_trades.PeerTotals._fields))
@@ -262,6 +279,7 @@ class Neighbourhood:
             peer_trades.gain_at_reservation_prices, now, *prices, state.trades, self.buffer, captured, when=traded
         )
         yield from self._open(spare)
+        yield from self.fleet.orders(spare, self.trading, for_real=False) if self.fleet else ()
         yield from homes_orders(state, spare, self.trading, pooled=True)
         yield Step(peer_trades.clear_for_best_gain, spare)
         yield Step(peer_trades.gain_in_book, now, spare, best)
@@ -273,8 +291,10 @@ class Neighbourhood:
             limits = state.rate("curtails"), state.rate("import_limit_kwh")
             yield Step(meter.curtail_by_price, *limits, state.trades, state.flows)
         yield Step(meter.read_meters, state.now, curtailing, state.trades, state.flows)
+        yield from self.fleet.commit() if self.fleet else ()
         for device in self.devices:
             yield from device.commit()
+        yield from self.fleet.label_exports() if self.fleet else ()
         idle = () if curtailing else ("curtailed_kwh", "over_limit_kwh")
         yield from self._count(idle)
         if rules.has_blocks:
@@ -307,9 +327,9 @@ class Neighbourhood:
         whole = self.past.settlements if self.past else None if self.alternatives else state.log
         if state.rules.scenario["tariffs.coincident_demand"] and whole is not None:
             together = whole["retail_import_kwh"], whole["feed_in_kwh"], self._highest_kwh
-            yield Step(meter.track_coincident_demand, now, in_window, *together, metered_kwh, self._demand_kwh)
-        elif len(self._demand_kwh):
-            yield Step(meter.track_demand, now, in_window, metered_kwh, self._demand_kwh)
+            yield Step(meter.track_coincident_demand, now, in_window, *together, metered_kwh, state.demand_kwh)
+        elif len(state.demand_kwh):
+            yield Step(meter.track_demand, now, in_window, metered_kwh, state.demand_kwh)
         if "recent prices" in state.remembered:
             yield Step(meter.recall_price, now, state.log["price"], state.recent_prices())
         if self._recording:
@@ -320,7 +340,7 @@ class Neighbourhood:
     @property
     def demand_kw(self) -> Floats:
         """Demand windows by homes, in the month so far."""
-        return self._demand_kwh / self.state.year.interval_hours
+        return self.state.demand_kwh / self.state.year.interval_hours
 
     def month_so_far(self) -> dict[str, Floats]:
         """A copy of each home's totals."""
@@ -333,14 +353,9 @@ class Neighbourhood:
         return totals
 
     def start_month(self) -> None:
-        for values in (*self.state.totals.values(), self._demand_kwh):
+        for values in (*self.state.totals.values(), self.state.demand_kwh):
             values.fill(0.0)
         self._highest_kwh.fill(-np.inf)
-
-    def _clear_demand(self) -> None:
-        windows = self.state.rules.tariffs.in_demand_window.shape[1]
-        self._demand_kwh = np.zeros((windows, self.state.count))
-        self._highest_kwh = np.full(windows, -np.inf)
 
 
 def _checked(profiles: Profiles, state: State) -> Profiles:

@@ -19,13 +19,21 @@ from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, Outcome, o
 NEED, SURPLUS, STORAGE = map(constant, range(3))  # what an order's energy is for, or comes from
 NO_HOME = constant(-1)  # the owner of a shared device's order
 _POOL = constant(-2)
-_USED = np.dtype([("orders", np.int64), ("before_homes", np.int64), ("first_pool", np.int64)])
+_USED = np.dtype(
+    [
+        ("orders", np.int64),  # so far
+        ("first_lapsing", np.int64),  # the places of optimal devices' own orders, which lapse if unfilled
+        ("end_lapsing", np.int64),
+        ("before_homes", np.int64),  # the number of those, of shared devices' and of those from Python
+        ("first_pool", np.int64),  # or -1
+    ]
+)
 
 
 class OrderBuffer(NamedTuple):
     """Room for an interval's orders."""
 
-    used: Any  # a record: the orders so far, those of shared devices and from Python, and the first pool's place or -1
+    used: Any  # a record of _USED
     book: Book
     source: Integers
     fills: Fills
@@ -54,28 +62,30 @@ def empty_buffer(places: int) -> OrderBuffer:
 def copy_orders(buffer: OrderBuffer, to: OrderBuffer, count: int) -> None:
     for copy, original in zip((*to.book, to.source), (*buffer.book, buffer.source), strict=True):
         copy[:count] = original[:count]
+    to.used[...] = buffer.used
     to.used["orders"] = count
 
 
 def homes_orders(state: State, buffer: OrderBuffer, included: Floats, *, pooled: bool) -> list[Step]:
     """The steps that write all that `included` homes (1 or 0) need or can spare, at their reservation prices."""
-    now, flows, rates = state.now, state.flows, state.rules.rates
+    now, flows = state.now, state.flows
     feed_in = state.rate("feed_in")
     steps = [Step(_begin_homes, buffer)]
     if pooled:
-        tables = _Prices(*(rates[name] for name in _Prices._fields))
-        steps.append(Step(_write_offers, now, rates["bid"].max(axis=1), feed_in, included, flows, buffer))
-        steps.append(Step(_write_pools, now, tables, state.column, included, flows.net_kwh, buffer))
+        tables = _Prices(*map(state.by_pool, _Prices._fields))
+        steps.append(Step(_write_offers, now, tables.bid.max(axis=1), feed_in, included, flows, buffer))
+        steps.append(Step(_write_pools, now, tables, state.pool, included, flows.net_kwh, buffer))
     else:
         by_home = _Prices(*map(state.rate, _Prices._fields))
         steps.append(Step(_write_each, by_home, included, flows.net_kwh, buffer))
-        steps.append(Step(_write_offers, now, np.full(len(rates["bid"]), np.inf), feed_in, included, flows, buffer))
+        no_bound = np.full(len(state.rules.rates["bid"]), np.inf)
+        steps.append(Step(_write_offers, now, no_bound, feed_in, included, flows, buffer))
     return steps
 
 
 @kernel
 def open_book(buffer: OrderBuffer) -> None:
-    buffer.used.orders = 0
+    buffer.used.orders = buffer.used.first_lapsing = buffer.used.end_lapsing = 0
 
 
 @kernel

@@ -7,9 +7,10 @@ import numpy as np
 from peerwatt.agents.engine.order_book import NO_HOME, OrderBuffer, in_use
 from peerwatt.agents.engine.state import Flows, Now, Trades
 from peerwatt.core.compiled import Floats, PerHome, add, kernel
-from peerwatt.market.clearing_rule import TakerTerms
+from peerwatt.market.clearing_rule import TakerTerms, bid_share, storage_share
 from peerwatt.market.fees import Fees, buyer_fee, seller_fee, trader_revenue
 from peerwatt.market.mechanisms.double_auction import double_auction
+from peerwatt.market.orders import BUY
 
 
 class PeerTotals(NamedTuple):
@@ -97,6 +98,9 @@ def gain_at_reservation_prices(
     for place in range(buffer.used.before_homes):
         if buffer.book.owner[place] == NO_HOME:
             gain += buffer.book.side[place] * buffer.book.price[place] * buffer.fills.kwh[place]
+    for place in range(buffer.used.first_lapsing, buffer.used.end_lapsing):  # counted above at their homes' prices
+        i, side = buffer.book.owner[place], buffer.book.side[place]
+        gain += side * (buffer.book.price[place] - (bid[i] if side == BUY else pv_ask[i])) * buffer.fills.kwh[place]
     log[now.done] = gain
 
 
@@ -125,16 +129,14 @@ def take_prices(
     now.any_trades = traded
     price = past.price[t]
     price_log[now.done] = price if traded else np.nan
-    all_bids_share = np.isnan(past.shared_bid[t])
     for i in range(len(bid)):
-        bid_share = past.bid_share[t] if all_bids_share | (bid[i] == past.shared_bid[t]) else 1.0
         ask_share = past.ask_share[t] if pv_ask[i] >= past.shared_ask[t] else 1.0
         bid_kwh = max(flows.net_kwh[i], 0.0) * trading[i]
         ask_kwh = max(-flows.net_kwh[i], 0.0) * trading[i]
         offer_kwh = flows.offer_kwh[i] * trading[i]
-        bought_kwh = bid_kwh * bid_share if bid[i] >= past.lowest_bid[t] else 0.0
+        bought_kwh = bid_kwh * bid_share(past, t, bid[i])
         pv_sold_kwh = ask_kwh * ask_share if pv_ask[i] <= past.highest_ask[t] else 0.0
-        stored_kwh = offer_kwh * past.storage_share[t] if flows.offer_price[i] <= past.highest_storage_ask[t] else 0.0
+        stored_kwh = offer_kwh * storage_share(past, t, flows.offer_price[i])
         trades.p2p_bought_kwh[i] = bought_kwh
         trades.pv_sold_kwh[i] = pv_sold_kwh
         trades.battery_sold_kwh[i] = stored_kwh

@@ -39,9 +39,11 @@ class MarketRules:
             "export_limit_kwh": tariffs.limit_kw["export_limit"] * interval_hours,
             "import_limit_kwh": tariffs.limit_kw["import_limit"] * interval_hours,
             "bid": np.empty_like(local),
+            "break_even": np.empty_like(local),  # the bid of a home with an optimal device
             "pv_ask": np.empty_like(local),
         }
         _bid_prices(rates["bid"], rates["retail"], rates["local_buying"], listed["tuos"], self.fees)
+        _bid_prices(rates["break_even"], rates["retail"], rates["local_buying"], np.zeros_like(local), self.fees)
         _ask_prices(rates["pv_ask"], rates["feed_in"], rates["local_selling"], self.fees, self.sell_margin)
         for charge in CHARGES.values():
             if charge.rate:

@@ -23,6 +23,8 @@ NOW = np.dtype(
         ("period", np.int64),  # of the tariff
         ("new_steps", np.int64),  # whether the steps have yet to look their rates up
         ("new_prices", np.int64),  # whether the period, or any home's block, has changed since the last interval
+        ("new_day", np.int64),  # like the next, kept only where homes have stores
+        ("new_month", np.int64),
         ("any_trades", np.int64),  # whether `Trades` holds anything but zeros
         ("any_feed_in", np.int64),
         ("lowest_offer", np.float64),  # of the prices at which homes offer stored energy
@@ -114,6 +116,7 @@ class State:
         self.trades = zeros(Trades, count)
         self.plan = plan
         self.column = plan.copy()  # in the tables of rates: its plan's, or that of a later block
+        self._pool = plan.copy()
         self.pv_share = aligned_zeros(count)  # of the output when new
         self.members: Flags = np.zeros(count, dtype=bool)  # in the market this year
         self.enact(rules)
@@ -122,14 +125,31 @@ class State:
         self.rules = rules
         self.rates: dict[str, Floats] = {}
         self.column[:] = self.plan
+        self.demand_kwh = np.zeros((rules.tariffs.in_demand_window.shape[1], self.count))  # the month's peaks so far
+        self.at_break_even: Flags = np.zeros(self.count, dtype=bool)  # who bids that, and not the study's price
 
     def rate(self, name: str) -> Floats:
         """Each home's present value of one of the rules' rates. Only those asked for here are kept up to date."""
         if name not in self.rates:
             self.rates[name] = aligned_zeros(self.count)
-            if name not in self.rules.varying:
+            if not self._varies(name):
                 self.rates[name][:] = self.rules.rates[name][0, self.plan]
         return self.rates[name]
+
+    def _varies(self, name: str) -> bool:
+        return name in self.rules.varying or (name == "bid" and bool(self.at_break_even.any()))
+
+    def by_pool(self, name: str) -> Floats:
+        """A rate as periods by pools. Those are the tariff's columns, and again for any homes that bid break-even."""
+        rates = self.rules.rates
+        if not self.at_break_even.any():
+            return rates[name]
+        return np.hstack([rates[name], rates["break_even" if name == "bid" else name]])
+
+    @property
+    def pool(self) -> Places:
+        """Each home's present one."""
+        return self._pool if self.at_break_even.any() else self.column
 
     def remember(self, name: str, size: int, start: float = 0.0) -> Floats:
         """An array that one month hands on to the next, and so is part of every checkpoint."""
@@ -152,11 +172,21 @@ class State:
 
     def look_up_rates(self) -> list[Step]:
         """Call this after all other steps have asked for their rates."""
-        return [
-            Step(_look_up, self.now, self.rules.rates[name], self.column, by_home, when=self.flag("new_prices"))
-            for name, by_home in self.rates.items()
-            if name in self.rules.varying
-        ]
+        steps, new_prices = [], self.flag("new_prices")
+        if self.at_break_even.any():
+            offset = (self.at_break_even * self.rules.rates["bid"].shape[1]).astype(np.uint32)
+            steps.append(Step(_find_pools, self.column, offset, self._pool, when=new_prices))
+        for name, by_home in self.rates.items():
+            table, place = (self.by_pool(name), self.pool) if name == "bid" else (self.rules.rates[name], self.column)
+            if self._varies(name):
+                steps.append(Step(_look_up, self.now, table, place, by_home, when=new_prices))
+        return steps
+
+
+@kernel
+def _find_pools(column: PlacePerHome, offset: PlacePerHome, pool: PlacePerHome) -> None:
+    for i in range(len(pool)):
+        pool[i] = column[i] + offset[i]
 
 
 @kernel
@@ -176,9 +206,13 @@ def total_of(values: Floats) -> float:
 
 @kernel
 def count_energy(now: Now, kwh: PerHome, month_kwh: PerHome, log: Floats) -> None:
-    """For a flow that is never negative. Many are zero for most of the day."""
-    log[now.done] = total_kwh = total_of(kwh)
-    for i in range(len(kwh) if total_kwh else 0):
+    """Many flows are zero for most of the day."""
+    total_kwh = size_kwh = 0.0
+    for i in range(len(kwh)):
+        total_kwh = add(total_kwh, kwh[i])
+        size_kwh = add(size_kwh, abs(kwh[i]))
+    log[now.done] = total_kwh
+    for i in range(len(kwh) if size_kwh else 0):
         month_kwh[i] += kwh[i]
 
 

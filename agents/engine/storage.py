@@ -6,7 +6,7 @@ Energy is in kWh at the terminals, but for what is stored. A home with no batter
 from typing import Any, NamedTuple
 
 from peerwatt.agents.engine.state import State, zeros
-from peerwatt.core.compiled import Integers, PerHome, inlined
+from peerwatt.core.compiled import Floats, Integers, PerHome, compiled, inlined
 
 SPENT_KWH = 1e-9
 
@@ -66,6 +66,13 @@ def usable_kwh(batteries: Batteries, i: int, reserve_kwh: float) -> float:
     """The most that can come out during one interval, leaving `reserve_kwh` in the cells."""
     from_cells_kwh = min(above_floor_kwh(batteries, i) - reserve_kwh, batteries.limit_kwh[i])
     return max(from_cells_kwh, 0.0) * batteries.efficiency[i]
+
+
+@compiled
+def battery_reach(batteries: Batteries, least_kwh: Floats, most_kwh: Floats) -> None:
+    """The least and the most that each can take in one interval."""
+    for i in range(len(most_kwh)):
+        least_kwh[i], most_kwh[i] = -usable_kwh(batteries, i, 0.0), room_kwh(batteries, i)
 
 
 @inlined

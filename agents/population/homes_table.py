@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.controllers import CONTROLLERS
+from peerwatt.agents.devices import appliances
+from peerwatt.agents.engine.flexible.stores import CONTROLS
+from peerwatt.agents.population.appliances import is_wanted
 from peerwatt.agents.population.homes import COLUMNS, Options, own_class_homes
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES, check_count
@@ -46,7 +49,12 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
         homes["bidder"] = table.choices("bidder", BIDDERS, needed=False)
         if scenario["population.bidder"] is None:
             table.check("bidder", homes.bidder != "own", "name your class in population.bidder")
-    if others := [column for column in table.columns if column not in (*COLUMNS, "bidder")]:
+    for name in appliances():
+        _require_year_column(table, f"{name}_control", f"{name}_year")
+        if f"{name}_year" in table:
+            homes[f"{name}_year"] = _years(table, f"{name}_year")
+            homes[f"{name}_control"] = table.choices(f"{name}_control", CONTROLS, needed=False)
+    if others := [column for column in table.columns if column not in (*homes, "bidder")]:
         for column in others:
             is_text = table.line_word == "line"
             homes[table.headings[column]] = table.text(column) if is_text else table.columns[column].to_pandas()
@@ -68,7 +76,9 @@ def _notes_on_unused_cells(scenario: Scenario, table: Table, homes: pd.DataFrame
     )
     has_no_market = all(settings["market.mechanism"] == "none" for settings in by_year(scenario))
     has_seller = (homes[["pv_year", "battery_year"]] <= years).any(axis=None) or options.net_meters
-    roof, battery = ["pv_kw", "tilt", "azimuth", "site"], ["battery", "battery_mode"]
+    roof, battery = ["pv_kw", "tilt", "azimuth"], ["battery", "battery_mode"]
+    if not any(is_wanted(scenario, homes, name) for name, kind in appliances().items() if kind.uses_weather):
+        roof.append("site")
     unused = [
         (roof, is_measured, "their PV is measured"),
         (roof, ~is_measured & ~(homes.pv_year <= years), "they have no pv_year within the run"),
@@ -80,6 +90,10 @@ def _notes_on_unused_cells(scenario: Scenario, table: Table, homes: pd.DataFrame
         (["bidder"], not (has_seller or scenario["community.capacity_kwh"]), "no home has anything to sell"),
         (["bidder"], own_class_homes(scenario, homes), "they are of the class in population.prosumer"),
     ]
+    for name in (name for name in appliances() if f"{name}_year" in homes):
+        unused.append(
+            ([f"{name}_control"], ~(homes[f"{name}_year"] <= years), f"they have no {name}_year within the run")
+        )
     for columns, rows, why in unused:
         filled = pd.DataFrame({column: table.text(column)[: len(homes)] for column in columns}) != ""
         filled = filled[np.broadcast_to(rows, len(homes))]

@@ -1,5 +1,6 @@
 """Turning a scenario into everything that a run needs. All that can be refused is read before anything slow is made."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -7,7 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.devices import appliances
+from peerwatt.agents.engine.appliance import Surroundings
 from peerwatt.agents.engine.state import Profiles
+from peerwatt.agents.population.appliances import check_windows, equip
 from peerwatt.agents.population.homes import Options, deal_out, draw_homes, own_class_homes, resampled
 from peerwatt.agents.population.homes_table import read_homes
 from peerwatt.agents.population.measured_pv import measured_columns, metered_pv, notes_on_measured_pv, read_measured_pv
@@ -55,6 +59,7 @@ class Inputs:
     net_metered: Flags  # whose load and PV are a meter's import and export
     provenance: Provenance
     file_hashes: dict[str, str]
+    needs: dict[str, Any] = field(default_factory=dict)  # of each appliance that some home has
 
 
 @dataclass
@@ -120,6 +125,7 @@ def read_inputs(
     )
     homes = _homes(scenario, options, provenance)
     check_fits(scenario, homes, series.year)
+    provenance.notes.extend(check_windows(scenario, homes, yearly))
     uses_own_class = own_class_homes(scenario, homes)
     pv_columns = measured_columns(scenario, homes, options)
     provenance.notes.extend(notes_on_measured_pv(scenario, homes, pv_columns, series.measured_pv, series.meters))
@@ -145,6 +151,7 @@ def read_inputs(
     # Drawn homes all get a profile, so that runs which differ only in uptake share them.
     may_get_pv = homes.pv_year.notna() | (scenario["population.table"] is None)
     roofs = homes[["site", "pv_kw", "tilt", "azimuth"]].where(pv_columns.isna() & may_get_pv)
+    _find_needs(inputs, series, files.reuse)
     _note_origins(inputs, series, roofs)
     if for_run:
         provenance.notes.extend(notes_on_unused(inputs, pv_columns.notna(), series.places))
@@ -183,7 +190,20 @@ def _homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.D
         provenance.notes.append(Note(f"pv_year was set to 1 for {listed(overruled, 3)}, whose meters show exports"))
     homes["pv_year"] = homes.pv_year.mask(is_net, 1.0)
     deal_out(scenario, homes, options, provenance)
+    equip(scenario, homes, provenance)
     return homes
+
+
+def _find_needs(inputs: Inputs, series: _Series, reuse: Reuse) -> None:
+    scenario, homes = inputs.scenario, inputs.homes
+    for name, kind in appliances().items():
+        if f"{name}_year" in homes and len(owners := homes[homes[f"{name}_year"] <= scenario["years"]]):
+            weather = functools.partial(_weather, inputs, series, reuse)
+            inputs.needs[name] = kind.needs(Surroundings(scenario, owners, inputs.year, weather, inputs.provenance))
+
+
+def _weather(inputs: Inputs, series: _Series, reuse: Reuse) -> dict[str, Weather]:
+    return series.weather or reuse.call(generate_weather, inputs.year, inputs.scenario["seed"], None, series.places)
 
 
 def _note_origins(inputs: Inputs, series: _Series, roofs: pd.DataFrame) -> None:
@@ -203,11 +223,13 @@ def _note_origins(inputs: Inputs, series: _Series, roofs: pd.DataFrame) -> None:
         which = "loads other than net meters'" if inputs.net_metered.any() else "loads"
         scale = load_scale(inputs.homes, series.meters, mean_kwh)
         notes.append(Note(f"{which} were multiplied by {scale:.4g}, for a mean of {mean_kwh:,.0f} kWh a year"))
-    if not series.weather and roofs.site.notna().any():
+    has_heat_pumps = any(appliances()[name].uses_weather for name in inputs.needs)
+    if not series.weather and (roofs.site.notna().any() or has_heat_pumps):
         generated.append("weather")
         if is_elsewhere:
+            what = "PV and heating" if has_heat_pumps else "PV"
             problem = (
-                "generated weather has this place's sun, but Sydney's cloud and temperatures, so PV may be far off"
+                f"generated weather has this place's sun, but Sydney's cloud and temperatures, so {what} may be far off"
             )
             notes.append(Note(problem, hint="give local weather in weather.files", key="weather.files"))
 
@@ -223,9 +245,7 @@ def _profiles(inputs: Inputs, series: _Series, roofs: pd.DataFrame, pv_columns: 
         mean_kwh = mean_kwh or figures("study")["mean_load_kwh"]
         load_kwh, load_column = reuse.call(load_profiles, metering, year, (seed, north), mean_kwh)
 
-    weather = series.weather
-    if not weather and roofs.site.notna().any():
-        weather = reuse.call(generate_weather, year, seed, None, series.places)
+    weather = _weather(inputs, series, reuse) if roofs.site.notna().any() else series.weather
     # Exports are shifted with the imports that they belong to; all other PV is under the same sun.
     shift_weeks = homes.shift_weeks.where(inputs.net_metered, 0)
     pv_kwh, pv_row = reuse.call(pv_profiles, roofs, weather, pv_columns, series.measured_pv, series.meters, shift_weeks)

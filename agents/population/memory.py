@@ -20,6 +20,8 @@ _LIT_SHARE = 0.55
 _HOME_BYTES = 4000
 _BILL_BYTES = 250
 _DETAIL_BYTES = 270
+_PLAN_BYTES = 1000  # for a store and an interval of the day, with the market and without; and for a home's forecasts
+_OUTLOOK_BYTES = 700
 _INTERVAL_BYTES = 750  # in both logs, and in the table of settlements
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -35,7 +37,9 @@ def held_gib(scenario: Scenario, homes: pd.DataFrame, year: DataYear) -> float:
     profiles = len(year) * (loads + _LIT_SHARE * count) * np.dtype(precision(count, year)).itemsize
     results = scenario["years"] * (12 * count * _BILL_BYTES + len(year) * _INTERVAL_BYTES)
     detail = len(scenario["output.detail_years"] or ()) * len(year) * count * _DETAIL_BYTES
-    return (count * _HOME_BYTES + profiles + results + detail) / GIB
+    stores = (homes.battery_mode == "optimal").sum() + homes.filter(like="_control").notna().to_numpy().sum()
+    plans = year.per_day * (stores * _PLAN_BYTES + bool(stores) * count * _OUTLOOK_BYTES)
+    return (count * _HOME_BYTES + plans + profiles + results + detail) / GIB
 
 
 def machine_gib() -> float:

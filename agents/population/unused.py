@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.controllers import CONTROLLERS
+from peerwatt.agents.devices import appliances
 from peerwatt.agents.equipment import equipment, members, owners
 from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import Note, listed
@@ -71,8 +72,13 @@ class _Equipment:
 def notes_on_unused(inputs: _Inputs, has_measured_pv: pd.Series, places: Mapping[str, Place]) -> Iterator[Note]:
     """Notes on the keys, and the rows of files, that can have no effect on the run."""
     owned = _Equipment.by(inputs, inputs.scenario["years"])
-    modelled = owned.pv & ~has_measured_pv.to_numpy()
-    yield from _notes_on_keys(inputs, [*_idle_population(inputs, owned), *_idle_files(inputs, modelled, places)])
+    modelled = owned.pv & ~has_measured_pv.to_numpy()  # who feels the weather
+    for name, kind in appliances().items():
+        modelled |= owners(inputs.homes, name, inputs.scenario["years"]) & kind.uses_weather
+    yield from _notes_on_keys(
+        inputs,
+        [*_idle_population(inputs, owned), *_idle_devices(inputs, owned), *_idle_files(inputs, modelled, places)],
+    )
     yield from _notes_on_rows(inputs, owned, modelled, places)
     yield from _notes_on_levers(inputs)
 
@@ -148,6 +154,32 @@ def _idle_population(inputs: _Inputs, owned: _Equipment) -> _Idle:
         yield ("community.wear_in_prices",), "community.bid_price fixes its bid"
 
 
+def _idle_devices(inputs: _Inputs, owned: _Equipment) -> _Idle:
+    scenario, homes, years = inputs.scenario, inputs.homes, inputs.scenario["years"]
+    in_use = set(homes.battery_mode[owned.battery])
+    for name in appliances():
+        uptake = tuple(f"{name}.{key}" for key in ("share", "final_share", "final_year"))
+        if f"{name}_year" in homes and f"{name} uptake" not in inputs.provenance.generated:
+            yield uptake, f"the table of homes has {name}_year"
+        if not (has_it := owners(homes, name, years)).any():
+            yield (f"{name}.*",), f"no home reaches its {name}_year during the run; see {name}.share"
+            continue
+        if years == 1:
+            yield uptake[1:], "the run ends before uptake moves"
+        if scenario[f"{name}.final_share"] in (None, scenario[f"{name}.share"]):
+            yield (f"{name}.final_year",), f"{name}.final_share is no more than {name}.share"
+        if f"{name} controls" not in inputs.provenance.generated:
+            yield (f"{name}.controls",), "no home's control is left to be dealt out"
+        in_use |= (controls := set(homes[f"{name}_control"][has_it]))
+        if "timer" not in controls:
+            yield (f"{name}.window",), f"no home's {name}_control is timer"
+        yield from appliances()[name].idle_keys(scenario, controls)
+    if "optimal" not in in_use:
+        yield ("control.foresight",), "no device is optimal"
+    if in_use.isdisjoint({"optimal", "timer"}):
+        yield ("control.spread",), "no device is optimal or on a timer"
+
+
 def _idle_files(inputs: _Inputs, modelled: Flags, places: Mapping[str, Place]) -> _Idle:
     scenario = inputs.scenario
     if not scenario["population.loads"]:
@@ -176,7 +208,7 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
         yield (*_OF_TRADE, *_OF_MEMBERSHIP), "there is no market"
         if not has_community:
             yield ("finance.price_growth", "finance.inflation", "finance.discount_rate"), "there is no market"
-    elif not (owned.pv | owned.battery).any() and not has_community:
+    elif not (owned.pv | owned.battery).any() and not has_community and not settings["ev.discharge"]:
         yield (*_OF_TRADE, "market.mechanism"), "no home has PV or a battery to sell from"
     elif not members(inputs.homes, settings, year).any() and not owned.are_unsettled:
         yield (*_OF_TRADE, "trader.member*", "trader.leave_below"), "no home is a member of the market"
@@ -210,7 +242,7 @@ def _idle_in_tariffs(inputs: _Inputs, year: int) -> _Idle:
     def is_zero(rates: np.ndarray) -> bool:
         return not rates[..., in_use].any()
 
-    if not (owned.pv | owned.battery).any():
+    if not (owned.pv | owned.battery).any() and not policy.scenario["ev.discharge"]:
         yield _OF_EXPORT, "no home has PV or a battery to export from"
     if is_zero(tariffs.per_kwh["feed_in"]):
         yield ("tariffs.feed_in_factor",), "no home's plan pays for feed-in"

@@ -15,11 +15,13 @@ _YEARS = np.arange(1, LAST_YEAR + 1)
 
 def uptake_years(scenario: Scenario, queue: Integers, notes: list[str]) -> dict[str, Floats]:
     """By system, the year in which each place in the queue is reached, or NaN."""
-    years = {}
-    for system, shares in _shares(scenario, notes).items():
-        year = np.searchsorted([count_of(share, len(queue)) for share in shares], queue, side="right") + 1
-        years[system] = np.where(year <= LAST_YEAR, year, np.nan)
-    return years
+    return {system: years_reached(shares, queue) for system, shares in _shares(scenario, notes).items()}
+
+
+def years_reached(shares: Floats, queue: Integers) -> Floats:
+    """The same from the share of homes in each year."""
+    year = np.searchsorted([count_of(share, len(queue)) for share in shares], queue, side="right") + 1
+    return np.where(year <= LAST_YEAR, year, np.nan)
 
 
 def _shares(scenario: Scenario, notes: list[str]) -> dict[str, Floats]:

@@ -30,7 +30,8 @@ def declare(command: Declare) -> None:
 
     study = command("study", "run cases A to H, and print them beside the published figures", _study)
     add_scenario(study)
-    add_out(study, "DIR", "store the runs in DIR/A to DIR/H")
+    add_out(study, "DIR", "store the runs in DIR/A to DIR/H, or with --cars the figure and its tables")
+    study.add_argument("--cars", action="store_true", help="instead, show the peak as cars arrive, under three tariffs")
 
     report = command("report", "write the figures of stored runs into one HTML page", _report)
     report.add_argument("runs", metavar="RUN", nargs="+", help="the first is the baseline of the others")
@@ -99,8 +100,25 @@ def _compare(options: Namespace) -> Answer:
     return data, text.comparison(found, by)
 
 
+def _car_study(scenario: Scenario, options: Namespace) -> Answer:
+    from peerwatt.experiments import car_study
+    from peerwatt.results import export
+
+    export.check_free(options.out, car_study.FILES, overwrite=options.overwrite)
+    with working("run") as bar:
+        bar.reset(car_study.RUNS)
+        found = car_study.car_study(scenario, bar.update)
+    if options.out:
+        tables, figures = {"peaks": found.peaks, "mean_days": found.mean_days}, {"cars": car_study.figure(found)}
+        written = export.write_folder(options.out, {}, tables, figures, overwrite=options.overwrite)
+        print(f"Wrote {', '.join(written)} into {options.out}")
+    return {"peaks": records(found.peaks), "notes": found.notes}, car_study.words(found)
+
+
 def _study(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
+    if options.cars:
+        return _car_study(scenario, options)
     from peerwatt import text
     from peerwatt.results import store
 

@@ -81,10 +81,10 @@ def _lay_out(
     peak = np.where(named("peak").any(axis=0), named("peak"), ~named(*_OFFPEAK))
     is_flat = np.ptp(per_kwh["retail"], axis=0) == 0
     band = np.where(peak | is_flat, PEAK, np.where(named(*_OFFPEAK), OFFPEAK, SHOULDER))
-    blocks, plan_of, block_rate = _blocks(plans, year)
+    blocks, block_rate = _blocks(plans, year)
 
     def by_column(tables: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-        return {name: np.ascontiguousarray(table[:, plan_of]) for name, table in tables.items()}
+        return {name: np.ascontiguousarray(table[:, blocks.plan]) for name, table in tables.items()}
 
     per_kwh, own = by_column(per_kwh), list(schedules[DEFAULT_SCHEDULE].energy)
     per_kwh["retail"] += block_rate
@@ -94,6 +94,7 @@ def _lay_out(
         window_names=[own[place] for place in np.argmax([inside[DEFAULT_SCHEDULE, name] for name in own], axis=0)],
         per_kwh=per_kwh,
         limit_kw=by_column(limit_kw),
+        windows=by_column({name: named(name) for _, name in energy}),
         **by_column({"offpeak": named(*_OFFPEAK), "band": band}),
         blocks=blocks,
         monthly=_monthly(plans, demand, year),
@@ -102,8 +103,8 @@ def _lay_out(
     )
 
 
-def _blocks(plans: Plans, year: DataYear) -> tuple[Blocks, list[int], list[float]]:
-    """Also the plan of each column, and the rate that its block adds."""
+def _blocks(plans: Plans, year: DataYear) -> tuple[Blocks, list[float]]:
+    """Also the rate that each column's block adds."""
     plan_of = list(range(len(plans.names)))
     rates, end_kwh, following, latest = [0.0] * len(plan_of), [np.inf] * len(plan_of), plan_of[:], plan_of[:]
     for plan, _, _, start_kwh, rate in (rate for rate in plans.rates if rate.component == "block"):
@@ -115,7 +116,7 @@ def _blocks(plans: Plans, year: DataYear) -> tuple[Blocks, list[int], list[float
     cycle = {"month": month, "quarter": month // 3, "year": month // 12}
     cycles = np.column_stack([cycle.get(str(plans.block_periods[plan]), np.arange(DAYS)) for plan in plan_of])
     restart = np.ascontiguousarray(np.diff(cycles, axis=0, prepend=-1) > 0)
-    return Blocks(np.array(end_kwh), np.array(following, dtype=np.uint32), restart), plan_of, rates
+    return Blocks(np.array(end_kwh), np.array(following, dtype=np.uint32), restart, np.array(plan_of)), rates
 
 
 def _monthly(plans: Plans, demand: dict[tuple[str, str], NDArray[np.bool_]], year: DataYear) -> MonthlyCharges:

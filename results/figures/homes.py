@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import owners, state_of_charge
+from peerwatt.agents.equipment import APPLIANCES, appliance_columns, owners, state_of_charge
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, row_of, when
@@ -112,8 +112,13 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
         power.stairs(day.pv_kwh / hours, edges, color=style.PV, fill=True, label="PV"),
         power.stairs(day.load_kwh / hours, edges, color=style.INK, lw=1.4, label="load", baseline=None),
     ]
-    power.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, None))
-    style.legend(figure, shown, (0.1, 0.815), 2)
+    if (devices_kwh := day[appliance_columns(day)].sum(axis=1)).any():
+        label = "of which devices"
+        shown.append(
+            power.stairs(devices_kwh / hours, edges, color=style.DEVICES, lw=1.4, ls="--", label=label, baseline=None)
+        )
+    power.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(min(1.1 * devices_kwh.min() / hours, 0), None))
+    style.legend(figure, shown, (0.1, 0.815), 3)
     charge = style.new_axes(figure, (0.61, 0.52, 0.36, 0.25), clock, "state of charge (%)")
     if day.capacity_kwh.any():
         charge.plot(edges[1:], 100 * state_of_charge(day.stored_kwh, day.capacity_kwh), ".-", color=style.BATTERY)
@@ -139,12 +144,16 @@ def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
     details = homes.iloc[row]
     pv = "no PV" if not has("pv") else "measured PV" if pd.isna(details.pv_kw) else f"{details.pv_kw:.1f} kW of PV"
     battery = f"{_short(details.battery, 18)} in mode {details.battery_mode}" if has("battery") else "no battery"
+    devices = "; ".join(f"{label}: {details[f'{name}_control']}" for name, label in APPLIANCES.items() if has(name))
     outside = "" if has("join") and not has("leave") else "; not trading"
-    return f"Plan {_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}"
+    return f"Plan {_short(details.retailer, 18)} on {_short(details.network, 14)}; {pv}; {battery}{outside}" + (
+        f"\n{devices[0].upper()}{devices[1:]}" if devices else ""
+    )
 
 
 def _orders(orders: pd.DataFrame, home: str, currency: Currency) -> list[str]:
     names = {"bid": "Bids for", "pv ask": "Offers PV,", "battery ask": "Offers from its battery"}
+    names |= {"device bid": "Bids to store", "device ask": "Offers to spare"}
     lines = [
         f"{names[order.kind]} {order.kwh:.2f} kWh at {currency.price(order.price)}: {order.filled_kwh:.2f} kWh traded"
         for order in orders[orders.home == home].itertuples()

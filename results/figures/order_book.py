@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, when
+from peerwatt.results.intervals import BID_KINDS
 from peerwatt.results.wording import outcome_line
 
-_KINDS = {
-    "bid": ("bids", style.PEERS),
-    "pv ask": ("PV asks", style.PV),
-    "battery ask": ("battery asks", style.BATTERY),
+_COLOURS = {
+    "bid": style.PEERS,
+    "pv ask": style.PV,
+    "battery ask": style.BATTERY,
+    "device bid": style.DEVICES,
+    "device ask": style.BATTERY,
 }
 _REACH = 2.5  # the closer look shows so many times the shorter side
 _Curve = tuple[NDArray[np.float64], NDArray[np.str_]]
@@ -59,7 +62,8 @@ def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series, currency: C
     words = f"traded at {currency.price(row['price'])}"
     orders, row = orders.assign(price=currency.price_scale * orders.price), row.copy()
     row["price"] *= currency.price_scale
-    curves = [_curve(orders[orders.kind == "bid"], rising=False), _curve(orders[orders.kind != "bid"], rising=True)]
+    is_bid = orders.kind.isin(BID_KINDS)
+    curves = [_curve(orders[is_bid], rising=False), _curve(orders[~is_bid], rising=True)]
     shorter, longer = sorted(steps[:, -1, 0].max(initial=0) for steps, _ in curves)
     labels = "energy offered, in order of price (kWh)", f"price before fees ({currency.price_unit})"
     closer = 0 < _REACH * shorter < longer
@@ -74,8 +78,11 @@ def _draw_book(figure: Figure, orders: pd.DataFrame, row: pd.Series, currency: C
         main.plot([0, kwh, kwh], [row["price"]] * 2 + [floor], color=style.INK, lw=0.9, ls=":")
         side = {"xytext": (-8, 6), "ha": "right"} if kwh > 0.7 * main.get_xlim()[1] else {"xytext": (8, 6)}
         main.annotate(words, (kwh, floor), fontsize=9.5, textcoords="offset points", **side)
-    handles = [Line2D([], [], color=colour, lw=2.5, label=label) for label, colour in _KINDS.values()]
-    style.legend(figure, handles, (0.67, 0.94), 3)
+    labels_by_colour = {style.PEERS: "bids", style.PV: "PV asks", style.BATTERY: "battery asks"}
+    if orders.kind.isin(["device bid", "device ask"]).any():
+        labels_by_colour |= {style.PV: "surplus asks", style.BATTERY: "storage asks", style.DEVICES: "bids to store"}
+    handles = [Line2D([], [], color=colour, lw=2.5, label=label) for colour, label in labels_by_colour.items()]
+    style.legend(figure, handles, (0.67 if len(handles) == 3 else 0.53, 0.94), len(handles))
 
 
 def _curve(orders: pd.DataFrame, *, rising: bool) -> _Curve:
@@ -84,7 +91,7 @@ def _curve(orders: pd.DataFrame, *, rising: bool) -> _Curve:
     edges, prices = np.append(0, levels.kwh.cumsum()), levels.price.to_numpy()
     x = np.column_stack([edges[:-1], edges[:-1], edges[1:]])
     y = np.column_stack([np.append(prices[:1], prices[:-1]), prices, prices])
-    return np.dstack([x, y]), np.array([_KINDS[kind][1] for kind in levels.kind], dtype=str)
+    return np.dstack([x, y]), np.array([_COLOURS[kind] for kind in levels.kind], dtype=str)
 
 
 def _draw_curves(axes: Axes, curves: list[_Curve], up_to_kwh: float, row: pd.Series) -> None:

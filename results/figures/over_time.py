@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from peerwatt.agents.equipment import members, owners
+from peerwatt.agents.equipment import APPLIANCES, members, owners
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import by_year
 from peerwatt.results.currency import Currency
@@ -82,7 +82,7 @@ def price_and_volume(run: Subject) -> Figure:
 
 
 def uptake(run: Subject) -> Figure:
-    """The per cent of homes with PV, with a battery and in the market, in every year of the scenario.
+    """The per cent of homes with PV, a battery or an appliance, and in the market, in every year of the scenario.
 
     Parameters
     ----------
@@ -96,14 +96,15 @@ def uptake(run: Subject) -> Figure:
         ("join", "in the market", style.PEERS, "--"),
         ("pv", "with PV", style.PV, "o-"),
         ("battery", "with a battery", style.BATTERY, "s-"),
+        *((name, f"with a {label}", *style.APPLIANCES[name]) for name, label in APPLIANCES.items()),
     ):
         has = trading if system == "join" else owners(run.homes, system, years[:, None])
         share = 100 * has.mean(axis=1)
-        if system != "join" or has.any():
+        if system in ("pv", "battery") or has.any():
             shown += axes.plot(years, share, line, color=colour, label=label, clip_on=False)
     axes.set(ylim=(0, 104), yticks=range(0, 101, 20), xlim=(0.5, years[-1] + 0.5))
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    style.legend(figure, shown, (0.08, 0.925), 3, handlelength=2.5)
+    style.legend(figure, shown, (0.08, 0.925), 6, handlelength=2.5)
     return figure
 
 
@@ -195,9 +196,13 @@ def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
     figure = style.new_figure(f"The mean day of {plural(len(run.homes), 'home')}")
     columns = _columns(figure, run, years, 0.98, "flows of all homes (kW)", "purchases and feed-in (kW)")
     hours = 24 / intervals_per_day(run)
+    flows = dict(_FLOWS)
+    for name, label in APPLIANCES.items():
+        if owners(run.homes, name, run.scenario["years"]).any():
+            flows[f"{name}_kwh"] = f"{label}s", style.APPLIANCES[name][0], "--"
     for rows, *panels in columns:
-        power_kw = rows[list({*_FLOWS, *_PURCHASES, "feed_in_kwh"})].groupby(rows.hour + hours / 2).mean() / hours
-        for axes, lines in zip(panels, (_FLOWS, _PURCHASES), strict=True):
+        power_kw = rows[list({*flows, *_PURCHASES, "feed_in_kwh"})].groupby(rows.hour + hours / 2).mean() / hours
+        for axes, lines in zip(panels, (flows, _PURCHASES), strict=True):
             for name, (label, colour, dashes) in lines.items():
                 axes.plot(power_kw[name], color=colour, ls=dashes, lw=1.8, label=label)
         panels[1].fill_between(power_kw.index, -power_kw.feed_in_kwh, color=style.FEED_IN, lw=0, label="fed in")
@@ -206,7 +211,12 @@ def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
         limits = [limit for axes in alike for limit in axes.get_ylim()]
         for axes in alike:
             axes.set_ylim(min(limits), max(limits))
+        left = 0.3 if panel == 1 and flows == _FLOWS else 0.08
         style.legend(
-            figure, alike[0].get_legend_handles_labels()[0], (0.3 if panel == 1 else 0.08, top), 5, handlelength=2
+            figure,
+            alike[0].get_legend_handles_labels()[0],
+            (left, top - 0.012 * (panel == 1 and flows != _FLOWS)),
+            7,
+            handlelength=2,
         )
     return figure

@@ -15,6 +15,7 @@ from peerwatt.market.mechanisms import MECHANISMS
 from peerwatt.results.so_far import RunSoFar
 
 CASES = 16
+MIXED = {"timer": 0.2, "solar": 0.2, "optimal": 0.4}
 
 
 class Dumping(peerwatt.Bidder):
@@ -23,11 +24,17 @@ class Dumping(peerwatt.Bidder):
     def dispatch(self, homes):
         return self.rng.normal(0, 2, len(homes)) if homes.hour % 6 == 0 else None
 
+    def steer_devices(self, homes):
+        return {"ev": homes.device("ev").most_kwh, "heating": 1} if homes.hour == 18 else None
+
     def bid(self, homes):
         return {"pv_ask_price": -0.05}
 
 
 class Halving(peerwatt.Prosumer):
+    def steer_devices(self):
+        return {"hot_water": self.random.random(), "battery": 1} if self.model.steps % 24 == 3 else None
+
     def orders(self):
         halves = [peerwatt.Order(o.side, o.kwh / 2, o.price, o.source) for o in super().orders()]
         return halves * 2
@@ -64,6 +71,14 @@ FEATURES = [
     [{"population.uptake": "bass"}, {"population.uptake": "responsive"}],
     [{}, {"changes.2.market.mechanism": "pay-as-bid"}, {"changes.2.tariffs.feed_in_factor": 0}],
     [{}, {}, {}, {"interval_minutes": 30}],
+    [
+        {},
+        {"ev.share": 0.5, "ev.final_share": 0.9, "ev.controls": MIXED},
+        {"ev.share": 0.8, "ev.controls.optimal": 1, "ev.discharge": True},
+    ],
+    [{}, {"hot_water.share": 0.6, "hot_water.controls": MIXED}],
+    [{}, {"heat_pump.final_share": 0.7, "heat_pump.controls": MIXED}],
+    [{}, {"control.foresight": "perfect"}, {"control.spread": True}],
     [
         *[{}] * 4,
         {"population.bidders": dict.fromkeys(("roth-erev", "zero-intelligence", "cost-covering", "break-even"), 0.2)},
@@ -125,7 +140,9 @@ def test_energy_balances(run):
     close(s.traded_kwh, s.pv_sold_kwh + s.battery_sold_kwh + s.community_sold_kwh)
     used = b.load_kwh + b.charge_kwh + b.feed_in_kwh + b.curtailed_kwh + b.p2p_sold_kwh
     close(used, b.pv_kwh + b.discharge_kwh + b.retail_import_kwh + b.p2p_bought_kwh)
-    assert min(table.filter(like="_kwh").min().min() for table in (s, b)) > -1e-9
+    for table in (s, b):  # a car that discharges may give more than it takes
+        gross = table.assign(**{name: table[name] + table.ev_discharge_kwh for name in ("load_kwh", "ev_kwh")})
+        assert gross.filter(like="_kwh").min().min() > -1e-9
 
 
 def test_money_balances(run):
@@ -173,7 +190,7 @@ def test_stepping_copying_and_replaying_give_what_running_straight_through_gave(
         run.save(tmp_path / "run")
         replayed = peerwatt.load_run(tmp_path / "run").interval(2, time)
     pd.testing.assert_frame_equal(replayed.flows[list(lived)], lived, check_exact=True)
-    close(replayed.orders.query("kind == 'bid'").filled_kwh.sum(), replayed.settlement.traded_kwh)
+    close(replayed.orders.query("kind in ['bid', 'device bid']").filled_kwh.sum(), replayed.settlement.traded_kwh)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ import pytest
 from builders import write_epw, write_meters, year_of
 
 import peerwatt
+from peerwatt.agents.equipment import APPLIANCES
 from peerwatt.agents.population.homes import COLUMNS
 from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.population.reuse import Reuse
@@ -73,6 +74,14 @@ CONTEXTS = {
     "no batteries": DRAWN | {"uptake.battery_start": 0, "population.uptake": "responsive"},
     "a table of homes": {"years": 1, **FILES, "population.uptake": None},
 }
+CONTEXTS["devices"] = DRAWN | {"years": 3, "ev.discharge": True}
+for name in APPLIANCES:
+    CONTEXTS["devices"] |= {
+        f"{name}.share": 0.5,
+        f"{name}.final_share": 0.9,
+        f"{name}.controls": {"timer": 0.5, "optimal": 0.5},
+    }
+OF_APPLIANCES = {"share": 0.3, "final_share": 0.7, "final_year": 2, "controls": {"solar": 1}, "window": "peak"}
 # What to change each key to.
 VALUES = {
     **{"years": 3, "seed": 1, "interval_minutes": 30, "output.detail_years": 1},
@@ -108,6 +117,13 @@ VALUES = {
     **{"community.capacity_kwh": 4, "community.power_kw": 0.2, "community.year": 2, "community.price_per_kwh": 90},
     **{"community.cycle_life": 900, "community.round_trip_efficiency": 0.95, "community.wear_in_prices": True},
     **{"community.bid_price": 0.01, "community.ask_price": 0.9, "community.local_charge_factor": 0},
+    **{f"{name}.{key}": value for name in APPLIANCES for key, value in OF_APPLIANCES.items()},
+    **{"ev.sessions": "sessions.csv", "ev.yearly_kwh": 900, "ev.power_kw": 2, "ev.discharge": False, "ev.spare_kwh": 1},
+    **{"ev.round_trip_efficiency": 0.95, "ev.wear_price": 0.01, "control.foresight": "perfect", "control.spread": True},
+    **{"hot_water.tank_kwh": 9, "hot_water.power_kw": 1, "hot_water.cop": 3, "hot_water.use_kwh_per_day": 3},
+    **{"hot_water.loss_kwh_per_day": 1, "heat_pump.lowest_c": 20, "heat_pump.highest_c": 24, "heat_pump.band_k": 1},
+    **{"heat_pump.loss_w_per_k": 90, "heat_pump.time_constant_hours": 9, "heat_pump.free_heat_k": 1},
+    **{"heat_pump.power_kw": 0.3, "heat_pump.supply_c": 60},
 }
 VALUES_WITH_TABLE = {
     **{"population.table": "other/population.table.csv", "population.networks": {"lane": 1}},
@@ -146,6 +162,7 @@ def write_changed(table, key, column, path):
 
 
 def write_inputs():
+    Path("sessions.csv").write_text("user_id,plugin_time,plugout_time,kwh\na,2013-03-04 15:30,2013-03-05 08:00,10\n")
     times, hour, random = year_of(), year_of().hour.to_numpy(), np.random.default_rng(0)
     sun = np.maximum(np.sin((hour - 6.5) / 10 * np.pi), 0)
     season = 1.3 + np.cos(np.arange(8760) / 8760 * 2 * np.pi)
@@ -184,6 +201,8 @@ def outcome(tmp_path_factory):
 
 
 def keys_tried(context):
+    if context == "devices":
+        return [key for key in KEYS if key.startswith(("control.", *APPLIANCES))]
     if context == "a table of homes":
         # The keys of meters say how a file is written, and the readers' tests have a file for each.
         return [key for key in KEYS if not key.startswith(("design.", "meters."))]
@@ -213,6 +232,7 @@ def test_a_key_changes_a_result_or_draws_a_note(outcome, context, key):
 @pytest.mark.parametrize("context", CONTEXTS)
 def test_keys_that_are_said_to_have_no_effect_have_none(outcome, context):
     keys = [key for key in keys_tried(context) if key not in (*CONTEXTS[context], *NEEDS)]
+    keys += ["uptake.top_rate"] * (context == "devices")
     idle = {key: value_in(context, key) for key in keys if is_said_to_be_idle(context, key)}
     assert idle
     assert outcome(CONTEXTS[context] | idle)[0] == outcome(CONTEXTS[context])[0]
