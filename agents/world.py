@@ -16,11 +16,12 @@ from peerwatt.agents.engine import billing
 from peerwatt.agents.engine.device import BILLS, SETTLEMENTS, Population
 from peerwatt.agents.engine.neighbourhood import Neighbourhood, PastMarket
 from peerwatt.agents.engine.rules import MarketRules
-from peerwatt.agents.engine.state import Profiles, State, Trades
+from peerwatt.agents.engine.state import Flows, Profiles, State, Trades
 from peerwatt.agents.equipment import members, signed_up
 from peerwatt.agents.population.inputs import Inputs
 from peerwatt.agents.pv import ageing
 from peerwatt.core.compiled import Flags, Floats, Integers
+from peerwatt.core.errors import suggestion
 from peerwatt.core.seeds import stream
 from peerwatt.environment.scenario import Scenario, own_code
 from peerwatt.environment.user_code import make_instance
@@ -42,6 +43,7 @@ class World:
         self.inputs = inputs
         self._market = market
         table, scenario = inputs.homes, inputs.scenario
+        _check_charges()
         bidders = [] if takes_prices else [pair for pair in _bidders(inputs) if market or steers(pair[0])]
         places = {plan: place for place, plan in enumerate(rules.tariffs.plans)}
         plan = np.array([places[plan] for plan in zip(table.retailer, table.network, strict=True)], dtype=np.uint32)
@@ -108,6 +110,17 @@ class World:
     def _remembered(self) -> list[Floats]:
         self.homes.stages  # noqa: B018, since making the steps makes what they remember
         return [self.state.remembered[name] for name in sorted(self.state.remembered)]
+
+
+def _check_charges() -> None:
+    """A charge on a flow that no step counts would bill nothing."""
+    of_devices = [column.name for device in DEVICES.values() for column in device.columns]
+    flows = [name for name in (*Flows._fields, *Trades._fields, *of_devices) if name.endswith("_kwh")]
+    for charge in CHARGES.values():
+        if charge.on and charge.on not in flows:
+            raise ValueError(
+                f"the charge {charge.name} is on {charge.on!r}, which is no flow; {suggestion(charge.on, flows)}"
+            )
 
 
 def _mechanisms(scenario: Scenario) -> dict[Any, Mechanism]:

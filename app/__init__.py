@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from peerwatt.experiments.cases import study
     from peerwatt.experiments.design_study import design_study
     from peerwatt.experiments.ranking import sensitivity
+    from peerwatt.experiments.reform.study import Reform, reform
     from peerwatt.experiments.searches import Search, search
     from peerwatt.experiments.starter import init
     from peerwatt.experiments.sweeps import Sweep, sweep
@@ -53,6 +54,7 @@ __all__ = [
     "PowerFlow",
     "Prosumer",
     "Recommendation",
+    "Reform",
     "Run",
     "Scenario",
     "Search",
@@ -70,6 +72,7 @@ __all__ = [
     "power_flow",
     "read_meters",
     "recommend",
+    "reform",
     "report",
     "run",
     "search",
@@ -95,6 +98,7 @@ _MODULES = {
     "experiments.cases": ["study"],
     "experiments.design_study": ["design_study"],
     "experiments.ranking": ["sensitivity"],
+    "experiments.reform.study": ["Reform", "reform"],
     "experiments.searches": ["Search", "search"],
     "experiments.starter": ["init"],
     "experiments.sweeps": ["Sweep", "sweep"],

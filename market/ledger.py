@@ -3,10 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from peerwatt.market.charge import HOUSEHOLDS
+from peerwatt.market.charge import HOUSEHOLDS, RECEIVERS
 from peerwatt.market.charges import CHARGES
 
-RECEIVERS = ("trader", "distribution", "transmission", "retailer", "tax", "community")
+__all__ = [
+    "HOUSEHOLDS",
+    "PEER_AMOUNTS",
+    "RECEIVERS",
+    "Postings",
+    "balance",
+    "check_balanced",
+    "paid_by_households",
+    "post",
+]
+
 Postings = dict[tuple[str, str], Any]  # by account and component: dollars, or an array of them
 
 # Each party to trades with peers adds its side up on its own. By name of the amount: account, component and sign.

@@ -47,7 +47,7 @@ class MarketRules:
         _ask_prices(rates["pv_ask"], rates["feed_in"], rates["local_selling"], self.fees, self.sell_margin)
         for charge in CHARGES.values():
             if charge.rate:
-                rates[charge.name] = np.ascontiguousarray(charge.rate(policy), dtype=float)
+                rates[charge.name] = charge.rates(policy)
             if charge.reward:
                 rates[charge.reward] = np.maximum(-rates[charge.name], 0)
 

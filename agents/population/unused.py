@@ -258,7 +258,9 @@ def _idle_in_tariffs(inputs: _Inputs, year: int) -> _Idle:
         yield (demand,), "no home's network tariff has a demand charge"
     if is_zero(monthly.standing["duos_access"]):
         yield (access,), "no home's network tariff has an access charge"
-    if all(policy.scenario[lever] == 1 for lever in _LEVERS):
+    if policy.scenario["tariffs.networks_in_plans"] == (policy.scenario["tariffs.networks"] or "bundled"):
+        yield ("tariffs.networks_in_plans",), "those are the network tariffs in force"
+    if all(policy.scenario[lever] == 1 for lever in _LEVERS) and not tariffs.in_plans:
         yield ("tariffs.pass_through",), "no network factor changes a charge"
 
 
@@ -291,11 +293,13 @@ def _notes_on_levers(inputs: _Inputs) -> Iterator[Note]:
     scenario, homes, tariffs = inputs.scenario, inputs.homes, inputs.policies[0].tariffs
     before = Scenario(scenario["base"])
     for settings in (policy.scenario for policy in inputs.policies):
-        if [key for key in ("tariffs.networks", "tariffs.plans") if settings[key] != before[key]] == [
-            "tariffs.networks"
-        ]:
+        moved = [key for key in ("tariffs.networks", "tariffs.plans") if settings[key] != before[key]]
+        if moved == ["tariffs.networks"] and not settings["tariffs.networks_in_plans"]:
             problem = "tariffs.networks changes what networks receive, but retail rates did not move with it"
-            hint = f"to pass a change on to bills, give new tariffs.plans too, or use {listed(_LEVERS)}"
+            hint = (
+                "to pass a change on to bills, name the old table in tariffs.networks_in_plans, give new tariffs.plans "
+                f"too, or use {listed(_LEVERS)}"
+            )
             yield Note(problem, hint=hint, key="tariffs.networks")
             break
         before = settings

@@ -37,6 +37,13 @@ def with_levers(listed: Tariffs, scenario: Scenario) -> Tariffs:
     per_kwh, standing, per_kw = dict(listed.per_kwh), dict(listed.monthly.standing), dict(listed.monthly.per_kw)
     per_kwh["feed_in"] = per_kwh["feed_in"] * scenario["tariffs.feed_in_factor"]
     per_kwh["export_charge"] = per_kwh["export_charge"] + scenario["tariffs.export_charge"]
+    if before := listed.in_plans:
+        for rates, contained, networks, retail in (
+            (per_kwh, before.per_kwh, ("duos", "tuos"), "retail"),
+            (standing, before.monthly.standing, ("duos_access", "tuos_access"), "supply"),
+            (per_kw, before.monthly.per_kw, ("duos_demand",), "demand"),
+        ):
+            rates[retail] = rates[retail] + passed_on * sum(rates[name] - contained[name] for name in networks)
     for rates, network, retail, lever in (
         (per_kwh, "duos", "retail", "energy"),
         (standing, "duos_access", "supply", "access"),

@@ -36,6 +36,7 @@ class Tariffs:
     monthly: MonthlyCharges
     in_demand_window: NDArray[np.bool_]  # periods by demand windows
     notes: list[str]
+    in_plans: "Tariffs | None" = None  # the same with the network charges that the retail rates contain, if others
 
     def in_window(self, name: str) -> NDArray[np.bool_]:
         """Periods by columns. Letter case, spaces and hyphens in the name do not count."""

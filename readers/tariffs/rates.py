@@ -17,7 +17,7 @@ from peerwatt.readers.tariffs.plans import NO_NETWORK, Plans, read_plans
 from peerwatt.readers.tariffs.windows import DEFAULT_SCHEDULE, Schedule, read_windows
 
 TARIFF_SOURCES = (
-    *("tariffs.plans", "tariffs.networks", "tariffs.windows", "tariffs.price_series"),
+    *("tariffs.plans", "tariffs.networks", "tariffs.windows", "tariffs.price_series", "tariffs.networks_in_plans"),
     *("calendar.holidays", "finance.currency", *PRICE_OPTIONS),
 )
 _OFFPEAK = ("offpeak", "off_peak")
@@ -40,7 +40,14 @@ def load_tariffs(scenario: Scenario, year: DataYear) -> Tariffs:
         raise InputError(f"{files['plans']}: has no column network; name one from {files['networks']} for each plan")
     if not scenario["tariffs.plans"] and scenario["finance.currency"] != "AUD":
         notes.append(f"the plans are Sydney's, with Australian cents read as {scenario['finance.currency']}")
-    return _lay_out(plans, schedules, _series(scenario, year, plans, files["plans"], notes), year, notes)
+    series = _series(scenario, year, plans, files["plans"], notes)
+    tariffs = _lay_out(plans, schedules, series, year, notes)
+    if contained := scenario["tariffs.networks_in_plans"]:
+        before = read_plans(
+            files["plans"], DATA / "networks.csv" if contained == "bundled" else contained, schedules, []
+        )
+        tariffs.in_plans = _lay_out(before, schedules, series, year, [])
+    return tariffs
 
 
 def _series(scenario: Scenario, year: DataYear, plans: Plans, file: object, notes: list[str]) -> NDArray[np.float64]:
@@ -95,7 +102,8 @@ def _lay_out(
         per_kwh=per_kwh,
         limit_kw=by_column(limit_kw),
         windows=by_column({name: named(name) for _, name in energy}),
-        **by_column({"offpeak": named(*_OFFPEAK), "band": band}),
+        offpeak=np.ascontiguousarray(named(*_OFFPEAK)[:, blocks.plan]),
+        band=np.ascontiguousarray(band[:, blocks.plan]),
         blocks=blocks,
         monthly=_monthly(plans, demand, year),
         in_demand_window=np.ascontiguousarray(periods[:, len(energy) : -1] > 0),

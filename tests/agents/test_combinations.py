@@ -60,7 +60,11 @@ def tariffs(name):
 # Each line's options are dealt out to the cases, so that every one is used, and met with others at random.
 FEATURES = [
     [{"market.mechanism": name} for name in (*MECHANISMS, Subsidy)],
-    [{}, tariffs("spot") | {"tariffs.price_series": "prices.csv"}, tariffs("blocks")],
+    [
+        {},
+        tariffs("spot") | {"tariffs.price_series": "prices.csv"},
+        tariffs("blocks") | {"tariffs.networks_in_plans": "spot-networks.csv"},
+    ],
     [{}, {"tariffs.export_charge_on_trades": True}],
     [{}, {"tariffs.export_limit_kw": 1.5}, {"tariffs.import_limit_kw": 1.5}, {"tariffs.export_charge": 0.09}],
     [{}, {"tariffs.coincident_demand": True, "tariffs.network_energy_factor": 0.5}],

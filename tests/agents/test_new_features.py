@@ -131,3 +131,29 @@ def test_the_four_examples_of_the_architecture_page(tmp_path):
     assert max(plan["offpeak_c"] for plan in PLANS.values()) < 40
     assert run.settlements.query("period == 'offpeak'").discharge_kwh.sum() == 0
     assert run.settlements.query("period == 'peak'").discharge_kwh.sum() > 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (
+            {"on": "retail_imports_kwh"},
+            "levy is on 'retail_imports_kwh', which is no flow; did you mean retail_import_kwh",
+        ),
+        ({"rate": None}, "levy needs either `on` and a function `rate`"),
+        ({"rate": 0.02}, "levy needs either `on` and a function `rate`"),
+        ({"on": ""}, "levy needs either"),
+        ({"monthly": lambda period: 1}, "levy needs either"),
+        ({"payee": "retailers"}, "levy names the account 'retailers'; did you mean retailer"),
+        ({"payee": "households"}, "levy is paid by households to itself"),
+        ({"rate": lambda policy: [0.1, 0.2]}, r"levy has the shape \(2,\); give a number"),
+        ({"rate": lambda policy: np.nan}, "levy is not finite"),
+    ],
+)
+def test_a_charge_that_could_not_be_billed_is_refused(street, changes, cause):
+    def declare_and_run():
+        CHARGES.register(dataclasses.replace(CHARGES["retail_cost"], name="levy", **changes))
+        peerwatt.run(street)
+
+    with pytest.raises(ValueError, match=cause):
+        declare_and_run()

@@ -109,6 +109,7 @@ VALUES = {
     **dict.fromkeys(("trader.setup_cost", "trader.fixed_cost", "trader.member_cost", "trader.membership_fee"), 9),
     **{"trader.leave_below": 9000, "tariffs.export_limit_kw": 0.3, "tariffs.import_limit_kw": 0.3},
     **{key: f"other/{TARIFFS[key]}" for key in TARIFFS},
+    "tariffs.networks_in_plans": "bundled",
     **{"tariffs.feed_in_factor": 0.5, "tariffs.tax_rate": 0.2, "tariffs.pass_through": 0.5},
     **{f"tariffs.network_{lever}_factor": 2 for lever in ("energy", "demand", "access")},
     **{"tariffs.export_charge": 0.02, "tariffs.export_charge_on_trades": True, "tariffs.coincident_demand": True},
@@ -128,6 +129,7 @@ VALUES = {
 VALUES_WITH_TABLE = {
     **{"population.table": "other/population.table.csv", "population.networks": {"lane": 1}},
     **{"population.prosumer_homes": "a", "finance.currency": "EUR"},
+    "tariffs.networks_in_plans": "other/tariffs.networks.csv",
 }
 # What a key is refused without.
 NEEDS = {
