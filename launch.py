@@ -61,9 +61,17 @@ def needs(command: "list[str]") -> "set[str]":
     needed = {requirement for requirement in project["dependencies"] if name_of(requirement) not in left_out}
     if task in EXTRA_FOR:
         needed |= extra(EXTRA_FOR[task])
+    if any(map(names_a_feeder, arguments)):
+        needed |= extra("grid")
     if any(argument.partition("=")[0] == "--scheduler" for argument in arguments):
         needed |= extra("cluster")
     return needed
+
+
+def names_a_feeder(argument: str) -> bool:
+    """Whether an argument, or the scenario file that it names, has a key of the feeder, which needs OpenDSS."""
+    is_scenario = argument.casefold().endswith(".toml") and os.path.isfile(argument) and os.access(argument, os.R_OK)
+    return b"feeder" in Path(argument).read_bytes() if is_scenario else "feeder." in argument
 
 
 def scripts() -> Path:

@@ -41,12 +41,16 @@ CORE_COLUMNS = (
     Column("price_received", "the mean that sellers got for a kWh, after fees", _LOGGED),
     Column("gain_from_trade", "buyers' less sellers' reservation prices, on what traded", _LOGGED),
     Column("best_gain_from_trade", "the most that this could be, had all bid those prices in an auction", _LOGGED),
+    Column("wholesale_price", "what retailers pay for a kWh", _LOGGED),
     Column("household_cost", "what households paid in the interval, without monthly charges", _LOGGED),
     *(Column(f"{account}_revenue", f"what the account `{account}` kept of that", _LOGGED) for account in RECEIVERS),
 )
 # fmt: on
 # These come again for the same homes with no market, with no_market_ before their names.
-WITH_NO_MARKET = {BILLS: ("bill", "wear_cost"), SETTLEMENTS: ("retail_import_kwh", "feed_in_kwh", "curtailed_kwh")}
+WITH_NO_MARKET = {
+    BILLS: ("bill", "wear_cost", "curtailed_kwh"),
+    SETTLEMENTS: ("retail_import_kwh", "feed_in_kwh", "curtailed_kwh"),
+}
 
 
 def columns_of(table: str) -> list[str]:

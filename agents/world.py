@@ -15,6 +15,7 @@ from peerwatt.agents.devices.home_battery import HomeBatteries
 from peerwatt.agents.engine import billing
 from peerwatt.agents.engine.device import BILLS, SETTLEMENTS, Population
 from peerwatt.agents.engine.neighbourhood import Neighbourhood, PastMarket
+from peerwatt.agents.engine.network.network import Network
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import Flows, Profiles, State, Trades
 from peerwatt.agents.equipment import members, signed_up
@@ -56,7 +57,11 @@ class World:
         columns = [*columns_of(BILLS), *columns_of(SETTLEMENTS)] if market else WITH_NO_MARKET[SETTLEMENTS]
         counted = {*CHARGES, *columns} - set(Trades._fields)  # which are summed as they are settled
         self._in_python: Flags = inputs.uses_own_class | inputs.has_bidder
-        self.homes = Neighbourhood(self.state, profiles, devices, counted, truthful=not self._in_python.any())
+        network = None
+        if inputs.feeder and not takes_prices:
+            network = Network(self.state, inputs.feeder, _system_kw(inputs, profiles), len(inputs.policies))
+        truthful = not self._in_python.any()
+        self.homes = Neighbourhood(self.state, profiles, devices, counted, truthful=truthful, network=network)
         mechanisms = _mechanisms(scenario) if market and not takes_prices else {}
         self.floor = TradingFloor(self.homes, home_batteries, table.home, bidders, mechanisms)
         ratchets = any(policy.tariffs.monthly.ratchets for policy in inputs.policies)
@@ -121,6 +126,13 @@ def _check_charges() -> None:
             raise ValueError(
                 f"the charge {charge.name} is on {charge.on!r}, which is no flow; {suggestion(charge.on, flows)}"
             )
+
+
+def _system_kw(inputs: Inputs, profiles: Profiles) -> Floats:
+    """Each home's PV: its rating, or where that is not known its highest output."""
+    highest_kw = profiles.pv_kwh.max(axis=0) / inputs.year.interval_hours
+    rated_kw = inputs.homes.pv_kw.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isnan(rated_kw), highest_kw, rated_kw)
 
 
 def _mechanisms(scenario: Scenario) -> dict[Any, Mechanism]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.generated.loads import generate_meters
-from peerwatt.grid.feeder import Feeder
-from peerwatt.grid.solver import Solver
+from peerwatt.readers.feeder.model import Feeder
+from peerwatt.readers.feeder.solver import Solver
 
 TARGET = 1.5
 YEAR = DataYear(GENERATED_START, 60, "Australia/Sydney")

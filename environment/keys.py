@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from peerwatt.core.errors import InputError
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES
+from peerwatt.environment.feeder import STREET
 from peerwatt.environment.kinds import (
     Choice,
     ChoiceOrFile,
@@ -113,6 +114,7 @@ _DECLARED = {key.name: key for key in (
     Key("market.buyer_local_share", SHARE, 0.5, "The buyer's share of the local network charge."),
     Key("market.sell_margin", SHARE, 0.1, "What sellers add to their cost when they ask."),
     Key("market.local_charge_factor", FACTOR, 1.0, "Network charge on peer trades, as a multiple of the DUoS rate."),
+    Key("market.same_transformer_factor", FACTOR, 1.0, "Multiplies that charge on trade behind one transformer."),
     Key("trader.setup_cost", MONEY, 0.0, "The trader's cost of starting."),
     Key("trader.fixed_cost", MONEY, 0.0, "Its cost of a year."),
     Key("trader.member_cost", MONEY, 0.0, "Its cost of a member for a year."),
@@ -124,10 +126,13 @@ _DECLARED = {key.name: key for key in (
         "The network tariffs that the plans' rates contain. Their difference from tariffs.networks moves those rates."),
     Key("tariffs.windows", File(), None, "Time-of-use and demand windows. Left out: Ausgrid's."),
     Key("tariffs.price_series", File(), None, "A year of wholesale prices, which plans may follow."),
+    Key("tariffs.wholesale", File(), None,
+        "A year of the prices that retailers pay. Left out: `price_series`, or else `wholesale_price`."),
+    Key("tariffs.wholesale_price", Number(-1, 10), 0.1, "What retailers pay for a kWh, where no file says."),
     Key("tariffs.price_columns", Headings((*_TIMES, "price", "series")), None,
-        "What that table's columns are, and which series its rows are taken from. Left out: detected."),
+        "What those tables' columns are, and which series their rows are taken from. Left out: detected."),
     Key("tariffs.price_unit", Choice(("per-MWh", "per-kWh", "cents-per-kWh")), None,
-        "The unit of its prices, where the heading names none."),
+        "The unit of their prices, where the heading names none."),
     Key("tariffs.export_limit_kw", _LIMIT, None, "The most that any home may export. Left out: as its tariff says."),
     Key("tariffs.import_limit_kw", _LIMIT, None, "The same for imports."),
     Key("tariffs.feed_in_factor", FACTOR, 1.0, "Multiplies every feed-in tariff."),
@@ -144,6 +149,15 @@ _DECLARED = {key.name: key for key in (
     Key("control.foresight", Choice(("recent", "perfect")), "recent",
         "Whether optimal devices expect the last week's mean load and PV, or know what will come."),
     Key("control.spread", Flag(), False, "Whether timers and optimal devices start at different, equally cheap times."),
+    Key("feeder.model", ChoiceOrFile((STREET,), "an OpenDSS file"), None,
+        "The feeder on which homes have their places. Left out: none."),
+    Key("feeder.envelopes", Choice(("none", "equal", "proportional", "most")), "none",
+        "How homes share what the feeder can carry in each interval."),
+    Key("feeder.lowest_pu", Number(0.5, 0.999), 0.94, "The lowest voltage allowed, per unit."),
+    Key("feeder.highest_pu", Number(1.001, 1.5), 1.1, "The highest."),
+    Key("feeder.upgrade_hours", Number(0, 8760), 20.0,
+        "A transformer is replaced in the first year in which it passes its rating for more hours than this."),
+    Key("feeder.upgrade_price_per_kva", MONEY, 200.0, "The installed price of the new one."),
     Key("finance.currency", Currency(), "AUD", "The currency of all prices. It changes labels, and converts nothing."),
     Key("finance.price_growth", _RATE, 0.045, "Nominal yearly growth of electricity prices, for present values."),
     Key("finance.inflation", _RATE, 0.025, "Yearly inflation, which makes the other two rates real."),

@@ -216,10 +216,11 @@ class Flag(Kind):
 @dataclass(frozen=True)
 class ChoiceOrFile(Kind):
     options: tuple[int | str, ...]
+    file: str = "a table"
 
     @property
     def accepts(self) -> str:  # type: ignore[override]
-        return f"{', '.join(map(str, self.options))}, or a table"
+        return f"{', '.join(map(str, self.options))}, or {self.file}"
 
     def read(self, value: Any, folder: Path) -> int | str:
         if isinstance(value, str | os.PathLike) and Path(value).suffix[1:].isalpha():

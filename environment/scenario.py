@@ -88,6 +88,8 @@ class _Values(dict[str, Any]):
         bid, ask = self["community.bid_price"], self["community.ask_price"]
         if None not in (bid, ask) and bid >= ask:
             raise InputError(f"community.bid_price is {bid:g} and its ask_price {ask:g}; bid less than the ask")
+        if self["feeder.envelopes"] != "none" and self["feeder.model"] is None:
+            raise InputError("feeder.envelopes is set without a feeder; set feeder.model to street or an OpenDSS file")
         if len(chosen) == 2:
             raise InputError(f"{chosen[0]} and {chosen[1]} are both set; give one of them")
 

@@ -165,7 +165,7 @@ def _summary_is_whole(record: Record) -> bool:
         return bool(record["summary_hash"] == record_hash(summary))
     # Release 0.1.0 kept no hash. But what households pay, others receive; and what they gain, others lose.
     received = sum(value for name, value in summary.items() if name.endswith("_revenue"))
-    gained = sum(value for name, value in summary.items() if name.endswith("_gain"))
+    gained = sum(value for name, value in summary.items() if name.endswith("_gain") and name != "system_gain")
     return (
         math.isclose(received, summary["household_cost"], rel_tol=1e-9, abs_tol=0.01)
         and abs(gained) <= 0.01 + 1e-9 * abs(received)

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from peerwatt.grid.feeder import Drawing, bus_of, node_in_words
-from peerwatt.grid.solver import Band
+from peerwatt.readers.feeder.model import Drawing, bus_of, node_in_words
+from peerwatt.readers.feeder.solver import Band
 from peerwatt.results.figures.style import INK, NETWORK, PEERS, RETAILER, legend, new_axes, new_figure, say
 
 _VOLTAGE = LinearSegmentedColormap.from_list("voltage", [PEERS, "#D4D4D4", NETWORK]).with_extremes(

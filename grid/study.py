@@ -13,17 +13,18 @@ from matplotlib.figure import Figure
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.calendar import DAYS
+from peerwatt.environment.feeder import STREET
 from peerwatt.environment.scenario import by_year
-from peerwatt.grid.feeder import Drawing, Feeder, FeederFile
 from peerwatt.grid.figures import over_years, voltage_map
-from peerwatt.grid.loaded_feeder import LoadedFeeder, place_homes, room_for
-from peerwatt.grid.solver import Band, checked_band
+from peerwatt.grid.loaded_feeder import LoadedFeeder
+from peerwatt.readers.feeder.model import Drawing, Feeder, FeederFile
+from peerwatt.readers.feeder.places import given_places, place_homes, room_for
+from peerwatt.readers.feeder.solver import Band, checked_band
 from peerwatt.results.export import plain_rows, write_folder
 from peerwatt.results.replay import rerunnable, years_of_flows
 from peerwatt.results.run import Run, load_run
 
 FILES = ("feeder.png", "years.png", "years.csv", "voltages.csv", "homes.csv")
-BAND = (0.94, 1.10)  # 230 V, less 6 % and plus 10 %
 CAUSES = {
     "undervoltage_hours": "low voltage",
     "overvoltage_hours": "high voltage",
@@ -144,7 +145,7 @@ def power_flow(
     feeder: FeederFile = None,
     *,
     years: Iterable[int] | None = None,
-    band_pu: Band = BAND,
+    band_pu: Band | None = None,
     copies: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> PowerFlow:
@@ -153,16 +154,17 @@ def power_flow(
     Parameters
     ----------
     run : a run, or its folder.
-    feeder : the master file of an OpenDSS model. By default, the built-in street.
+    feeder : the master file of an OpenDSS model. By default the run's `feeder.model`, or else the built-in street.
     years : those to solve, from 1. By default all; but on a large feeder the first, the last, and a search between them
         for the year in which a limit is first broken.
-    band_pu : the lowest and highest voltage allowed, per unit.
+    band_pu : the lowest and highest voltage allowed, per unit. By default the run's `feeder.lowest_pu` and
+        `feeder.highest_pu`.
     copies : homes for which the feeder has no room go on further copies of it. In each year, so many of those likeliest
         to break a limit are solved: by default three, or more if they are quick.
     progress : called with the number of years solved, and of all.
     """
     run = run if isinstance(run, Run) else load_run(run)
-    band = checked_band(band_pu)
+    band = checked_band(_band_of(run) if band_pu is None else band_pu)
     last = run.scenario["years"]
     wanted = list(range(1, last + 1)) if years is None else sorted(set(years))
     if not wanted or wanted[0] < 1 or wanted[-1] > last:
@@ -171,8 +173,8 @@ def power_flow(
         raise InputError(f"copies is {copies}; give 1 or more")
     rerunnable(run)
     found: dict[int, list[tuple[dict[str, Any], pd.DataFrame]]] = {}
-    with Feeder(feeder) as model:
-        placed = place_homes(run.homes, model.loads, run.scenario["seed"])
+    with Feeder(_file_of(run, feeder)) as model:
+        placed = _places_on(model, run, feeder)
         affordable = _WORK / (model.dss.Circuit.NumNodes() * len(run.settlements) / last)
         search = years is None and affordable < last * (copies or 1) / 2 and last > 2
         if search:
@@ -195,6 +197,8 @@ def power_flow(
         names=["year", "market", "node"],
     )
     notes = [*model.notes, *_notes(placed, sum(map(room_for, model.loads)), copies, run), *_remainder(table)]
+    if run.scenario["feeder.model"] and not _is_own(run, feeder):
+        notes.append("the run was made on another feeder, its feeder.model, so the homes have new places here")
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
     about = model.name, band, copies, model.drawing, list(run.generated), _market_years(run)
@@ -209,22 +213,44 @@ def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, 
     run = run if isinstance(run, Run) else load_run(run)
     last = int(run.settlements.year.iloc[-1])
     hours = run.scenario["interval_minutes"] / 60
+    band = _band_of(run)
     year = last if year is None else year
     if year not in range(1, last + 1):
         raise InputError(f"year is {year}; give one from 1 to {last}")
-    with Feeder(feeder) as model:
-        placed = place_homes(run.homes, model.loads, run.scenario["seed"])
+    with Feeder(_file_of(run, feeder)) as model:
+        placed = _places_on(model, run, feeder)
         screened = np.flatnonzero(placed["copy"] <= max(_MOST_SCREENED // sum(map(room_for, model.loads)), 1))
         flows = run.replay.market_flows(year, screened)
-        loaded = LoadedFeeder(model, placed.iloc[screened], BAND, hours, len(placed))
+        loaded = LoadedFeeder(model, placed.iloc[screened], band, hours, len(placed))
         found, nodes = loaded.solve(flows, loaded.likeliest_to_break([flows], 2, ("low", "high")))
     so_far = " so far" * (len(flows.net_kwh) < round(24 * DAYS / hours))
     market = "the" if year in _market_years(run) else "no"
     title = f"Voltage on {model.name} in year {year}{so_far}, with {market} market"
     sample = _sample(found["homes_solved"], len(placed))
     return voltage_map(
-        model.drawing, nodes.reset_index(names="node"), BAND, title, found["unconverged_intervals"], sample
+        model.drawing, nodes.reset_index(names="node"), band, title, found["unconverged_intervals"], sample
     )
+
+
+def _band_of(run: Run) -> Band:
+    return run.scenario["feeder.lowest_pu"], run.scenario["feeder.highest_pu"]
+
+
+def _file_of(run: Run, feeder: FeederFile) -> FeederFile:
+    own = run.scenario["feeder.model"]
+    return own if feeder is None and own != STREET else feeder
+
+
+def _is_own(run: Run, feeder: FeederFile) -> bool:
+    """Whether the run was made on this feeder."""
+    own = run.scenario["feeder.model"]
+    return bool(own) and (feeder is None or os.path.realpath(feeder) == os.path.realpath(own))
+
+
+def _places_on(model: Feeder, run: Run, feeder: FeederFile) -> pd.DataFrame:
+    if _is_own(run, feeder):
+        return given_places(run.homes, model.loads, "the run's homes")
+    return place_homes(run.homes, model.loads, run.scenario["seed"])
 
 
 def _market_years(run: Run) -> list[int]:
@@ -273,7 +299,7 @@ def _notes(placed: pd.DataFrame, room: int, copies: int, run: Run) -> Iterable[s
             "in their hardest intervals; "
             f"another may break its limits sooner, and --copies {needed} solves them all"
         )
-    elif empty := needed * room - len(placed):
+    elif (empty := needed * room - len(placed)) > 0:
         where = "the last copy of the feeder" if needed > 1 else "the feeder"
         yield f"{empty:,} of the {room:,} places for homes on {where} are empty"
     if needed > 1 and run.scenario["community.capacity_kwh"]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from peerwatt.grid.economics import YEARS
-from peerwatt.grid.feeder import node_in_words
+from peerwatt.readers.feeder.model import node_in_words
 from peerwatt.results.currency import Currency
 from peerwatt.results.wording import plural
 

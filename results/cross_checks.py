@@ -16,6 +16,7 @@ _ORDER = {
     "homes": ["home"],
     "flows": ["year", "time", "home"],
     "orders": ["year", "time"],
+    "transformers": ["year", "feeder_copy", "transformer"],
 }
 _LABELS = ("time", "period", "home", "equipment", "account", "component", "kind")
 _MAY_BE_EMPTY = ("price", "price_paid", "price_received", "last_bid", "bid_share", "ask_share")

@@ -37,6 +37,7 @@ class Run(RunData):
     settlements, bills, accounts, homes : frames with a row for each interval, each home and month, each month and
         posting, and each home.
     flows, orders : frames for the years of `output.detail_years`, or None.
+    transformers : with a `feeder.model`, a frame of their loading and upgrades in each year; or None.
     generated, notes : what was drawn rather than given, and what was assumed, repaired or left unused.
     input_hashes : of each file and class that the scenario names.
     """

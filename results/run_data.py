@@ -18,6 +18,7 @@ class RunData:
     homes: pd.DataFrame
     flows: pd.DataFrame | None = None
     orders: pd.DataFrame | None = None
+    transformers: pd.DataFrame | None = None
     generated: list[str]
     notes: list[str]
     input_hashes: dict[str, str]

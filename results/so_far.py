@@ -41,4 +41,5 @@ class RunSoFar(Run):
         settlements = property(lambda self: self._table("settlements", self.simulation.done))
         bills = property(lambda self: self._table("bills", len(self.simulation.history)))
         accounts = property(lambda self: self._table("accounts", len(self.simulation.history)))
+        transformers = property(lambda self: self._table("transformers", self.simulation.done))
         homes = property(lambda self: self._table("homes", len(self.simulation.history) // 12))

@@ -25,7 +25,7 @@ from peerwatt.results.cross_checks import check_tables, in_order
 FORMAT_VERSION = 1
 RECORD = "run.json"
 TABLES = ("settlements", "bills", "accounts", "homes")
-DETAIL_TABLES = ("flows", "orders")  # only if the scenario asks for them
+DETAIL_TABLES = ("flows", "orders", "transformers")  # only if the scenario asks for them
 _CHECKPOINTS = "checkpoints.npz"
 _LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 _FIELDS = {"scenario": dict, "input_hashes": dict, "generated": list, "notes": list, "tables": dict}

@@ -15,18 +15,18 @@ from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
 from peerwatt.results.currency import Currency
 from peerwatt.results.gains import A_CENT, savings
+from peerwatt.results.real_costs import real_costs
 from peerwatt.results.run_data import RunData
 
 
 def summarise(run: RunData) -> dict[str, Any]:
     """The study's nine figures, the accounts, the gains against no market, and what the inputs were."""
+    figures = {**_study_figures(run), **_money(run), **_exports(run), **_trader(run), **_community(run)}
     return {
-        **_study_figures(run),
-        **_money(run),
-        **_exports(run),
-        **_trader(run),
-        **_community(run),
+        **figures,
+        **real_costs(run, figures),
         **_neighbourhood(run),
+        **_curtailment(run),
         "homes": len(run.homes),
         "years": run.scenario["years"],
         "currency": run.scenario["finance.currency"],
@@ -202,6 +202,19 @@ def _community(run: RunData) -> dict[str, float]:
         "community_wear_cost": float(run.settlements.community_wear_cost.sum()),
         "community_cost": float(outlay.sum()),
         "community_profit_present_value": float(worth) + 0.0,
+    }
+
+
+def _curtailment(run: RunData) -> dict[str, float | None]:
+    """How it compares with no market, and how evenly it falls on the homes that have PV."""
+    pv_kwh = float(run.settlements.pv_kwh.sum())
+    without_kwh = float(run.settlements.no_market_curtailed_kwh.sum())
+    homes = run.bills[["pv_kwh", "curtailed_kwh"]].to_numpy().T.reshape(2, -1, len(run.homes)).sum(axis=1)
+    lost_pct = 100 * homes[1, homes[0] > 0] / homes[0, homes[0] > 0]
+    return {
+        "no_market_pv_curtailed_pct": 100 * without_kwh / pv_kwh if pv_kwh else None,
+        "worst_home_curtailed_pct": float(lost_pct.max()) if len(lost_pct) else None,
+        "curtailment_gini": _gini(lost_pct) if len(lost_pct) else None,
     }
 
 

@@ -1,5 +1,7 @@
 """A simulation's records as the tables of a run."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from peerwatt.agents.simulation import Simulation
 from peerwatt.core.compiled import Integers
 from peerwatt.market import ledger
 from peerwatt.market.charges import CHARGES
+from peerwatt.results.real_costs import upgrades_kva
 
 
 def settlements(simulation: Simulation) -> pd.DataFrame:
@@ -32,6 +35,7 @@ def settlements(simulation: Simulation) -> pd.DataFrame:
     derived = {
         "household_cost": -ledger.balance(postings, ledger.HOUSEHOLDS),
         **{f"{account}_revenue": ledger.balance(postings, account) for account in ledger.RECEIVERS},
+        "wholesale_price": np.concatenate(inputs.wholesale)[:done],
         "price_paid": (dollars["p2p_cost"] + dollars["community_cost"]) / traded_kwh,
         "price_received": (dollars["p2p_income"] + dollars["community_income"]) / traded_kwh,
     }
@@ -74,6 +78,26 @@ def homes(simulation: Simulation) -> pd.DataFrame:
     table = inputs.homes.astype({name: "Int64" for name in years if name in inputs.homes})
     if simulation.prosumer_classes:
         table["prosumer_class"] = simulation.prosumer_classes
+    return table
+
+
+def transformers(simulation: Simulation) -> pd.DataFrame | None:
+    """A row for each year begun and each transformer on each copy of the feeder."""
+    inputs, feeder = simulation.inputs, simulation.inputs.feeder
+    if feeder is None or not feeder.rating_kva:
+        return None
+    years = max(math.ceil(simulation.done / len(inputs.year)), 1)
+    labels = {"year": range(1, years + 1), "feeder_copy": range(1, feeder.copies + 1), "transformer": feeder.rating_kva}
+    table = pd.MultiIndex.from_product(list(map(list, labels.values())), names=list(labels)).to_frame(index=False)
+    table["rating_kva"] = table.transformer.map(feeder.rating_kva)
+    for prefix, world in (("", simulation.market), ("no_market_", simulation.worlds()[-1])):
+        assert world.homes.network is not None
+        peak, intervals = (values[:years].reshape(years, -1) for values in world.homes.network.loading)
+        hours = intervals * inputs.year.interval_hours
+        new_kva = upgrades_kva(peak * table.rating_kva.to_numpy().reshape(years, -1), hours, inputs.scenario)
+        cost = new_kva * inputs.scenario["feeder.upgrade_price_per_kva"]
+        found = {"peak_pct": 100 * peak, "overload_hours": hours, "upgrade_kva": new_kva, "upgrade_cost": cost}
+        table = table.assign(**{prefix + name: values.ravel() for name, values in found.items()})
     return table
 
 

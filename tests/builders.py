@@ -70,3 +70,18 @@ def write_epw(path, ghi, dni=9999, dhi=9999, air_c=20.0, times=None, place="-33.
 def same_tables(first, second):
     for name in ("settlements", "bills", "accounts", "homes"):
         pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
+
+
+def write_weak_feeder(path, kva=15, metres=150):
+    """A small transformer, and two poles with a home on each phase."""
+    lines = [
+        "new circuit.lane basekv=11 bus1=supply",
+        f"new transformer.pole buses=[supply p0] conns=[delta wye] kvs=[11 0.415] kvas=[{kva} {kva}] xhl=3",
+        "new linecode.wire nphases=3 r1=0.6 x1=0.1 r0=2.4 x0=0.4 c1=0 c0=0 units=km normamps=150",
+        *(f"new line.p{n} bus1=p{n - 1} bus2=p{n} linecode=wire length={metres} units=m" for n in (1, 2)),
+        *(f"new load.p{n}_{at} bus1=p{n}.{at} phases=1 kv=0.23 kw=1" for n in (1, 2) for at in (1, 2, 3)),
+        "set voltagebases=[11 0.4]",
+        "calcvoltagebases",
+    ]
+    path.write_text("\n".join(lines))
+    return path

@@ -9,6 +9,7 @@ import numpy as np
 from peerwatt.agents.engine import blocks, meter, order_book, peer_trades
 from peerwatt.agents.engine.device import STORAGE_TURN, Device
 from peerwatt.agents.engine.flexible.fleet import Fleet
+from peerwatt.agents.engine.network.network import Envelopes, Network
 from peerwatt.agents.engine.order_book import OutcomeLog, clearing, empty_buffer, homes_orders
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import NOW, Now, Profiles, State, aligned_zeros, count_energy, count_money, zeros
@@ -56,6 +57,7 @@ class Neighbourhood:
         charges that households pay.
     truthful : whether every order is at its home's reservation price.
     alternatives : whether the homes are no neighbours, so that their total means nothing.
+    network : the feeder that they are on, if any.
     """
 
     def __init__(
@@ -67,6 +69,7 @@ class Neighbourhood:
         *,
         truthful: bool = True,
         alternatives: bool = False,
+        network: Network | None = None,
     ) -> None:
         self.state = state
         self.profiles: Profiles | None = _checked(profiles, state)
@@ -74,6 +77,8 @@ class Neighbourhood:
         self.counted = counted
         self.truthful = truthful
         self.alternatives = alternatives
+        self.network = network
+        self.envelopes = network.envelopes if network else None
         self.past: PastMarket | None = None
         self.fleet: Fleet | None = None
         self.has_book = False  # whether orders are written and cleared this year
@@ -145,6 +150,7 @@ class Neighbourhood:
         """For so many orders beyond the three that each home may have. Those in the book stay."""
         places = 3 * self.state.count + 4 * len(self.state.rules.tariffs.blocks.end_kwh) + 2 * len(self.devices) + 1
         places += self.fleet.most_orders if self.fleet else 0
+        places += self.state.count if self.envelopes else 0
         if places + more_orders > len(self.buffer.source):
             larger = empty_buffer(places + 2 * more_orders)
             order_book.copy_orders(self.buffer, larger, int(self.buffer.used["orders"]))
@@ -172,10 +178,14 @@ class Neighbourhood:
         order_book.copy_orders(self.buffer, self.spare_buffer, int(self.buffer.used["before_homes"]))
         net_kwh = self.state.flows.net_kwh
         settled_kwh = net_kwh.copy()
+        if self.envelopes:
+            net_kwh += self.envelopes.homes.released_kwh
         if self.fleet and self.fleet.firm_net_kwh is not None:
             net_kwh[:] = self.fleet.firm_net_kwh
         self.stages.unpool().run()
         net_kwh[:] = settled_kwh
+        if self.envelopes:  # which may have changed fills after the clearing
+            order_book.copy_fills(self.buffer, self.spare_buffer, self.state.pool)
         return self.spare_buffer
 
     @functools.cached_property
@@ -215,17 +225,27 @@ class Neighbourhood:
         yield from self.fleet.dispatch() if self.fleet else ()
         for device in (device for device in self.devices if device.turn >= STORAGE_TURN):
             yield from device.dispatch(profiles)
-        if "export_limit_kwh" in state.rules.in_use:
+        if "export_limit_kwh" in state.rules.in_use or self.envelopes:
             yield Step(meter.curtail_to_limit, state.rate("export_limit_kwh"), state.flows)
+        yield from self.envelopes.hold_back(self.fleet, self.values) if self.envelopes else ()
 
     def _open(self, buffer: order_book.OrderBuffer) -> Iterator[Step]:
         yield Step(order_book.open_book, buffer)
         for device in self.devices:
             yield from device.orders(buffer)
 
+    @property
+    def _relieving(self) -> Envelopes | None:
+        """The envelopes, if PV that they curtail can be sold to neighbours' devices, whose every bid then counts."""
+        rule = self.state.rules.mechanism
+        has_buyers = self.fleet is not None and self.fleet.has_optimal.any()
+        return self.envelopes if has_buyers and rule.clear and rule.storage_trades else None
+
     def _order(self) -> Iterator[Step]:
         if self.has_book:
-            yield from self.fleet.orders(self.buffer, self.trading) if self.fleet else ()
+            relieving = self._relieving
+            yield from self.fleet.orders(self.buffer, self.trading, all_of_them=bool(relieving)) if self.fleet else ()
+            yield from relieving.orders(self.buffer, self.trading) if relieving else ()
             yield from homes_orders(self.state, self.buffer, self.automatic, pooled=self.state.rules.mechanism.pools)
 
     def _clear(self) -> Iterator[Step]:
@@ -251,14 +271,19 @@ class Neighbourhood:
         state, fees = self.state, self.state.rules.fees
         now, traded = state.now, state.flag("any_trades")
         if self.has_book:
+            yield from self.envelopes.check_fills(self.buffer, bool(self._relieving)) if self.envelopes else ()
             per_kwh = zeros(Fills, 4 * len(state.rules.tariffs.blocks.end_kwh))
             homes = state.pool, self.automatic, state.flows.net_kwh, state.trades
             yield Step(order_book.hand_back_fills, now, self.buffer, per_kwh, *homes)
             yield Step(peer_trades.pay_trader, now, fees, self.buffer, state.log["trader_revenue"], when=traded)
             yield from self._measure_gain()
             yield from self.fleet.carry_out_fills(self.buffer) if self.fleet else ()
+            yield from self.envelopes.release() if self.envelopes else ()
         if self.has_book or self.past:
             local = state.rate("local_buying"), state.rate("local_selling")
+            if self.network and state.rules.scenario["market.same_transformer_factor"] != 1:
+                local = aligned_zeros(state.count), aligned_zeros(state.count)
+                yield self.network.local_charges(*local)
             month = peer_trades.PeerTotals(*(state.totals[name] for name in peer_trades.PeerTotals._fields))
             log = state.logs(peer_trades.PeerLog)
             yield Step(peer_trades.settle_with_peers, now, fees, *local, state.trades, month, log, when=traded)
@@ -287,10 +312,12 @@ class Neighbourhood:
     def _settle_with_retailer(self) -> Iterator[Step]:
         state, rules = self.state, self.state.rules
         curtailing = not rules.in_use.isdisjoint({"curtails", "export_limit_kwh", "import_limit_kwh"})
+        curtailing |= self.envelopes is not None
         if curtailing:
             limits = state.rate("curtails"), state.rate("import_limit_kwh")
             yield Step(meter.curtail_by_price, *limits, state.trades, state.flows)
         yield Step(meter.read_meters, state.now, curtailing, state.trades, state.flows)
+        yield from self.network.watch_transformers() if self.network else ()
         yield from self.fleet.commit() if self.fleet else ()
         for device in self.devices:
             yield from device.commit()

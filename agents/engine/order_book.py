@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatt.agents.engine.state import Flows, Now, State, Trades, zeros
-from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, constant, inlined, kernel, look_up
+from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, Places, constant, inlined, kernel, look_up
 from peerwatt.core.steps import Step
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, Outcome, order_kwh
 
@@ -64,6 +64,22 @@ def copy_orders(buffer: OrderBuffer, to: OrderBuffer, count: int) -> None:
         copy[:count] = original[:count]
     to.used[...] = buffer.used
     to.used["orders"] = count
+
+
+def copy_fills(pooled: OrderBuffer, to: OrderBuffer, pool: Places) -> None:
+    """Give the same orders, each in a place of its own, what they got in the `pooled` book."""
+    shared, first_pool = int(pooled.used["before_homes"]), int(pooled.used["first_pool"])
+    own = slice(shared, int(to.used["orders"]))
+    owner, source = to.book.owner[own], to.source[own]
+    offers = np.arange(shared, int(pooled.used["orders"]) if first_pool < 0 else first_pool)
+    offer_of = np.full(len(pool), -1)
+    offer_of[pooled.book.owner[offers]] = offers
+    in_pool = first_pool + 2 * pool[owner].astype(int) + (source == SURPLUS) if first_pool >= 0 else -1
+    place = np.where(source == STORAGE, offer_of[owner], in_pool)
+    share = np.where(place >= 0, to.book.kwh[own] / np.maximum(pooled.book.kwh[place], LEAST_KWH), 0.0)
+    for copy, original in zip(to.fills, pooled.fills, strict=True):
+        copy[:shared] = original[:shared]
+        copy[own] = share * original[place]
 
 
 def homes_orders(state: State, buffer: OrderBuffer, included: Floats, *, pooled: bool) -> list[Step]:

@@ -36,6 +36,7 @@ class MarketRules:
             "curtails": (listed["feed_in"] < export_charge).astype(float),
             "local_buying": local * buyers_share,
             "local_selling": local * (1 - buyers_share) + export_charge * scenario["tariffs.export_charge_on_trades"],
+            "local_selling_duos": local * (1 - buyers_share),
             "export_limit_kwh": tariffs.limit_kw["export_limit"] * interval_hours,
             "import_limit_kwh": tariffs.limit_kw["import_limit"] * interval_hours,
             "bid": np.empty_like(local),

@@ -15,6 +15,7 @@ from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES, check_count
 from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import stream
+from peerwatt.environment.feeder import PLACE_COLUMNS
 from peerwatt.environment.keys import BIDDERS
 from peerwatt.environment.scenario import Scenario, by_year
 from peerwatt.readers.tables import Table, read_table
@@ -58,8 +59,9 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
         for column in others:
             is_text = table.line_word == "line"
             homes[table.headings[column]] = table.text(column) if is_text else table.columns[column].to_pandas()
-        kept = listed(table.headings[column] for column in others)
-        provenance.notes.append(f"{table.path.name}: kept for grouping, and not used by the model: {kept}")
+        places = PLACE_COLUMNS.values() if scenario["feeder.model"] and PLACE_COLUMNS["load"] in homes else ()
+        if kept := listed(table.headings[column] for column in others if table.headings[column] not in places):
+            provenance.notes.append(f"{table.path.name}: kept for grouping, and not used by the model: {kept}")
     if (count := scenario["population.homes"] or len(homes)) > len(homes):
         raise InputError(f"population.homes is {count:,}, but {table.path} has {len(homes):,}; leave the key out")
     if count < len(homes):

@@ -19,11 +19,12 @@ from peerwatt.agents.population.memory import check_fits, check_limits
 from peerwatt.agents.population.profiles import load_profiles, load_scale, precision, pv_profiles
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.population.unused import notes_on_unused
-from peerwatt.core.compiled import Flags
+from peerwatt.core.compiled import Flags, Floats
 from peerwatt.core.errors import Note, listed
 from peerwatt.core.provenance import Provenance
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import GENERATED_START, DataYear
+from peerwatt.environment.feeder import PlacedFeeder
 from peerwatt.environment.generated.weather import generate_weather, generated_sites, is_near_sydney
 from peerwatt.environment.input_files import file_hash, input_hashes
 from peerwatt.environment.loads import Meters
@@ -35,6 +36,7 @@ from peerwatt.environment.weather import Weather
 from peerwatt.readers.batteries import read_catalogue
 from peerwatt.readers.meters.data import load_meters
 from peerwatt.readers.meters.records import METER_OPTIONS
+from peerwatt.readers.price_series import PRICE_OPTIONS, read_price_series
 from peerwatt.readers.tariffs.rates import TARIFF_SOURCES, load_tariffs
 from peerwatt.readers.weather.sites import WEATHER_OPTIONS, read_sites
 
@@ -42,6 +44,13 @@ __all__ = ["Inputs", "file_hash", "input_hashes", "prepare", "read_inputs"]
 
 _Read = TypeVar("_Read")
 _METER_KEYS = ("population.loads", "interval_minutes", "calendar.timezone", *METER_OPTIONS)
+_WHOLESALE_KEYS = (
+    "tariffs.wholesale",
+    "tariffs.price_series",
+    "tariffs.wholesale_price",
+    "finance.currency",
+    *PRICE_OPTIONS,
+)
 _WEATHER_KEYS = ("weather.files", *WEATHER_OPTIONS)
 
 
@@ -60,6 +69,8 @@ class Inputs:
     provenance: Provenance
     file_hashes: dict[str, str]
     needs: dict[str, Any] = field(default_factory=dict)  # of each appliance that some home has
+    feeder: PlacedFeeder | None = None
+    wholesale: list[Floats] = field(default_factory=list)  # for each year: the price of a kWh in each interval
 
 
 @dataclass
@@ -154,6 +165,11 @@ def read_inputs(
     _find_needs(inputs, series, files.reuse)
     _note_origins(inputs, series, roofs)
     if for_run:
+        inputs.wholesale = [files.read(_read_wholesale, each.scenario, _WHOLESALE_KEYS, series.year) for each in yearly]
+        if scenario["feeder.model"]:
+            from peerwatt.readers.feeder.sensitivities import read_feeder  # late: other runs need no network libraries
+
+            inputs.feeder = read_feeder(scenario, homes, provenance)
         provenance.notes.extend(notes_on_unused(inputs, pv_columns.notna(), series.places))
     return inputs, lambda: _profiles(inputs, series, roofs, pv_columns, files.reuse)
 
@@ -175,6 +191,12 @@ def _read_tariffs(scenario: Scenario, year: DataYear, notes: list[str]) -> Tarif
     tariffs = load_tariffs(scenario, year)
     notes += tariffs.notes
     return tariffs
+
+
+def _read_wholesale(scenario: Scenario, year: DataYear, notes: list[str]) -> Floats:
+    if file := scenario["tariffs.wholesale"] or scenario["tariffs.price_series"]:
+        return read_price_series(file, year, scenario["finance.currency"], notes, scenario)
+    return np.full(len(year), scenario["tariffs.wholesale_price"])
 
 
 def _homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.DataFrame:

@@ -188,8 +188,13 @@ def _idle_files(inputs: _Inputs, modelled: Flags, places: Mapping[str, Place]) -
         yield ("weather.*",), "no home has modelled PV during the run"
     if all(Path(file).suffix.casefold() == ".epw" for file in scenario["weather.files"] or ()):
         yield ("weather.stamps", "weather.clock", "weather.columns"), "weather.files has no plain table"
-    if not any(policy.scenario["tariffs.price_series"] for policy in inputs.policies):
-        yield ("tariffs.price_columns", "tariffs.price_unit"), "there is no tariffs.price_series"
+    priced = [each.scenario["tariffs.price_series"] or each.scenario["tariffs.wholesale"] for each in inputs.policies]
+    if not any(priced):
+        yield ("tariffs.price_columns", "tariffs.price_unit"), "there is no tariffs.price_series or tariffs.wholesale"
+    if all(priced):
+        yield ("tariffs.wholesale_price",), "a file gives the wholesale prices"
+    if not scenario["feeder.model"]:
+        yield ("feeder.*", "market.same_transformer_factor"), "there is no feeder.model"
     for name in ("latitude", "longitude"):
         if scenario[f"weather.{name}"] not in [getattr(place, name) for place in places.values()]:
             yield (f"weather.{name}",), "the weather files say where they are"
@@ -206,7 +211,7 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
     has_community = settings["community.capacity_kwh"] and settings["community.year"] <= settings["years"]
     if mechanism == "none":
         yield (*_OF_TRADE, *_OF_MEMBERSHIP), "there is no market"
-        if not has_community:
+        if not has_community and not settings["feeder.model"]:
             yield ("finance.price_growth", "finance.inflation", "finance.discount_rate"), "there is no market"
     elif not (owned.pv | owned.battery).any() and not has_community and not settings["ev.discharge"]:
         yield (*_OF_TRADE, "market.mechanism"), "no home has PV or a battery to sell from"
@@ -226,7 +231,8 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
     if not has_margin and not settings["market.fee_per_kwh"]:
         yield ("market.buyer_margin_share",), "the trader takes no margin or fee"
     if not settings["market.local_charge_factor"]:
-        yield ("market.buyer_local_share", "community.local_charge_factor"), "there is no local network charge"
+        local = ("market.buyer_local_share", "market.same_transformer_factor", "community.local_charge_factor")
+        yield local, "there is no local network charge"
     if year == settings["years"]:
         yield ("trader.leave_below",), "members leave only after a year, and the run ends then"
     if any(policy.scenario["market.mechanism"] != "none" for policy in inputs.policies[: year - 1]):
@@ -253,7 +259,7 @@ def _idle_in_tariffs(inputs: _Inputs, year: int) -> _Idle:
     energy, demand, access = _LEVERS
     if is_zero(tariffs.per_kwh["duos"]):
         local = ("market.local_charge_factor", "market.buyer_local_share", "community.local_charge_factor")
-        yield (energy, *local), "no home's network tariff has an energy rate"
+        yield (energy, *local, "market.same_transformer_factor"), "no home's network tariff has an energy rate"
     if is_zero(monthly.per_kw["duos_demand"]):
         yield (demand,), "no home's network tariff has a demand charge"
     if is_zero(monthly.standing["duos_access"]):

@@ -13,13 +13,13 @@ def declare(command: Declare) -> None:
     grid = command("grid", "find what a run's homes do to a feeder, year by year", _grid)
     grid.add_argument("run", metavar="RUN", type=Path, help="a stored run")
     add_inputs(grid)
-    _add_feeder(grid, "0.94 1.10")
+    _add_feeder(grid, "the run's feeder.model, or a built-in street", "the run's, usually 0.94 1.10")
     grid.add_argument("--years", type=years, metavar="Y1,Y2-Y3", help="the years to solve (default: all, or a search)")
     grid.add_argument("--copies", type=int, metavar="N", help="copies of the feeder to solve, if one is too small")
     add_out(grid, "DIR", "write the figures and the tables into this folder")
 
     hosting = command("hosting", "find how much PV a feeder can take, and what a grid battery is worth", _hosting)
-    _add_feeder(hosting, "0.85 1.10")
+    _add_feeder(hosting, "a built-in street", "0.85 1.10")
     hosting.add_argument("--scenario", metavar="SCENARIO", default="B", help="a TOML file or a case letter")
     add_set(hosting, "weather.files=site.epw")
     hosting.add_argument(
@@ -33,8 +33,8 @@ def declare(command: Declare) -> None:
     add_out(hosting, "DIR", "write the figure and the tables into this folder")
 
 
-def _add_feeder(parser: argparse.ArgumentParser, band: str) -> None:
-    parser.add_argument("--feeder", metavar="FILE.dss", type=Path, help="an OpenDSS model (default: a built-in street)")
+def _add_feeder(parser: argparse.ArgumentParser, model: str, band: str) -> None:
+    parser.add_argument("--feeder", metavar="FILE.dss", type=Path, help=f"an OpenDSS model (default: {model})")
     limits = f"the voltage limits, per unit (default: {band})"
     parser.add_argument("--band-pu", nargs=2, type=float, metavar=("LOW", "HIGH"), help=limits)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from peerwatt.core.compiled import Floats
 from peerwatt.environment.calendar import season_of
-from peerwatt.grid.feeder import KVAR_PER_KW_AT_95
+from peerwatt.readers.feeder.model import KVAR_PER_KW_AT_95
 
 KVA_PER_KW = 1190 / 950
 _RESERVE, _AT_FIRST, _STANDBY = 0.2, 0.66, 0.01

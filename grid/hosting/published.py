@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.core.compiled import Floats
-from peerwatt.grid.feeder import Feeder
+from peerwatt.readers.feeder.model import Feeder
 
 SOURCE_PU = 1.0  # the standard case has 1.05
 PV_BUSES = ("810", "822", "826", "864", "856", "838", "848", "890")

@@ -18,12 +18,12 @@ from peerwatt.environment import finance
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.grid import INPUT_KEYS, economics
-from peerwatt.grid.feeder import Feeder, FeederFile
 from peerwatt.grid.hosting import published
 from peerwatt.grid.hosting.devices import KVAR_PER_KW, VOLT_VAR, GridBattery, distance_from_ideal
 from peerwatt.grid.hosting.figures import hosting_figure
 from peerwatt.grid.hosting.trials import MOST_PCT, STEP_PCT, HostingTrials, read_study_year
-from peerwatt.grid.solver import Band, checked_band
+from peerwatt.readers.feeder.model import Feeder, FeederFile
+from peerwatt.readers.feeder.solver import Band, checked_band
 from peerwatt.results.export import plain_rows, write_folder
 
 FILES = ("hosting.png", "cases.csv", "curve.csv", "buses.csv", "sizes.csv")

@@ -15,7 +15,6 @@ from peerwatt.environment.generated.loads import generate_meters
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.scenario import Scenario
 from peerwatt.grid.economics import MEAN_PRICE_PER_KWH
-from peerwatt.grid.feeder import Feeder, bus_of
 from peerwatt.grid.hosting import published
 from peerwatt.grid.hosting.devices import (
     KVA_PER_KW,
@@ -27,7 +26,8 @@ from peerwatt.grid.hosting.devices import (
     spare_kvar,
     thresholds,
 )
-from peerwatt.grid.solver import Band, Solution, Solver
+from peerwatt.readers.feeder.model import Feeder, bus_of
+from peerwatt.readers.feeder.solver import Band, Solution, Solver
 from peerwatt.readers.meters.data import load_meters
 from peerwatt.readers.price_series import read_price_series
 from peerwatt.readers.weather.sites import read_sites

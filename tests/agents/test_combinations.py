@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from builders import same_tables, year_of
+from builders import same_tables, write_weak_feeder, year_of
 
 import peerwatt
 from peerwatt.agents.controllers import CONTROLLERS
@@ -90,6 +90,12 @@ FEATURES = [
         {"population.prosumer": Halving, "population.prosumer_share": 0.15},
         {},
     ],
+    [
+        {},
+        {"feeder.model": "weak.dss", "feeder.envelopes": "equal", "market.same_transformer_factor": 0.3},
+        {"feeder.model": "weak.dss", "feeder.envelopes": "most", "tariffs.wholesale": "prices.csv"},
+        {"feeder.model": "weak.dss", "feeder.envelopes": "proportional"},
+    ],
 ]
 
 
@@ -124,13 +130,14 @@ def folder(tmp_path_factory):
     }
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(text)
+    write_weak_feeder(folder / "weak.dss")
     return folder
 
 
 @pytest.fixture(scope="module", params=list(combinations()), ids=lambda settings: str(settings["seed"]))
 def run(request, folder):
-    settings = {key: folder / value if str(value).endswith(".csv") else value for key, value in request.param.items()}
-    return peerwatt.run(peerwatt.Scenario("B", settings))
+    files = {key: folder / value for key, value in request.param.items() if str(value).endswith((".csv", ".dss"))}
+    return peerwatt.run(peerwatt.Scenario("B", request.param | files))
 
 
 def close(first, second):

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from builders import write_epw, write_meters, year_of
+from builders import write_epw, write_meters, write_weak_feeder, year_of
 
 import peerwatt
 from peerwatt.agents.equipment import APPLIANCES
@@ -81,6 +81,8 @@ for name in APPLIANCES:
         f"{name}.final_share": 0.9,
         f"{name}.controls": {"timer": 0.5, "optimal": 0.5},
     }
+CONTEXTS["a feeder"] = DRAWN | {"feeder.model": "weak.dss", "feeder.envelopes": "most", "uptake.pv_start": 0.7}
+CONTEXTS["a feeder"] |= {"feeder.highest_pu": 1.06, "feeder.upgrade_hours": 0, "ev.share": 1}
 OF_APPLIANCES = {"share": 0.3, "final_share": 0.7, "final_year": 2, "controls": {"solar": 1}, "window": "peak"}
 # What to change each key to.
 VALUES = {
@@ -125,6 +127,9 @@ VALUES = {
     **{"hot_water.loss_kwh_per_day": 1, "heat_pump.lowest_c": 20, "heat_pump.highest_c": 24, "heat_pump.band_k": 1},
     **{"heat_pump.loss_w_per_k": 90, "heat_pump.time_constant_hours": 9, "heat_pump.free_heat_k": 1},
     **{"heat_pump.power_kw": 0.3, "heat_pump.supply_c": 60},
+    **{"feeder.model": "street", "feeder.envelopes": "equal", "feeder.lowest_pu": 0.995, "feeder.highest_pu": 1.045},
+    **{"feeder.upgrade_hours": 8000, "feeder.upgrade_price_per_kva": 9, "market.same_transformer_factor": 0.5},
+    **{"tariffs.wholesale": "other/prices.csv", "tariffs.wholesale_price": 0.2},
 }
 VALUES_WITH_TABLE = {
     **{"population.table": "other/population.table.csv", "population.networks": {"lane": 1}},
@@ -136,9 +141,11 @@ NEEDS = {
     **{f"population.prosumer_{name}": {"population.prosumer": "own.py:Shy"} for name in ("share", "homes")},
     **{f"weather.{name}": {"weather.latitude": -34, "weather.longitude": 151} for name in ("latitude", "longitude")},
     **dict.fromkeys(TARIFFS, TARIFFS),
+    "feeder.envelopes": {"feeder.model": "weak.dss"},
 }
 # These are tried in one setting only.
 SLOW = ("years", "interval_minutes", "output.detail_years", "calendar.timezone", "weather.files", *TARIFFS)
+SLOW += ("feeder.model", "feeder.envelopes")
 REUSE = Reuse()
 OWN_CODE = """import peerwatt
 class Dear(peerwatt.Bidder):
@@ -180,6 +187,7 @@ def write_inputs():
         write_changed(table_of(key), key, list(other_values(key))[1], f"other/{FILES[key]}")
     write_meters(Path("pv.parquet"), times, **dict.fromkeys(["a", *(f"home-000{n}" for n in range(1, 7))], 2 * sun))
     Path("plain.csv").write_text("home,retailer,network\n" + "".join(f"{name},agl,demand\n" for name in "abcdef"))
+    write_weak_feeder(Path("weak.dss"))
     Path("own.py").write_text(OWN_CODE)
 
 
@@ -203,6 +211,8 @@ def outcome(tmp_path_factory):
 
 
 def keys_tried(context):
+    if context == "a feeder":
+        return [*keys_of("feeder"), "market.same_transformer_factor", "uptake.top_rate"]
     if context == "devices":
         return [key for key in KEYS if key.startswith(("control.", *APPLIANCES))]
     if context == "a table of homes":

@@ -14,11 +14,11 @@ from peerwatt import report_page
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.core.errors import InputError
 from peerwatt.grid import study, wording
-from peerwatt.grid.feeder import Feeder
 from peerwatt.grid.figures import positions
-from peerwatt.grid.loaded_feeder import place_homes
-from peerwatt.grid.solver import Solver
-from peerwatt.grid.street import street_commands
+from peerwatt.readers.feeder.model import Feeder
+from peerwatt.readers.feeder.places import place_homes
+from peerwatt.readers.feeder.solver import Solver
+from peerwatt.readers.feeder.street import street_commands
 from peerwatt.results import store
 from peerwatt.results.replay import years_of_flows
 from peerwatt.results.so_far import RunSoFar

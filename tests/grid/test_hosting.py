@@ -10,7 +10,6 @@ from peerwatt.environment import finance
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.finance import npv, payback_years
 from peerwatt.grid import economics
-from peerwatt.grid.feeder import Feeder
 from peerwatt.grid.hosting import published, study
 from peerwatt.grid.hosting.devices import (
     KVA_PER_KW,
@@ -24,6 +23,7 @@ from peerwatt.grid.hosting.devices import (
 )
 from peerwatt.grid.hosting.study import HostingCapacity, _warnings
 from peerwatt.grid.hosting.trials import HostingTrials, StudyYear
+from peerwatt.readers.feeder.model import Feeder
 
 YEAR = DataYear(GENERATED_START, 60, "Europe/London")
 WIRE = """\

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from peerwatt.core.errors import InputError
-from peerwatt.grid.feeder import Feeder
-from peerwatt.grid.solver import Solver
+from peerwatt.readers.feeder.model import Feeder
+from peerwatt.readers.feeder.solver import Solver
 
 # A stiff source and a line with next to no losses, so that the head supplies the 30 kW less any plant.
 STIFF = """\

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
-from peerwatt.grid.admittances import Admittances
-from peerwatt.grid.feeder import Feeder, Load
-from peerwatt.grid.script import cause_of
+from peerwatt.readers.feeder.admittances import Admittances
+from peerwatt.readers.feeder.model import Feeder, Load
+from peerwatt.readers.feeder.script import cause_of
 
 Band = tuple[float, float]
 # Given an interval, its try and the voltages, a control may change that interval's kvar. It says whether it did.
@@ -189,6 +189,25 @@ class Solver:
         nodes = pd.DataFrame({"min_pu": lowest, "max_pu": highest}, index=np.array(admittances.nodes)[self._live])
         operations = dict(zip(admittances.regulators, map(int, moves), strict=True))
         return Solution(pd.DataFrame(steps, columns=columns), nodes, operations, interval_hours)
+
+    def probe(self, kw: Floats, kvar: Floats) -> tuple[Floats, list[Floats]]:
+        """Each row as a snapshot, with every control at rest: rows by live nodes per unit, and `loadings_pct`.
+
+        A row with no solution is NaN.
+        """
+        instant_hours = 1 / 3600  # so that the model's own plant stays as it is at midnight
+        self.load(kw, kvar, instant_hours)
+        self.feeder.command("set controlmode=off tolerance=1e-8")
+        error = self._lib.ctx_Error_Get_NumberPtr(self._context)
+        volts = np.full((len(kw), self.admittances.size), np.nan, dtype=complex)
+        for now, row in enumerate(volts):
+            self._lib.ctx_Solution_Solve(self._context)
+            if self._lib.ctx_Solution_Get_Converged(self._context) and not error[0]:
+                self._copy_voltages(self._ffi.from_buffer(row))
+            else:
+                self._recover(now, instant_hours, [tap for _, tap in self._first_taps])
+                error[0] = 0
+        return self.admittances.per_unit(volts)[:, self._live], self.admittances.loadings_pct(volts.T.copy())
 
     def _head_reader(self) -> Callable[[], float]:
         """The power from the sources, as the engine reckons it."""

@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats
-from peerwatt.grid.feeder import Feeder, Load, bus_of, power_delivery_elements
+from peerwatt.readers.feeder.model import Feeder, Load, bus_of, power_delivery_elements
 
 Phasors = NDArray[np.complex128]
 _NEUTRAL = 4
@@ -138,18 +138,30 @@ class Admittances:
                 amps = np.einsum("tij,jt->it", admittances[which], own)
             else:
                 amps = np.einsum("ij,jt->it", transformer.admittance, own)
-            va = own * amps.conj()
-            loss_w += va.real.sum(axis=0)
-            if transformer.kind == "autotrans":  # rated by what passes through it, which is more than its coils carry
-                loading[i] = np.abs(va[: transformer.phases]).max(axis=0) * transformer.phases / (10 * transformer.kva)
-                continue
-            loading[i] = np.abs(va[: transformer.conductors].sum(axis=0)) / (10 * transformer.kva)
-            for first, kva, wye in transformer.windings:
-                coils = slice(first, first + transformer.phases)
-                star = own[coils.stop] if wye else own[coils].mean(axis=0)
-                coil_pct = np.abs((own[coils] - star) * amps[coils]).max(axis=0) / (10 * kva)
-                np.maximum(loading[i], coil_pct, out=loading[i])
+            loss_w += (own * amps.conj()).real.sum(axis=0)
+            loading[i] = _coil_pct(transformer, own, amps).max(axis=0)
         return loss_w / 1000, np.fmax.reduce(loading, initial=np.nan)
+
+    def loadings_pct(self, volts: Phasors) -> list[Floats]:
+        """The lines' conductors, and then each transformer's coils, by intervals. No tap may have moved."""
+        found = [np.abs(self._line_pct @ volts)]
+        for transformer in self.transformers:
+            own = volts[transformer.nodes]
+            found.append(_coil_pct(transformer, own, transformer.admittance @ own))
+        return found
+
+
+def _coil_pct(transformer: _Transformer, volts: Phasors, amps: Phasors) -> Floats:
+    """The kVA of the whole, and of each coil that is watched, against their parts of the rating."""
+    va = volts * amps.conj()
+    if transformer.kind == "autotrans":  # rated by what passes through it, which is more than its coils carry
+        return np.abs(va[: transformer.phases]) * transformer.phases / (10 * transformer.kva)
+    found = [np.abs(va[: transformer.conductors].sum(axis=0)) / (10 * transformer.kva)]
+    for first, kva, wye in transformer.windings:
+        coils = slice(first, first + transformer.phases)
+        star = volts[coils.stop] if wye else volts[coils].mean(axis=0)
+        found.append(np.abs((volts[coils] - star) * amps[coils]) / (10 * kva))
+    return np.vstack(found)
 
 
 def _repeating_lines(feeder: Feeder) -> set[str]:

@@ -15,8 +15,8 @@ import numpy as np
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.core.extras import optional
-from peerwatt.grid.script import PROTECTION, cause_of, run_script
-from peerwatt.grid.street import street_commands
+from peerwatt.readers.feeder.script import PROTECTION, cause_of, run_script
+from peerwatt.readers.feeder.street import street_commands
 
 FeederFile = str | os.PathLike[str] | None
 # Constant power at any voltage at which there is a solution. With 1 kW and 1 kvar, a shape holds the power itself.
