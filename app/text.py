@@ -13,6 +13,7 @@ from peerwatt.results.wording import (
     FIGURES,
     MEASURES,
     OWN_BASELINE,
+    curtailment_line,
     devices_line,
     energy,
     export_line,
@@ -20,6 +21,7 @@ from peerwatt.results.wording import (
     number,
     period_line,
     plural,
+    real_cost_lines,
     side_by_side,
 )
 
@@ -71,6 +73,7 @@ def summary(figures: Mapping[str, Any]) -> str:
             f" Before wear, their gain has a present value of"
             f" {currency.amount(figures['household_gain_present_value'])}.",
         ]
+    lines += real_cost_lines(figures)
     lines += filter(None, [export_line(figures), devices_line(figures)])
     if (sufficiency := figures["physical_self_sufficiency_pct"]) is not None:
         lines.append(
@@ -82,9 +85,7 @@ def summary(figures: Mapping[str, Any]) -> str:
         f" and its highest net export {figures['peak_export_kw']:,.0f} kW."
     )
     if figures["pv_curtailed_pct"]:
-        lines.append(
-            f"{number(figures['pv_curtailed_pct'], 2)} % of PV was curtailed, over a limit or to avoid a loss."
-        )
+        lines.append(curtailment_line(figures))
     if figures["over_limit_kwh"]:
         lines.append(f"Homes' loads drew {figures['over_limit_kwh']:,.0f} kWh above their import limits.")
     if figures["community_cost"] or figures["community_sold_kwh"]:

@@ -45,6 +45,7 @@ _USED = (
     "design.",
 )
 _OF_MARKET = ("market.", "trader.membership_fee", "tariffs.coincident_demand", "tariffs.export_charge_on_trades")
+_OF_RUNS = ("tariffs.wholesale", "market.same_transformer_factor")
 _OF_PV = ("tilt", "azimuth", "module_kw", "pv_price", "certificate_", "small_system_kw", "inverter_price_per_kw")
 _TERMS = ("tariffs.", "batteries.", "calendar.", "trader.")  # on which every home in a market trades
 
@@ -326,7 +327,7 @@ def notes_on_keys(basis: DesignBasis, space: SearchSpace) -> Iterator[str]:
     unused = _unused(basis, space) + keys_with_no_file(scenario, has_meters=True, has_prices=has_prices)
 
     def is_idle(key: str) -> bool:
-        return key.startswith(unused) or not key.startswith(_USED + _OF_MARKET)
+        return key.startswith((*unused, *_OF_RUNS)) or not key.startswith(_USED + _OF_MARKET)
 
     idle = [key for key in KEYS if scenario[key] != usual[key] and is_idle(key)]
     for year, key, _ in () if run else scenario["changes"]:

@@ -49,6 +49,7 @@ def real_costs(run: RunData, figures: Mapping[str, Any]) -> dict[str, float | No
     found["retailer_profit"] = figures["retailer_revenue"] - found["wholesale_cost"]
     found["system_gain"] = found["no_market_system_cost"] - found["system_cost"]
     found["household_gain_from_others"] = figures["household_gain_net_of_wear"] - found["system_gain"]
+    found["flat_wholesale_price"] = price[0] if len(price) and (price == price[0]).all() else np.nan
     return {name: None if np.isnan(value) else float(value) + 0.0 for name, value in found.items()}
 
 

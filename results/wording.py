@@ -121,6 +121,37 @@ def export_line(summary: Mapping[str, Any]) -> str:
     return words if net or reward else ""
 
 
+def real_cost_lines(summary: Mapping[str, Any]) -> list[str]:
+    """The system's cost, and how much of households' gain is a saving of it."""
+    if summary["system_cost"] is None:
+        return []
+    money, flat = Currency.named(summary["currency"]), summary["flat_wholesale_price"]
+    assumed = "" if flat is None else f" at a flat {money.price(flat, 1)}"
+    upgrades = f" and {money.amount(summary['upgrade_cost'])} for transformers" * bool(summary["upgrade_cost"])
+    lines = [
+        f"The system really costs {money.amount(summary['system_cost'])}, with"
+        f" {money.amount(summary['wholesale_cost'])} for wholesale energy{assumed}{upgrades}."
+        f" Retailers keep {money.amount(summary['retailer_profit'])}."
+    ]
+    if summary["mechanism"] != "none":
+        saving, moved = round(summary["system_gain"], 2), round(summary["household_gain_from_others"], 2)
+        lines.append(
+            f"The market {'adds' if saving < 0 else 'saves'} {money.amount(abs(saving))} of real cost, and moves"
+            f" {money.amount(abs(moved))} {'from households to others' if moved < 0 else 'from others to households'}."
+        )
+    return lines
+
+
+def curtailment_line(summary: Mapping[str, Any]) -> str:
+    """How much PV was thrown away, and how much the worst-hit home lost."""
+    without = f" ({number(summary['no_market_pv_curtailed_pct'], 2)} % with no market)"
+    return (
+        f"{number(summary['pv_curtailed_pct'], 2)} % of PV was curtailed, over a limit or to avoid a loss"
+        f"{without * (summary['mechanism'] != 'none')}."
+        f" The worst-hit home lost {number(summary['worst_home_curtailed_pct'], 2)} % of its own."
+    )
+
+
 def devices_line(summary: Mapping[str, Any]) -> str:
     """What appliances took; empty if there were none."""
     taken = [f"{label}s {energy(gwh)}" for name, label in APPLIANCES.items() if (gwh := summary[f"{name}_gwh"])]
