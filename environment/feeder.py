@@ -22,6 +22,7 @@ class Limits(NamedTuple):
     per_net_kw: Floats  # points by limits, for a kW of net import
     per_load_kw: Floats  # the same for the kvar that come with a kW of fixed load
     direction: Integers  # of each limit: 1 if imports strain it, and -1 if exports do
+    group: Integers  # which limits of one direction and phase share; they are listed in its order
 
 
 class Transformers(NamedTuple):

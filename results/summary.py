@@ -65,7 +65,9 @@ def _unmet_note(run: RunData) -> list[Note]:
         return []
     homes = run.bills.home[run.bills.unmet_kwh > 0].nunique()
     problem = f"the devices of {homes:,} home{'s' * (homes > 1)} went {unmet_kwh:,.0f} kWh short of their needs"
-    return [Note(problem, hint="they lacked the power, or met an import limit; see unmet_kwh in the bills")]
+    return [
+        Note(problem, hint="they lacked the power, or met an import limit or an envelope; see unmet_kwh in the bills")
+    ]
 
 
 def _fee_note(run: RunData) -> list[Note]:

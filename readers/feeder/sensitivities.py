@@ -81,6 +81,7 @@ class _Probe:
         self.solver = solver
         self.band = band
         self.homes = np.array([*map(room_for, solver.feeder.loads), 0], dtype=float)  # at each point
+        self.phase = np.array([(point.phase_numbers or [1])[0] - 1 for point in solver.points])
         nothing = np.zeros((1, len(self.homes)))
         pu, loadings = solver.probe(nothing, nothing)
         self.nodes = pu.shape[1]
@@ -118,8 +119,7 @@ class _Probe:
     def patterns(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Cases by points: the kW of PV and cars, at no particular scale, and of fixed load."""
         shape = count, len(self.homes)
-        phase = [(point.phase_numbers or [1])[0] - 1 for point in self.solver.points]
-        share = random.uniform(0.2, 1, (count, 1)) * random.uniform(0.4, 1, (count, 3))[:, phase]
+        share = random.uniform(0.2, 1, (count, 1)) * random.uniform(0.4, 1, (count, 3))[:, self.phase]
         sizes = random.uniform(0.4, 1, shape) * np.where(
             random.random(shape) < share, 1, -0.3 * random.random(shape) ** 4
         )
@@ -159,10 +159,10 @@ def _limits(probe: _Probe, tangents: dict[int, _Tangent]) -> Limits:
         errors = (true_use - use[solved])[(use[solved] > 0.9) & among & np.isfinite(true_use)]
         margin[among] += np.clip(np.quantile(errors, 0.99), 0, 0.5) if len(errors) else _LEAST_MARGIN
         kept[np.flatnonzero(among)[_fewest(use[:, among])]] = True
-    allowed = 1 - margin[kept]
-    return Limits(
-        (per_net_kw[:, kept] / allowed).copy("C"), (per_load_kw[:, kept] / allowed).copy("C"), direction[kept]
-    )
+    group = 3 * direction + probe.phase[np.abs(per_net_kw).argmax(axis=0)]
+    order = np.flatnonzero(kept)[np.argsort(group[kept], kind="stable")]
+    per_net_kw, per_load_kw = ((each / (1 - margin))[:, order].copy() for each in (per_net_kw, per_load_kw))
+    return Limits(per_net_kw, per_load_kw, direction[order], group[order])
 
 
 def _fewest(use: Floats) -> list[int]:

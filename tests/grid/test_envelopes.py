@@ -139,14 +139,15 @@ def test_a_transformer_is_replaced_once_in_the_first_year_past_its_hours():
     assert upgrades_kva(peak_kva, hours, peerwatt.Scenario()).ravel().tolist() == [0, 400, 0, 0]
 
 
-def with_a_car(folder, place, **settings):
-    """Home a has 8 kWh of PV at noon, on a phase of 5 kVA. From 11:00 to 05:00 the car of b needs 2 kWh."""
+def with_a_car(folder, place, owner="b", **settings):
+    """Home a has 8 kWh of PV at noon, on a phase of 5 kVA. From 11:00 to 05:00 a car needs 2 kWh."""
     days = pd.date_range("2013-01-01", periods=365)
     times = {"plugin_time": days + pd.Timedelta("11h"), "plugout_time": days + pd.Timedelta("29h")}
     pd.DataFrame({"user_id": "car", **times, "kwh": 2}).to_csv(folder / "sessions.csv", index=False)
     settings |= {"ev.sessions": folder / "sessions.csv", "feeder.envelopes": "equal"}
     scenario = lane(folder, ["p1_1", place], {}, {"a": 8 * NOON}, settings, metres=1)
-    homes = pd.read_csv(scenario["population.table"]).assign(ev_year=[None, 1], ev_control=[None, "optimal"])
+    homes = pd.read_csv(scenario["population.table"])
+    homes.loc[homes.home == owner, ["ev_year", "ev_control"]] = 1, "optimal"
     homes.to_csv(scenario["population.table"], index=False)
     return peerwatt.run(scenario)
 
@@ -158,6 +159,13 @@ def test_a_car_makes_room_for_pv_only_on_its_own_phase(tmp_path, place, saved_kw
     rows = with_a_car(tmp_path, place, **{"tariffs.feed_in_factor": feed_in_factor}).settlements
     saved = (rows.no_market_curtailed_kwh - rows.curtailed_kwh)[HOUR == 12]
     assert saved.median() == pytest.approx(saved_kwh, abs=0.1)
+
+
+def test_an_optimal_car_takes_its_own_homes_curtailed_pv_with_no_market(tmp_path):
+    rows = with_a_car(
+        tmp_path, "p2_2", owner="a", **{"tariffs.feed_in_factor": 3, "market.mechanism": "none"}
+    ).settlements
+    assert rows.ev_kwh[HOUR == 12].median() == pytest.approx(2)
 
 
 def test_batteries_trade_no_more_than_the_feeder_can_carry(tmp_path):

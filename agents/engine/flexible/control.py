@@ -120,6 +120,35 @@ def dispatch(
             net_kwh[i] += taken_kwh
 
 
+@kernel
+def take_curtailed_pv(
+    now: Now,
+    group: Group,
+    stores: Stores,
+    tariff: Tariff,
+    column: PlacePerHome,
+    peak_kwh: Floats,
+    net_kwh: PerHome,
+    curtailed_kwh: PerHome,
+) -> None:
+    """Stores decide again, with the export that is left as their limit. What passes the meter stays as it is."""
+    day_stairs = group.stairs[now.interval % len(group.stairs)]
+    for place in range(len(group.rows)):
+        i = unsigned(group.rows[place])
+        if curtailed_kwh[i] == 0 or now.done < stores.away_until[i] or not np.isnan(stores.wanted_kwh[i]):
+            continue
+        terms = terms_of(stores, i, now.interval)
+        if terms.in_kwh > 0 and group.in_season[place]:
+            rest_kwh = net_kwh[i] - curtailed_kwh[i] - stores.taken_kwh[i]
+            at = connection_now(now, group, place, tariff, column, peak_kwh, terms, rest_kwh)
+            at = Connection(rest_kwh, at.most_in_kwh, 0.0, *at[3:5], min(at.export_kwh, -net_kwh[i]), *at[6:])
+            plan = terms, at, day_stairs[place], stores.level_kwh[i]
+            wish_kwh = decide(group, place, stores.needs.are_certain, column[i], now.interval, *plan)
+            more_kwh = min(max(wish_kwh - stores.taken_kwh[i], 0.0), curtailed_kwh[i])
+            stores.taken_kwh[i] += more_kwh
+            curtailed_kwh[i] -= more_kwh
+
+
 @inlined
 def connection_now(
     now: Now,

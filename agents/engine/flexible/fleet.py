@@ -145,6 +145,13 @@ class Fleet:
             homes = state.column, state.demand_kwh, state.flows.net_kwh
             yield Step(control.dispatch, state.now, group, member.stores, self._tariff, *homes)
 
+    def take_curtailed_pv(self, curtailed_kwh: Floats, when: Integers) -> Iterator[Step]:
+        """After `dispatch`, where an envelope has since cut homes' exports by so much."""
+        state = self.state
+        for member, group in self._optimal:
+            homes = state.column, state.demand_kwh, state.flows.net_kwh, curtailed_kwh
+            yield Step(control.take_curtailed_pv, state.now, group, member.stores, self._tariff, *homes, when=when)
+
     def reach(self, name: str, reach: Reach) -> Iterator[Step]:
         """Steps that fill `reach` in for the homes that have the store `name`."""
         state = self.state

@@ -13,7 +13,7 @@ from peerwatt.agents.engine.network.streets import (
     add_flows,
     find_use,
     highest,
-    is_far_from_limits,
+    is_within_limits,
     share_out,
 )
 from peerwatt.core.compiled import Integers, PerHome, compiled, constant, kernel
@@ -89,7 +89,7 @@ def _hold(streets: Streets, rule: Rule, work: Sharing, net_kwh: PerHome, load_kw
     """Imports and exports are cut in turn, since either may have made room for the other."""
     binds = False
     for street in range(len(streets.first) - 1):
-        if is_far_from_limits(streets, street, net_kwh, load_kwh):
+        if is_within_limits(streets, street, net_kwh, load_kwh, 0.0):
             continue
         find_use(streets, street, net_kwh, load_kwh, 0.0, work.use)
         for turn in range(_PASSES):

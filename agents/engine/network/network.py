@@ -38,7 +38,7 @@ class Network:
         state, feeder, coils = self._state, self._feeder, self._feeder.transformers
         if feeder.rating_kva:
             hours = state.year.interval_hours
-            streets = streets_of(feeder.copy, feeder.point, coils.per_net_kw / hours, coils.per_load_kw / hours)
+            streets = streets_of(feeder, coils.per_net_kw / hours, coils.per_load_kw / hours, 0 * coils.owner)
             community = state.log["community_bought_kwh"], state.log["community_sold_kwh"]
             working = np.zeros(len(coils.idle)), np.zeros(len(feeder.rating_kva))
             homes = streets, coils.idle, coils.owner, state.flows
@@ -60,7 +60,7 @@ class Envelopes:
     def __init__(self, state: State, feeder: PlacedFeeder, limits: Limits, system_kw: Floats) -> None:
         self._state = state
         hours, rule = state.year.interval_hours, state.rules.scenario["feeder.envelopes"]
-        self._streets = streets_of(feeder.copy, feeder.point, limits.per_net_kw / hours, limits.per_load_kw / hours)
+        self._streets = streets_of(feeder, limits.per_net_kw / hours, limits.per_load_kw / hours, limits.group)
         self._street = feeder.copy.astype(np.uint32)
         self._point = feeder.point.astype(np.uint32)
         size = np.maximum(system_kw, _LEAST_SYSTEM_KW) if rule == "proportional" else np.ones(state.count)
@@ -87,6 +87,7 @@ class Envelopes:
         yield Step(holding.hold_batteries, values["charge_kwh"], values["grid_charge_kwh"], held.import_kwh, when=binds)
         for taken_kwh in stores:
             yield Step(holding.hold_stores, taken_kwh, held, when=binds)
+        yield from fleet.take_curtailed_pv(held.export_kwh, binds) if fleet else ()
         yield Step(holding.curtail, held.export_kwh, state.flows.curtailed_by_limit_kwh, when=binds)
 
     def orders(self, buffer: OrderBuffer, trading: Floats) -> Iterator[Step]:

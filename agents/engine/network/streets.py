@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt.core.compiled import Floats, Integers, Places, add, compiled, constant, higher, inlined, lower
+from peerwatt.environment.feeder import PlacedFeeder
 
 IMPORT, EXPORT = constant(1), constant(-1)
 GIVE = 0.002  # the use that a limit may gain once it is full, so that slight effects do not block; within its margin
@@ -19,8 +20,10 @@ class Streets(NamedTuple):
     home: Places  # of each seat, like the next
     point: Places
     per_net_kwh: Floats  # points by limits: the use that a kWh of net import adds
-    per_load_kwh: Floats
-    most_per_kwh: Floats  # seats by the most that a kWh of import, of export and of fixed load adds to any limit
+    by_limit: Floats  # the same turned over, and followed by the use that a kWh of fixed load adds
+    by_group: Floats  # groups of like limits by the most that fixed load, import and export at each point add to any
+    first_limit: Places  # of each group, and then the number of limits
+    point_kwh: Floats  # working space: net import, fixed load, import and export, each by points
 
 
 class Sharing(NamedTuple):
@@ -57,29 +60,51 @@ def community_share(streets: Streets, street: int) -> float:
 
 
 @inlined
-def is_far_from_limits(streets: Streets, street: int, net_kwh: Floats, load_kwh: Floats) -> bool:
-    """A quick test, as if every home strained the same limit."""
-    most = 0.0
-    for seat in range(streets.first[street], streets.first[street + 1]):
-        i = streets.home[seat]
-        of_net = higher(streets.most_per_kwh[seat, 0] * net_kwh[i], -streets.most_per_kwh[seat, 1] * net_kwh[i])
-        most = add(most, of_net + streets.most_per_kwh[seat, 2] * load_kwh[i])
-    return most <= 1
+def _dot(weights: Floats, values: Floats) -> float:
+    total = 0.0
+    for place in range(len(weights)):
+        total = add(total, weights[place] * values[place])
+    return total
+
+
+@inlined
+def _sum_by_point(streets: Streets, street: int, net_kwh: Floats, load_kwh: Floats, community_kwh: float) -> None:
+    points = len(streets.per_net_kwh)
+    nets, loads = streets.point_kwh[:points], streets.point_kwh[points : 2 * points]
+    for point in range(points):
+        nets[point] = loads[point] = 0.0
+    nets[-1] = community_kwh * community_share(streets, street)
+    seats = slice(streets.first[street], streets.first[street + 1])
+    homes, its_points = streets.home[seats], streets.point[seats]
+    for seat in range(len(homes)):
+        nets[its_points[seat]] += net_kwh[homes[seat]]
+        loads[its_points[seat]] += load_kwh[homes[seat]]
+
+
+@compiled
+def is_within_limits(streets: Streets, street: int, net_kwh: Floats, load_kwh: Floats, community_kwh: float) -> bool:
+    """Quicker than `find_use`, since one bound clears a whole group of limits in most intervals."""
+    _sum_by_point(streets, street, net_kwh, load_kwh, community_kwh)
+    points, kwh = len(streets.per_net_kwh), streets.point_kwh
+    imports, exports = kwh[2 * points : 3 * points], kwh[3 * points :]
+    for point in range(points):
+        imports[point] = higher(kwh[point], 0.0)
+        exports[point] = higher(-kwh[point], 0.0)
+    for group in range(len(streets.by_group)):
+        if _dot(streets.by_group[group], kwh[points:]) > 1:
+            for limit in range(streets.first_limit[group], streets.first_limit[group + 1]):
+                if _dot(streets.by_limit[limit], kwh) > 1:
+                    return False
+    return True
 
 
 @compiled
 def find_use(
     streets: Streets, street: int, net_kwh: Floats, load_kwh: Floats, community_kwh: float, use: Floats
 ) -> None:
-    community_kwh *= community_share(streets, street)
+    _sum_by_point(streets, street, net_kwh, load_kwh, community_kwh)
     for limit in range(len(use)):
-        use[limit] = streets.per_net_kwh[-1, limit] * community_kwh
-    for seat in range(streets.first[street], streets.first[street + 1]):
-        i, point = streets.home[seat], streets.point[seat]
-        per_net, per_load = streets.per_net_kwh[point], streets.per_load_kwh[point]
-        net, load = net_kwh[i], load_kwh[i]
-        for limit in range(len(use)):
-            use[limit] += per_net[limit] * net + per_load[limit] * load
+        use[limit] = _dot(streets.by_limit[limit], streets.point_kwh)
 
 
 @compiled
@@ -171,10 +196,19 @@ def _cut_the_heaviest(work: Sharing, count: int, excess: float) -> None:
         excess -= cut_kwh * weight
 
 
-def streets_of(copy: Integers, point: Integers, per_net_kwh: Floats, per_load_kwh: Floats) -> Streets:
-    """From each home's copy of the feeder, and its point there."""
-    home = np.argsort(copy, kind="stable")
-    first = np.append(0, np.cumsum(np.bincount(copy)))
-    most = np.column_stack([each.max(axis=1, initial=0) for each in (per_net_kwh, -per_net_kwh, per_load_kwh)])
-    places = (each.astype(np.uint32) for each in (first, home, point[home]))
-    return Streets._make([*places, per_net_kwh, per_load_kwh, most[point[home]]])
+def streets_of(feeder: PlacedFeeder, per_net_kwh: Floats, per_load_kwh: Floats, group: Integers) -> Streets:
+    """`group` is of each limit, in rising order."""
+    home = np.argsort(feeder.copy, kind="stable")
+    first = np.append(0, np.cumsum(np.bincount(feeder.copy)))
+    first_limit = np.append(np.unique(group, return_index=True)[1], len(group))
+    by_group = np.maximum.reduceat(np.vstack([per_load_kwh, per_net_kwh, -per_net_kwh]).T, first_limit[:-1])
+    return Streets(
+        first=first.astype(np.uint32),
+        home=home.astype(np.uint32),
+        point=feeder.point[home].astype(np.uint32),
+        per_net_kwh=per_net_kwh,
+        by_limit=np.vstack([per_net_kwh, per_load_kwh]).T.copy(),
+        by_group=by_group.copy(),
+        first_limit=first_limit.astype(np.uint32),
+        point_kwh=np.zeros(4 * len(per_net_kwh)),
+    )

@@ -16,8 +16,7 @@ from peerwatt.agents.engine.network.streets import (
     add_use,
     community_share,
     find_use,
-    highest,
-    is_far_from_limits,
+    is_within_limits,
     room_for,
     share_out,
 )
@@ -118,14 +117,11 @@ def trim_fills(
             _keep(buffer, place, share if buffer.book.owner[place] == -1 else 1.0)
         community_kwh *= share
         for street in range(len(lists.first)):
-            if lists.first[street] < 0:
-                continue
-            if community_kwh == 0 and is_far_from_limits(streets, street, trial_kwh, flows.load_kwh):
+            if lists.first[street] < 0 or is_within_limits(streets, street, trial_kwh, flows.load_kwh, community_kwh):
                 continue
             find_use(streets, street, trial_kwh, flows.load_kwh, community_kwh, work.base_use)
-            if highest(work.base_use) > 1:
-                find_use(streets, street, flows.net_kwh, flows.load_kwh, community_kwh, work.use)
-                is_cut |= _admit(streets, point, work, lists, street, admitted_kwh, buffer)
+            find_use(streets, street, flows.net_kwh, flows.load_kwh, community_kwh, work.use)
+            is_cut |= _admit(streets, point, work, lists, street, admitted_kwh, buffer)
         if not is_cut:
             return
         if _match_sides(buffer) < LEAST_KWH:
@@ -140,6 +136,8 @@ def _community_room(streets: Streets, work: Sharing, flows: Flows, kwh: float) -
     """The share of the community battery's trade that every street can carry."""
     share = 1.0
     for street in range(len(streets.first) - 1 if kwh != 0 else 0):
+        if is_within_limits(streets, street, flows.net_kwh, flows.load_kwh, kwh):
+            continue
         find_use(streets, street, flows.net_kwh, flows.load_kwh, 0.0, work.use)
         _allow_no_worse(work, 1 + GIVE)
         share = min(share, room_for(work, streets.per_net_kwh[-1], kwh * community_share(streets, street)))
