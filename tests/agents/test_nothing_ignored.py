@@ -201,7 +201,8 @@ def outcome(tmp_path_factory):
         # Gains from trade are measured by bids and asks, even under a mechanism that takes no account of them.
         summary = {name: run.summary[name] for name in run.summary.keys() - {"notes", "generated", "gain_captured_pct"}}
         settlements = run.settlements.drop(columns=["gain_from_trade", "best_gain_from_trade"])
-        tables = [table for table in (settlements, run.bills, run.accounts, run.flows) if table is not None]
+        tables = [settlements, run.bills, run.accounts, run.flows, run.transformers]
+        tables = [table for table in tables if table is not None]
         figures = [summary, *(int(pd.util.hash_pandas_object(table).sum()) for table in tables)]
         return figures, [note.removesuffix(getattr(note, "hint", None) or "") for note in run.notes]
 
