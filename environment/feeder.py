@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-STREET = "street"  # the built-in model
 PLACE_COLUMNS = {"copy": "feeder_copy", "load": "feeder_load", "bus": "feeder_bus", "phase": "feeder_phase"}
 
 

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from peerwatt.core.errors import InputError
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES
-from peerwatt.environment.feeder import STREET
 from peerwatt.environment.kinds import (
     Choice,
     ChoiceOrFile,
@@ -34,6 +33,7 @@ from peerwatt.environment.kinds import (
 DESIGN_MODES = ("1", "2", "3", "4", "A", "B")
 BIDDERS = ("study", "cost-covering", "zero-intelligence", "roth-erev", "own", "break-even")
 EQUIPMENT = ("none", "pv", "battery", "pv+battery")
+STREET = "street"  # the built-in feeder
 STAMPS = ("start", "end")
 CLOCKS = ("standard", "local", "utc")
 _Feature = TypeVar("_Feature")

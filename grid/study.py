@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.calendar import DAYS
-from peerwatt.environment.feeder import STREET
+from peerwatt.environment.keys import STREET
 from peerwatt.environment.scenario import by_year
 from peerwatt.grid.figures import over_years, voltage_map
 from peerwatt.grid.loaded_feeder import LoadedFeeder

@@ -14,7 +14,8 @@ import pandas as pd
 from peerwatt.core.compiled import Floats, Integers
 from peerwatt.core.errors import InputError, Note
 from peerwatt.core.provenance import Provenance
-from peerwatt.environment.feeder import PLACE_COLUMNS, STREET, Limits, PlacedFeeder, Transformers
+from peerwatt.environment.feeder import PLACE_COLUMNS, Limits, PlacedFeeder, Transformers
+from peerwatt.environment.keys import STREET
 from peerwatt.environment.scenario import Scenario
 from peerwatt.readers.feeder.model import KVAR_PER_KW_AT_95, Feeder, bus_of
 from peerwatt.readers.feeder.places import given_places, place_homes, room_for, solver_for_homes
