@@ -19,6 +19,7 @@ CORE_COLUMNS = (
     Column("pv_sold_kwh", "surplus PV that homes sold to peers", (SETTLEMENTS, FLOWS)),
     Column("battery_sold_kwh", "stored energy that homes sold to peers", (SETTLEMENTS, FLOWS)),
     Column("retail_import_kwh", "bought from retailers"),
+    Column("controlled_load_kwh", "the part of that which was a controlled load", _MONTHLY),
     Column("feed_in_kwh", "sold to retailers"),
     Column("curtailed_kwh", "the part of `pv_kwh` that was thrown away"),
     Column("over_limit_kwh", "imported above a limit", _MONTHLY),

@@ -19,7 +19,7 @@ from peerwatt.environment.batteries import bank
 from peerwatt.environment.calendar import DataYear, like_days
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.keys import DESIGN_MODES, KEYS, LAST_YEAR, keys_of
-from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
+from peerwatt.environment.scenario import Scenario, ScenarioLike, bundled_table, by_year
 from peerwatt.environment.tariffs.policy import Policy, policies
 from peerwatt.environment.weather import Weather
 from peerwatt.market.mechanisms import MECHANISMS, NO_MARKET, mechanism_of
@@ -109,7 +109,7 @@ class DesignBasis:
         self.provenance = Provenance()
         self.years: int = scenario["design.years"]
         self.horizon: int = self.years + scenario["design.last_start_year"] - 1
-        self.catalogue = read_catalogue(scenario["batteries.catalogue"])
+        self.catalogue = read_catalogue(scenario["batteries.catalogue"] or bundled_table(scenario, "batteries"))
         self.capacities_kwh = self.catalogue.capacity_kwh.to_dict()
         over_life = Scenario(scenario, {"years": min(self.horizon, LAST_YEAR), "output.detail_years": None})
         self.policies = policies(over_life, lambda settings: load_tariffs(settings, year))

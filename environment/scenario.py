@@ -10,12 +10,16 @@ import tomli_w
 
 from peerwatt.core.errors import InputError
 from peerwatt.core.text_files import read_text
-from peerwatt.environment.bundled import figures
+from peerwatt.environment.bundled import DATA, figures
 from peerwatt.environment.keys import KEYS, LAST_YEAR, read_setting
 from peerwatt.environment.kinds import ByName, Code, File
 from peerwatt.environment.user_code import class_reference
 
 CASES: dict[str, dict[str, Any]] = figures("study")["cases"]
+# A preset also has tables of its own, in a folder of its name.
+PRESETS: dict[str, dict[str, Any]] = figures("presets")
+BASES = CASES | {name: preset["keys"] for name, preset in PRESETS.items()}
+_GIVE_BASE = f"a case letter, A to H, or the preset {', '.join(PRESETS)}"
 ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str]"
 
 
@@ -30,7 +34,7 @@ class _Values(dict[str, Any]):
 
     def read(self, file: object) -> None:
         if not isinstance(file, str | os.PathLike) or not os.path.isfile(file):
-            raise InputError(f"{file}: no such scenario; give a TOML file or a case letter, A to H")
+            raise InputError(f"{file}: no such scenario; give a TOML file or {_GIVE_BASE}")
         path = Path(file)
         if not (text := read_text(path)).strip():
             raise InputError(f'{path}: is empty; give at least one key, such as base = "B"')
@@ -44,10 +48,10 @@ class _Values(dict[str, Any]):
 
     def change(self, changes: dict[str, Any], folder: Path, *, files_must_exist: bool = True) -> None:
         if "base" in changes:
-            case = str(changes.pop("base")).strip().upper()
-            if case not in CASES:
-                raise InputError(f"base is {case!r}; give a case letter, A to H")
-            self.update({key: KEYS[key].default for key in CASES[self["base"]]} | CASES[case], base=case)
+            given = str(changes.pop("base")).strip()
+            if (case := base_named(given)) is None:
+                raise InputError(f"base is {given.upper() if len(given) == 1 else given!r}; give {_GIVE_BASE}")
+            self.update({key: KEYS[key].default for key in BASES[self["base"]]} | BASES[case], base=case)
         for key, value in changes.items():
             parent, _, name = key.rpartition(".")
             if key.partition(".")[0] == "changes":
@@ -99,7 +103,7 @@ class Scenario:
 
     Parameters
     ----------
-    base : a case letter (A to H), a TOML file or another scenario.
+    base : a case letter (A to H), a preset, a TOML file or another scenario.
     settings, **keys : changes to it, by dotted key or by section, in the units of the reference page. Paths are
         relative to the file that names them, or else to the working folder.
 
@@ -117,7 +121,7 @@ class Scenario:
             self._values: _Values = base
             return
         self._values = _Values.of(base if isinstance(base, Scenario) else None)
-        if isinstance(base, str) and base.upper() in CASES:
+        if isinstance(base, str) and base_named(base):
             self._values.change({"base": base}, Path())
         elif not isinstance(base, Scenario):
             self._values.read(base)
@@ -156,6 +160,23 @@ class Scenario:
     def to_toml(self) -> str:
         """The text of a scenario file that gives this scenario."""
         return tomli_w.dumps(self.to_dict())
+
+
+def base_named(name: str) -> str | None:
+    """The case or preset of that name, in any letter case."""
+    return next((base for base in BASES if base.casefold() == name.casefold()), None)
+
+
+def bundled_table(scenario: Scenario, name: str) -> Path:
+    """The `plans`, `networks`, `windows` or `batteries` that stand in where the scenario names none."""
+    return DATA / (scenario["base"] if scenario["base"] in PRESETS else "") / f"{name}.csv"
+
+
+def check_is_case(scenario: Scenario) -> None:
+    """For work that goes through the study's cases, each of which would take a preset's place."""
+    if scenario["base"] in PRESETS:
+        hint = "give a case letter, with any tariffs of your own in tariffs.plans"
+        raise InputError(f"the study's cases cannot be run on the preset {scenario['base']}", hint=hint, key="base")
 
 
 def stored_scenario(settings: Mapping[str, Any], files: Iterable[str]) -> Scenario:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from peerwatt.agents.population.reuse import Reuse
-from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike, changed_case_keys
+from peerwatt.environment.scenario import CASES, Scenario, ScenarioLike, changed_case_keys, check_is_case
 from peerwatt.results.run import Run, run_sharing
 
 
@@ -26,6 +26,7 @@ def study(scenario: ScenarioLike = "B", *, finished: Callable[[Run], object] | N
     finished : is given each `Run` as it ends.
     """
     shared, reuse, summaries = Scenario(scenario), Reuse(), {}
+    check_is_case(shared)
     changed = changed_case_keys(shared)
     for case in CASES:
         result = run_sharing(Scenario(shared, {"base": case}), reuse)

@@ -13,7 +13,7 @@ from peerwatt.design.basis import DesignBasis, at_meters_interval, household_loa
 from peerwatt.design.recommendation import Files
 from peerwatt.design.search import Optimum
 from peerwatt.design.valuation import Costs, Home, Valuer
-from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys
+from peerwatt.environment.scenario import Scenario, ScenarioLike, changed_case_keys, check_is_case
 from peerwatt.results.run import run_sharing
 
 HOMES = 100
@@ -72,6 +72,7 @@ def design_study(
         dict[str, dict[str, Any]](),
         list[str](),
     )
+    check_is_case(scenario)
     if changed := changed_case_keys(scenario):
         raise InputError(f"{changed[0]} is what tells the study's cases apart; leave it out")
     at_meters_interval(meters, scenario, notes, fixed=True)

@@ -34,7 +34,7 @@ _OPENING = """\
 # A peerwatt scenario. To change a key, remove the # before it. Paths are relative to this file.
 # `peerwatt check` tests it and `peerwatt run` runs it. docs/reference.md lists every key.
 
-# The case of the study, A to H, that supplies every key left out.
+# The case of the study, A to H, or the preset sydney-2025, that supplies every key left out.
 """
 _Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -45,6 +45,7 @@ class Charge:
     rate : from a year's policy, the dollars for a kWh of that flow, as a number or as periods by columns.
     reward : the name of a column of the bills that shows apart what is paid back where that rate is negative.
     monthly : from a `BillingPeriod`, each home's amount in each month.
+    is_rare : whether to leave it out of the table of accounts of a run in which nobody pays it.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Charge:
     rate: Callable[[Policy], Floats | float] | None = None
     reward: str = ""
     monthly: Callable[[BillingPeriod], Floats] | None = None
+    is_rare: bool = False
     keys: tuple[Key, ...] = ()
 
     def __post_init__(self) -> None:

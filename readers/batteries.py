@@ -1,5 +1,7 @@
 """A catalogue of battery products."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from peerwatt.environment.batteries import with_ageing
@@ -19,7 +21,7 @@ _RANGES = {
 }
 
 
-def read_catalogue(file: str | None = None, notes: list[str] | None = None) -> pd.DataFrame:
+def read_catalogue(file: str | Path | None = None, notes: list[str] | None = None) -> pd.DataFrame:
     """Battery products by name: those in `file`, or the study's nine. Adds `fade_kwh_per_cycle` and `lifetime_kwh`."""
     table = read_columns(file or DATA / "batteries.csv", ["name", *_RANGES], [] if notes is None else notes)
     products = pd.DataFrame(

@@ -63,10 +63,16 @@ def bills(simulation: Simulation) -> pd.DataFrame:
 def accounts(simulation: Simulation) -> pd.DataFrame:
     """A row for each finished month, account and component."""
     months = zip(*_months(simulation.inputs, len(simulation.history)), simulation.history.accounts, strict=True)
+    unpaid = {
+        name
+        for name, charge in CHARGES.items()
+        if charge.is_rare and not any(each[charge.payee, name] for both in simulation.history.accounts for each in both)
+    }
     rows = [
         (year, month, *posting, amount + 0.0, no_market[posting] + 0.0)  # adding zero turns -0.0 into 0.0
         for year, month, (postings, no_market) in months
         for posting, amount in sorted(postings.items())
+        if posting[1] not in unpaid
     ]
     return pd.DataFrame(rows, columns=["year", "month", "account", "component", "amount", "no_market_amount"])
 

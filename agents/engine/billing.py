@@ -58,7 +58,9 @@ class Biller:
             demand_kw=demand_kw,
             past_demand_kw=self._past_demand_kw if rules.tariffs.monthly.windows == self._windows else [],
         )
-        bills.update({name: charge.monthly(period) for name, charge in CHARGES.items() if charge.monthly})
+        for name, charge in CHARGES.items():  # in turn, since one may depend on those before it
+            if charge.monthly:
+                bills[name] = charge.monthly(period)
         bills["demand_kw"] = demand_kw.max(axis=1, initial=0)
         return dict(bills)
 

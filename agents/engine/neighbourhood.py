@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatt.agents.engine import blocks, meter, order_book, peer_trades
+from peerwatt.agents.engine.controlled_load import Circuit
 from peerwatt.agents.engine.device import STORAGE_TURN, Device
 from peerwatt.agents.engine.flexible.fleet import Fleet
 from peerwatt.agents.engine.network.network import Envelopes, Network
@@ -108,6 +109,10 @@ class Neighbourhood:
         found = self.state.flows._asdict() | self.state.trades._asdict() | (self.fleet.values if self.fleet else {})
         return found | {name: values for device in self.devices for name, values in device.values.items()}
 
+    @property
+    def _circuit(self) -> Circuit | None:
+        return self.fleet.circuit if self.fleet else None
+
     def start_year(
         self,
         year: int,
@@ -123,6 +128,7 @@ class Neighbourhood:
         """
         state = self.state
         state.enact(rules)
+        blocks.counts(state)  # so that a replay which skips this year remembers the same
         state.members = members
         self.past = past
         self.has_book = past is None and bool(members.any())
@@ -210,11 +216,7 @@ class Neighbourhood:
     def _begin(self) -> Iterator[Step]:
         state, tariffs = self.state, self.state.rules.tariffs
         yield Step(meter.begin_interval, state.now, tariffs.period)
-        bought_kwh = state.remember("block_kwh", state.count)
-        if state.rules.has_blocks:
-            yield Step(
-                blocks.find_blocks, state.now, state.year.per_day, tariffs.blocks, state.plan, bought_kwh, state.column
-            )
+        yield from blocks.find_columns(state)
 
     def _dispatch(self, profiles: Profiles) -> Iterator[Step]:
         """Each home works out what it needs or can spare."""
@@ -227,7 +229,12 @@ class Neighbourhood:
             yield from device.dispatch(profiles)
         if "export_limit_kwh" in state.rules.in_use or self.envelopes:
             yield Step(meter.curtail_to_limit, state.rate("export_limit_kwh"), state.flows)
-        yield from self.envelopes.hold_back(self.fleet, self.values) if self.envelopes else ()
+        if self.envelopes:
+            yield from self._on_the_wires(self.envelopes.hold_back(self.fleet, self.values))
+
+    def _on_the_wires(self, steps: Iterator[Step]) -> Iterator[Step]:
+        """The feeder carries controlled loads too."""
+        return self._circuit.counted_in(steps) if self._circuit else steps
 
     def _open(self, buffer: order_book.OrderBuffer) -> Iterator[Step]:
         yield Step(order_book.open_book, buffer)
@@ -271,7 +278,8 @@ class Neighbourhood:
         state, fees = self.state, self.state.rules.fees
         now, traded = state.now, state.flag("any_trades")
         if self.has_book:
-            yield from self.envelopes.check_fills(self.buffer, bool(self._relieving)) if self.envelopes else ()
+            if self.envelopes:
+                yield from self._on_the_wires(self.envelopes.check_fills(self.buffer, bool(self._relieving)))
             per_kwh = zeros(Fills, 4 * len(state.rules.tariffs.blocks.end_kwh))
             homes = state.pool, self.automatic, state.flows.net_kwh, state.trades
             yield Step(order_book.hand_back_fills, now, self.buffer, per_kwh, *homes)
@@ -317,6 +325,8 @@ class Neighbourhood:
             limits = state.rate("curtails"), state.rate("import_limit_kwh")
             yield Step(meter.curtail_by_price, *limits, state.trades, state.flows)
         yield Step(meter.read_meters, state.now, curtailing, state.trades, state.flows)
+        if circuit := self._circuit:
+            yield circuit.read_meter()
         yield from self.network.watch_transformers() if self.network else ()
         yield from self.fleet.commit() if self.fleet else ()
         for device in self.devices:
@@ -324,10 +334,8 @@ class Neighbourhood:
         yield from self.fleet.label_exports() if self.fleet else ()
         idle = () if curtailing else ("curtailed_kwh", "over_limit_kwh")
         yield from self._count(idle)
-        if rules.has_blocks:
-            homes = state.column, state.flows.retail_import_kwh, state.remember("block_kwh", state.count)
-            cost = state.totals["retail_cost"], state.log["retail_cost"]
-            yield Step(blocks.fill_blocks, state.now, rules.tariffs.blocks, rules.rates["retail"], *homes, *cost)
+        yield from circuit.reprice() if circuit else ()
+        yield from blocks.reprice(state, circuit.readings.main_import_kwh if circuit else state.flows.retail_import_kwh)
 
     def _count(self, idle: Collection[str]) -> Iterator[Step]:
         """Each flow, and the charges on it, into the month's totals and the log."""
@@ -351,12 +359,13 @@ class Neighbourhood:
         in_window = state.rules.tariffs.in_demand_window
         if "peak_import_kw" in self.counted:
             yield Step(meter.track_peaks, metered_kwh, state.totals["peak_import_kwh"], state.totals["peak_export_kwh"])
+        main_kwh = self._circuit.readings.main_metered_kwh if self._circuit else metered_kwh
         whole = self.past.settlements if self.past else None if self.alternatives else state.log
         if state.rules.scenario["tariffs.coincident_demand"] and whole is not None:
             together = whole["retail_import_kwh"], whole["feed_in_kwh"], self._highest_kwh
-            yield Step(meter.track_coincident_demand, now, in_window, *together, metered_kwh, state.demand_kwh)
+            yield Step(meter.track_coincident_demand, now, in_window, *together, main_kwh, state.demand_kwh)
         elif len(state.demand_kwh):
-            yield Step(meter.track_demand, now, in_window, metered_kwh, state.demand_kwh)
+            yield Step(meter.track_demand, now, in_window, main_kwh, state.demand_kwh)
         if "recent prices" in state.remembered:
             yield Step(meter.recall_price, now, state.log["price"], state.recent_prices())
         if self._recording:

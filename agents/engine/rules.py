@@ -7,6 +7,7 @@ import numpy as np
 
 from peerwatt.core.compiled import Floats, compiled
 from peerwatt.environment.tariffs.policy import Policy
+from peerwatt.environment.tariffs.rates import CONTROLLED
 from peerwatt.market.charges import CHARGES
 from peerwatt.market.clearing_rule import ClearingRule
 from peerwatt.market.fees import Fees, ask_price, bid_price, fees_of
@@ -23,17 +24,20 @@ class MarketRules:
         self.mechanism_settings: list[Any] = [scenario[key.name] for key in self.mechanism.keys]
         self.fees = fees_of(scenario, has_price=self.mechanism.has_price)
         self.sell_margin: float = scenario["market.sell_margin"]
-        self.has_blocks = bool(np.isfinite(tariffs.blocks.end_kwh).any())
+        self.has_blocks = bool(tariffs.steps)
 
         listed = tariffs.per_kwh
         export_charge = listed["export_charge"]
         local = listed["duos"] * scenario["market.local_charge_factor"]
         buyers_share = scenario["market.buyer_local_share"]
+        feed_in = listed["feed_in"]
+        if tariffs.netting:  # an export is taken to cancel an import
+            feed_in = np.where(tariffs.netting.window[:, tariffs.blocks.plan] >= 0, listed["retail"], feed_in)
         self.rates = rates = {
             "retail": listed["retail"],
             # Where feeding in would cost money, PV is curtailed instead, and so is worth nothing.
-            "feed_in": np.maximum(listed["feed_in"] - export_charge, 0),
-            "curtails": (listed["feed_in"] < export_charge).astype(float),
+            "feed_in": np.maximum(feed_in - export_charge, 0),
+            "curtails": (feed_in < export_charge).astype(float),
             "local_buying": local * buyers_share,
             "local_selling": local * (1 - buyers_share) + export_charge * scenario["tariffs.export_charge_on_trades"],
             "local_selling_duos": local * (1 - buyers_share),
@@ -43,6 +47,7 @@ class MarketRules:
             "break_even": np.empty_like(local),  # the bid of a home with an optimal device
             "pv_ask": np.empty_like(local),
         }
+        rates |= {f"{own}_extra": listed[own] - listed[usual] for usual, own in CONTROLLED.items()}
         _bid_prices(rates["bid"], rates["retail"], rates["local_buying"], listed["tuos"], self.fees)
         _bid_prices(rates["break_even"], rates["retail"], rates["local_buying"], np.zeros_like(local), self.fees)
         _ask_prices(rates["pv_ask"], rates["feed_in"], rates["local_selling"], self.fees, self.sell_margin)

@@ -15,7 +15,7 @@ from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import count_of, pick, queue_of, stream
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.keys import BIDDERS
-from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.scenario import PRESETS, Scenario
 
 COLUMNS = (
     *("home", "retailer", "network", "pv_year", "pv_kw", "tilt", "azimuth"),
@@ -59,7 +59,7 @@ def draw_homes(scenario: Scenario, options: Options, notes: list[str]) -> pd.Dat
     homes["battery"] = choose("battery", options.batteries)
     homes["battery_mode"] = choose("mode", STUDY_MODES)
     homes["site"] = choose("site", list(options.latitudes))
-    for name, spread in study["roofs"].items():
+    for name, spread in (study["roofs"] | PRESETS.get(scenario["base"], {}).get("roofs", {})).items():
         drawn = stream(seed, name).normal(spread["mean"], spread["deviation"], count)
         homes[name] = drawn.clip(spread["least"], spread["most"])
     homes["azimuth"] = (homes.azimuth + np.where(homes.site.map(options.latitudes) > 0, 180, 0)) % 360

@@ -28,7 +28,7 @@ from peerwatt.environment.feeder import PlacedFeeder
 from peerwatt.environment.generated.weather import generate_weather, generated_sites, is_near_sydney
 from peerwatt.environment.input_files import file_hash, input_hashes
 from peerwatt.environment.loads import Meters
-from peerwatt.environment.scenario import Scenario, input_files
+from peerwatt.environment.scenario import Scenario, bundled_table, input_files
 from peerwatt.environment.sunlight import Place
 from peerwatt.environment.tariffs.policy import Policy, policies
 from peerwatt.environment.tariffs.rates import Tariffs
@@ -122,7 +122,9 @@ def read_inputs(
     check_limits(scenario, scenario["population.homes"] or 1)
     files = _Files(reuse or Reuse(), input_hashes(scenario))
     provenance = files.provenance
-    batteries = read_catalogue(scenario["batteries.catalogue"], provenance.notes)
+    batteries = read_catalogue(
+        scenario["batteries.catalogue"] or bundled_table(scenario, "batteries"), provenance.notes
+    )
     series = _read_series(scenario, files)
     yearly = policies(scenario, lambda settings: files.read(_read_tariffs, settings, TARIFF_SOURCES, series.year))
 

@@ -21,6 +21,7 @@ from peerwatt.environment.sunlight import Place
 from peerwatt.environment.tariffs.policy import Policy
 from peerwatt.market.mechanisms import MECHANISMS, mechanism_of
 from peerwatt.readers.tables import plain, read_table
+from peerwatt.readers.tariffs.plan_file import PLAN_OPTIONS, is_plan_file
 
 # Keys, or patterns for them.
 _OF_TRADE = ("market.*", "population.bidder*", "population.prosumer*", "tariffs.export_charge_on_trades")
@@ -198,8 +199,11 @@ def _idle_files(inputs: _Inputs, modelled: Flags, places: Mapping[str, Place]) -
     for name in ("latitude", "longitude"):
         if scenario[f"weather.{name}"] not in [getattr(place, name) for place in places.values()]:
             yield (f"weather.{name}",), "the weather files say where they are"
+    has_plan_file = any(is_plan_file(policy.scenario["tariffs.plans"]) for policy in inputs.policies)
+    if not has_plan_file:
+        yield PLAN_OPTIONS, "tariffs.plans is no URDB or CDR file"
     schedules = {policy.scenario["tariffs.windows"] for policy in inputs.policies}
-    if None not in schedules:
+    if None not in schedules and not has_plan_file:
         days = {plain(cell) for file in schedules for cell in read_table(file, ["days"]).text("days")}
         if not days & {"working", "non_working"}:
             yield ("calendar.holidays",), "no tariff window is for working or non-working days"
@@ -248,11 +252,14 @@ def _idle_in_tariffs(inputs: _Inputs, year: int) -> _Idle:
     def is_zero(rates: np.ndarray) -> bool:
         return not rates[..., in_use].any()
 
+    def is_zero_in_all_blocks(rates: np.ndarray) -> bool:
+        return not rates[:, np.isin(tariffs.blocks.plan, in_use)].any()
+
     if not (owned.pv | owned.battery).any() and not policy.scenario["ev.discharge"]:
         yield _OF_EXPORT, "no home has PV or a battery to export from"
-    if is_zero(tariffs.per_kwh["feed_in"]):
+    if is_zero_in_all_blocks(tariffs.per_kwh["feed_in"]):
         yield ("tariffs.feed_in_factor",), "no home's plan pays for feed-in"
-    if is_zero(policy.tariffs.per_kwh["export_charge"]):
+    if is_zero_in_all_blocks(policy.tariffs.per_kwh["export_charge"]):
         yield ("tariffs.export_charge_on_trades",), "there is no export charge"
     if all(map(is_zero, monthly.per_kw.values())):
         yield ("tariffs.coincident_demand",), "no home's plan has a demand charge"
@@ -290,6 +297,11 @@ def _notes_on_rows(inputs: _Inputs, owned: _Equipment, modelled: Flags, places: 
         if scenario[key] and len(names):
             whose = "home with modelled PV" if key == "weather.files" else "home"
             yield Note(f"no {whose} has {listed(names, 3)} during the run", place=key, key=key)
+    has_rate = any(policy.tariffs.has_controlled_load[in_use].any() for policy in inputs.policies)
+    timers = owners(homes, "hot_water", scenario["years"]) & np.equal(homes.get("hot_water_control", ""), "timer")
+    if has_rate and scenario["tariffs.plans"] and not timers.any():
+        problem = "controlled_load_c is not applied, since no home has a hot-water tank on a timer"
+        yield Note(problem, place=Path(scenario["tariffs.plans"]).name, key="tariffs.plans")
     if scenario["population.bidder"] and not (homes.bidder == "own").any():
         yield Note("no home has the bidder own", place="population.bidder", key="population.bidder")
 

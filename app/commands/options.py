@@ -12,7 +12,7 @@ Declare = Callable[[str, str, Callable[[argparse.Namespace], Answer | None]], ar
 
 
 def add_scenario(
-    parser: argparse.ArgumentParser, where: str = "a TOML file or a case letter, A to H (default: B)"
+    parser: argparse.ArgumentParser, where: str = "a TOML file, a case letter (A to H) or sydney-2025 (default: B)"
 ) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", nargs="?", default="B", help=where)
     add_set(parser)

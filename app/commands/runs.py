@@ -8,7 +8,7 @@ from pathlib import Path
 
 import peerwatt
 from peerwatt.commands.options import Declare, add_inputs, add_out, add_scenario, years
-from peerwatt.environment.scenario import CASES, Scenario
+from peerwatt.environment.scenario import CASES, Scenario, base_named
 from peerwatt.terminal import Answer, compiling_notice, counting, records, working
 
 
@@ -153,7 +153,7 @@ def _ui(options: Namespace) -> None:
     from peerwatt.results.store import is_run
     from peerwatt.ui import server
 
-    if os.path.isdir(options.scenario) and (is_run(options.scenario) or options.scenario.upper() not in CASES):
+    if os.path.isdir(options.scenario) and (is_run(options.scenario) or not base_named(options.scenario)):
         if options.set:
             raise peerwatt.InputError("--set changes a scenario, not a stored run; use the page's controls")
         start: Scenario | Path = Path(options.scenario)

@@ -8,6 +8,7 @@ import solara
 import traitlets
 from mesa.visualization import Slider
 
+from peerwatt.environment.scenario import PRESETS
 from peerwatt.market.mechanisms import MECHANISMS
 from peerwatt.ui.session import Session
 from peerwatt.ui.worker import Worker
@@ -113,7 +114,8 @@ def Settings(worker: Worker, settings: dict[str, Any]) -> None:
             Choice(
                 "Case",
                 settings["base"],
-                [{"text": f"{case} {words}", "value": case} for case, words in _CASES.items()],
+                [{"text": f"{case} {words}", "value": case} for case, words in _CASES.items()]
+                + [{"text": name, "value": name} for name in PRESETS],
                 changing("base"),
             )
             if settings["population.table"]:

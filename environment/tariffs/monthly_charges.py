@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-STANDING = {"supply_charge": "supply", "duos_access": "duos_access", "tuos_access": "tuos_access"}
+STANDING = ("supply", "controlled_load", "minimum", "duos_access", "tuos_access")
 DEMAND = {"demand_charge": "demand", "duos_demand": "duos_demand"}
 
 

@@ -40,12 +40,14 @@ def with_levers(listed: Tariffs, scenario: Scenario) -> Tariffs:
     if before := listed.in_plans:
         for rates, contained, networks, retail in (
             (per_kwh, before.per_kwh, ("duos", "tuos"), "retail"),
+            (per_kwh, before.per_kwh, ("controlled_duos", "controlled_tuos"), "controlled_retail"),
             (standing, before.monthly.standing, ("duos_access", "tuos_access"), "supply"),
             (per_kw, before.monthly.per_kw, ("duos_demand",), "demand"),
         ):
             rates[retail] = rates[retail] + passed_on * sum(rates[name] - contained[name] for name in networks)
     for rates, network, retail, lever in (
         (per_kwh, "duos", "retail", "energy"),
+        (per_kwh, "controlled_duos", "controlled_retail", "energy"),
         (standing, "duos_access", "supply", "access"),
         (per_kw, "duos_demand", "demand", "demand"),
     ):

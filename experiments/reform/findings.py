@@ -1,6 +1,6 @@
 """What a reform changes, as tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,8 +23,15 @@ _PER_KWH = {
     "retail": "retail, energy",
     "feed_in": "retail, feed-in",
 }
-_STANDING = {"duos_access": "distribution, access", "tuos_access": "transmission, access", "supply": "retail, supply"}
+ALLOWANCE = "kWh for each day"
+_STANDING = {
+    "duos_access": "distribution, access",
+    "tuos_access": "transmission, access",
+    "supply": "retail, supply",
+    "minimum": "retail, minimum bill",
+}
 _PER_KW = {"duos_demand": "distribution, demand", "demand": "retail, demand"}
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _SPREAD = {"least": 0, "p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "most": 1}
 # By key of the summary: the label, and the unit. Sums of money are shown for a mean year.
 MONEY_A_YEAR = "a year"
@@ -32,15 +39,17 @@ _OUTCOMES = {
     "distribution_revenue": ("distribution network's revenue", MONEY_A_YEAR),
     "transmission_revenue": ("transmission network's revenue", MONEY_A_YEAR),
     "household_cost": ("households' bills", MONEY_A_YEAR),
+    "tax_revenue": ("tax in those bills", MONEY_A_YEAR),
     "retailer_revenue": ("retailers' revenue, after network charges", MONEY_A_YEAR),
     "retailer_profit": ("retailers' profit, after wholesale energy", MONEY_A_YEAR),
     "peak_import_kw": ("highest import of all homes together", "kW"),
     "peak_export_kw": ("highest export of all homes together", "kW"),
     "pv_curtailed_pct": ("PV curtailed", "%"),
+    "worst_home_curtailed_pct": ("PV curtailed at the worst-placed home", "%"),
     "unmet_kwh": ("needs of cars, tanks and heat pumps that went unmet", "kWh"),
     "wholesale_cost": ("wholesale energy", MONEY_A_YEAR),
     "upgrade_cost": ("upgrades of transformers", MONEY_A_YEAR),
-    "system_cost": ("real cost of the system", MONEY_A_YEAR),
+    "system_cost": ("real cost: energy, upgrades, wear and any trader", MONEY_A_YEAR),
 }
 
 
@@ -79,7 +88,10 @@ def differing_settings(old: Scenario, new: Scenario) -> pd.DataFrame:
 
 def _shown(value: Any, whole_paths: bool) -> str:
     if isinstance(value, tuple):
-        parts = (" ".join(map(str, part)) if isinstance(part, tuple) else _shown(part, whole_paths) for part in value)
+        parts = (
+            " = ".join(_shown(each, True) for each in part) if isinstance(part, tuple) else _shown(part, whole_paths)
+            for part in value
+        )
         return ", ".join(parts)
     if isinstance(value, float):
         return f"{value:g}"
@@ -88,49 +100,113 @@ def _shown(value: Any, whole_paths: bool) -> str:
 
 def differing_rates(old: Run, new: Run) -> pd.DataFrame:
     """The lowest and highest of each rate among homes' plans in the last year, where the runs differ in them."""
-    names = ["charge", "window", "per"]
-    before, after = (
-        pd.DataFrame(_rates(run), columns=[*names, f"{side}_lowest", f"{side}_highest"]).set_index(names)
-        for side, run in (("old", old), ("new", new))
-    )
-    both = pd.concat([before, after], axis=1, sort=False)
-    values = both.fillna(0).to_numpy()
-    return both[~np.isclose(values[:, :2], values[:, 2:]).all(axis=1)].reset_index()
-
-
-def _rates(run: Run) -> Iterator[tuple[str, str, str, float, float]]:
-    year = year_of(run)
-    tariffs = policies(run.scenario, lambda settings: load_tariffs(settings, year))[-1].tariffs
-    taken = set(zip(run.homes.retailer, run.homes.network, strict=True))
-    plans = [place for place, plan in enumerate(tariffs.plans) if plan in taken]
-    columns = np.isin(tariffs.blocks.plan, plans)
+    sides, year, rows = [_Rates(old), _Rates(new)], year_of(new), []
     for component, charge in _PER_KWH.items():
-        rates = tariffs.per_kwh[component][:, columns]
-        windows = tariffs.window_names if np.ptp(rates, axis=0).any() else ["all times"] * len(rates)
-        for window in dict.fromkeys(windows):
-            within = rates[np.equal(windows, window)]
-            yield charge, window, "kWh", within.min(), within.max()
+        windows = (
+            sides[1].windows(component) or sides[0].windows(component) or {"all times": np.ones(len(year), dtype=bool)}
+        )
+        for window, inside in windows.items():
+            within = _within(year.clock_times[inside], year.interval_minutes)
+            rows.append(
+                (charge, window, within, "kWh", *(end for side in sides for end in side.per_kwh(component, inside)))
+            )
+    rows.append(("free exports", "each month", "", ALLOWANCE, *(end for side in sides for end in side.allowance_kwh())))
     for component, charge in _STANDING.items():
-        daily = tariffs.monthly.standing[component][:, plans].sum(axis=0) / len(year.days)
-        yield charge, "all times", "day", daily.min(), daily.max()
-    days = np.diff(year.month_starts)[:, None] / year.per_day
+        rows.append((charge, "all times", "", "day", *(end for side in sides for end in side.per_day(component))))
     for component, charge in _PER_KW.items():
-        for window in dict.fromkeys(name for _, name in tariffs.monthly.windows):
-            places = [place for place, (_, name) in enumerate(tariffs.monthly.windows) if name == window]
-            daily = (tariffs.monthly.per_kw[component][:, places][:, :, plans].sum(axis=1) / days).max(axis=0)
-            yield charge, window, "kW a day", daily.min(), daily.max()
+        for window in dict.fromkeys(name for side in sides for _, name in side.tariffs.monthly.windows):
+            rows.append(
+                (charge, window, "", "kW a day", *(end for side in sides for end in side.per_kw(component, window)))
+            )
+    ends = [f"{side}_{end}" for side in ("old", "new") for end in ("lowest", "highest")]
+    rates = pd.DataFrame(rows, columns=["charge", "window", "within", "per", *ends])
+    return rates[~np.isclose(rates[ends[:2]], rates[ends[2:]]).all(axis=1)].reset_index(drop=True)
+
+
+class _Rates:
+    """Those of a run's last year. Each is given as its lowest and its highest among the plans that homes are on."""
+
+    def __init__(self, run: Run) -> None:
+        year = year_of(run)
+        self.tariffs = policies(run.scenario, lambda settings: load_tariffs(settings, year))[-1].tariffs
+        taken = set(zip(run.homes.retailer, run.homes.network, strict=True))
+        self._plans = [place for place, plan in enumerate(self.tariffs.plans) if plan in taken]
+        self._columns = np.isin(self.tariffs.blocks.plan, self._plans)
+        self._days = np.diff(year.month_starts) / year.per_day
+
+    def windows(self, component: str) -> dict[str, Any]:
+        """The intervals of each window in which the rate is set, and of the rest; none if the rate never changes."""
+        if not np.ptp(self.tariffs.per_kwh[component][:, self._columns], axis=0).any():
+            return {}
+        windows = self.tariffs.rate_windows[component]
+        found: dict[str, Any] = {name: inside[:, self._plans].any(axis=1) for name, inside in windows.items()}
+        is_named = np.any([np.zeros(len(self.tariffs.window_names)), *found.values()], axis=0)
+        found["other times" if is_named.any() else "all times"] = ~is_named
+        return {name: inside[self.tariffs.period] for name, inside in found.items() if inside.any()}
+
+    def per_kwh(self, component: str, intervals: Any) -> tuple[float, float]:
+        return _ends(self.tariffs.per_kwh[component][np.unique(self.tariffs.period[intervals])][:, self._columns])
+
+    def allowance_kwh(self) -> tuple[float, float]:
+        if not (blocks := self.tariffs.steps.get("export_charge")):
+            return 0.0, 0.0
+        return _ends(np.nan_to_num(blocks.end_kwh[self._plans, 0], posinf=0) / self._days[0])
+
+    def per_day(self, component: str) -> tuple[float, float]:
+        return _ends(self.tariffs.monthly.standing[component][:, self._plans].sum(axis=0) / self._days.sum())
+
+    def per_kw(self, component: str, window: str) -> tuple[float, float]:
+        """In the dearest month."""
+        monthly = self.tariffs.monthly
+        per_kw = monthly.per_kw[component][:, [name == window for _, name in monthly.windows]].sum(axis=1)
+        return _ends((per_kw[:, self._plans] / self._days[:, None]).max(axis=0))
+
+
+def _within(times: pd.DatetimeIndex, minutes: int) -> str:
+    """The hours and months that some intervals lie within.
+
+    >>> _within(pd.DatetimeIndex(["2013-12-01 23:00", "2013-01-01 00:00", "2013-06-01 15:00"]), 60)
+    '15:00-16:00, 23:00-01:00; Jun, Dec-Jan'
+    """
+
+    def spans(taken: Any, count: int) -> list[tuple[Any, Any]]:
+        inside = np.isin(range(count), taken)
+        firsts, lasts = (np.flatnonzero(inside & ~np.roll(inside, way)) for way in (1, -1))
+        return [(first, lasts[np.searchsorted(lasts, first) % len(lasts)]) for first in firsts]
+
+    def clock(place: int) -> str:
+        return "{:02}:{:02}".format(*divmod(place * minutes, 60))
+
+    of_day = spans((60 * times.hour + times.minute) // minutes, 24 * 60 // minutes)
+    hours = ", ".join(f"{clock(first)}-{clock(last + 1)}" for first, last in of_day)
+    months = ", ".join("-".join(_MONTHS[end] for end in dict.fromkeys(span)) for span in spans(times.month - 1, 12))
+    return "; ".join(filter(None, [hours, months, "weekdays" * bool((times.day_of_week < 5).all())]))
+
+
+def _ends(rates: Any) -> tuple[float, float]:
+    return float(rates.min()), float(rates.max())
 
 
 def outcomes(old: Run, new: Run) -> pd.DataFrame:
     """Figures that neither run has are left out."""
-    rows = []
+    rows, has_feeder = [], old.transformers is not None or new.transformers is not None
     for key, (label, unit) in _OUTCOMES.items():
         values = np.array([old.summary.get(key), new.summary.get(key)], dtype=float)
         if unit == MONEY_A_YEAR:
             values /= old.scenario["years"]
-        if not np.isnan(values).all() and (key != "unmet_kwh" or values.any()):
+        is_idle = {"unmet_kwh": not values.any(), "upgrade_cost": not has_feeder}.get(key, False)
+        if not (is_idle or np.isnan(values).all()):
             rows.append((key, label, unit, *values, values[1] - values[0]))
     return pd.DataFrame(rows, columns=["figure", "meaning", "unit", "old", "new", "change"])
+
+
+def upgrades(run: Run) -> str:
+    """When transformers are replaced, in words."""
+    if run.transformers is None:
+        return "no feeder is modelled"
+    years = run.transformers.year[run.transformers.upgrade_cost > 0]
+    total = len(run.transformers) // run.scenario["years"]
+    return f"{len(years):,} of {total:,}" + (f", from year {years.min()}" if len(years) else "")
 
 
 def with_yearly_use(run: Run) -> Run:

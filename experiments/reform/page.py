@@ -8,7 +8,7 @@ import textwrap
 import pandas as pd
 from matplotlib.figure import Figure
 
-from peerwatt.experiments.reform.findings import MONEY_A_YEAR, Findings
+from peerwatt.experiments.reform.findings import ALLOWANCE, MONEY_A_YEAR, Findings, upgrades
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.run import Run
@@ -62,7 +62,7 @@ def page(found: Findings) -> str:
         ),
         "<h2>Revenue, peaks, curtailment and upgrades</h2>",
         _table(outcome_rows(found)),
-        _paragraph(_not_modelled(found), "small"),
+        _paragraph(_about_real_costs(found)),
         _image(_mean_days(found), "The net import of all homes, by time of day"),
         "<h2>How it was found</h2>",
         _paragraph(
@@ -72,6 +72,8 @@ def page(found: Findings) -> str:
         ),
         _table(_try_rows(found)),
         *(_paragraph(f"Note: {note}", "small") for note in found.notes),
+        "<details><summary>The old scenario in full</summary>",
+        f"<pre>{html.escape(old.scenario.to_toml())}</pre></details>",
     ]
     return "\n".join([*parts, "</body></html>\n"])
 
@@ -125,25 +127,37 @@ def outcome_rows(found: Findings) -> Rows:
     ]
 
 
-def _not_modelled(found: Findings) -> str:
-    costs = {"upgrade_cost": "Upgrades of transformers", "wholesale_cost": "Wholesale costs"}
-    return " ".join(f"{what} are not modelled." for key, what in costs.items() if key not in set(found.outcomes.figure))
+def _about_real_costs(found: Findings) -> str:
+    settings = found.new.scenario
+    if found.old.transformers is None and found.new.transformers is None:
+        words = "Upgrades, and curtailment for the feeder's sake, are not modelled, since feeder.model is not set."
+    else:
+        words = (
+            f"Transformers replaced under the old tariff: {upgrades(found.old)}. Under the new: {upgrades(found.new)}."
+        )
+    if not (settings["tariffs.wholesale"] or settings["tariffs.price_series"]):
+        price = Currency.of(settings).price(settings["tariffs.wholesale_price"], 1)
+        words += f" Wholesale energy is at a flat {price}, so moving it in time saves nothing; see tariffs.wholesale."
+    if found.new.summary["wholesale_cost"] < 0:
+        words += " Its cost is negative because the homes export more than they import, by value."
+    return words
 
 
 def _rate_rows(found: Findings) -> Rows:
     currency = Currency.of(found.old.scenario)
 
     def span(lowest: float, highest: float, per: str) -> str:
-        if math.isnan(lowest):
-            return "-"
+        if per == ALLOWANCE:
+            return f"{' to '.join(dict.fromkeys(f'{kwh:g}' for kwh in (lowest, highest)))} {per}"
         digits = 2 if currency.minor_symbol else 4
         ends = dict.fromkeys(f"{currency.price_scale * rate + 0.0:.{digits}f}" for rate in (lowest, highest))
         return f"{' to '.join(ends)} {currency.minor_symbol or currency.symbol}/{per}"
 
-    return [["rate", "window", "old", "new"]] + [
+    return [["rate", "window", "within, on the clock", "old", "new"]] + [
         [
             row.charge,
             row.window.replace("_", " "),
+            row.within,
             span(row.old_lowest, row.old_highest, row.per),
             span(row.new_lowest, row.new_highest, row.per),
         ]
@@ -178,7 +192,8 @@ def _spread(found: Findings) -> Figure:
     axes.barh(places, groups.change_p75 - groups.change_p25, 0.55, groups.change_p25, color=style.HOUSEHOLDS, zorder=2)
     axes.plot(groups.change_median, places, "|", color=style.INK, markersize=12, markeredgewidth=2)
     axes.set_yticks(places, [textwrap.shorten(name, 34, placeholder="…") for name in groups.group], parse_math=False)
-    axes.use_sticky_edges = False
+    reach = 1.05 * max(-groups.change_least.min(), groups.change_most.max(), 1)
+    axes.set_xlim(-reach, reach)
     axes.set_ylim(len(groups) - 0.5, -0.5)
     return figure
 
@@ -203,7 +218,8 @@ def _by_hour(run: Run) -> pd.DataFrame:
 
 
 def _paragraph(text: str, kind: str = "") -> str:
-    return f'<p class="{kind}">{html.escape(text)}</p>' if text else ""
+    unbroken = html.escape(text).replace(" %", "&nbsp;%")
+    return f'<p class="{kind}">{unbroken}</p>' if text else ""
 
 
 def _table(rows: Rows, if_empty: str = "") -> str:

@@ -146,8 +146,9 @@ def _allowed_values(new: Scenario, key: str) -> Number:
 def _check_alike(old: Scenario, new: Scenario, reuse: Reuse) -> None:
     """Refuse what can be refused before the first run."""
     shared_currency({"OLD": old, "NEW": new})
-    if old["years"] != new["years"]:
-        raise InputError(f"years is {old['years']} in OLD and {new['years']} in NEW", hint="give both the same")
+    for key in ("years", "interval_minutes"):
+        if old[key] != new[key]:
+            raise InputError(f"{key} is {old[key]} in OLD and {new[key]} in NEW", hint="give both the same", key=key)
     names = []
     for side, scenario in (("NEW", new), ("OLD", old)):
         try:

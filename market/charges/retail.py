@@ -1,6 +1,24 @@
 """Between a home and its retailer."""
 
-from peerwatt.market.charge import HOUSEHOLDS, Charge, listed_rate, on_demand, standing
+import numpy as np
+
+from peerwatt.core.compiled import Floats
+from peerwatt.market.charge import HOUSEHOLDS, BillingPeriod, Charge, listed_rate, on_demand, standing
+
+
+def _supply(period: BillingPeriod) -> Floats:
+    if not period.policy.tariffs.has_controlled_load.any():
+        return standing("supply")(period)
+    return standing("supply")(period) + standing("controlled_load")(period) * (period.totals["controlled_load_kwh"] > 0)
+
+
+def _up_to_minimum(period: BillingPeriod) -> Floats:
+    least, month = standing("minimum")(period), period.totals
+    if not least.any():
+        return least
+    due = month["retail_cost"] - month["feed_in_credit"] + month["supply_charge"] + month["demand_charge"]
+    return np.maximum(least - due, 0) * (least > 0)
+
 
 RETAIL_CHARGES = (
     Charge(
@@ -26,7 +44,7 @@ RETAIL_CHARGES = (
         payer=HOUSEHOLDS,
         payee="retailer",
         taxed=True,
-        monthly=standing("supply"),
+        monthly=_supply,
     ),
     Charge(
         name="demand_charge",
@@ -35,5 +53,14 @@ RETAIL_CHARGES = (
         payee="retailer",
         taxed=True,
         monthly=on_demand("demand"),
+    ),
+    Charge(
+        name="minimum_charge",
+        meaning="what brings the four above up to the plan's minimum bill",
+        payer=HOUSEHOLDS,
+        payee="retailer",
+        taxed=True,
+        monthly=_up_to_minimum,
+        is_rare=True,
     ),
 )

@@ -1,1 +1,1 @@
-"""Tariffs as users write them: tables of windows, retail plans and network tariffs."""
+"""Tariffs as users have them: tables of windows, retail plans and network tariffs, and URDB and CDR files."""

@@ -4,7 +4,7 @@ import difflib
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -16,12 +16,15 @@ from peerwatt.readers.words import words
 
 NO_NETWORK = "none"
 BLOCK_PERIODS = ("day", "month", "quarter", "year")
+NETTING_PERIODS = ("month", "year")
+STEPPED = ("retail", "feed_in", "export_charge")  # the rates that can have blocks
 LONGEST_RATCHET_MONTHS = 36
 _MOST = 1_000_000
 _RATE_NAME = re.compile(r".*_(c|kw|kwh|c_per_(kw_)?(day|month))")
 _RATE_WORDS = {
     *("c", "p", "ct", "cents", "pence", "kw", "kwh", "kva", "mwh", "per", "rate", "price", "charge", "fee", "limit"),
     *("energy", "supply", "standing", "feed", "feedin", "fit", "demand", "export", "ratchet", "duos", "tuos", "factor"),
+    *("controlled", "minimum", "allowance"),
 }
 # In whole units of the currency. Rates that all lie below these were probably typed in whole units, not hundredths.
 _SUSPECT_BELOW = {("retail", "block"): 0.015, ("feed_in",): 0.002, ("supply_per_day",): 0.03}
@@ -34,8 +37,21 @@ class Rate(NamedTuple):
     plan: int
     component: str
     window: tuple[str, str] | None  # schedule and window; None applies at all times
-    block_from_kwh: float
+    block: int | None  # from 0; None applies in all
     rate: float
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The blocks of one rate of one plan."""
+
+    period: str  # after which the count starts again
+    ends_kwh: list[list[float]]  # of every block but the last: for all months, or for each from January
+    per_day: bool = False  # whether those are for each day of the month
+
+    @property
+    def count(self) -> int:
+        return len(self.ends_kwh[0]) + 1
 
 
 @dataclass
@@ -44,15 +60,16 @@ class Plans:
 
     names: list[tuple[str, str]]  # retailer, network
     schedules: list[str]
-    block_periods: list[str | None]
     rates: list[Rate] = field(default_factory=list)
+    steps: dict[tuple[int, str], Steps] = field(default_factory=dict)  # by plan and component
+    netting: dict[int, str] = field(default_factory=dict)  # by plan: how long a surplus is kept
 
 
 class _Sheet:
     """A table of tariffs, which remembers the columns that were asked for."""
 
     def __init__(self, table: Table, schedules: dict[str, Schedule]) -> None:
-        self.table, self.used = table, {"retailer", "network", "schedule", "block_period"}
+        self.table, self.used = table, {"retailer", "network", "schedule"}
         self.owners = [owner or DEFAULT_SCHEDULE for owner in table.choices("schedule", schedules, needed=False)]
         self._schedules, self._read = schedules, dict[str, list[float]]()
         self._asked, self._notes = set[tuple[int, str]](), dict[str, set[int]]()
@@ -118,22 +135,26 @@ class _Sheet:
         for limit in ("export_limit", "import_limit"):
             yield from self.by_window(row, limit, limit + "_{}_kw", f"{limit}_kw", gaps=True)
 
-    def blocks(self, row: int) -> list[tuple[float, float]]:
-        """The kWh at which each block starts, and its rate."""
-        count = sum(bool(re.fullmatch(r"block\d+_c", column)) for column in self.table.columns)
-        cents = [self.number(row, f"block{number}_c", -_MOST) for number in range(1, count + 1)]
-        widths = [self.number(row, f"block{number}_kwh", 0.001, 1e9) for number in range(1, count + 1)]
+    def choices(self, column: str, options: Sequence[str], needed: list[bool] | bool = False) -> list[str | None]:
+        self.used.add(column)
+        return self.table.choices(column, options, needed=needed)
+
+    def blocks(self, row: int, block: str) -> list[tuple[float, float]]:
+        """The kWh at which each block starts, and its rate. `block` is how their columns' names start."""
+        count = sum(bool(re.fullmatch(rf"{block}\d+_c", column)) for column in self.table.columns)
+        cents = [self.number(row, f"{block}{number}_c", -_MOST) for number in range(1, count + 1)]
+        widths = [self.number(row, f"{block}{number}_kwh", 0.001, 1e9) for number in range(1, count + 1)]
         last = max((place for place, rate in enumerate(cents) if rate is not None), default=-1)
         for number in (place + 1 for place in range(last + 1, count) if widths[place]):
-            self.note(row, f"block{number}_kwh is not applied, since block{number}_c is empty")
+            self.note(row, f"{block}{number}_kwh is not applied, since {block}{number}_c is empty")
         found, start = [], 0.0
         for number, (rate, width) in enumerate(zip(cents[: last + 1], widths, strict=False), 1):
             if rate is None:
-                self.missing(row, f"block{number}_c", "give a rate for every block up to the last")
+                self.missing(row, f"{block}{number}_c", "give a rate for every block up to the last")
             if width is None and number <= last:
-                self.missing(row, f"block{number}_kwh", "give the width of every block but the last")
+                self.missing(row, f"{block}{number}_kwh", "give the width of every block but the last")
             if width is not None and number > last:
-                self.table.refuse(row, f"block{number}_kwh", f"give block{number + 1}_c, the rate beyond it")
+                self.table.refuse(row, f"{block}{number}_kwh", f"give {block}{number + 1}_c, the rate beyond it")
             found.append((start, (rate or 0) / 100))
             start += width or 0
         return found
@@ -180,21 +201,71 @@ def read_plans(
     names = list(zip(table.names("retailer"), on_network, strict=True))
     table.check("retailer", [name not in names[:row] for row, name in enumerate(names)], "that plan is listed twice")
 
-    blocks = [retail.blocks(row) for row in range(len(table))]
-    if any(stepped := [len(each) > 1 for each in blocks]) and "block_period" not in table:
-        retail.missing(0, "block_period", f"say how often the blocks start again: {listed(BLOCK_PERIODS)}")
-    plans = Plans(names, retail.owners, table.choices("block_period", BLOCK_PERIODS, needed=stepped))
+    plans = Plans(names, retail.owners)
+    blocks = _add_blocks(retail, plans, "retail", "block")
+    feed_in_blocks = _add_blocks(retail, plans, "feed_in", "feed_in_block")
+    plans.netting = {plan: kept for plan, kept in enumerate(retail.choices("net_metering", NETTING_PERIODS)) if kept}
     for plan, (_, network) in enumerate(names):
         figures = list(_retail_figures(retail, plan, has_blocks=bool(blocks[plan])))
-        _note_whole_units(retail, plan, [*figures, *(("block", None, rate) for _, rate in blocks[plan])])
-        figures += _network_figures(networks, network_names.index(network)) if networks else []
-        plans.rates += [Rate(plan, component, window, 0.0, rate) for component, window, rate in figures]
-        plans.rates += [Rate(plan, "block", None, start_kwh, rate) for start_kwh, rate in blocks[plan]]
+        stepped: list[_Figure] = [("block", None, rate) for rate in blocks[plan]]
+        stepped += [("feed_in", None, rate) for rate in feed_in_blocks[plan]]
+        _note_whole_units(retail, plan, figures + stepped)
+        plans.rates += [Rate(plan, component, window, None, rate) for component, window, rate in figures]
+        if networks:
+            _add_network(networks, network_names.index(network), plans, plan)
+        if plan in plans.netting:
+            _check_netting(retail, plans, plan)
     for row in range(len(network_names)):  # those that no plan is on are checked too
-        list(_network_figures(networks, row))  # type: ignore[arg-type]
+        _add_network(networks, row, Plans([], []), 0)  # type: ignore[arg-type]
     for sheet in filter(None, (retail, networks)):
         sheet.report(notes)
     return plans
+
+
+def on_networks(one: Plans, networks_file: str | Path, schedules: dict[str, Schedule], notes: list[str]) -> Plans:
+    """One plan, on each network of a table."""
+    networks = _Sheet(read_table(networks_file, ["network"]), schedules)
+    names = networks.table.names("network", unique=True)
+    plans = Plans([(one.names[0][0], name) for name in names], one.schedules * len(names))
+    for plan in range(len(names)):
+        plans.rates += [rate._replace(plan=plan) for rate in one.rates]
+        plans.steps |= {(plan, component): steps for (_, component), steps in one.steps.items()}
+        plans.netting |= dict.fromkeys([plan] if one.netting else [], one.netting.get(0, ""))
+        _add_network(networks, plan, plans, plan)
+    networks.report(notes)
+    return plans
+
+
+def _add_blocks(sheet: _Sheet, plans: Plans, component: str, block: str) -> list[list[float]]:
+    """Also returns each plan's rates."""
+    blocks, column = [sheet.blocks(row, block) for row in range(len(plans.names))], f"{block}_period"
+    if any(stepped := [len(each) > 1 for each in blocks]) and column not in sheet.table:
+        sheet.missing(0, column, f"say how often the blocks start again: {listed(BLOCK_PERIODS)}")
+    for plan, period in enumerate(sheet.choices(column, BLOCK_PERIODS, stepped)):
+        plans.rates += [Rate(plan, component, None, place, rate) for place, (_, rate) in enumerate(blocks[plan])]
+        if stepped[plan]:
+            plans.steps[plan, component] = Steps(str(period), [[start_kwh for start_kwh, _ in blocks[plan][1:]]])
+    return [[rate for _, rate in each] for each in blocks]
+
+
+def _check_netting(sheet: _Sheet, plans: Plans, plan: int) -> None:
+    """An export can only cancel an import at that import's price."""
+    if any(rate.plan == plan and rate.component.endswith("_series") and rate.rate for rate in plans.rates):
+        sheet.table.refuse(plan, "net_metering", "a plan that follows a price series cannot be net-metered")
+    if (plan, "feed_in") in plans.steps:
+        sheet.table.refuse(plan, "net_metering", "a plan with blocks of feed-in cannot be net-metered")
+    if (steps := plans.steps.get((plan, "retail"))) and steps.period != "month":
+        sheet.table.refuse(plan, "block_period", "with net metering, blocks must be by the month")
+
+
+def _add_network(sheet: _Sheet, row: int, plans: Plans, plan: int) -> None:
+    figures = list(_network_figures(sheet, row))
+    plans.rates += [Rate(plan, component, window, None, rate) for component, window, rate in figures]
+    if allowance_kwh := sheet.number(row, "export_allowance_kwh_per_day"):
+        if any(component == "export_charge" and rate > 0 for component, _, rate in figures):
+            plans.steps[plan, "export_charge"] = Steps("month", [[allowance_kwh]], per_day=True)
+        else:
+            sheet.note(row, "export_allowance_kwh_per_day is not applied, since the row has no charge on exports")
 
 
 def _note_whole_units(sheet: _Sheet, row: int, figures: list[_Figure]) -> None:
@@ -212,6 +283,12 @@ def _retail_figures(sheet: _Sheet, row: int, *, has_blocks: bool) -> Iterator[_F
     yield "retail_series", None, series or 0
     yield "feed_in_series", None, sheet.number(row, "feed_in_series_factor", 0, 10) or 0
     yield from sheet.standing(row, "supply")
+    yield from sheet.standing(row, "minimum")
+    standing = list(sheet.standing(row, "controlled_load"))
+    if (cents := sheet.number(row, "controlled_load_c")) is not None:
+        yield from [("controlled_retail", None, cents / 100), *standing]
+    elif any(rate for _, _, rate in standing):
+        sheet.missing(row, "controlled_load_c", "give the rate for a kWh of the controlled load too")
     yield from sheet.demand(row, "demand")
     yield from sheet.limits(row)
 
@@ -220,6 +297,8 @@ def _network_figures(sheet: _Sheet, row: int) -> Iterator[_Figure]:
     for charge in ("duos", "tuos"):
         yield from sheet.by_window(row, charge, charge + "_{}_c", f"{charge}_c")
         yield from sheet.standing(row, f"{charge}_access")
+        if (cents := sheet.number(row, f"{charge}_controlled_load_c")) is not None:
+            yield f"controlled_{charge}", None, cents / 100
     yield from sheet.by_window(row, "export_charge", "export_{}_c", "export_c", gaps=True)
     yield from sheet.demand(row, "duos_demand")
     yield from sheet.limits(row)

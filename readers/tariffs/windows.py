@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ class Schedule:
 
     energy: dict[str, NDArray[np.bool_]]
     demand: dict[str, NDArray[np.bool_]]
+    priced: dict[str, NDArray[np.bool_]] = field(default_factory=dict)  # any other times that have a rate of their own
 
 
 def read_windows(file: str | Path, year: DataYear, holidays: pd.DatetimeIndex, notes: list[str]) -> dict[str, Schedule]:

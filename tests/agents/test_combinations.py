@@ -64,6 +64,7 @@ FEATURES = [
         {},
         tariffs("spot") | {"tariffs.price_series": "prices.csv"},
         tariffs("blocks") | {"tariffs.networks_in_plans": "spot-networks.csv"},
+        tariffs("today") | {"hot_water.share": 0.6, "hot_water.controls": MIXED},
     ],
     [{}, {"tariffs.export_charge_on_trades": True}],
     [{}, {"tariffs.export_limit_kw": 1.5}, {"tariffs.import_limit_kw": 1.5}, {"tariffs.export_charge": 0.09}],
@@ -126,6 +127,12 @@ def folder(tmp_path_factory):
         "spot-networks": "network,duos_c,tuos_c,export_c\nn,2,1,-12\n",
         "blocks-plans": "retailer,network,block1_c,block1_kwh,block2_c,block_period,feed_in_c,demand_high_c_per_kw_day,"
         "ratchet_share\nrising,n,20,6,35,day,4,20,0.8\nfalling,n,30,150,18,month,6,,\n",
+        "today-plans": "retailer,network,energy_c,peak_c,block1_c,block1_kwh,block2_c,block_period,net_metering,"
+        "feed_in_c,feed_in_block1_c,feed_in_block1_kwh,feed_in_block2_c,feed_in_block_period,"
+        "controlled_load_c,minimum_c_per_day\n"
+        "netted,n,20,35,0,100,5,month,year,2,,,,,15,50\nstepped,n,25,40,0,5,4,day,,,9,6,1,day,12,\n",
+        "today-networks": "network,duos_c,duos_controlled_load_c,export_shoulder_c,export_peak_c,"
+        "export_allowance_kwh_per_day\nn,6,2,2,-3,4\n",
         "blocks-networks": "network,duos_c,tuos_c\nn,4,1\n",
     }
     for name, text in tables.items():

@@ -90,6 +90,24 @@ def test_the_first_study_runs_as_written(cli, tmp_path, monkeypatch):
     assert [name for name in ("report.html", "runs/margins/sweep.png") if not (tmp_path / name).is_file()] == []
 
 
+def test_the_reform_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    evening = year_of().hour.isin(range(17, 22))
+    write_meters(tmp_path / "meters.csv", year_of(), small=0.3 + 0.6 * evening, large=0.6 + 1.5 * evening)
+    steps = list(commands(ROOT / "docs/reform.md"))
+    assert len(steps) == 3
+    for _, *arguments in steps:
+        code, _, errors = cli(*arguments)
+        assert code == 0, errors
+    outcomes = pd.read_csv("reform/outcomes.csv", index_col="figure")
+    assert outcomes.new["distribution_revenue"] == pytest.approx(outcomes.old["distribution_revenue"], rel=0.001)
+    assert outcomes.old["pv_curtailed_pct"] > 0
+    assert {"upgrade_cost", "system_cost"} <= set(outcomes.index)
+    rates = pd.read_csv("reform/rates.csv", index_col="window")
+    assert list(rates.new_highest[["midday", "evening", "each month"]]) == pytest.approx([0.0123, -0.0385, 6.85])
+    assert "The new tariff is revenue-neutral" in (tmp_path / "reform/reform.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_commands_have_only_real_flags(page):
     broken = [

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peerwatt.agents.engine import controlled_load
 from peerwatt.agents.engine.flexible import control, forecast, planning, trading
 from peerwatt.agents.engine.flexible.connection import WINDOW, Tariff, rates_by_interval
 from peerwatt.agents.engine.flexible.control import Group, Reach
@@ -66,13 +67,21 @@ class Fleet:
         self._tariff = Tariff(*rates_by_interval(state.rules, year), markups=SPREAD * lots)
         self._has_demand = bool(self._tariff.rates[:, np.unique(state.plan), WINDOW].any())
 
+        self.circuit, on_circuit = None, np.zeros(state.count, dtype=bool)
+        if tanks := self.members.get(controlled_load.DEVICE):
+            on_circuit = (tanks.controls == TIMER) & state.rules.tariffs.has_controlled_load[state.plan]
+            self.circuit = (
+                controlled_load.Circuit(state, on_circuit, tanks.stores.taken_kwh) if on_circuit.any() else None
+            )
+
         self._groups: list[tuple[Member, Group]] = []
         has_later = np.zeros(state.count, dtype=bool)
         for number in reversed(range(len(CONTROLS))):
             for member in reversed(members):
                 if len(rows := np.flatnonzero(member.controls == number)):
                     own_lots = lots[rows, list(self.members).index(member.name)] if len(lots) else np.zeros(len(rows))
-                    self._groups.insert(0, (member, self._group(member, number, rows, has_later[rows], own_lots)))
+                    is_foreseen = has_later[rows] & ~(on_circuit[rows] & (member is tanks))
+                    self._groups.insert(0, (member, self._group(member, number, rows, is_foreseen, own_lots)))
                     has_later[rows] |= number == OPTIMAL or "import_limit_kwh" in state.rules.in_use
         self._optimal = [(member, group) for member, group in self._groups if group.control == OPTIMAL]
         self.has_optimal: Flags = np.any([member.controls == OPTIMAL for member in members], axis=0)
@@ -82,6 +91,7 @@ class Fleet:
         self._recent_kwh = np.zeros((year.per_day, state.count))
         self._tally = zeros(_Tally, state.count)
         self.values = self._tally._asdict()
+        self.values |= {"controlled_load_kwh": self.circuit.readings.controlled_load_kwh} if self.circuit else {}
 
     def _group(self, member: Member, number: int, rows: Integers, is_foreseen: Flags, lots: Floats) -> Group:
         tariffs = self.state.rules.tariffs
@@ -144,6 +154,8 @@ class Fleet:
         for member, group in self._groups:
             homes = state.column, state.demand_kwh, state.flows.net_kwh
             yield Step(control.dispatch, state.now, group, member.stores, self._tariff, *homes)
+            if self.circuit and (member.name, group.control) == (controlled_load.DEVICE, TIMER):
+                yield self.circuit.leave_out()
 
     def take_curtailed_pv(self, curtailed_kwh: Floats, when: Integers) -> Iterator[Step]:
         """After `dispatch`, where an envelope has since cut homes' exports by so much."""
