@@ -337,6 +337,8 @@ def notes_on_keys(basis: DesignBasis, space: SearchSpace) -> Iterator[str]:
         yield UnusedKeys.of(idle)
     if run and (own := [key for key in own_terms(scenario, run) if key not in idle]):
         yield f"the market ran with another {listed(own)}: yours is for the designed home alone, and moves no price"
+    if run and run.scenario["feeder.envelopes"] != "none":
+        yield "the market ran with feeder.envelopes, and the design does not see them; only --check does"
     net_of_them = scenario["design.pv_price_per_kw"] is None and scenario["design.pv_prices"] in ("2019", "2019-high")
     if scenario["design.certificate_price"] and net_of_them and space.sizes_kw[-1]:
         yield "the PV prices of 2019 are net of certificates, so design.certificate_price deducts them a second time"

@@ -265,6 +265,9 @@ def _bills_in_market(
         for name in ("uses_own_class", "has_bidder", "net_metered")
     }
     inputs = replace(inputs, homes=pd.concat([inputs.homes, added], ignore_index=True), batteries=catalogue, **flags)
+    if feeder := inputs.feeder:  # each connects beside one of the run's homes
+        rows = np.resize(np.arange(len(feeder.copy)), len(inputs.homes))
+        inputs.feeder = replace(feeder, copy=feeder.copy[rows], point=feeder.point[rows])
     pv_kwh = [basis.pv_per_kw(each.tilt, each.azimuth) * each.pv_kw for each in systems]
     profiles = Profiles(
         np.column_stack([profiles.load_kwh, *loads_kwh]).astype(profiles.load_kwh.dtype),

@@ -25,6 +25,7 @@ from peerwatt.results.replay import rerunnable, years_of_flows
 from peerwatt.results.run import Run, load_run
 
 FILES = ("feeder.png", "years.png", "years.csv", "voltages.csv", "homes.csv")
+BAND = (0.94, 1.10)  # 230 V, less 6 % and plus 10 %. As a default it gives way to a run's own.
 CAUSES = {
     "undervoltage_hours": "low voltage",
     "overvoltage_hours": "high voltage",
@@ -145,7 +146,7 @@ def power_flow(
     feeder: FeederFile = None,
     *,
     years: Iterable[int] | None = None,
-    band_pu: Band | None = None,
+    band_pu: Band = BAND,
     copies: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> PowerFlow:
@@ -164,7 +165,7 @@ def power_flow(
     progress : called with the number of years solved, and of all.
     """
     run = run if isinstance(run, Run) else load_run(run)
-    band = checked_band(_band_of(run) if band_pu is None else band_pu)
+    band = checked_band(_band_of(run) if band_pu is BAND else band_pu)
     last = run.scenario["years"]
     wanted = list(range(1, last + 1)) if years is None else sorted(set(years))
     if not wanted or wanted[0] < 1 or wanted[-1] > last:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import given, home, write_weak_feeder, year_of
+from builders import given, home, write_meters, write_weak_feeder, year_of
 from judge import beyond_limits, crowded
 
 import peerwatt
@@ -209,6 +209,22 @@ def test_homes_keep_their_places_when_they_decide_on_pv_during_the_run(tmp_path)
     assert (run.homes.pv_year == 2).any()
     placed = peerwatt.power_flow(run, years=[1], copies=1).homes
     assert placed[["copy", "load"]].values.tolist() == run.homes[["feeder_copy", "feeder_load"]].values.tolist()
+
+
+def test_a_design_says_that_it_does_not_see_envelopes_and_its_check_does(tmp_path):
+    market = peerwatt.run(lane(tmp_path, ["p1_1", "p1_2"], {"b": NOON}, {"a": 0.5 * NOON}, EQUAL, kva=6))
+    meter = write_meters(tmp_path / "meter.csv", year_of(), mine=0.2 + 0 * NOON)
+    settings = {"design.pv_kw": 9, "design.most_batteries": 0, "design.years": 1, "design.tilt": 20}
+    settings["design.plans"] = "origin/tou-demand"
+    found = peerwatt.recommend(meter, settings=settings, market=market, check=True)
+    assert any("does not see them" in note for note in found.notes)
+    assert found.summary["real_gain"] < 0 < found.summary["expected_gain"]  # most of 9 kW is curtailed on 2 kVA
+
+
+def test_the_power_flow_takes_the_runs_voltage_band(tmp_path):
+    run = peerwatt.run(lane(tmp_path, ["p1_1"], {}, {}, {"feeder.highest_pu": 1.06}))
+    assert peerwatt.power_flow(run).summary["band_pu"] == [0.94, 1.06]
+    assert peerwatt.power_flow(run, band_pu=(0.94, 1.1)).summary["band_pu"] == [0.94, 1.1]
 
 
 @pytest.mark.parametrize(
