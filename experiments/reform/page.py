@@ -25,6 +25,7 @@ h2 { border-top: 1px solid #ccc; padding-top: .8em; font-size: 1.2em; break-afte
 img { max-width: 100%; break-inside: avoid }
 table { border-collapse: collapse; display: block; overflow-x: auto; margin: 1em 0; font-variant-numeric: tabular-nums }
 td, th { padding: .15em .8em; text-align: right; border-bottom: 1px solid #eee; vertical-align: bottom }
+td { white-space: nowrap }
 td:first-child, th:first-child { text-align: left; padding-left: 0 }
 .neutral, .not-neutral { background: #eaf4fb; padding: .7em 1em; font-size: 1.08em }
 .not-neutral { background: #fff0d9 }

@@ -187,6 +187,12 @@ def _notes(old: Run, new: Run) -> list[str]:
     if moved == ["tariffs.networks"] and not new.scenario["tariffs.networks_in_plans"]:
         problem = "NEW has other network tariffs but the same retail plans, so retailers bear the difference"
         notes.insert(0, Note(problem, hint="to pass it on, name the old table in tariffs.networks_in_plans"))
+    retailers = new.homes.set_index("home").retailer.astype(str)[old.homes.home.astype(str)]
+    if switched := (retailers.to_numpy() != old.homes.retailer.astype(str).to_numpy()).sum():
+        problem = f"{switched:,} of the homes have another retailer in NEW, which is part of the change in their bills"
+        notes.insert(
+            0, Note(problem, hint="to avoid that, list the same plans in the same order, or give a table of homes")
+        )
     if any(run.scenario["market.mechanism"] != "none" for run in (old, new)):
         notes.append(Note("homes trade in a local market", hint="for a reform without one, set market.mechanism=none"))
     return notes

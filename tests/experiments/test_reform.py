@@ -96,6 +96,13 @@ def test_a_table_that_is_not_passed_through_gets_a_note(old, tmp_path):
     assert "retailers bear the difference" in found.notes[0]
 
 
+def test_homes_that_change_retailer_get_a_note(old, tmp_path):
+    drawn = peerwatt.Scenario(old, {"population.table": None})
+    (tmp_path / "new.csv").write_text("retailer,network,energy_c\nother,wires,30\n")
+    found = peerwatt.reform(drawn, peerwatt.Scenario(drawn, {"tariffs.plans": tmp_path / "new.csv"}))
+    assert "3 of the homes have another retailer" in found.notes[0]
+
+
 def test_revenue_is_kept_after_batteries_and_the_market_respond():
     old = peerwatt.Scenario(years=2, population={"homes": 20, "battery_modes": {"optimal": 1}, "uptake": 1})
     new = peerwatt.Scenario(old, {"tariffs.network_access_factor": 0.5, "tariffs.export_charge": 0.01})
