@@ -135,5 +135,7 @@ def figure(study: CarStudy) -> Figure:
             ylim=(days.kw_per_home.min() - margin, days.kw_per_home.max() + margin),
         )
         peak.set(ylim=(0, 1.08 * peaks.kw_per_home.max()))
+        for axes in (day, peak):
+            axes.tick_params(labelleft=is_first)
     style.legend(drawing, day.get_legend_handles_labels()[0], (0.03, 0.935), 4, handlelength=2.2)
     return drawing

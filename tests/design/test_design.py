@@ -116,7 +116,7 @@ def test_a_block_plan_of_2016_by_hand(tmp_path):
 
 
 def test_with_no_market_a_design_has_the_market_models_bills_on_every_kind_of_tariff():
-    modes = dict.fromkeys("1234AB", 1 / 6)
+    modes = dict.fromkeys([*"1234AB", "optimal"], 1 / 7)
     settings = {"years": 12, "population.homes": 16, "population.battery_modes": modes, "tariffs.import_limit_kw": 2}
     settings |= {"population.uptake": "bass", "uptake.pv_start": 1, "uptake.battery_start": 1}
     run = peerwatt.run(peerwatt.Scenario(EXAMPLES / "lisbon" / "scenario.toml", settings))
@@ -150,6 +150,27 @@ def test_a_price_takers_battery_sells_as_it_would_inside(market):
     )
     assert market.summary["discharge_p2p_pct"] > 1
     assert expected.sum() == pytest.approx(real.sum(), rel=0.1)
+
+
+def test_a_price_takers_optimal_battery_trades_as_it_would_inside(market):
+    run = peerwatt.run(peerwatt.Scenario(market.scenario, {"population.battery_modes": {"optimal": 0.5}}))
+    homes = run.homes[(run.homes.battery_year == 1).fillna(False) & (run.homes.battery_mode == "optimal")]
+    gains = [
+        ((inside.no_market_bill - inside.bill).sum(), (alone - taker).sum())
+        for inside, taker, alone in as_taker(run, homes)
+    ]
+    real, expected = np.sum(gains, axis=0)
+    assert real > 10
+    assert expected == pytest.approx(real, rel=0.1)
+
+
+def test_an_optimal_battery_is_recommended_where_exports_pay_at_the_peak(meter, tmp_path):
+    (tmp_path / "plans.csv").write_text("retailer,energy_c,feed_in_c,feed_in_peak_c\nevening,20,3,150\n")
+    settings = QUICK | {"tariffs.plans": tmp_path / "plans.csv", "design.plans": None, "design.pv_kw": 0}
+    settings |= {"design.batteries": "powerwall-2", "design.most_batteries": 1, "design.battery_modes": "B,optimal"}
+    found = peerwatt.recommend(meter, settings=settings)
+    assert found.homes.squeeze().battery_mode == "optimal"
+    assert "In mode optimal the battery plans" in str(wording.sentences(found))
 
 
 def test_the_value_of_pv_by_hand(meter, tmp_path):

@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 
+import pandas as pd
 import pytest
 
 import peerwatt
@@ -47,3 +48,17 @@ def test_cases_come_in_the_published_order(full, name):
     # One pair is known to come the other way round; docs/validation.md has what moves it.
     known = {("A", "C")} if name == "pv_feed_in_pct" else set()
     assert {(low, high) for low, high in pairs if full[name][low] >= full[name][high]} <= known
+
+
+def test_the_study_of_cars(cli, tmp_path):
+    code, out, _ = cli("study", "--cars", "--set", "population.homes=40", "--set", "years=2", "--out", tmp_path)
+    assert code == 0
+    assert "once 50 % have one" in out
+    assert (tmp_path / "cars.png").read_bytes().startswith(b"\x89PNG")
+    days = pd.read_csv(tmp_path / "mean_days.csv").query("year == 2")
+    kw = days.set_index(["tariff", "case", "hour"]).kw_per_home.unstack()
+    night, midday = kw.loc[:, 2:5].mean(axis=1), kw.loc[:, 10:13].mean(axis=1)
+    assert night["time-of-use", "no market"] > night["flat", "no market"] > night["flat", "charged at once"]
+    assert midday["solar-soak", "no market"] > midday["flat", "no market"]
+    assert midday["flat", "with the market"] > midday["flat", "no market"]
+    assert cli("study", "--cars", "--out", tmp_path)[0] == 2

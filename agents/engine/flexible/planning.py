@@ -118,7 +118,9 @@ def _worth_beyond(planner: Planner, i: int, span: _Span, terms: Terms) -> float:
     cheapest, dearest = np.inf, -np.inf
     for ahead in range(max(span.end - len(planner.group.stairs), 0), span.end):
         buy, sell = _rate(planner, i, span, ahead, BUY_PRICE), _rate(planner, i, span, ahead, SELL_PRICE)
-        cheapest = min(cheapest, sell if planner.outlook.net_kwh[unsigned(ahead), i] < 0 else buy)
+        # A battery need not fill up at all, and can wait for the sun.
+        has_surplus = planner.outlook.net_kwh[unsigned(ahead), i] < 0 or not needs.are_certain
+        cheapest = min(cheapest, min(sell, buy) if has_surplus else buy)
         dearest = max(dearest, buy)
     of_use = np.inf if needs.are_certain else dearest * terms.out_yield - terms.wear_price
     return max(min(cheapest / terms.in_yield, of_use), 0.0)
