@@ -26,7 +26,7 @@ OPTIMAL = ["population.battery_modes.optimal=1", "ev.share=0.5", "ev.controls.op
 
 
 def against_highs(plans):
-    """CPU seconds for a home-year. Ours is the whole engine, bills included; the solver's includes building its matrix."""
+    """CPU seconds for a home-year. Ours is the whole engine, with bills; the solver's includes building its matrix."""
     everything = {"uptake": "bass", "homes": HOMES, "battery_modes": {"optimal": 1}, "networks": {"tou-demand": 1}}
     settings = {"tariffs.plans": plans, "market.mechanism": "none", "control.foresight": "perfect"}
     scenario = peerwatt.Scenario(

@@ -212,11 +212,5 @@ def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
         for axes in alike:
             axes.set_ylim(min(limits), max(limits))
         left = 0.3 if panel == 1 and flows == _FLOWS else 0.08
-        style.legend(
-            figure,
-            alike[0].get_legend_handles_labels()[0],
-            (left, top - 0.012 * (panel == 1 and flows != _FLOWS)),
-            7,
-            handlelength=2,
-        )
+        style.legend(figure, alike[0].get_legend_handles_labels()[0], (left, top), 7, handlelength=2)
     return figure
