@@ -122,7 +122,7 @@ VALUES = {
     **{"community.cycle_life": 900, "community.round_trip_efficiency": 0.95, "community.wear_in_prices": True},
     **{"community.bid_price": 0.01, "community.ask_price": 0.9, "community.local_charge_factor": 0},
     **{f"{name}.{key}": value for name in APPLIANCES for key, value in OF_APPLIANCES.items()},
-    **{"ev.sessions": "sessions.csv", "ev.yearly_kwh": 900, "ev.power_kw": 2, "ev.discharge": False, "ev.spare_kwh": 1},
+    **{"ev.sessions": "sessions.csv", "ev.yearly_kwh": 900, "ev.power_kw": 2, "ev.discharge": True, "ev.spare_kwh": 1},
     **{"ev.round_trip_efficiency": 0.95, "ev.wear_price": 0.01, "control.foresight": "perfect", "control.spread": True},
     **{"hot_water.tank_kwh": 9, "hot_water.power_kw": 1, "hot_water.cop": 3, "hot_water.use_kwh_per_day": 3},
     **{"hot_water.loss_kwh_per_day": 1, "heat_pump.lowest_c": 20, "heat_pump.highest_c": 24, "heat_pump.band_k": 1},
@@ -180,7 +180,7 @@ def write_inputs():
     for folder in (Path(), Path("other")):
         write_meters(folder / "loads.parquet", times, **{name: random.exponential(0.7 * season) for name in "abcd"})
         for site in ("east", "west"):
-            write_epw(folder / f"{site}.epw", (900 * sun * random.uniform(0.4, 1, 8760)).round())
+            write_epw(folder / f"{site}.epw", (900 * sun * random.uniform(0.4, 1, 8760)).round(), air_c=10.0)
         prices = pd.DataFrame({"start": times, "price_c_per_kwh": random.uniform(5, 9) + hour})
         prices.to_csv(folder / "prices.csv", index=False)
     for key, (text, _) in TABLES.items():
@@ -224,6 +224,8 @@ def keys_tried(context):
 
 
 def value_in(context, key):
+    if (context, key) == ("devices", "ev.discharge"):
+        return False
     return (VALUES | VALUES_WITH_TABLE if context == "a table of homes" else VALUES)[key]
 
 
