@@ -17,7 +17,7 @@ class Mechanism:
     rng: np.random.Generator
 
     def clear(self, book: Book) -> tuple[ArrayLike, ArrayLike]:
-        """Return two arrays with a value for each order: the kWh it trades, and the dollars it pays or receives.
+        """Return two arrays with a value for each order of `book`: its kWh traded, and its dollars paid or received.
 
         Payments are before fees, and positive for buyers and sellers alike. The kWh bought must equal the kWh sold.
         If buyers pay more than sellers receive, the trader keeps the difference; if less, it pays.

@@ -32,14 +32,24 @@ class Order:
 
 
 class Book(NamedTuple):
-    """The orders of one interval, as arrays of equal length. Prices are dollars a kWh."""
+    """The orders of one interval, as arrays of equal length. Prices are dollars a kWh.
 
-    owner: Integers  # the home's row in the table of homes; -1 for a community battery
-    side: Integers  # 1 buys, -1 sells
+    Attributes
+    ----------
+    owner : the home's row in the table of homes; -1 for a community battery.
+    side : 1 buys, and -1 sells.
+    kwh : the most to trade.
+    price : the worst that is acceptable, before fees.
+    retail_price : what the owner's retailer would charge or pay instead.
+    firm : whether the retailer takes over what is not filled; if not, the order lapses.
+    """
+
+    owner: Integers
+    side: Integers
     kwh: Floats
-    price: Floats  # the reservation price, before fees
-    retail_price: Floats  # what the owner's retailer would charge or pay instead
-    firm: Flags  # whether the retailer takes over what is not filled; if not, the owner keeps it
+    price: Floats
+    retail_price: Floats
+    firm: Flags
 
 
 class Fills(NamedTuple):

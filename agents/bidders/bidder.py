@@ -110,6 +110,8 @@ class Bidder:
     are the same throughout; what it asks for a home that has not joined is ignored. If it overrides
     `steer_devices` or `dispatch`, a second instance runs the devices of the same homes with no market, where none of
     its orders is ever filled.
+
+    Each method is given `homes`, which has an array for each of their flows and prices in the present interval.
     """
 
     rng: np.random.Generator

@@ -84,6 +84,7 @@ for name in APPLIANCES:
 CONTEXTS["a feeder"] = DRAWN | {"feeder.model": "weak.dss", "feeder.envelopes": "most", "uptake.pv_start": 0.7}
 CONTEXTS["a feeder"] |= {"feeder.highest_pu": 1.06, "feeder.upgrade_hours": 0, "ev.share": 1}
 OF_APPLIANCES = {"share": 0.3, "final_share": 0.7, "final_year": 2, "controls": {"solar": 1}, "window": "peak"}
+OF_DEVICES = ("control.", *APPLIANCES)  # which are tried with devices, and with a table of homes that has none
 # What to change each key to.
 VALUES = {
     **{"years": 3, "seed": 1, "interval_minutes": 30, "output.detail_years": 1},
@@ -216,11 +217,11 @@ def keys_tried(context):
     if context == "a feeder":
         return [*keys_of("feeder"), "market.same_transformer_factor", "uptake.top_rate"]
     if context == "devices":
-        return [key for key in KEYS if key.startswith(("control.", *APPLIANCES))]
+        return [key for key in KEYS if key.startswith(OF_DEVICES)]
     if context == "a table of homes":
         # The keys of meters say how a file is written, and the readers' tests have a file for each.
         return [key for key in KEYS if not key.startswith(("design.", "meters."))]
-    return [key for key in KEYS if not key.startswith("design.") and key not in SLOW]
+    return [key for key in KEYS if not key.startswith("design.") and key not in SLOW and not key.startswith(OF_DEVICES)]
 
 
 def value_in(context, key):

@@ -118,7 +118,7 @@ class Fleet:
     def plan(self, profiles: Profiles) -> Iterator[Step]:
         state, now, per_day = self.state, self.state.now, self.state.year.per_day
         monthly, daily = state.flag("new_month"), state.flag("new_day")
-        reader = forecast.Reader(profiles, state.pv_share, aligned_zeros(state.count), aligned_zeros(state.count))
+        reader = forecast.Reader(profiles, state.pv_share, *(aligned_zeros(state.count) for _ in range(3)))
         nothing = np.zeros((0, 0))
         yield Step(_mark_midnight, now, per_day, state.year.month_starts)
 
@@ -140,6 +140,9 @@ class Fleet:
                 outlook = outlook._replace(true_net_kwh=outlook.net_kwh.copy())
                 yield Step(forecast.read_ahead, now, 0, reader, outlook.true_net_kwh, when=daily)
         for planner in self._planners(outlook):
+            if planner.group.caution and self._has_demand:
+                known = reader, self._recent_kwh, self._tariff, state.column
+                yield Step(forecast.expect_peaks, now, *known, outlook.net_kwh, when=daily)
             yield Step(planning.plan_day, now, planner, state.demand_kwh, when=daily)
 
     def _planners(self, outlook: Outlook) -> Iterator[planning.Planner]:

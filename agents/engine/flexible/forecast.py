@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from peerwatt.agents.engine.flexible.connection import WINDOW, Tariff
 from peerwatt.agents.engine.meter import read_profiles
 from peerwatt.agents.engine.state import Now, Profiles
-from peerwatt.core.compiled import Floats, PerHome, compiled, kernel
+from peerwatt.core.compiled import Floats, PerHome, PlacePerHome, compiled, kernel
 
 RECENT_DAYS = 7
 MONTH_BACK_DAYS = 35  # whole weeks, so that weekdays match
@@ -21,6 +24,7 @@ class Reader(NamedTuple):
     pv_share: PerHome
     net_kwh: PerHome  # of the interval last read
     pv_kwh: PerHome
+    highest_kwh: PerHome
 
 
 @compiled
@@ -60,3 +64,23 @@ def expect_recent_days(now: Now, reader: Reader, recent_kwh: Floats, net_kwh: Fl
         expected_kwh, mean_kwh = net_kwh[ahead], recent_kwh[ahead % per_day]
         for i in range(len(mean_kwh)):
             expected_kwh[i] = mean_kwh[i]
+
+
+@kernel
+def expect_peaks(
+    now: Now, reader: Reader, recent_kwh: Floats, tariff: Tariff, column: PlacePerHome, net_kwh: Floats
+) -> None:
+    """In a demand window, expect the last week's highest in place of its mean: one hour can set the month's charge."""
+    per_day = len(recent_kwh)
+    for ahead in range(2 * per_day):
+        windows = tariff.rates[tariff.row[(now.interval + ahead) % len(tariff.row)], :, WINDOW]
+        if not windows.any():
+            continue
+        reader.highest_kwh.fill(-np.inf)
+        for days_ago in range(1, RECENT_DAYS + 1):
+            _read(reader, now.interval - days_ago * per_day + ahead % per_day)
+            for i in range(len(column)):
+                reader.highest_kwh[i] = max(reader.highest_kwh[i], reader.net_kwh[i])
+        for i in range(len(column)):
+            if windows[column[i]]:
+                net_kwh[ahead, i] += reader.highest_kwh[i] - recent_kwh[ahead % per_day, i]
