@@ -1,6 +1,6 @@
 """A worked study: a neighbourhood's mean day and peak as cars reach half its homes, under three tariffs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,11 +48,11 @@ class CarStudy:
     notes: list[str]
 
 
-def car_study(scenario: Scenario, finished: Callable[[], object] = lambda: None) -> CarStudy:
-    """What the scenario sets stands, but for the tariffs."""
+def car_study(scenario: Scenario, given: Collection[str], finished: Callable[[], object] = lambda: None) -> CarStudy:
+    """Keys that differ from their defaults stand, as do those `given`. The tariffs are the study's."""
     if own := [key for key in (*_TABLES, "population.networks", "population.table") if scenario[key]]:
         raise InputError(f"the study of cars brings its own homes and tariffs; leave {own[0]} out", key=own[0])
-    usual = {key: value for key, value in _USUAL.items() if scenario[key] == KEYS[key].default}
+    usual = {key: value for key, value in _USUAL.items() if scenario[key] == KEYS[key].default and key not in given}
     if scenario["population.loads"]:
         usual.pop("population.homes", None)
     reuse, parts, notes = Reuse(), [], []

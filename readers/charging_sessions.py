@@ -13,6 +13,7 @@ from peerwatt.readers.columns import Table
 from peerwatt.readers.tables import read_columns
 
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+_LEAST_HOURS = 1 / 60  # times may be cut to the minute
 _MOST_KWH = 300
 _MOST_KW = 350  # that any charger gives a car
 _MOST_DAYS = 90  # plugged in
@@ -30,9 +31,8 @@ def read_sessions(file: str | Path, timezone: str, power_kw: float, notes: list[
     hours = ((sessions.leaves - sessions.arrives) / _HOUR).to_numpy()
     table.check("plugout_time", hours >= 0, "it is before plugin_time")
     table.check("plugout_time", hours <= 24 * _MOST_DAYS, f"it is over {_MOST_DAYS} days after plugin_time")
-    least_hours = 1 / 60  # times may be cut to the minute
-    table.check("kwh", kwh <= _MOST_KW * (hours + least_hours), "no charger gives that much in the time; give kWh")
-    sessions = sessions.assign(leaves=sessions.leaves.where(hours > 0, sessions.leaves + least_hours * _HOUR), kwh=kwh)
+    table.check("kwh", kwh <= _MOST_KW * (hours + _LEAST_HOURS), "no charger gives that much in the time; give kWh")
+    sessions = sessions.assign(leaves=sessions.leaves.where(hours > 0, sessions.leaves + _LEAST_HOURS * _HOUR), kwh=kwh)
 
     def note(rows: np.ndarray, what: str, hint: str | None = None) -> None:
         if rows.any():
@@ -59,13 +59,14 @@ def _times(table: Table, column: str, timezone: str) -> pd.DatetimeIndex:
 def in_data_year(sessions: pd.DataFrame, year: DataYear, notes: list[str]) -> pd.DataFrame:
     """With times as hours since the year's start, in standard time.
 
-    Sessions that all lie in the data year stay as they are. Otherwise each driver's first 52 weeks, or as many as there
-    are, repeat through the year, which keeps weekdays and times of day.
+    If nine in ten lie in the data year, they stay as they are. Otherwise each driver's first 52 weeks, or as many as
+    there are, repeat through the year, which keeps weekdays and times of day.
     """
     first_day = sessions.arrives.dt.normalize()
-    if not first_day.between(year.days[0], year.days[-1]).all():
+    is_inside = first_day.isin(year.days)  # which 29 February is not
+    if is_inside.mean() < 0.9:
         problem = (
-            f"the sessions are not all in the data year, from {year.start}, so each driver's weeks repeat through it"
+            f"many sessions are outside the data year, from {year.start}, so each driver's weeks repeat through it"
         )
         notes.append(Note(f"{problem}; any after the first 52 are left out", place="ev.sessions", key="ev.sessions"))
         start = first_day.groupby(sessions.car).transform("min")
@@ -75,12 +76,18 @@ def in_data_year(sessions: pd.DataFrame, year: DataYear, notes: list[str]) -> pd
         copies = kept.loc[kept.index.repeat(DAYS * _DAY // kept.cycle + 1)]
         shift = (earliest[copies.index] + copies.groupby(level=0).cumcount()) * copies.cycle
         sessions = copies.assign(arrives=copies.arrives + shift, leaves=copies.leaves + shift).reset_index(drop=True)
+    elif outside := (~is_inside).sum():
+        problem = f"{outside:,} sessions begin outside the data year, from {year.start}, and were left out"
+        notes.append(Note(problem, place="ev.sessions", key="ev.sessions"))
 
-    sessions = sessions[sessions.arrives.dt.normalize().isin(year.days)]  # which 29 February is not
+    sessions = sessions[sessions.arrives.dt.normalize().isin(year.days)]
     day = year.days.get_indexer(sessions.arrives.dt.normalize())
     zone, standard = zoneinfo.ZoneInfo(year.timezone), standard_zone(year.timezone, year.start.year)
-    local = sessions.arrives.dt.tz_localize(zone, ambiguous=np.ones(len(day), bool), nonexistent="shift_forward")
-    arrives = 24 * day + (local.dt.tz_convert(standard).dt.tz_localize(None) - year.days[day]) / _HOUR
-    arrives = arrives.clip(lower=0)
-    leaves = arrives + (sessions.leaves - sessions.arrives) / _HOUR
+
+    def hours(times: pd.Series) -> pd.Series:
+        local = times.dt.tz_localize(zone, ambiguous=np.ones(len(day), bool), nonexistent="shift_forward")
+        return 24 * day + (local.dt.tz_convert(standard).dt.tz_localize(None) - year.days[day]) / _HOUR
+
+    arrives = hours(sessions.arrives).clip(lower=0)
+    leaves = hours(sessions.leaves).clip(lower=arrives + _LEAST_HOURS)
     return pd.DataFrame({"car": sessions.car, "arrives": arrives, "leaves": leaves, "kwh": sessions.kwh})

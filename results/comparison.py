@@ -9,7 +9,16 @@ import pandas as pd
 
 from peerwatt.core.errors import InputError, listed
 from peerwatt.results.currency import shared_currency
-from peerwatt.results.gains import A_CENT, By, each_group, group_figures, groups_by_year, names_in, other_homes
+from peerwatt.results.gains import (
+    A_CENT,
+    By,
+    each_group,
+    group_figures,
+    groups_by_year,
+    homes_to_group,
+    names_in,
+    other_homes,
+)
 from peerwatt.results.run import Run, load_run
 
 # The first three add up to the bill. The parts are inside it, and wear is outside.
@@ -58,7 +67,8 @@ def compare(base: Run | str | os.PathLike[str], *runs: Run | str | os.PathLike[s
     first, *others = (each if isinstance(each, Run) else load_run(each) for each in (base, *runs))
     shared_currency({name: run.scenario for name, run in zip(names, (first, *others), strict=True)})
     years = first.scenario["years"]
-    in_last_year = [groups_by_year(first, name, years)[-len(first.homes) :] for name in names_in(by)]
+    homes = homes_to_group(first, others[0])
+    in_last_year = [groups_by_year(homes, name, years)[-len(first.homes) :] for name in names_in(by)]
     last_group = list(map(" / ".join, zip(*in_last_year, strict=True))) or "all"
 
     notes, changes, groups = [], [], []

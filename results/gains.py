@@ -51,12 +51,18 @@ def names_in(by: By) -> list[str]:
     return [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
 
 
-def groups_by_year(run: RunData, by: str, years: int) -> pd.Categorical:
+def homes_to_group(baseline: RunData, run: RunData) -> pd.DataFrame:
+    """The baseline's homes. If it has no cars, say, they are grouped by who has one in the other run."""
+    theirs = run.homes.set_index("home").filter(regex=f"^({'|'.join(APPLIANCES)})_(year|control)$")
+    return baseline.homes.join(theirs[theirs.columns.difference(baseline.homes.columns)], on="home")
+
+
+def groups_by_year(homes: pd.DataFrame, by: str, years: int) -> pd.Categorical:
     """Each home's group, year after year. A measurement with many values is cut into quarters."""
     year = np.arange(1, years + 1)[:, None]
-    if by == "equipment" and by not in run.homes:
-        return equipment(run.homes, year)
-    homes = pd.DataFrame({"plan": run.homes.retailer + " on " + run.homes.network}).assign(**run.homes)
+    if by == "equipment" and by not in homes:
+        return equipment(homes, year)
+    homes = pd.DataFrame({"plan": homes.retailer + " on " + homes.network}).assign(**homes)
     if by not in homes:
         hint = suggestion(str(by), ["equipment", *homes.columns])
         raise InputError(f"the homes have no column {by!r} to group by", hint=hint, key="by")
@@ -91,7 +97,7 @@ def savings(run: RunData, baseline: RunData | None, by: By = None, parts: Sequen
         monthly[name] = by_month(before, prefix + name, months) - by_month(run, name, months, before)
     year_starts = np.arange(0, months, 12)
     yearly = pd.DataFrame({name: np.add.reduceat(values, year_starts).ravel() for name, values in monthly.items()})
-    groups = [groups_by_year(before, name, len(year_starts)) for name in names_in(by)]
+    groups = [groups_by_year(homes_to_group(before, run), name, len(year_starts)) for name in names_in(by)]
     homes = pd.Categorical.from_codes(np.tile(np.arange(count), len(year_starts)), before.homes.home)
     saved = yearly.groupby([pd.Series(labels) for labels in (*groups, homes)], observed=True).sum()
     return saved.assign(home_years=saved.home_years / 12)

@@ -51,6 +51,10 @@ class Cars(Appliance):
             sessions = generate_sessions(names, year, seed, scenario["ev.yearly_kwh"], power_kw)
             drivers, profile = names, np.arange(len(names))
             surroundings.provenance.generated.append("charging sessions")
+            if (share := sessions.kwh.sum() / sessions.driven_kwh.sum()) < 0.95:
+                problem = f"generated cars take only {100 * share:.0f} % of ev.yearly_kwh at home"
+                why = "the rest does not fit into their sessions at ev.power_kw, and is taken to be charged elsewhere"
+                notes.append(Note(f"{problem}: {why}", key="ev.yearly_kwh"))
         else:
             found = read_sessions(scenario["ev.sessions"], year.timezone, power_kw, notes)
             drivers = pd.Index(found.car.unique())

@@ -107,7 +107,7 @@ def _car_study(scenario: Scenario, options: Namespace) -> Answer:
     export.check_free(options.out, car_study.FILES, overwrite=options.overwrite)
     with working("run") as bar:
         bar.reset(car_study.RUNS)
-        found = car_study.car_study(scenario, bar.update)
+        found = car_study.car_study(scenario, dict(options.set), bar.update)
     if options.out:
         tables, figures = {"peaks": found.peaks, "mean_days": found.mean_days}, {"cars": car_study.figure(found)}
         written = export.write_folder(options.out, {}, tables, figures, overwrite=options.overwrite)

@@ -20,7 +20,7 @@ def generate_sessions(
     """A year of sessions for each home's car, which is numbered by its place. Times are hours since the year's start.
 
     Drivers differ in how often they plug in and how far they drive. `yearly_kwh` is the mean that they are drawn round.
-    Every session can be met at `power_kw`.
+    Every session can be met at `power_kw`, so a car's `kwh` may add up to less than its `driven_kwh`.
     """
     fitted = fitted or figures("cars")
     is_weekend = np.resize(year.days.day_of_week >= 5, 2 * DAYS).astype(int)
@@ -58,8 +58,8 @@ def generate_sessions(
         most_kwh = np.minimum(power_kw * (leaves - arrives), _MOST_KWH)
         for _ in range(6):  # what does not fit into short sessions moves to the others
             kwh = np.minimum(kwh * total_kwh / kwh.sum(), most_kwh)
-        return np.column_stack([np.full(count, car), arrives, leaves, kwh])
+        return np.column_stack([np.full(count, car), arrives, leaves, kwh, np.full(count, total_kwh / count)])
 
     rows = np.vstack([one_car(car, stream(seed, "sessions", home)) for car, home in enumerate(homes)])
-    sessions = pd.DataFrame(rows, columns=["car", "arrives", "leaves", "kwh"]).astype({"car": int})
+    sessions = pd.DataFrame(rows, columns=["car", "arrives", "leaves", "kwh", "driven_kwh"]).astype({"car": int})
     return sessions[sessions.leaves > sessions.arrives]

@@ -82,6 +82,27 @@ def test_what_power_or_a_limit_makes_impossible_is_counted(tmp_path, control):
         assert run.summary["over_limit_kwh"] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("control", CONTROLS)
+def test_under_a_limit_a_long_session_and_a_tank_leave_no_car_short(tmp_path, control):
+    run = one_car(tmp_path, control, "a,2013-05-01 18:00,2013-05-09 07:00,150\n", **{"tariffs.import_limit_kw": 2})
+    assert run.summary["unmet_kwh"] == 0
+    tanks = {"hot_water.share": 1, "hot_water.controls": {"timer": 1}, "tariffs.import_limit_kw": 5}
+    assert one_car(tmp_path, control, "a,2013-05-01 22:00,2013-05-02 01:00,12\n", **tanks).summary["unmet_kwh"] == 0
+
+
+def test_no_home_sells_more_pv_than_it_makes():
+    keys = {"years": 1, "population.homes": 30, "population.uptake": "bass", "uptake.battery_start": 1}
+    keys |= {"heat_pump.share": 1, "heat_pump.controls.optimal": 1, "output.detail_years": 1}
+    flows = peerwatt.run(peerwatt.Scenario("B", keys)).flows
+    assert (flows.pv_sold_kwh <= flows.pv_kwh + 1e-9).all()
+
+
+def test_generated_cars_that_cannot_take_their_energy_at_home_get_a_note():
+    keys = {"share": 1, "yearly_kwh": 6000, "power_kw": 2.3}
+    notes = peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 9}, ev=keys)).notes
+    assert [note for note in notes if "% of ev.yearly_kwh at home" in note]
+
+
 def test_the_market_moves_a_car_into_a_neighbours_sun(tmp_path):
     run = one_car(tmp_path, "optimal", "a,2013-03-04 09:00,2013-03-05 08:00,10\n", neighbour_pv_kwh=6 * NOON)
     assert taken(run) == {12: 4, 5: 2, 6: 4}
@@ -191,6 +212,8 @@ def test_a_runs_homes_give_the_same_devices_again_and_compare_with_homes_that_ha
     assert len(changes) == 12
     devices_kwh = run.bills[["ev_kwh", "hot_water_kwh", "heat_pump_kwh"]].sum(axis=1)
     np.testing.assert_allclose(run.bills.load_kwh - devices_kwh, without.bills.load_kwh)
+    by_control = peerwatt.compare(without, run, by="ev_control").groups.set_index("group").gain_per_year
+    assert by_control["immediate"] < by_control["(none)"]
     assert set(run.gains("ev_control").group) == {"all", "(none)", *CONTROLS}
 
 

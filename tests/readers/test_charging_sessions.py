@@ -67,6 +67,18 @@ def test_weeks_of_another_year_repeat_on_their_weekdays(tmp_path):
     assert "weeks repeat" in note
 
 
+def test_a_night_on_which_the_clocks_go_forward_is_an_hour_shorter(tmp_path):
+    sessions, _ = read(tmp_path, "a,2013-10-05 18:00,2013-10-06 07:00,9\n")
+    assert (sessions.leaves - sessions.arrives).tolist() == [12]
+
+
+def test_a_stray_session_outside_the_year_makes_no_other_repeat(tmp_path):
+    rows = "".join(f"a,2013-05-{day:02} 18:00,2013-05-{day:02} 22:00,1\n" for day in range(1, 21))
+    sessions, (note,) = read(tmp_path, rows + "b,2012-12-31 18:00,2012-12-31 22:00,5\n")
+    assert sessions.kwh.sum() == 20
+    assert "1 sessions begin outside" in note
+
+
 def test_a_session_over_the_years_end_keeps_its_energy():
     table, _ = laid_out(pd.DataFrame({"car": [0], "arrives": [8758.0], "leaves": [8766.0], "kwh": [8.0]}), 1, YEAR)
     assert table[:2].tolist() == [[0, 6, 6], [8758, 8760, 2]]

@@ -1,5 +1,6 @@
 """All the stores of a neighbourhood in one year, as the steps that plan, run and trade them."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from peerwatt.agents.engine.flexible.stores import (
 )
 from peerwatt.agents.engine.order_book import OrderBuffer, open_book
 from peerwatt.agents.engine.state import Flows, Now, Profiles, State, Trades, aligned_zeros, zeros
-from peerwatt.core.compiled import Flags, Floats, Integers, PerHome, add, kernel, unsigned
+from peerwatt.core.compiled import Flags, Floats, Integers, PerHome, add, constant, kernel, unsigned
 from peerwatt.core.seeds import stream
 from peerwatt.core.steps import Step
 from peerwatt.market.clearing_rule import TakerTerms
@@ -54,7 +55,10 @@ class _Tally(NamedTuple):
 
 
 class Fleet:
-    """Stores act in the order of `CONTROLS`, and then of their devices, so each knows what the stiffer ones take."""
+    """Stores act in the order of `CONTROLS`, and then of their devices, so each knows what the stiffer ones take.
+
+    Under an import limit they go by device alone, since a tank can fill before a car arrives and the car cannot.
+    """
 
     def __init__(self, state: State, members: Sequence[Member]) -> None:
         self.state = state
@@ -76,13 +80,15 @@ class Fleet:
 
         self._groups: list[tuple[Member, Group]] = []
         has_later = np.zeros(state.count, dtype=bool)
-        for number in reversed(range(len(CONTROLS))):
-            for member in reversed(members):
-                if len(rows := np.flatnonzero(member.controls == number)):
-                    own_lots = lots[rows, list(self.members).index(member.name)] if len(lots) else np.zeros(len(rows))
-                    is_foreseen = has_later[rows] & ~(on_circuit[rows] & (member is tanks))
-                    self._groups.insert(0, (member, self._group(member, number, rows, is_foreseen, own_lots)))
-                    has_later[rows] |= number == OPTIMAL or "import_limit_kwh" in state.rules.in_use
+        is_limited = "import_limit_kwh" in state.rules.in_use
+        turns = itertools.product(range(len(CONTROLS)), range(len(members)))
+        for number, place in sorted(turns, key=lambda turn: turn[::-1] if is_limited else turn, reverse=True):
+            member = members[place]
+            if len(rows := np.flatnonzero(member.controls == number)):
+                own_lots = lots[rows, place] if len(lots) else np.zeros(len(rows))
+                is_foreseen = has_later[rows] & ~(on_circuit[rows] & (member is tanks))
+                self._groups.insert(0, (member, self._group(member, constant(number), rows, is_foreseen, own_lots)))
+                has_later[rows] |= number == OPTIMAL or is_limited
         self._optimal = [(member, group) for member, group in self._groups if group.control == OPTIMAL]
         self.has_optimal: Flags = np.any([member.controls == OPTIMAL for member in members], axis=0)
         self.most_orders = 2 * trading.MOST_ORDERS * sum(len(group.rows) for _, group in self._optimal)
@@ -136,13 +142,13 @@ class Fleet:
             yield Step(forecast.read_ahead, now, 0, reader, outlook.net_kwh, when=daily)
         elif self._optimal:
             yield Step(forecast.expect_recent_days, now, reader, self._recent_kwh, outlook.net_kwh, when=daily)
+            if self._has_demand:
+                known = reader, self._recent_kwh, self._tariff, state.column
+                yield Step(forecast.expect_peaks, now, *known, outlook.net_kwh, when=daily)
             if is_limited:
                 outlook = outlook._replace(true_net_kwh=outlook.net_kwh.copy())
                 yield Step(forecast.read_ahead, now, 0, reader, outlook.true_net_kwh, when=daily)
         for planner in self._planners(outlook):
-            if planner.group.caution and self._has_demand:
-                known = reader, self._recent_kwh, self._tariff, state.column
-                yield Step(forecast.expect_peaks, now, *known, outlook.net_kwh, when=daily)
             yield Step(planning.plan_day, now, planner, state.demand_kwh, when=daily)
 
     def _planners(self, outlook: Outlook) -> Iterator[planning.Planner]:
@@ -229,7 +235,7 @@ class Fleet:
     def label_exports(self) -> Iterator[Step]:
         """Call this last: until then, all that a home exports counts as its surplus."""
         state = self.state
-        if any(member.stores.out_kwh.any() for member in self.members.values()):
+        if self._optimal or any(member.stores.out_kwh.any() for member in self.members.values()):
             log = state.log["pv_sold_kwh"], state.log["battery_sold_kwh"]
             yield Step(_label_exports, state.now, self._tally, state.flows, state.trades, *log)
 
@@ -281,7 +287,10 @@ def _label_exports(
     """Exports are from stores as far as those gave energy, to peers and to the retailer in like shares."""
     moved_kwh = 0.0
     for i in range(len(tally.given_kwh)):
-        share = min(tally.given_kwh[i] / max(trades.pv_sold_kwh[i] + flows.feed_in_kwh[i], LEAST_KWH), 1.0)
+        export_kwh = trades.pv_sold_kwh[i] + flows.feed_in_kwh[i]
+        # A home may also export what a battery in another mode gave for a device that then sold its turn.
+        stored_kwh = max(tally.given_kwh[i], export_kwh - flows.pv_kwh[i])
+        share = min(stored_kwh / max(export_kwh, LEAST_KWH), 1.0)
         sold_kwh = share * trades.pv_sold_kwh[i]
         tally.stored_feed_in_kwh[i] = share * flows.feed_in_kwh[i]
         trades.pv_sold_kwh[i] -= sold_kwh

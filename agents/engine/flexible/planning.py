@@ -7,6 +7,7 @@ import numpy as np
 from peerwatt.agents.engine.flexible.connection import (
     BUY_PRICE,
     DEMAND_PRICE,
+    IMPORT_KWH,
     SELL_PRICE,
     WINDOW,
     Connection,
@@ -134,7 +135,11 @@ def _plan_back(planner: Planner, place: int, span: _Span) -> None:
     is_priced = group.control == OPTIMAL and group.in_season[place]
     terms = _terms(planner, i, span, span.end - 1)
     worth = _worth_beyond(planner, i, span, terms) if is_priced and terms.most_kwh else 0.0
-    start_stairs(stairs[span.end - 1], min(terms.due_kwh, terms.most_kwh), terms.most_kwh, worth)
+    due_kwh = terms.due_kwh
+    for ahead in range(span.start, span.end if len(planner.stores.needs.sessions) and terms.most_kwh else 0):
+        if _rate(planner, i, span, ahead, IMPORT_KWH) < np.inf:  # so a car cannot count on full power later
+            due_kwh = terms.most_kwh
+    start_stairs(stairs[span.end - 1], min(due_kwh, terms.most_kwh), terms.most_kwh, worth)
 
     for ahead in range(span.end - 1, span.start, -1):
         before = _terms(planner, i, span, ahead - 1)
@@ -219,7 +224,9 @@ def plan_month(now: Now, planner: Planner, month_starts: Integers, back: int) ->
                     price = _rate(planner, i, span, ahead, DEMAND_PRICE)
                     break
             is_charged |= price > 0
-            if price > 0 and group.control == OPTIMAL:
+            if price > 0 and back and planner.stores.needs.are_certain:
+                group.caps_kwh[place, window] = 0.0  # last month's forced peak is no reason to make one again
+            elif price > 0 and group.control == OPTIMAL:
                 _choose_cap(planner, place, span, window, price)
         if is_charged and group.is_foreseen[place]:
             _plan_back(planner, place, span)

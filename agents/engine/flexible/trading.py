@@ -36,6 +36,7 @@ class Rates(NamedTuple):
     feed_in: PerHome
     local_buying: PerHome
     local_selling: PerHome
+    pv_ask: PerHome
 
 
 @kernel
@@ -139,6 +140,8 @@ def write_orders(
             else:
                 limit = max(value, limit)
                 price = ask_price(limit, 0.0, rates.local_selling[i], fees, 0.0)
+                if net_kwh <= -LEAST_KWH:  # its home's surplus is to sell first
+                    price = max(price, rates.pv_ask[i] + 1 / TICKS_PER_DOLLAR)
             is_new_price = count == first or price != buffer.book.price[count - 1]
             is_beyond = price < desk.bounds[1] if side == BUY else price > desk.bounds[0]
             if kwh <= TINY or is_beyond or (is_new_price and count == first + MOST_ORDERS):
