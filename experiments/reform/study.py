@@ -86,7 +86,7 @@ def reform(
 
     before = run_sharing(old, reuse)
     for name in names_in(by):  # refuse a wrong one before the other runs
-        groups_by_year(findings.with_yearly_use(before), name, 1)
+        groups_by_year(findings.with_yearly_use(before).homes, name, 1)
     if (target := before.summary["distribution_revenue"]) <= 0:
         hint = "give its plans a network, from tariffs.networks"
         raise InputError("the distribution network earns nothing under OLD, so there is no revenue to keep", hint=hint)
