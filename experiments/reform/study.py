@@ -18,7 +18,7 @@ from peerwatt.experiments.reform import balancing, findings
 from peerwatt.experiments.reform.page import page
 from peerwatt.results import export
 from peerwatt.results.currency import Currency, shared_currency
-from peerwatt.results.gains import By, groups_by_year, names_in, other_homes
+from peerwatt.results.gains import By, names_in, other_homes
 from peerwatt.results.run import Run, run_sharing
 
 _TABLES = ("settings", "rates", "outcomes", "groups", "homes", "tries")
@@ -85,8 +85,6 @@ def reform(
     _check_alike(old, new, reuse)
 
     before = run_sharing(old, reuse)
-    for name in names_in(by):  # refuse a wrong one before the other runs
-        groups_by_year(findings.with_yearly_use(before).homes, name, 1)
     if (target := before.summary["distribution_revenue"]) <= 0:
         hint = "give its plans a network, from tariffs.networks"
         raise InputError("the distribution network earns nothing under OLD, so there is no revenue to keep", hint=hint)
@@ -99,6 +97,8 @@ def reform(
         run = run_sharing(Scenario(new, {balance: value}), reuse)
         if reason := other_homes(before, run):
             raise InputError(f"OLD and NEW have {reason}", hint=_SAME_HOMES)
+        if not revenues:
+            findings.bills_by_group(before, run, by)  # refuse a wrong column before the other tries
         revenues[value] = run.summary["distribution_revenue"]
         nearest[:] = [
             min([*nearest, run], key=lambda each: round(abs(each.summary["distribution_revenue"] - target), 6))

@@ -132,6 +132,11 @@ def test_what_cannot_be_compared_is_refused(old, changes, options, cause):
         peerwatt.reform(old, peerwatt.Scenario(old, changes), **options)
 
 
+def test_homes_can_be_grouped_by_cars_that_only_the_new_scenario_has(old):
+    found = peerwatt.reform(old, peerwatt.Scenario(old, {"ev.share": 1}), by="ev_control")
+    assert list(found.groups.group) == ["all", "immediate"]
+
+
 def test_a_curved_revenue_is_met_and_a_jump_is_not():
     gaps = balance(lambda factor: 1 - np.exp(0.3 * (2 - factor)), 1.0, Number(0, 10))
     assert min(gaps, key=lambda value: abs(gaps[value])) == pytest.approx(2, abs=0.003)
