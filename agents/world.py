@@ -55,7 +55,8 @@ class World:
         (home_batteries,) = (device for device in devices if isinstance(device, HomeBatteries))
         self.batteries = home_batteries.batteries
         columns = [*columns_of(BILLS), *columns_of(SETTLEMENTS)] if market else WITH_NO_MARKET[SETTLEMENTS]
-        counted = {*CHARGES, *columns} - set(Trades._fields)  # which are summed as they are settled
+        billed = {*CHARGES, "controlled_load_kwh"}  # a controlled load has a daily charge in months when it is used
+        counted = {*billed, *columns} - set(Trades._fields)  # which are summed as they are settled
         self._in_python: Flags = inputs.uses_own_class | inputs.has_bidder
         network = None
         if inputs.feeder and not takes_prices:

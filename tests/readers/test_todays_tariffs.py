@@ -101,6 +101,8 @@ def test_a_controlled_load_is_bought_apart_from_pv_peers_and_demand(tmp_path, en
     assert none.bill == pytest.approx(31 * (20 * 0.388 - 8 * 0.05) + 10)
     assert tank.bill == pytest.approx(none.bill + tank.hot_water_kwh * 0.172 + 31 * 0.06)
     assert tank.distribution_part == pytest.approx(31 * 20 * 0.16 + tank.hot_water_kwh * 0.04)
+    with_market = peerwatt.run(peerwatt.Scenario(scenario, {"market.mechanism": "double-auction"}))
+    assert with_market.bills.no_market_bill[0] == pytest.approx(tank.bill)
 
 
 @pytest.mark.parametrize(
