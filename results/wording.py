@@ -205,4 +205,8 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
         rows += [[label, *map(currency.amount, totals)] for label, totals in exports.items()]
     rows += [[f"to {label}", *map(currency.amount, runs[total])] for total, label in others]
     rows.append(["households' gain over no market", *map(currency.amount, runs.household_gain)])
+    if runs.pv_curtailed_pct.any():
+        rows.append(["PV curtailed, %", *(number(value, 1) for value in runs.pv_curtailed_pct)])
+    if runs.system_cost.notna().all():
+        rows.append(["system's real cost", *map(currency.amount, runs.system_cost)])
     return rows

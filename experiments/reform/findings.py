@@ -23,11 +23,18 @@ _PER_KWH = {
     "retail": "retail, energy",
     "feed_in": "retail, feed-in",
 }
+_CONTROLLED = {
+    "controlled_duos": "distribution, controlled load",
+    "controlled_tuos": "transmission, controlled load",
+    "controlled_retail": "retail, controlled load",
+}
 ALLOWANCE = "kWh for each day"
+LIMIT = "kW at most"
 _STANDING = {
     "duos_access": "distribution, access",
     "tuos_access": "transmission, access",
     "supply": "retail, supply",
+    "controlled_load": "retail, controlled load",
     "minimum": "retail, minimum bill",
 }
 _PER_KW = {"duos_demand": "distribution, demand", "demand": "retail, demand"}
@@ -42,6 +49,8 @@ _OUTCOMES = {
     "tax_revenue": ("tax in those bills", MONEY_A_YEAR),
     "retailer_revenue": ("retailers' revenue, after network charges", MONEY_A_YEAR),
     "retailer_profit": ("retailers' profit, after wholesale energy", MONEY_A_YEAR),
+    "trader_revenue": ("trader's revenue", MONEY_A_YEAR),
+    "community_revenue": ("community battery's revenue", MONEY_A_YEAR),
     "peak_import_kw": ("highest import of all homes together", "kW"),
     "peak_export_kw": ("highest export of all homes together", "kW"),
     "pv_curtailed_pct": ("PV curtailed", "%"),
@@ -51,6 +60,7 @@ _OUTCOMES = {
     "upgrade_cost": ("upgrades of transformers", MONEY_A_YEAR),
     "system_cost": ("real cost: energy, upgrades, wear and any trader", MONEY_A_YEAR),
 }
+_LEFT_OUT_IF_ZERO = ("trader_revenue", "community_revenue", "unmet_kwh")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -110,6 +120,14 @@ def differing_rates(old: Run, new: Run) -> pd.DataFrame:
             rows.append(
                 (charge, window, within, "kWh", *(end for side in sides for end in side.per_kwh(component, inside)))
             )
+    if all(side.has_controlled_load for side in sides):
+        for component, charge in _CONTROLLED.items():
+            rows.append(
+                (charge, "all times", "", "kWh", *(end for side in sides for end in side.controlled(component)))
+            )
+    for name in ("export_limit", "import_limit"):
+        limits_kw = (end for side in sides for end in side.limit_kw(name))
+        rows.append((name.replace("_", " "), "all times", "", LIMIT, *limits_kw))
     rows.append(("free exports", "each month", "", ALLOWANCE, *(end for side in sides for end in side.allowance_kwh())))
     for component, charge in _STANDING.items():
         rows.append((charge, "all times", "", "day", *(end for side in sides for end in side.per_day(component))))
@@ -132,6 +150,8 @@ class _Rates:
         taken = set(zip(run.homes.retailer, run.homes.network, strict=True))
         self._plans = [place for place, plan in enumerate(self.tariffs.plans) if plan in taken]
         self._columns = np.isin(self.tariffs.blocks.plan, self._plans)
+        self._on_circuit = self._columns & self.tariffs.has_controlled_load[self.tariffs.blocks.plan]
+        self.has_controlled_load = self._on_circuit.any() and run.summary["hot_water_gwh"] > 0
         self._days = np.diff(year.month_starts) / year.per_day
 
     def windows(self, component: str) -> dict[str, Any]:
@@ -146,6 +166,13 @@ class _Rates:
 
     def per_kwh(self, component: str, intervals: Any) -> tuple[float, float]:
         return _ends(self.tariffs.per_kwh[component][np.unique(self.tariffs.period[intervals])][:, self._columns])
+
+    def controlled(self, component: str) -> tuple[float, float]:
+        return _ends(self.tariffs.per_kwh[component][:, self._on_circuit])
+
+    def limit_kw(self, name: str) -> tuple[float, float]:
+        """Infinite for none."""
+        return _ends(self.tariffs.limit_kw[name][:, self._columns])
 
     def allowance_kwh(self) -> tuple[float, float]:
         if not (blocks := self.tariffs.steps.get("export_charge")):
@@ -194,7 +221,7 @@ def outcomes(old: Run, new: Run) -> pd.DataFrame:
         values = np.array([old.summary.get(key), new.summary.get(key)], dtype=float)
         if unit == MONEY_A_YEAR:
             values /= old.scenario["years"]
-        is_idle = {"unmet_kwh": not values.any(), "upgrade_cost": not has_feeder}.get(key, False)
+        is_idle = not values.any() if key in _LEFT_OUT_IF_ZERO else key == "upgrade_cost" and not has_feeder
         if not (is_idle or np.isnan(values).all()):
             rows.append((key, label, unit, *values, values[1] - values[0]))
     return pd.DataFrame(rows, columns=["figure", "meaning", "unit", "old", "new", "change"])

@@ -8,7 +8,7 @@ import textwrap
 import pandas as pd
 from matplotlib.figure import Figure
 
-from peerwatt.experiments.reform.findings import ALLOWANCE, MONEY_A_YEAR, Findings, upgrades
+from peerwatt.experiments.reform.findings import ALLOWANCE, LIMIT, MONEY_A_YEAR, Findings, upgrades
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.run import Run
@@ -50,7 +50,8 @@ def page(found: Findings) -> str:
         _table(_rate_rows(found), "No rate differs."),
         _paragraph(
             "Rates are those of the last year, from the lowest to the highest among homes' plans, blocks and "
-            "allowances. Retail rates include tax, and network rates do not. A negative export charge is a reward.",
+            "allowances. Retail rates include tax, and network rates do not. A negative export charge is a reward. "
+            "The widths of blocks, ratchets and net metering are not compared here.",
             "small",
         ),
         "<h2>Who pays</h2>",
@@ -150,6 +151,8 @@ def _rate_rows(found: Findings) -> Rows:
     def span(lowest: float, highest: float, per: str) -> str:
         if per == ALLOWANCE:
             return f"{' to '.join(dict.fromkeys(f'{kwh:g}' for kwh in (lowest, highest)))} {per}"
+        if per == LIMIT:
+            return " to ".join(dict.fromkeys("none" if math.isinf(kw) else f"{kw:g} kW" for kw in (lowest, highest)))
         digits = 2 if currency.minor_symbol else 4
         ends = dict.fromkeys(f"{currency.price_scale * rate + 0.0:.{digits}f}" for rate in (lowest, highest))
         return f"{' to '.join(ends)} {currency.minor_symbol or currency.symbol}/{per}"

@@ -96,6 +96,20 @@ def test_a_table_that_is_not_passed_through_gets_a_note(old, tmp_path):
     assert "retailers bear the difference" in found.notes[0]
 
 
+def test_a_controlled_load_s_rate_and_a_limit_are_among_what_differs(old, tmp_path):
+    (tmp_path / "plans.csv").write_text("retailer,network,energy_c,controlled_load_c\nshop,wires,30,15\n")
+    (tmp_path / "new.csv").write_text(
+        "network,duos_c,tuos_c,duos_access_c_per_day,duos_controlled_load_c,export_limit_kw\nwires,10,2,100,4,1.5\n"
+    )
+    old = peerwatt.Scenario(old, {"hot_water.share": 1, "hot_water.controls.timer": 1})
+    tables = {"tariffs.networks": tmp_path / "new.csv", "tariffs.networks_in_plans": tmp_path / "networks.csv"}
+    found = peerwatt.reform(old, peerwatt.Scenario(old, tables), out=tmp_path / "out")
+    rates = found.rates.set_index("charge").new_highest
+    assert rates["distribution, controlled load"] == pytest.approx(0.04)
+    assert rates["retail, controlled load"] == pytest.approx(0.15 - 1.1 * 0.06)
+    assert "<td>none</td><td>1.5 kW</td>" in (tmp_path / "out/reform.html").read_text(encoding="utf-8")
+
+
 def test_homes_that_change_retailer_get_a_note(old, tmp_path):
     drawn = peerwatt.Scenario(old, {"population.table": None})
     (tmp_path / "new.csv").write_text("retailer,network,energy_c\nother,wires,30\n")
@@ -111,6 +125,8 @@ def test_revenue_is_kept_after_batteries_and_the_market_respond():
     assert again.summary["distribution_revenue"] == pytest.approx(found.old.summary["distribution_revenue"], rel=0.001)
     assert again.summary["discharge_gwh"] != found.old.summary["discharge_gwh"]
     assert len(found.tries) <= 5
+    change = found.outcomes.set_index("figure").change
+    assert change.filter(like="_revenue").sum() == pytest.approx(change.household_cost)
 
 
 @pytest.mark.parametrize(

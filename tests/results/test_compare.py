@@ -30,6 +30,14 @@ def test_each_homes_change_and_the_share_that_lose(cli, runs):
     assert "-679.78" in cli("compare", *runs, "--by", "equipment")[1]
 
 
+def test_real_costs_and_curtailment_are_set_side_by_side(cli, runs, tmp_path):
+    limited = peerwatt.Scenario(peerwatt.load_run(runs[0]).scenario, {"tariffs.export_limit_kw": 0.485})
+    peerwatt.run(limited).save(tmp_path / "limited")
+    lines = [" ".join(line.split()) for line in cli("compare", runs[0], tmp_path / "limited")[1].splitlines()]
+    assert "PV curtailed, % 0.0 50.0" in lines
+    assert "system's real cost $26 $451" in lines  # net imports of 0.03 and 0.515 kW, at 10 c
+
+
 def test_a_homes_name_stays_text_in_a_spreadsheet(cli, runs, tmp_path):
     assert cli("compare", *runs, "--out", tmp_path / "changes.csv")[0] == 0
     assert list(pd.read_csv(tmp_path / "changes.csv").home) == ["'=1+1", "b"]
