@@ -15,7 +15,7 @@ def compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextMa
     from peerwatt.core.compiled import is_cached, when_compiling
 
     later = "Later runs start at once." if is_cached() else "To keep it, set PEERWATT_CACHE to a writable folder."
-    return when_compiling(lambda: say(f"Compiling, which takes up to half a minute. {later}"))
+    return when_compiling(lambda: say(f"Compiling, which takes up to a minute. {later}"))
 
 
 @contextlib.contextmanager
