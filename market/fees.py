@@ -84,12 +84,6 @@ def ask_price(cost: float, wear: float, local: float, fees: Fees, sell_margin: f
     return round_price(wear + price_yielding(outlay + abs(outlay) * sell_margin, fees))
 
 
-@compiled
-def break_even_bid(worth: float, local: float, fees: Fees) -> float:
-    """A bid at which the buyer parts with just `worth` for a kWh. It is `break_even_price`, as an order."""
-    return round_price(price_costing(worth - local, fees))
-
-
 def break_even_price(retail: Floats, local: Floats, fees: Fees) -> Floats:
     """A bid that, unlike eq. 8.3, leaves the buyer paying just the retail rate: `(retail - local) / buyer_markup`."""
     return for_arrays(price_costing)(retail - local, fees)

@@ -6,8 +6,8 @@ A home bids by the block that it is in, and only what it buys from its retailer,
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from peerwatt.agents.engine.state import Now, State, zeros
-from peerwatt.core.compiled import Floats, PerHome, PlacePerHome, add, kernel
+from peerwatt.agents.engine.state import Now, State, count_money, zeros
+from peerwatt.core.compiled import Floats, PerHome, PlacePerHome, kernel
 from peerwatt.core.steps import Step
 from peerwatt.environment.tariffs.rates import Blocks, Netting
 
@@ -66,7 +66,7 @@ def reprice(state: State, imported_kwh: Floats) -> Iterator[Step]:
 
 
 def add_to_charge(state: State, charge: str, kwh: Floats, rate: str) -> Step:
-    return Step(_add_money, state.now, kwh, state.rate(rate), state.totals[charge], state.log[charge])
+    return Step(count_money, state.now, kwh, state.rate(rate), state.totals[charge], state.log[charge])
 
 
 @kernel
@@ -148,12 +148,3 @@ def _net_meter(
         netted.credited_kwh[i] = credited_kwh
         netted.more_billed_kwh[i] = billed_kwh - imported_kwh[i]
         netted.more_credited_kwh[i] = credited_kwh - fed_in_kwh[i]
-
-
-@kernel
-def _add_money(now: Now, kwh: PerHome, rate: PerHome, month_dollars: PerHome, log: Floats) -> None:
-    total = 0.0
-    for i in range(len(kwh)):
-        month_dollars[i] += kwh[i] * rate[i]
-        total = add(total, kwh[i] * rate[i])
-    log[now.done] += total

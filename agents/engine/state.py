@@ -222,4 +222,4 @@ def count_money(now: Now, kwh: PerHome, rate: PerHome, month_dollars: PerHome, l
     for i in range(len(kwh)):
         month_dollars[i] += kwh[i] * rate[i]
         total = add(total, kwh[i] * rate[i])
-    log[now.done] = total
+    log[now.done] += total

@@ -20,6 +20,7 @@ from peerwatt.agents.engine.flexible.stores import (
 )
 from peerwatt.agents.engine.state import Now
 from peerwatt.core.compiled import Flags, Floats, Integers, PerHome, PlacePerHome, compiled, inlined, kernel, unsigned
+from peerwatt.environment.calendar import DAYS
 
 
 class Group(NamedTuple):
@@ -83,7 +84,7 @@ def allowed(terms: Terms, at: Connection, stairs: Floats, level_kwh: float) -> t
 @compiled
 def _waits(is_open: Flags, interval: int, lot: float, intervals_to_fill: float) -> bool:
     """Whether a timer has yet to reach its own start, which lies between the first and the last that would do."""
-    day = len(is_open) // 365
+    day = len(is_open) // DAYS
     past, left = 0, 1
     while past < day and is_open[(interval - past - 1) % len(is_open)]:
         past += 1

@@ -15,7 +15,7 @@ from peerwatt.agents.engine.order_book import NEED, SURPLUS, OrderBuffer, write_
 from peerwatt.agents.engine.state import Flows, Now, Trades
 from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, higher, inlined, kernel, lower, unsigned
 from peerwatt.market.clearing_rule import TakerTerms, bid_share, storage_share
-from peerwatt.market.fees import Fees, ask_price, break_even_bid
+from peerwatt.market.fees import Fees, ask_price, bid_price
 from peerwatt.market.orders import BUY, LEAST_KWH, MOST_DOLLARS, SELL, TICKS_PER_DOLLAR
 
 MOST_ORDERS = 4  # of a store, on each side
@@ -135,7 +135,7 @@ def write_orders(
             kwh = min(kwh, room_kwh)
             if side == BUY:
                 limit = min(value, limit)
-                price = break_even_bid(limit, rates.local_buying[i], fees)
+                price = bid_price(limit, rates.local_buying[i], 0.0, fees)
                 price = min(price, desk.lowest_ask[i] - 1 / TICKS_PER_DOLLAR)
             else:
                 limit = max(value, limit)
