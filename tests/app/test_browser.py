@@ -17,7 +17,10 @@ from playwright.sync_api import expect
 
 import peerwatt
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="install Chromium, or set PEERWATT_CHROMIUM to its path")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="install Chromium, or set PEERWATT_CHROMIUM to its path"),
+]
 SCENARIO = peerwatt.Scenario(years=2, population={"homes": 60})
 SCRIPT = "<script>alert(1)</script><img src=x onerror=alert(1)>"
 
