@@ -117,8 +117,14 @@ def _check(runs: Sequence[object], page: Path, kind: str, overwrite: bool) -> No
         raise InputError(f"format is {kind!r}; give one of {', '.join(_FORMATS)}")
     if page.suffix.casefold() not in (".html", ".htm") or page.is_dir():
         raise InputError(f"{page}: give a file name that ends in .html")
-    if page.exists() and not overwrite and not page.read_bytes().startswith(_OPENING.encode()):
+    if page.exists() and not overwrite and not _is_a_report(page):
         raise InputError(f"{page}: exists and is not a report; choose another name, or replace it with --overwrite")
+
+
+def _is_a_report(page: Path) -> bool:
+    """Other pages of peerwatt's have the same opening, but another title."""
+    head, _, _ = page.read_bytes().partition(b"<style>")
+    return head.startswith(_OPENING.encode()) and b"<title>peerwatt report</title>" in head
 
 
 def _figures_of(

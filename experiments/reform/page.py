@@ -1,7 +1,5 @@
 """A reform on one page that needs no other file, and in a few lines for a terminal."""
 
-import base64
-import html
 import math
 import textwrap
 
@@ -11,73 +9,58 @@ from matplotlib.figure import Figure
 from peerwatt.experiments.reform.findings import ALLOWANCE, LIMIT, MONEY_A_YEAR, Findings, upgrades
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
+from peerwatt.results.pages import Listing, Note, Page, Part, Picture, Section, Table, Verdict
 from peerwatt.results.run import Run
 from peerwatt.results.wording import inputs_line, plural
 
 _MOST_GROUPS_DRAWN = 25
-_HEAD = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,"><title>Tariff reform</title>
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 980px; margin: 2em auto; padding: 0 1em }
-h2 { border-top: 1px solid #ccc; padding-top: .8em; font-size: 1.2em; break-after: avoid }
-img { max-width: 100%; break-inside: avoid }
-table { border-collapse: collapse; display: block; overflow-x: auto; margin: 1em 0; font-variant-numeric: tabular-nums }
-td, th { padding: .15em .8em; text-align: right; border-bottom: 1px solid #eee; vertical-align: bottom }
-td { white-space: nowrap }
-td:first-child, th:first-child { text-align: left; padding-left: 0 }
-.neutral, .not-neutral { background: #eaf4fb; padding: .7em 1em; font-size: 1.08em }
-.not-neutral { background: #fff0d9 }
-.small { color: #555; font-size: .9em }
-</style></head><body><h1>Tariff reform</h1>
-"""
 Rows = list[list[str]]  # the first has the headings
 
 
 def page(found: Findings) -> str:
-    old, years = found.old, found.old.scenario["years"]
-    parts = [
-        _HEAD,
-        _paragraph(f"{found.words} {who_pays(found)}", "not-neutral" if found.value is None else "neutral"),
-        _paragraph(
-            f"{plural(len(old.homes), 'home')} over {plural(years, 'year')}, at year-1 prices. "
-            f"{inputs_line(old.summary)}",
-            "small",
-        ),
-        "<h2>What differs</h2>",
-        _table([["setting", "old", "new"], *found.settings.to_numpy().tolist()], "No setting differs."),
-        _table(_rate_rows(found), "No rate differs."),
-        _paragraph(
+    old = found.old
+    size = f"{plural(len(old.homes), 'home')} over {plural(old.scenario['years'], 'year')}"
+    lead = (
+        Verdict(f"{found.words} {who_pays(found)}", bad=found.value is None),
+        Note(f"{size}, at year-1 prices. {inputs_line(old.summary)}"),
+    )
+    differences = (
+        Table([["setting", "old", "new"], *found.settings.to_numpy().tolist()], "No setting differs.", text_columns=3),
+        Table(_rate_rows(found), "No rate differs.", text_columns=3),
+        Note(
             "Rates are those of the last year, from the lowest to the highest among homes' plans, blocks and "
             "allowances. Retail rates include tax, and network rates do not. A negative export charge is a reward. "
-            "The widths of blocks, ratchets and net metering are not compared here.",
-            "small",
+            "The widths of blocks, ratchets and net metering are not compared here."
         ),
-        "<h2>Who pays</h2>",
-        _table(group_rows(found)),
-        _image(_spread(found), "The spread of changes in bills, by group"),
-        _paragraph(
+    )
+    bills = (
+        Table(group_rows(found)),
+        Picture.of(_spread(found), "The spread of changes in bills, by group"),
+        Note(
             "In each year a home counts under what it then had with the old tariff, so it can be in several groups. "
-            "A group whose bills come to a credit has no per cent.",
-            "small",
+            "A group whose bills come to a credit has no per cent."
         ),
-        "<h2>Revenue, peaks, curtailment and upgrades</h2>",
-        _table(outcome_rows(found)),
-        _paragraph(_about_real_costs(found)),
-        _image(_mean_days(found), "The net import of all homes, by time of day"),
-        "<h2>How it was found</h2>",
-        _paragraph(
-            "Each value below is a whole run, in which batteries, flexible devices and any market respond to the new "
-            "prices. Other use of electricity does not respond. Neutral means within 0.1 % of the old revenue, summed "
-            "over all years without discounting."
-        ),
-        _table(_try_rows(found)),
-        *(_paragraph(f"Note: {note}", "small") for note in found.notes),
-        "<details><summary>The old scenario in full</summary>",
-        f"<pre>{html.escape(old.scenario.to_toml())}</pre></details>",
+    )
+    outcomes = (
+        Table(outcome_rows(found)),
+        _about_real_costs(found),
+        Picture.of(_mean_days(found), "The net import of all homes, by time of day"),
+    )
+    method: tuple[Part, ...] = (
+        "Each value below is a whole run, in which batteries, flexible devices and any market respond to the new "
+        "prices. Other use of electricity does not respond. Neutral means within 0.1 % of the old revenue, summed "
+        "over all years without discounting.",
+        Table(_try_rows(found)),
+        *(Note(f"Note: {note}") for note in found.notes),
+        Listing("The old scenario in full", old.scenario.to_toml()),
+    )
+    sections = [
+        Section("What differs", differences),
+        Section("Who pays", bills),
+        Section("Revenue, peaks, curtailment and upgrades", outcomes),
+        Section("How it was found", method),
     ]
-    return "\n".join([*parts, "</body></html>\n"])
+    return Page("Tariff reform", lead, sections, contents=True).html()
 
 
 def who_pays(found: Findings) -> str:
@@ -219,21 +202,3 @@ def _by_hour(run: Run) -> pd.DataFrame:
     rows, minutes = run.settlements[run.settlements.year == run.scenario["years"]], run.scenario["interval_minutes"]
     net_kw = (rows.retail_import_kwh - rows.feed_in_kwh) * 60 / minutes
     return net_kw.groupby(rows.time.dt.hour + (rows.time.dt.minute + minutes / 2) / 60).agg(["mean", "max", "min"])
-
-
-def _paragraph(text: str, kind: str = "") -> str:
-    unbroken = html.escape(text).replace(" %", "&nbsp;%")
-    return f'<p class="{kind}">{unbroken}</p>' if text else ""
-
-
-def _table(rows: Rows, if_empty: str = "") -> str:
-    def row(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-    body = "".join(row(cells, "td") for cells in rows[1:])
-    return f"<table>{row(rows[0], 'th')}{body}</table>" if body else _paragraph(if_empty)
-
-
-def _image(figure: Figure, title: str) -> str:
-    data = base64.b64encode(style.to_bytes(figure, "png", 150)).decode()
-    return f'<img alt="{title}" width="{figure.bbox.width:.0f}" src="data:image/png;base64,{data}">'
