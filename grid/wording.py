@@ -1,5 +1,6 @@
 """The feeder's findings as sentences and as rows of text."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -22,7 +23,7 @@ def _hours(value: float) -> str:
     return f"{round(value, 2):,g}"
 
 
-def _breaches(row: dict[str, Any]) -> str:
+def _breaches(row: Mapping[str, Any]) -> str:
     """Each limit that a year breaks, for how long, and how far."""
     parts = []
     for cause, hours, way in (("low", row["undervoltage_hours"], "min"), ("high", row["overvoltage_hours"], "max")):
@@ -36,6 +37,26 @@ def _breaches(row: dict[str, Any]) -> str:
     if failed := row["unconverged_intervals"]:
         parts.append(f"no solution in {plural(failed, 'interval')}")
     return ", ".join(parts)
+
+
+def year_verdict(row: Mapping[str, Any], year: int, homes: int) -> tuple[bool, str]:
+    """Whether a feeder kept within its limits in a year, and the same in words, with its loading either way.
+
+    `row` is a row of `PowerFlow.years`, or the figures from `LoadedFeeder.solve`. `homes` are all those of the run.
+    """
+    breaches = _breaches(row)
+    sampled = row["homes_solved"] < homes
+    subject = "the sample of the feeder" if sampled else "the feeder"
+    words = [f"In year {year}, {subject} {f'breaks its limits: {breaches}' if breaches else 'is within its limits'}."]
+    loading = {kind: row[f"max_{kind}_loading_pct"] for kind in ("transformer", "line")}
+    peaks = [f"{pct:,.1f} % of a {kind}'s rating" for kind, pct in loading.items() if pd.notna(pct)]
+    if peaks and not row["overload_hours"]:
+        words.append(f"There is no overload: loading peaks at {' and '.join(peaks)}.")
+    if pd.notna(row["min_voltage_pu"]):
+        words.append(f"Voltage runs from {row['min_voltage_pu']:.3f} to {row['max_voltage_pu']:.3f} per unit.")
+    if sampled:
+        words.append(f"The sample has {row['homes_solved']:,} of the {homes:,} homes, and others may fare worse.")
+    return not breaches, " ".join(words)
 
 
 def flow_sentences(found: "PowerFlow") -> list[str]:

@@ -1,0 +1,39 @@
+"""A year on a feeder in words, against Ohm's law."""
+
+import numpy as np
+import pytest
+from builders import given, home
+
+import peerwatt
+from peerwatt.grid.wording import year_verdict
+
+# A tenth of an ohm from a stiff 230 V source. The home takes 6 kW and 1.97 kvar: 27.8 A at 227.4 V, or 0.989 per unit.
+WIRE = """\
+New Circuit.wire phases=1 basekv=0.23 pu=1 r1=0 x1=1e-7 r0=0 x0=1e-7 bus1=a.1
+New Line.wire phases=1 bus1=a.1 bus2=b.1 rmatrix=[0.1] xmatrix=[0] cmatrix=[0] length=1 normamps={amps}
+New Load.home phases=1 bus1=b.1 kv=0.23 kw=1 kvar=0
+Set VoltageBases=[0.398372]
+CalcVoltageBases
+"""
+
+
+@pytest.fixture(scope="module")
+def one_home(tmp_path_factory):
+    return peerwatt.run(given(tmp_path_factory.mktemp("home"), [home("a")], {"a": np.full(8760, 6.0)}))
+
+
+@pytest.mark.parametrize(
+    ("amps", "within", "words"),
+    [
+        (20, False, "the feeder breaks its limits: overload for 8,760 h (a line at 138.9 % on its worst phase)."),
+        (40, True, "the feeder is within its limits. There is no overload: loading peaks at 69.4 % of a line's"),
+    ],
+)
+def test_good_voltage_does_not_hide_an_overload(one_home, tmp_path, amps, within, words):
+    (tmp_path / "wire.dss").write_text(WIRE.format(amps=amps))
+    row = peerwatt.power_flow(one_home, tmp_path / "wire.dss").summary["years"][0]
+    found, verdict = year_verdict(row, 1, homes=1)
+    assert found == within
+    assert verdict.startswith(f"In year 1, {words}")
+    assert "Voltage runs from 0.989" in verdict
+    assert "The sample has 1 of the 5 homes" in year_verdict(row, 1, homes=5)[1]
