@@ -1,26 +1,18 @@
-"""The model in Mesa's stock SolaraViz. The switches keep Solara from calling its makers.
+"""A SolaraViz page of your own, from the parts of `peerwatt ui --mesa`. The switches stop Solara calling its makers.
 
 SOLARA_TELEMETRY_MIXPANEL_ENABLE=false solara run examples/stock_page.py --production --no-check-version
 """
 
 import solara
-from mesa.visualization import Slider, SolaraViz, make_plot_component
+from mesa.visualization import SolaraViz, make_plot_component
 
 import peerwatt
+from peerwatt.ui.stock import parameters, settlement
 
-PARAMETERS = {
-    "years": 1,
-    "population.homes": 100,
-    "market.trader_margin": Slider("Trader margin", 0.2, 0, 1, 0.05),
-    "seed": {"type": "InputText", "label": "Seed", "value": "0"},
-}
-
-
-def settlement(model):
-    return solara.FigureMatplotlib(peerwatt.figures.settlement(model), format="png")
+SCENARIO = peerwatt.Scenario(years=1, population={"homes": 100})
 
 
 @solara.component
 def Page():
-    model = solara.use_memo(lambda: peerwatt.MarketModel(years=1, population={"homes": 100}), [])
-    SolaraViz(model, components=[make_plot_component("traded_kwh"), settlement], model_params=PARAMETERS)
+    model = solara.use_memo(lambda: peerwatt.MarketModel(SCENARIO), [])
+    SolaraViz(model, components=[make_plot_component("traded_kwh"), settlement], model_params=parameters(SCENARIO))

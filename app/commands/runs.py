@@ -50,6 +50,7 @@ def declare(command: Declare) -> None:
     add_inputs(ui)
     ui.add_argument("--port", type=int, default=8765, metavar="N", help="0 takes any free port (default: 8765)")
     ui.add_argument("--no-browser", action="store_true", help="do not open the page")
+    ui.add_argument("--mesa", action="store_true", help="serve the model in Mesa's own SolaraViz, in place of our page")
 
 
 def _run(options: Namespace) -> Answer:
@@ -154,6 +155,10 @@ def _ui(options: Namespace) -> None:
     from peerwatt.ui import server
 
     if os.path.isdir(options.scenario) and (is_run(options.scenario) or not base_named(options.scenario)):
+        if options.mesa:
+            raise peerwatt.InputError(
+                "--mesa steps a new model, not a stored run; give a scenario, or leave --mesa out"
+            )
         if options.set:
             raise peerwatt.InputError("--set changes a scenario, not a stored run; use the page's controls")
         start: Scenario | Path = Path(options.scenario)
@@ -170,4 +175,8 @@ def _ui(options: Namespace) -> None:
     with server.listen(options.port) as listener:
         with compiling_notice(print):
             server.prepare(start, options.inputs)
+        if options.mesa and isinstance(start, Scenario):
+            from peerwatt.ui import stock
+
+            stock.take_over(start)
         server.serve(listener, ready)
