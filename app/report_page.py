@@ -1,44 +1,41 @@
-"""The report: the figures of one run or several, in one HTML file that needs nothing else."""
+"""The report: what differs between runs, who gains, and each run's figures, in one HTML file."""
 
-import base64
-import html
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from peerwatt import figures as draw
-from peerwatt.core.errors import InputError
-from peerwatt.results.comparison import run_names
-from peerwatt.results.currency import shared_currency
+from peerwatt.core.errors import InputError, listed
+from peerwatt.environment.scenario import by_year
+from peerwatt.experiments.reform.findings import differing_settings
+from peerwatt.grid.study import power_flow
+from peerwatt.grid.wording import year_table, year_verdict
+from peerwatt.results.comparison import compare, run_names
+from peerwatt.results.currency import Currency, shared_currency
 from peerwatt.results.export import write_file
 from peerwatt.results.figures.style import to_bytes
 from peerwatt.results.figures.subjects import Time, interval_of, row_of, telling_home, years_of
+from peerwatt.results.gains import other_homes
 from peerwatt.results.intervals import CannotReplay
+from peerwatt.results.pages import Listing, Note, Page, Part, Picture, Section, Table, Verdict
+from peerwatt.results.pages.answers import gains_in_words, gains_rows, results_with_changes
+from peerwatt.results.replay import rerunnable
 from peerwatt.results.run import Run, load_run
-from peerwatt.results.wording import OWN_BASELINE, inputs_line, period_line, side_by_side
+from peerwatt.results.wording import OWN_BASELINE, inputs_line, period_line, plural
 
 _FORMATS = ("png", "svg", "pdf")
-_PAGE_DPI, _PAPER_DPI = 150, 300
+_PAPER_DPI = 300
+_TITLE = "peerwatt report"
 _OPENING = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="peerwatt">'
-_HEAD = """
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,"><title>peerwatt report</title>
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 980px; margin: 2em auto; padding: 0 1em }
-h2 { border-top: 1px solid #ccc; padding-top: 1em; overflow-wrap: anywhere }
-img { max-width: 100%; margin: 1.2em 0; vertical-align: top; break-inside: avoid }
-table { border-collapse: collapse; display: block; overflow-x: auto }
-td, th { padding: .15em .9em; text-align: right; border-bottom: 1px solid #eee; white-space: pre }
-td:first-child { text-align: left; padding-left: 0 }
-pre { background: #f6f6f6; padding: 1em; overflow-x: auto }
-.missing { background: #fff6e0; padding: .6em 1em }
-</style></head><body>
-"""
+_FEEDER_COPIES = 3  # the worst for each limit: low voltage, high voltage and loading
+_MOST_FLOWS = 50_000_000  # homes times intervals in a year: a power flow holds two such arrays, 0.8 GB in all
+_MOST_SETTINGS_NAMED = 4
+_GROUPING = "In each year a home counts under what it then had{}, so it can be in several groups."
 
 
 def report(
@@ -54,7 +51,9 @@ def report(
     inputs: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write the summaries and figures of runs into one HTML page. Returns the files written.
+    """Write what differs between runs, who gains, and their figures into one HTML page.
+
+    Returns the files written.
 
     Parameters
     ----------
@@ -80,31 +79,22 @@ def report(
         years_of(run, years)
         row_of(run, telling_home(run) if home is None else home)
 
-    summaries = pd.DataFrame([run.summary for run in opened.values()], index=list(opened))
-    parts = [_OPENING, _HEAD, "<h1>peerwatt report</h1>", _table(side_by_side(summaries))]
-    about = [period_line(summaries), OWN_BASELINE, "Prices are before fees. Times are in standard time."]
-    about += ["The interval shown is the one that traded most, and is not typical."] if time is None else []
-    parts.append(f"<p>{html.escape(' '.join(about))}</p>")
-    files: dict[Path, bytes] = {}
-    for place, (name, run) in enumerate(opened.items(), 1):
-        parts.append(_introduction(name, run))
-        for title, make in _figures_of(run, next(iter(opened.items())), year, time, years, home, feeder):
-            try:
-                figure = make()
-            except InputError as cause:
-                # The built-in feeder needs an extra that may not be there; one that was asked for must be drawn.
-                if feeder if title == "feeder" else not isinstance(cause, CannotReplay):
-                    raise
-                parts.append(f'<p class="missing">No figure of the {title}: {html.escape(str(cause))}.</p>')
-                continue
-            parts.append(_image(figure, title))
-            if figures is not None:
-                own = re.sub(r"[^\w-]+", "-", Path(name).name).strip("-")
-                stem = f"{place}-{own}-{title}" if len(opened) > 1 else title
-                files[Path(figures, f"{stem.replace(' ', '-')}.{format}")] = to_bytes(figure, format, _PAPER_DPI)
-    if not overwrite and (taken := [path for path in files if path.exists()]):
+    gallery = _Gallery(list(opened), figures, format)
+    verdicts, who_gains = _who_gains(opened, gallery)
+    sections = (
+        [_what_differs(opened), who_gains] if len(opened) > 1 else [who_gains, Section("Results", _results(opened))]
+    )
+    for name, run in opened.items():
+        parts = _about(run)
+        for heading, makers in _figures_of(run, year, time, years, home, with_gains=len(opened) > 1):
+            parts.append(Section(heading, list(gallery.each(name, makers))))
+        parts.append(_feeder(name, run, feeder, year, gallery))
+        sections.append(Section(f"Run {name}", parts))
+    lead: list[Part] = [*_settings_in_words(opened), *verdicts]
+
+    if not overwrite and (taken := [path for path in gallery.files if path.exists()]):
         raise InputError(f"{taken[0]}: exists already; choose another folder, or replace it with --overwrite")
-    files = {page: "".join([*parts, "</body></html>\n"]).encode(errors="replace")} | files
+    files = {page: Page(_TITLE, lead, sections, contents=True).html().encode(errors="replace")} | gallery.files
     for path, contents in files.items():
         write_file(path, contents)
     return list(files)
@@ -124,45 +114,163 @@ def _check(runs: Sequence[object], page: Path, kind: str, overwrite: bool) -> No
 def _is_a_report(page: Path) -> bool:
     """Other pages of peerwatt's have the same opening, but another title."""
     head, _, _ = page.read_bytes().partition(b"<style>")
-    return head.startswith(_OPENING.encode()) and b"<title>peerwatt report</title>" in head
+    return head.startswith(_OPENING.encode()) and f"<title>{_TITLE}</title>".encode() in head
+
+
+@dataclass
+class _Gallery:
+    """Turns figures into pictures for the page and, if there is a folder, into files that are yet to be written."""
+
+    runs: list[str]
+    folder: str | os.PathLike[str] | None
+    format: str
+    files: dict[Path, bytes] = field(default_factory=dict)
+
+    def add(self, run: str, title: str, figure: Figure) -> Picture:
+        if self.folder is not None:
+            own = re.sub(r"[^\w-]+", "-", Path(run).name).strip("-")
+            stem = f"{self.runs.index(run) + 1}-{own}-{title}" if len(self.runs) > 1 else title
+            path = Path(self.folder, f"{stem.replace(' ', '-')}.{self.format}")
+            self.files[path] = to_bytes(figure, self.format, _PAPER_DPI)
+        return Picture.of(figure, title)
+
+    def each(self, run: str, makers: dict[str, Callable[[], Figure]]) -> Iterator[Part]:
+        for title, make in makers.items():
+            try:
+                yield self.add(run, title, make())
+            except CannotReplay as cause:
+                yield Verdict(f"No figure of the {title}: {cause}.", bad=True)
+
+
+def _differences(first: Run, run: Run) -> list[list[str]]:
+    """Each setting that differs, with both values; and each input file that was changed between the runs."""
+    rows: list[list[str]] = differing_settings(first.scenario, run.scenario).to_numpy().tolist()
+    for file, before in first.input_hashes.items():
+        if (after := run.input_hashes.get(file, before)) != before:
+            rows.append([f"the contents of {Path(file).name}", f"checksum {before[:8]}", f"checksum {after[:8]}"])
+    return rows
+
+
+def _settings_in_words(runs: dict[str, Run]) -> Iterator[str]:
+    (first_name, first), *others = runs.items()
+    for name, run in others:
+        rows = _differences(first, run)
+        if not rows:
+            yield f"Run {name} has the same settings as run {first_name}."
+        elif len(rows) > _MOST_SETTINGS_NAMED:
+            yield f"Run {name} differs from run {first_name} in {plural(len(rows), 'setting')}, which are listed below."
+        else:
+            settings = listed(f"{key} ({new}, not {old})" for key, old, new in rows)
+            yield f"Run {name} differs from run {first_name} in {settings}."
+
+
+def _what_differs(runs: dict[str, Run]) -> Section:
+    (first_name, first), *others = runs.items()
+    settings = [
+        Table([["setting", first_name, name], *_differences(first, run)], text_columns=3) for name, run in others
+    ]
+    change = Note(f"Each change is from run {first_name}. Those of shares are in percentage points.")
+    return Section("What differs", [*settings, *_results(runs), change])
+
+
+def _results(runs: dict[str, Run]) -> list[Part]:
+    summaries = {name: run.summary for name, run in runs.items()}
+    period = period_line(pd.DataFrame(summaries.values()))
+    return [
+        Table(results_with_changes(summaries)),
+        Note(f"{period} {OWN_BASELINE} Prices are before fees. Times are in standard time."),
+    ]
+
+
+def _who_gains(runs: dict[str, Run], gallery: _Gallery) -> tuple[list[Verdict], Section]:
+    """The answers for the top of the page, and the section behind them."""
+    (first_name, first), *others = runs.items()
+    answers = [_against_run(first_name, first, name, run, gallery) for name, run in others]
+    answers = answers or [_against_no_market(first_name, first, gallery)]
+    parts = [part for _, own in answers for part in own]
+    if len(others) > 1:
+        parts = [Section(f"In run {name}", own) for (name, _), (_, own) in zip(others, answers, strict=True)]
+    return [verdict for verdict, _ in answers], Section("Who gains", parts)
+
+
+def _against_no_market(name: str, run: Run, gallery: _Gallery) -> tuple[Verdict, list[Part]]:
+    picture = gallery.add(name, "gains", draw.gains(run))
+    if all(keys["market.mechanism"] == "none" for keys in by_year(run.scenario)):
+        words = "This run has no market. To see who gains from its tariffs, report it after a run with other tariffs."
+        return Verdict(words), [words]
+    groups, currency = run.gains("equipment"), Currency.of(run.scenario)
+    verdict = Verdict(f"Against the same homes with no market, {gains_in_words(groups, currency)}")
+    return verdict, [picture, Table(gains_rows(groups, currency)), Note(_GROUPING.format(""))]
+
+
+def _against_run(first_name: str, first: Run, name: str, run: Run, gallery: _Gallery) -> tuple[Verdict, list[Part]]:
+    figure = draw.gains(run, first, baseline_name=first_name[-60:])
+    picture = gallery.add(name, "gains against baseline", figure)
+    groups, currency = compare(first, run, by="equipment").groups, Currency.of(run.scenario)
+    if groups.empty:
+        reason = other_homes(first, run) or "different numbers of years"
+        words = f"Runs {name} and {first_name} have {reason}, so they are not compared home by home."
+        return Verdict(words, bad=True), [words]
+    verdict = Verdict(f"In run {name}, against run {first_name}, {gains_in_words(groups, currency)}")
+    return verdict, [picture, Table(gains_rows(groups, currency)), Note(_GROUPING.format(f" in run {first_name}"))]
+
+
+def _about(run: Run) -> list[Part]:
+    notes = [Note(f"Note: {note}") for note in run.summary["notes"]]
+    return [inputs_line(run.summary), *notes, Listing("Scenario", run.scenario.to_toml())]
 
 
 def _figures_of(
-    run: Run,
-    baseline: tuple[str, Run],
-    year: int | None,
-    time: Time,
-    years: Sequence[int] | None,
-    home: str | None,
-    feeder: str | os.PathLike[str] | None,
-) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    run: Run, year: int | None, time: Time, years: Sequence[int] | None, home: str | None, *, with_gains: bool
+) -> Iterator[tuple[str, dict[str, Callable[[], Figure]]]]:
+    """Headings, and how to draw the figures under each."""
     shown = telling_home(run) if home is None else home
-    yield "settlement", lambda: draw.settlement(run, year, time)
-    yield "neighbourhood", lambda: draw.neighbourhood(run, year, time, home=shown)
-    yield "home", lambda: draw.home(run, shown, year, time)
-    yield "price and volume", lambda: draw.price_and_volume(run)
-    yield "uptake", lambda: draw.uptake(run)
-    yield "heat maps", lambda: draw.heat_maps(run, years)
-    yield "mean day", lambda: draw.mean_day(run, years)
-    yield "gains", lambda: draw.gains(run)
-    yield "feeder", lambda: draw.feeder(run, feeder, year=year)
-    if run is not baseline[1]:
-        yield "gains against baseline", lambda: draw.gains(run, baseline[1], baseline_name=baseline[0][-60:])
+    if with_gains:
+        yield "Gains from its market", {"gains": lambda: draw.gains(run)}
+    interval = {
+        "settlement": lambda: draw.settlement(run, year, time),
+        "neighbourhood": lambda: draw.neighbourhood(run, year, time, home=shown),
+        "home": lambda: draw.home(run, shown, year, time),
+    }
+    yield "The interval that traded most (not typical)" if time is None else "The chosen interval", interval
+    yield "Over the years", {"price and volume": lambda: draw.price_and_volume(run), "uptake": lambda: draw.uptake(run)}
+    yield (
+        "By time of day",
+        {"heat maps": lambda: draw.heat_maps(run, years), "mean day": lambda: draw.mean_day(run, years)},
+    )
 
 
-def _introduction(name: str, run: Run) -> str:
-    notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in run.summary["notes"])
-    scenario = f"<details><summary>Scenario</summary><pre>{html.escape(run.scenario.to_toml())}</pre></details>"
-    return f"<h2>{html.escape(name)}</h2><p>{html.escape(inputs_line(run.summary))}</p>{notes}{scenario}"
+def _feeder(name: str, run: Run, feeder: str | os.PathLike[str] | None, year: int | None, gallery: _Gallery) -> Section:
+    """One year's verdict, loading and voltages, as `power_flow` finds them."""
+    year = run.scenario["years"] if year is None else year
+    try:
+        if cause := _why_no_power_flow(run):  # voltages alone need only a sample of the flows, which may be stored
+            picture = gallery.add(name, "feeder", draw.feeder(run, feeder, year=year))
+            return Section("Feeder", [Verdict(f"Overloads were not checked: {cause}.", bad=True), picture])
+        found = power_flow(run, feeder, years=[year], copies=_FEEDER_COPIES)
+    except InputError as error:
+        if feeder:  # the built-in one needs an extra that may not be there; one that was asked for must be drawn
+            raise
+        return Section("Feeder", [Verdict(f"No figure of the feeder: {error}.", bad=True)])
+    summary = found.summary
+    within, words = year_verdict(summary["years"][0], year, summary["homes"])
+    low, high = summary["band_pu"]
+    parts: list[Part] = [
+        Verdict(words, bad=not within),
+        f"The homes are on {summary['feeder']}. Its limits are {low:g} to {high:g} per unit, and the ratings of"
+        " transformers and lines. No other year was solved; peerwatt grid finds the first that breaks a limit.",
+        Table(year_table(found)),
+        gallery.add(name, "feeder", found.figures()["feeder"]),
+        *(Note(f"Note: {note}") for note in found.notes),
+    ]
+    return Section("Feeder" if within else "Feeder: beyond its limits", parts)
 
 
-def _table(rows: list[list[str]]) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-    return f"<table>{row(rows[0], 'th')}{''.join(row(cells, 'td') for cells in rows[1:])}</table>"
-
-
-def _image(figure: Figure, title: str) -> str:
-    data = base64.b64encode(to_bytes(figure, "png", _PAGE_DPI)).decode()
-    return f'<img alt="{title}" width="{figure.bbox.width:.0f}" src="data:image/png;base64,{data}">'
+def _why_no_power_flow(run: Run) -> str:
+    if len(run.homes) * len(run.settlements) / run.scenario["years"] > _MOST_FLOWS:
+        return "the run is too large for a report to solve; use peerwatt grid"
+    try:
+        rerunnable(run)
+    except InputError as cause:
+        return str(cause)
+    return ""

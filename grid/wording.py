@@ -111,6 +111,17 @@ def _flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
     return rows
 
 
+def year_table(found: "PowerFlow") -> list[list[str]]:
+    """The last solved year, with a column for the market and one for none, or one for both if they are the same."""
+    cases = {"with the market": _flow_table(found, True), "with no market": _flow_table(found, False)}
+    names, units, *_, last = cases["with the market"]
+    columns = {case: rows[-1][1:] for case, rows in cases.items()}
+    if columns["with no market"] == last[1:]:
+        columns = {"with or without a market": last[1:]}
+    labels = [f"{name} {unit}" for name, unit in zip(names[1:], units[1:], strict=True)]
+    return [["", *columns], *map(list, zip(labels, *columns.values(), strict=True))]
+
+
 def hosting_table(found: "HostingCapacity") -> list[list[str]]:
     rows = [
         ["PV inverters", "PV, % of", "PV", "losses, %", "PV used", "peak", "regulators'", "CO2", "limited by"],

@@ -5,6 +5,7 @@ import pytest
 from builders import given, home
 
 import peerwatt
+from peerwatt import report_page
 from peerwatt.grid.wording import year_verdict
 
 # A tenth of an ohm from a stiff 230 V source. The home takes 6 kW and 1.97 kvar: 27.8 A at 227.4 V, or 0.989 per unit.
@@ -37,3 +38,15 @@ def test_good_voltage_does_not_hide_an_overload(one_home, tmp_path, amps, within
     assert verdict.startswith(f"In year 1, {words}")
     assert "Voltage runs from 0.989" in verdict
     assert "The sample has 1 of the 5 homes" in year_verdict(row, 1, homes=5)[1]
+
+
+@pytest.mark.parametrize(
+    ("most_flows", "words"),
+    [(8760, "breaks its limits: overload for 8,760 h (a line at 138.9"), (8759, "Overloads were not checked")],
+)
+def test_an_overloaded_year_does_not_look_clean_in_the_report(one_home, tmp_path, monkeypatch, most_flows, words):
+    monkeypatch.setattr(report_page, "_figures_of", lambda *_, **__: [])
+    monkeypatch.setattr(report_page, "_MOST_FLOWS", most_flows)
+    (tmp_path / "wire.dss").write_text(WIRE.format(amps=20))
+    (page,) = peerwatt.report(one_home, out=tmp_path / "r.html", feeder=tmp_path / "wire.dss")
+    assert words in page.read_text(encoding="utf-8").partition('<p class="verdict bad">')[2]

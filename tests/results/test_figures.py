@@ -175,7 +175,7 @@ def test_a_report_is_one_file_with_figures_on_request(cli, small, tmp_path, kind
     page, files = (tmp_path / "r.html").read_text(), list((tmp_path / "figures").iterdir())
     assert len(files) == page.count("<img") == count
     assert all(file.read_bytes().startswith(mark) and b"/Type3" not in file.read_bytes() for file in files)
-    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"#][^"]*)"', page)} == {"data:"}
 
 
 def test_a_report_goes_on_without_what_cannot_be_replayed(tmp_path):
