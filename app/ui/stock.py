@@ -16,6 +16,14 @@ from peerwatt.agents.model import MarketModel
 from peerwatt.environment.scenario import Scenario
 from peerwatt.results.figures.style import to_bytes
 
+# Mesa gives each figure half the width, which leaves the settlement unreadable in any but a wide window.
+_NARROW = """@media (max-width: 1500px) {
+    .vue-grid-layout { display: flex; flex-wrap: wrap; height: auto !important }
+    .vue-grid-item { position: static !important; transform: none !important; height: auto !important }
+    .vue-grid-item { flex: 1 1 250px; width: auto !important; max-width: 480px; touch-action: auto !important }
+    .vue-grid-item:first-child { flex: 3 1 560px; max-width: none }
+    .vue-resizable-handle { display: none }
+}"""
 _start = Scenario()
 
 
@@ -55,4 +63,5 @@ def _image(figure: Figure) -> Any:
 @solara.component
 def Page() -> None:
     model = solara.use_memo(lambda: MarketModel(_start), [])  # made here, so that each tab has its own
+    solara.Style(_NARROW)
     SolaraViz(model, components=[settlement, neighbourhood], model_params=parameters(_start), name="peerwatt")
