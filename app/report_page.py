@@ -13,8 +13,7 @@ from peerwatt import figures as draw
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.scenario import by_year
 from peerwatt.experiments.reform.findings import differing_settings
-from peerwatt.grid.study import power_flow
-from peerwatt.grid.wording import year_table, year_verdict
+from peerwatt.grid.feeder_year import feeder_year
 from peerwatt.results.comparison import compare, run_names
 from peerwatt.results.currency import Currency, shared_currency
 from peerwatt.results.export import write_file
@@ -24,7 +23,6 @@ from peerwatt.results.gains import other_homes
 from peerwatt.results.intervals import CannotReplay
 from peerwatt.results.pages import Listing, Note, Page, Part, Picture, Section, Table, Verdict
 from peerwatt.results.pages.answers import gains_in_words, gains_rows, results_with_changes
-from peerwatt.results.replay import rerunnable
 from peerwatt.results.run import Run, load_run
 from peerwatt.results.wording import OWN_BASELINE, inputs_line, period_line, plural
 
@@ -32,8 +30,6 @@ _FORMATS = ("png", "svg", "pdf")
 _PAPER_DPI = 300
 _TITLE = "peerwatt report"
 _OPENING = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="peerwatt">'
-_FEEDER_COPIES = 3  # the worst for each limit: low voltage, high voltage and loading
-_MOST_FLOWS = 50_000_000  # homes times intervals in a year: a power flow holds two such arrays, 0.8 GB in all
 _MOST_SETTINGS_NAMED = 4
 _GROUPING = "In each year a home counts under what it then had{}, so it can be in several groups."
 
@@ -241,36 +237,16 @@ def _figures_of(
 
 
 def _feeder(name: str, run: Run, feeder: str | os.PathLike[str] | None, year: int | None, gallery: _Gallery) -> Section:
-    """One year's verdict, loading and voltages, as `power_flow` finds them."""
-    year = run.scenario["years"] if year is None else year
     try:
-        if cause := _why_no_power_flow(run):  # voltages alone need only a sample of the flows, which may be stored
-            picture = gallery.add(name, "feeder", draw.feeder(run, feeder, year=year))
-            return Section("Feeder", [Verdict(f"Overloads were not checked: {cause}.", bad=True), picture])
-        found = power_flow(run, feeder, years=[year], copies=_FEEDER_COPIES)
-    except InputError as error:
+        found = feeder_year(run, feeder, run.scenario["years"] if year is None else year)
+    except InputError as cause:
         if feeder:  # the built-in one needs an extra that may not be there; one that was asked for must be drawn
             raise
-        return Section("Feeder", [Verdict(f"No figure of the feeder: {error}.", bad=True)])
-    summary = found.summary
-    within, words = year_verdict(summary["years"][0], year, summary["homes"])
-    low, high = summary["band_pu"]
+        return Section("Feeder", [Verdict(f"The feeder was not checked: {cause}.", bad=True)])
     parts: list[Part] = [
-        Verdict(words, bad=not within),
-        f"The homes are on {summary['feeder']}. Its limits are {low:g} to {high:g} per unit, and the ratings of"
-        " transformers and lines. No other year was solved; peerwatt grid finds the first that breaks a limit.",
-        Table(year_table(found)),
-        gallery.add(name, "feeder", found.figures()["feeder"]),
-        *(Note(f"Note: {note}") for note in found.notes),
+        Verdict(found.verdict, bad=not found.within_limits),
+        f"{found.limits} No other year was solved; the command peerwatt grid finds the first that breaks a limit.",
+        Table(found.table),
+        gallery.add(name, "feeder", found.figure),
     ]
-    return Section("Feeder" if within else "Feeder: beyond its limits", parts)
-
-
-def _why_no_power_flow(run: Run) -> str:
-    if len(run.homes) * len(run.settlements) / run.scenario["years"] > _MOST_FLOWS:
-        return "the run is too large for a report to solve; use peerwatt grid"
-    try:
-        rerunnable(run)
-    except InputError as cause:
-        return str(cause)
-    return ""
+    return Section("Feeder" if found.within_limits else "Feeder: beyond its limits", parts)

@@ -39,7 +39,7 @@ def _breaches(row: Mapping[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def year_verdict(row: Mapping[str, Any], year: int, homes: int) -> tuple[bool, str]:
+def year_verdict(row: Mapping[str, Any], year: int, homes: int, *, so_far: bool = False) -> tuple[bool, str]:
     """Whether a feeder kept within its limits in a year, and the same in words, with its loading either way.
 
     `row` is a row of `PowerFlow.years`, or the figures from `LoadedFeeder.solve`. `homes` are all those of the run.
@@ -47,7 +47,8 @@ def year_verdict(row: Mapping[str, Any], year: int, homes: int) -> tuple[bool, s
     breaches = _breaches(row)
     sampled = row["homes_solved"] < homes
     subject = "the sample of the feeder" if sampled else "the feeder"
-    words = [f"In year {year}, {subject} {f'breaks its limits: {breaches}' if breaches else 'is within its limits'}."]
+    state = f"breaks its limits: {breaches}" if breaches else "is within its limits"
+    words = [f"In year {year}{' so far' * so_far}, {subject} {state}."]
     loading = {kind: row[f"max_{kind}_loading_pct"] for kind in ("transformer", "line")}
     peaks = [f"{pct:,.1f} % of a {kind}'s rating" for kind, pct in loading.items() if pd.notna(pct)]
     if peaks and not row["overload_hours"]:
@@ -111,15 +112,16 @@ def _flow_table(found: "PowerFlow", market: bool) -> list[list[str]]:
     return rows
 
 
-def year_table(found: "PowerFlow") -> list[list[str]]:
-    """The last solved year, with a column for the market and one for none, or one for both if they are the same."""
-    cases = {"with the market": _flow_table(found, True), "with no market": _flow_table(found, False)}
-    names, units, *_, last = cases["with the market"]
-    columns = {case: rows[-1][1:] for case, rows in cases.items()}
-    if columns["with no market"] == last[1:]:
-        columns = {"with or without a market": last[1:]}
-    labels = [f"{name} {unit}" for name, unit in zip(names[1:], units[1:], strict=True)]
-    return [["", *columns], *map(list, zip(labels, *columns.values(), strict=True))]
+def year_table(row: Mapping[str, Any], year: int) -> list[list[str]]:
+    """The figures behind `year_verdict`."""
+    return [
+        ["", f"year {year}"],
+        ["hours overloaded", _hours(row["overload_hours"])],
+        ["peak loading of a transformer, % of rating", _cell(row["max_transformer_loading_pct"], ",.1f")],
+        ["peak loading of a line, % of rating", _cell(row["max_line_loading_pct"], ",.1f")],
+        ["hours with voltage too low", _hours(row["undervoltage_hours"])],
+        ["hours with voltage too high", _hours(row["overvoltage_hours"])],
+    ]
 
 
 def hosting_table(found: "HostingCapacity") -> list[list[str]]:

@@ -6,7 +6,10 @@ from builders import given, home
 
 import peerwatt
 from peerwatt import report_page
+from peerwatt.agents.population.reuse import Reuse
+from peerwatt.grid.feeder_year import feeder_year
 from peerwatt.grid.wording import year_verdict
+from peerwatt.results.so_far import RunSoFar
 
 # A tenth of an ohm from a stiff 230 V source. The home takes 6 kW and 1.97 kvar: 27.8 A at 227.4 V, or 0.989 per unit.
 WIRE = """\
@@ -40,13 +43,19 @@ def test_good_voltage_does_not_hide_an_overload(one_home, tmp_path, amps, within
     assert "The sample has 1 of the 5 homes" in year_verdict(row, 1, homes=5)[1]
 
 
-@pytest.mark.parametrize(
-    ("most_flows", "words"),
-    [(8760, "breaks its limits: overload for 8,760 h (a line at 138.9"), (8759, "Overloads were not checked")],
-)
-def test_an_overloaded_year_does_not_look_clean_in_the_report(one_home, tmp_path, monkeypatch, most_flows, words):
+def test_an_overloaded_year_does_not_look_clean_in_the_report(one_home, tmp_path, monkeypatch):
     monkeypatch.setattr(report_page, "_figures_of", lambda *_, **__: [])
-    monkeypatch.setattr(report_page, "_MOST_FLOWS", most_flows)
     (tmp_path / "wire.dss").write_text(WIRE.format(amps=20))
-    (page,) = peerwatt.report(one_home, out=tmp_path / "r.html", feeder=tmp_path / "wire.dss")
-    assert words in page.read_text(encoding="utf-8").partition('<p class="verdict bad">')[2]
+    (file,) = peerwatt.report(one_home, out=tmp_path / "r.html", feeder=tmp_path / "wire.dss")
+    page = file.read_text(encoding="utf-8")
+    assert '<p class="verdict bad">In year 1, the feeder breaks its limits: overload for 8,760 h' in page
+    assert "<td>peak loading of a line, % of rating</td><td>138.9</td>" in page
+    assert "Feeder: beyond its limits</a>" in page
+
+
+def test_part_of_a_year_is_judged_as_that(one_home, tmp_path):
+    (tmp_path / "wire.dss").write_text(WIRE.format(amps=20))
+    model = peerwatt.MarketModel(one_home.scenario)
+    model.advance(30)
+    found = feeder_year(RunSoFar(model, Reuse()), tmp_path / "wire.dss", 1)
+    assert found.verdict.startswith("In year 1 so far, the feeder breaks its limits: overload for 30 h")
