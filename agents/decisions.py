@@ -1,4 +1,4 @@
-"""What homes decide at the end of a year: whether to install something, and whether to stay in the market."""
+"""What homes decide at the end of a year: whether to install something, and whether to join or leave the market."""
 
 import itertools
 from dataclasses import replace
@@ -9,8 +9,10 @@ import scipy.special
 
 from peerwatt.agents.engine import billing
 from peerwatt.agents.engine.neighbourhood import past_market
+from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import Profiles
-from peerwatt.agents.equipment import owners
+from peerwatt.agents.equipment import is_kind, members, owners
+from peerwatt.agents.population.inputs import Inputs
 from peerwatt.agents.world import World
 from peerwatt.core.compiled import Floats
 from peerwatt.core.seeds import stream
@@ -27,7 +29,44 @@ def leave(past: World, bills: Columns, year: int) -> None:
     """Members who gained less in `year` than `trader.leave_below` are gone for good from the next."""
     if (least := past.state.rules.scenario["trader.leave_below"]) is not None:
         gain = (bills["no_market_bill"][-12:] - bills["bill"][-12:]).sum(axis=0)
-        past.inputs.homes.loc[past.state.members & (gain < least), "leave_year"] = year + 1
+        homes = past.inputs.homes
+        homes.loc[past.state.members & (gain < least) & ~is_kind(homes, "plant"), "leave_year"] = year + 1
+
+
+def join(inputs: Inputs, profiles: Profiles, rules: MarketRules, year: int) -> None:
+    """Those due to join in `year` do so only if they would gain `trader.join_above`. The others are asked a year later.
+
+    What one gains depends on who else joins. So the year is tried with them all, and tried again without the half of
+    the losers who lost most, until all who are left gain enough.
+    """
+    homes, least = inputs.homes, rules.scenario["trader.join_above"]
+    is_asked = (homes.join_year == year).to_numpy() & ~is_kind(homes, "plant")
+    if least is None or not is_asked.any():
+        return
+    joins = is_asked & members(homes, rules.scenario, year)
+    nobody = np.zeros(len(homes), dtype=bool)
+    plain = replace(inputs, policies=[rules.policy], uses_own_class=nobody, has_bidder=nobody)
+    alone = _trial_bills(plain, profiles, rules, year, market=False) if joins.any() else 0.0
+    while joins.any():
+        trial = replace(plain, homes=homes.assign(join_year=homes.join_year.mask(is_asked & ~joins)))
+        gain = alone - _trial_bills(trial, profiles, rules, year, market=True)
+        if not len(losers := np.flatnonzero(joins & (gain < least - 1e-6))):
+            break
+        joins[losers[np.argsort(gain[losers], kind="stable")[: (len(losers) + 1) // 2]]] = False
+    homes.loc[is_asked & ~joins, "join_year"] = year + 1 if year < inputs.scenario["years"] else np.nan
+
+
+def _trial_bills(inputs: Inputs, profiles: Profiles, rules: MarketRules, year: int, *, market: bool) -> Floats:
+    """What each home would pay in `year`, with batteries that start new."""
+    world = World(inputs, profiles, rules, market=market)
+    for installing in range(1, year + 1):
+        world.start_year(installing, rules)
+    total = np.zeros(len(inputs.homes))
+    for month, end in enumerate(inputs.year.month_starts[1:]):
+        world.floor.run_until(end)
+        total += billing.total(world.bills(month))
+        world.start_month()
+    return total
 
 
 def adopt(past: World, profiles: Profiles, year: int) -> None:

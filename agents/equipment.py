@@ -8,6 +8,16 @@ from peerwatt.environment.keys import EQUIPMENT
 from peerwatt.environment.scenario import Scenario
 
 APPLIANCES = {"ev": "car", "hot_water": "hot-water tank", "heat_pump": "heat pump"}  # and what to call them
+PARTICIPANT_KINDS = ("home", "business", "plant")
+OWNS = "owns_"  # with a plant's name, the column of each participant's share in it
+
+
+def is_kind(homes: pd.DataFrame, kind: str) -> NDArray[np.bool_]:
+    """Which rows of a table of homes are of one of `PARTICIPANT_KINDS`."""
+    if "participant_kind" not in homes:
+        return np.full(len(homes), kind == "home")
+    kinds = homes.participant_kind
+    return np.array(~kinds.isin(PARTICIPANT_KINDS[1:]) if kind == "home" else kinds.isin([kind]))
 
 
 def appliance_columns(table: pd.DataFrame) -> list[str]:
@@ -36,7 +46,7 @@ def members(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bo
 
 def signed_up(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bool_]:
     """Which homes would trade in `year` if a market were held."""
-    admitted = equipment(homes, year).isin(settings["population.members"] or EQUIPMENT)
+    admitted = equipment(homes, year).isin(settings["population.members"] or EQUIPMENT) | ~is_kind(homes, "home")
     return owners(homes, "join", year) & ~owners(homes, "leave", year) & admitted
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats, Integers, threads
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.sunlight import Light, Sun, plane_irradiance, sun_at
+from peerwatt.environment.sunlight import Light, Sun, light_within_hours, plane_irradiance, sun_at
 from peerwatt.environment.weather import Weather
 
 NOCT_C = 41
@@ -42,11 +42,13 @@ def lit_intervals(weather: Weather, year: DataYear) -> Integers:
     return np.flatnonzero(np.repeat(weather.light.ghi, year.per_day // 24) > 0)
 
 
-def kwh_per_kw(weather: Weather, year: DataYear, intervals: Integers, tilt: Floats, azimuth: Floats) -> Floats:
-    """The yield when new, `intervals` by orientations."""
+def kwh_per_kw(
+    weather: Weather, year: DataYear, intervals: Integers, tilt: Floats, azimuth: Floats, light: Light | None = None
+) -> Floats:
+    """The yield when new, `intervals` by orientations. Without the `light` of every interval, each has its hour's."""
     hours = intervals * year.interval_minutes // 60
     sun = Sun._make(column[intervals] for column in sun_at(weather.place, year))
-    light = Light._make(column[hours] for column in weather.light)
+    light = Light._make(column[intervals if light else hours] for column in light or weather.light)
     if year.interval_minutes < 60:  # an hour's beam does not reach the part of it when the sun is down
         light = light._replace(dni=np.where(sun.zenith_deg > 90, 0, light.dni))
     irradiance = plane_irradiance(sun, light, tilt, azimuth)
@@ -54,21 +56,28 @@ def kwh_per_kw(weather: Weather, year: DataYear, intervals: Integers, tilt: Floa
 
 
 def fill_modelled(
-    kwh: Floats, row: NDArray[np.uint32], roofs: pd.DataFrame, weather: dict[str, Weather], year: DataYear
+    kwh: Floats,
+    row: NDArray[np.uint32],
+    roofs: pd.DataFrame,
+    weather: dict[str, Weather],
+    year: DataYear,
+    *,
+    follow_sun: bool = False,
 ) -> None:
     """Write each lit interval's kWh when new into its `row`, by roofs' `site`, `pv_kw`, `tilt` and `azimuth`."""
     size_kw, tilt, azimuth = (roofs[name].to_numpy(dtype=float) for name in ("pv_kw", "tilt", "azimuth"))
 
-    def fill(there: Weather, intervals: Integers, homes: Integers) -> None:
-        yields = kwh_per_kw(there, year, intervals, tilt[homes], azimuth[homes])
+    def fill(there: Weather, light: Light | None, intervals: Integers, homes: Integers) -> None:
+        yields = kwh_per_kw(there, year, intervals, tilt[homes], azimuth[homes], light)
         kwh[row[intervals, None], homes] = yields * size_kw[homes]
 
     blocks = []
     for site, there in weather.items():
         homes = np.flatnonzero((roofs.site == site) & (size_kw > 0))
         lit = lit_intervals(there, year)
+        light = light_within_hours(there.light, sun_at(there.place, year)) if follow_sun and len(homes) else None
         for some_homes in np.array_split(homes, len(homes) // _BLOCK + 1) if len(homes) else ():
             parts = len(lit) * len(some_homes) // _BLOCK**2 + 1
-            blocks += [(there, intervals, some_homes) for intervals in np.array_split(lit, parts)]
+            blocks += [(there, light, intervals, some_homes) for intervals in np.array_split(lit, parts)]
     with ThreadPoolExecutor(threads()) as pool:
         list(pool.map(lambda block: fill(*block), blocks))

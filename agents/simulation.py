@@ -92,7 +92,7 @@ class Simulation:
         self.orders: dict[int, detail.Columns] = {}
         self.prosumer_classes: list[str] = []
         self._detail_years = () if replay else self.scenario["output.detail_years"] or ()
-        self._months_closed = self._years_decided = 0
+        self._months_closed = self._years_decided = self._years_joined = 0
         self._calendar: simpy.Environment | None = None
         self._carry_out_events(_OPENING)
 
@@ -188,6 +188,10 @@ class Simulation:
             decisions.leave(self.market, self.history.bills, year - 1)
             decisions.adopt(self.market, self.profiles, year - 1)
             self._years_decided = year - 1
+        if self._years_joined < year and not self._replay:
+            assert self.profiles is not None
+            decisions.join(self.inputs, self.profiles, self._rules[year - 1], year)
+            self._years_joined = year
         for world in self.worlds():
             world.start_year(year, self._rules[year - 1])
 

@@ -13,13 +13,15 @@ from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
 from peerwatt.agents.devices import DEVICES
 from peerwatt.agents.devices.home_battery import HomeBatteries
 from peerwatt.agents.engine import billing
+from peerwatt.agents.engine.community import Community
 from peerwatt.agents.engine.device import BILLS, SETTLEMENTS, Population
 from peerwatt.agents.engine.neighbourhood import Neighbourhood, PastMarket
 from peerwatt.agents.engine.network.network import Network
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import Flows, Profiles, State, Trades
-from peerwatt.agents.equipment import members, signed_up
+from peerwatt.agents.equipment import is_kind, members, signed_up
 from peerwatt.agents.population.inputs import Inputs
+from peerwatt.agents.population.participants import fixed_keys
 from peerwatt.agents.pv import ageing
 from peerwatt.core.compiled import Flags, Floats, Integers
 from peerwatt.core.errors import suggestion
@@ -30,6 +32,7 @@ from peerwatt.market import ledger
 from peerwatt.market.charges import CHARGES
 from peerwatt.market.clearing_rule import Columns
 from peerwatt.market.mechanism import Mechanism
+from peerwatt.market.mechanisms import mechanism_of
 
 
 class World:
@@ -62,11 +65,16 @@ class World:
         if inputs.feeder and not takes_prices:
             network = Network(self.state, inputs.feeder, _system_kw(inputs, profiles), len(inputs.policies))
         truthful = not self._in_python.any()
-        self.homes = Neighbourhood(self.state, profiles, devices, counted, truthful=truthful, network=network)
+        is_plant, community = is_kind(table, "plant"), None
+        if (market or takes_prices) and any(mechanism_of(policy.scenario).by_key for policy in inputs.policies):
+            community = Community(self.state, is_plant, fixed_keys(table), inputs.key_series)
+        self.homes = Neighbourhood(
+            self.state, profiles, devices, counted, truthful=truthful, network=network, community=community
+        )
         mechanisms = _mechanisms(scenario) if market and not takes_prices else {}
         self.floor = TradingFloor(self.homes, home_batteries, table.home, bidders, mechanisms)
         ratchets = any(policy.tariffs.monthly.ratchets for policy in inputs.policies)
-        self._biller = billing.Biller(inputs.year, plan, ratchets=ratchets)
+        self._biller = billing.Biller(inputs.year, plan, ratchets=ratchets, is_plant=is_plant)
 
     def start_year(self, year: int, rules: MarketRules, past: tuple[PastMarket, Flags] | None = None) -> None:
         """Install and age PV, and admit those who trade: by the table of homes, or a `past` market's members."""
@@ -121,6 +129,7 @@ class World:
 def _check_charges() -> None:
     """A charge on a flow that no step counts would bill nothing."""
     of_devices = [column.name for device in DEVICES.values() for column in device.columns]
+    of_devices.append("premium_kwh")  # which the community counts
     flows = [name for name in (*Flows._fields, *Trades._fields, *of_devices) if name.endswith("_kwh")]
     for charge in CHARGES.values():
         if charge.on and charge.on not in flows:

@@ -19,7 +19,9 @@ from peerwatt.results.wording import (
     export_line,
     inputs_line,
     number,
+    participants_line,
     period_line,
+    plants_line,
     plural,
     real_cost_lines,
     side_by_side,
@@ -46,13 +48,15 @@ def summary(figures: Mapping[str, Any]) -> str:
     currency = Currency.named(figures["currency"])
     has_market = figures["mechanism"] != "none"
     rule = f"mechanism {figures['mechanism']}" if has_market else "no market"
-    size = f"{plural(figures['homes'], 'home')}, {plural(figures['years'], 'year')}"
+    size = f"{participants_line(figures)}, {plural(figures['years'], 'year')}"
     lines = [
         f"{size}, {rule}. Totals are over the whole run.",
         inputs_line(figures),
         "",
     ]
-    if has_market:
+    if figures["mechanism"] == "premium":
+        lines.append(f"Shared          {energy(figures['shared_kwh'] / 1e6)}, on paper only")
+    elif has_market:
         lines += [f"Mean price      {_price(figures, currency)}", f"Traded          {energy(figures['traded_gwh'])}"]
     lines += [
         f"Load + charging {energy(figures['total_load_gwh'])}"
@@ -63,16 +67,22 @@ def summary(figures: Mapping[str, Any]) -> str:
         columns([row if has_market else [row[0], row[2]] for row in _accounts(figures, currency)]),
         "",
     ]
-    if has_market:
-        each = figures["household_gain"] / figures["homes"] / figures["years"]
-        net = figures["household_gain_net_of_wear"]
-        lines += [
+    if has_market and figures["homes"]:
+        each = figures["mean_home_gain_per_year"]
+        lines.append(
             f"Against the same homes with no market, the mean home {'loses' if each < 0 else 'gains'}"
-            f" {currency.amount(abs(each), 2)} a year, and {figures['homes_worse_off_pct']:.1f} % of homes pay more.",
-            f"Over the run, households {'lose' if net < 0 else 'gain'} {currency.amount(abs(net))} net of battery wear."
-            f" Before wear, their gain has a present value of"
-            f" {currency.amount(figures['household_gain_present_value'])}.",
-        ]
+            f" {currency.amount(abs(each), 2)} a year, and {figures['homes_worse_off_pct']:.1f} % of homes pay more."
+        )
+    if has_market:
+        net = figures["household_gain_net_of_wear"]
+        lines.append(
+            f"Over the run, {_payers(figures)} {'lose' if net < 0 else 'gain'} {currency.amount(abs(net))}"
+            f" net of battery wear. Before wear, their gain has a present value of"
+            f" {currency.amount(figures['household_gain_present_value'])}."
+        )
+    if figures["premium"]:
+        lines.append(f"That includes a premium of {currency.amount(figures['premium'])}, which is paid out of tax.")
+    lines += filter(None, [plants_line(figures)])
     lines += real_cost_lines(figures)
     lines += filter(None, [export_line(figures), devices_line(figures)])
     if (sufficiency := figures["physical_self_sufficiency_pct"]) is not None:
@@ -105,6 +115,10 @@ def summary(figures: Mapping[str, Any]) -> str:
     return with_notes(lines, figures["notes"])
 
 
+def _payers(figures: Mapping[str, Any]) -> str:
+    return "participants" if figures["businesses"] or figures["plants"] else "households"
+
+
 def _price(figures: Mapping[str, Any], currency: Currency) -> str:
     if figures["mean_price"] is None:
         return "none: nothing traded"
@@ -119,6 +133,7 @@ def _accounts(figures: Mapping[str, Any], currency: Currency) -> list[list[str]]
     for account, (total, label) in ACCOUNTS.items():
         if account == "community" and not (figures["community_cost"] or figures[total]):
             continue
+        label = label.replace("households", _payers(figures))
         change = figures[f"{account}_gain"]
         without = figures[total] + (change if account == "household" else -change)
         rows.append(
@@ -173,7 +188,9 @@ def _by_group(title: str, groups: pd.DataFrame, by: Sequence[str], cells: Mappin
     counts = {"homes": groups.homes.map("{:,}".format), "home-years": groups.home_years.map("{:,.0f}".format)}
     table = pd.DataFrame({**counts, **cells})
     lines = [title, columns([[" / ".join(by), *table], *zip(groups.group, *table.T.to_numpy(), strict=True)])]
-    if groups.homes.iloc[1:].sum() > groups.homes.iloc[0]:
+    if "participant_kind" in by:
+        lines.append("The row all is of homes alone.")
+    elif groups.homes.iloc[1:].sum() > groups.homes.iloc[0]:
         lines.append("Each year, a home counts under what it had at the time. Each row is of those years alone.")
     if len(by) > 1:
         figure, *_ = cells

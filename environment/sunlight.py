@@ -118,6 +118,29 @@ def split_by_share(ghi: NDArray[np.float64], share: NDArray[np.float64], sun: Su
     return Light(ghi, dni, ghi - dni * sun.height)
 
 
+def light_within_hours(hourly: Light, sun: Sun) -> Light:
+    """The light of each of the sun's shorter intervals. Every hour keeps its mean.
+
+    Light on the ground is the sun's height times a clearness that runs straight from one hour's middle to the next.
+    The beam runs straight itself, and keeps its mean over the part of the hour in which the sun is up.
+    """
+    height = sun.height.reshape(len(hourly.ghi), -1)
+    if height.shape[1] == 1:
+        return hourly
+    middles = (np.arange(height.size) + 0.5) / height.shape[1] - 0.5  # in hours from the middle of the first
+
+    def following(course: NDArray[np.float64], means: NDArray[np.float64]) -> NDArray[np.float64]:
+        lit = np.flatnonzero(course.any(axis=1))
+        shape = course * np.interp(middles, lit, means[lit] / course[lit].mean(axis=1)).reshape(course.shape)
+        shape[~shape.any(axis=1)] = 1.0  # twilight, or an hour with no light
+        return (shape * (means / shape.mean(axis=1))[:, None]).ravel()
+
+    is_up = (height > 0).astype(float)
+    ghi = following(height, hourly.ghi)
+    dni = following(is_up, hourly.dni * is_up.mean(axis=1))
+    return Light(ghi, np.minimum(dni, sun.extraterrestrial_w_m2), following(height, hourly.dhi))
+
+
 def plane_irradiance(
     sun: Sun, light: Light, tilt: NDArray[np.float64], azimuth: NDArray[np.float64]
 ) -> NDArray[np.float64]:

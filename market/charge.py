@@ -25,6 +25,7 @@ class BillingPeriod:
     days: Integers  # months by 1
     plan: Places  # of each home
     members: Flags
+    is_plant: Flags
     totals: Columns  # of energy, and of the charges on it
     members_totals: Callable[[], Columns]  # the same, summed over the market's members
     demand_kw: Floats  # months by demand windows by homes

@@ -87,6 +87,7 @@ class ClearingRule:
     has_price : whether there is a price for the trader to take its margin on.
     storage_trades : whether orders that no retailer would take over, such as a battery's, can be filled.
     drops_margin : whether the last orders that cross are left unfilled.
+    by_key : whether it is an energy community's, whose `clear` also gets the `Participants`.
     price_taker : from a past run's settlements, what one more small order would have got.
     exact_for_takers : whether that is exact, so that a design may rest on it.
     month_end : from each home's month and the members' sums, the dollars to add to each member's bill.
@@ -103,6 +104,7 @@ class ClearingRule:
     has_price: bool = True
     storage_trades: bool = True
     drops_margin: bool = False
+    by_key: bool = False
     price_taker: Callable[..., TakerTerms] = at_the_margin
     exact_for_takers: Callable[..., bool] = lambda *_: True
     month_end: Callable[[Columns, Columns], Floats] | None = None

@@ -17,6 +17,10 @@ class Fees(NamedTuple):
     seller_markup: float  # a seller gets the price over this
     buyer_flat: float  # dollars a kWh
     seller_flat: float
+    # What the law adds to a purchase. These are charges of their own, and are here for the bids that allow for them.
+    vat_rate: float = 0.0
+    levy: float = 0.0
+    tuos: float = 0.0
 
 
 def fees_of(scenario: Scenario, *, has_price: bool) -> Fees:
@@ -24,7 +28,8 @@ def fees_of(scenario: Scenario, *, has_price: bool) -> Fees:
     margin = scenario["market.trader_margin"] if has_price else 0.0
     flat = scenario["market.fee_per_kwh"]
     share = scenario["market.buyer_margin_share"]
-    return Fees(1 + margin * share, 1 + margin * (1 - share), flat * share, flat * (1 - share))
+    by_law = (scenario[f"market.{name}"] for name in ("vat_rate", "levy_per_kwh", "tuos_per_kwh"))
+    return Fees(1 + margin * share, 1 + margin * (1 - share), flat * share, flat * (1 - share), *by_law)
 
 
 @compiled
@@ -68,9 +73,11 @@ def bid_price(retail: float, local: float, tuos: float, fees: Fees) -> float:
     """A home's reservation price for buying: Every (2020), eq. 8.3. All are dollars a kWh.
 
     With no flat fee it is `(retail - local - tuos) / buyer_markup`, where `local` is the buyer's part of the local
-    network charge. The equation deducts `tuos`, the transmission charge, though a peer's buyer never pays it.
+    network charge. The equation deducts `tuos`, the transmission charge, whether or not a peer's buyer pays it.
+    Any VAT and levy on the purchase lower the bid too.
     """
-    return round_price(price_costing(retail - local - tuos, fees))
+    tuos = max(tuos, fees.tuos) if fees.tuos else tuos
+    return round_price(price_costing(retail / (1 + fees.vat_rate) - local - tuos - fees.levy, fees))
 
 
 @compiled
@@ -86,7 +93,7 @@ def ask_price(cost: float, wear: float, local: float, fees: Fees, sell_margin: f
 
 def break_even_price(retail: Floats, local: Floats, fees: Fees) -> Floats:
     """A bid that, unlike eq. 8.3, leaves the buyer paying just the retail rate: `(retail - local) / buyer_markup`."""
-    return for_arrays(price_costing)(retail - local, fees)
+    return for_arrays(price_costing)(retail / (1 + fees.vat_rate) - local - fees.tuos - fees.levy, fees)
 
 
 def covering_price(cost: Floats, wear: Floats, efficiency: Floats, local: Floats, fees: Fees, margin: float) -> Floats:

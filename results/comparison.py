@@ -18,6 +18,7 @@ from peerwatt.results.gains import (
     homes_to_group,
     names_in,
     other_homes,
+    savings,
 )
 from peerwatt.results.run import Run, load_run
 
@@ -81,7 +82,7 @@ def compare(base: Run | str | os.PathLike[str], *runs: Run | str | os.PathLike[s
             notes.append(f"{name} has the same loads as {names[0]}, but its homes differ in {listed(differing)}")
         found = each_group(run, first, by, COMPONENTS)
         groups += [{"run": name, **labels, **_figures(saved, years)} for labels, saved in found]
-        _, saved = found[0]
+        saved = savings(run, first, None, COMPONENTS)
         change = (0.0 - saved[list(COMPONENTS)]).add_suffix("_change").assign(baseline_bill=saved.baseline_bill)
         changes.append(change.assign(run=name, baseline=names[0], home=first.homes.home.array, group=last_group))
     columns = ["run", "baseline", "home", "group", "baseline_bill", *CHANGES]
@@ -105,7 +106,7 @@ def _differing_columns(base: Run, run: Run) -> list[str]:
 
 def _figures(saved: pd.DataFrame, years: int) -> dict[str, float]:
     """A group's figures. Its changes are those of a home that stayed in it for the whole run."""
-    whole_runs = saved.home_years.sum() / years
+    whole_runs = saved.home_years.sum(min_count=1) / years
     return {
         "homes": len(saved),
         **{f"{name}_change": 0.0 - saved[name].sum() / whole_runs for name in COMPONENTS},

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import APPLIANCES, appliance_columns, equipment, owners
+from peerwatt.agents.equipment import APPLIANCES, appliance_columns, equipment, is_kind, owners
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.results.run_data import RunData
 
@@ -103,9 +103,15 @@ def savings(run: RunData, baseline: RunData | None, by: By = None, parts: Sequen
     return saved.assign(home_years=saved.home_years / 12)
 
 
+def of_households(saved: pd.DataFrame, run: RunData) -> pd.DataFrame:
+    """Rows of `savings`, without those of businesses and plants."""
+    others = run.homes.home[~is_kind(run.homes, "home")]
+    return saved[~saved.index.get_level_values(-1).isin(others)] if len(others) else saved
+
+
 def group_figures(saved: pd.DataFrame) -> dict[str, Any]:
     """One group's rows of `savings` as means for a home-year, and the share of its homes that lost while in it."""
-    total = saved.sum()
+    total = saved.sum(min_count=1)  # NaN for no homes
     return {
         "homes": len(saved),
         "gain_per_year": total.bill / total.home_years,
@@ -120,10 +126,14 @@ def group_figures(saved: pd.DataFrame) -> dict[str, Any]:
 def each_group(
     run: RunData, baseline: RunData | None, by: By, parts: Sequence[str] = ()
 ) -> list[tuple[dict[str, str], pd.DataFrame]]:
-    """The labels and the `savings` of all homes, and then of each group. Crossed groups have a label for each side."""
-    found = [({"group": "all"}, savings(run, baseline, None, parts))]
+    """The labels and the `savings` of all homes, and then of each group. Crossed groups have a label for each side.
+
+    Businesses and plants are left out, unless the groups are by `participant_kind`.
+    """
+    found = [({"group": "all"}, of_households(savings(run, baseline, None, parts), baseline or run))]
     if names := names_in(by):
         grouped = savings(run, baseline, names, parts)
+        grouped = grouped if "participant_kind" in names else of_households(grouped, baseline or run)
         levels = [grouped.index.get_level_values(level) for level in range(len(names))]
         for labels, saved in grouped.groupby(levels, observed=True):
             sides = {f"by_{name}": label for name, label in zip(names, labels, strict=True) if len(names) > 1}

@@ -95,7 +95,7 @@ class Replay:
         if run.flows is not None and year in run.scenario["output.detail_years"]:
             kept = run.flows[run.flows.year == year]
             imported = kept.p2p_bought_kwh + kept.retail_import_kwh
-            exported = kept.pv_sold_kwh + kept.battery_sold_kwh + kept.feed_in_kwh
+            exported = kept.pv_sold_kwh + kept.battery_sold_kwh + kept.feed_in_kwh - kept.get("allotted_kwh", 0.0)
             net_kwh = (imported - exported).to_numpy().reshape(len(rows), -1)[:, homes]
             load_kwh = (
                 (kept.load_kwh - kept[appliance_columns(kept)].sum(axis=1)).to_numpy().reshape(len(rows), -1)[:, homes]
@@ -190,7 +190,12 @@ class Replay:
         inputs, profiles = prepare(run.scenario, self._reuse)
         if list(inputs.homes.home) != list(run.homes.home):
             raise CannotReplay("this interval cannot be replayed: the homes come out differently", hint=_WHY_DIFFERENT)
-        for column in ("pv_year", "battery_year", "leave_year"):  # homes may have decided these during the run
+        for column in (
+            "pv_year",
+            "battery_year",
+            "join_year",
+            "leave_year",
+        ):  # homes may have decided these during the run
             inputs.homes[column] = run.homes[column].astype(float)
         return inputs, profiles
 

@@ -7,14 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.agents.devices.community_battery import community_product
-from peerwatt.agents.equipment import APPLIANCES, members
+from peerwatt.agents.equipment import APPLIANCES, is_kind, members
 from peerwatt.core.errors import Note
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, is_due
 from peerwatt.environment.finance import present_value
 from peerwatt.environment.scenario import by_year
 from peerwatt.market.ledger import HOUSEHOLDS, RECEIVERS
 from peerwatt.results.currency import Currency
-from peerwatt.results.gains import A_CENT, savings
+from peerwatt.results.gains import A_CENT, of_households, savings
+from peerwatt.results.plants import plant_figures
 from peerwatt.results.real_costs import real_costs
 from peerwatt.results.run_data import RunData
 
@@ -27,7 +28,10 @@ def summarise(run: RunData) -> dict[str, Any]:
         **real_costs(run, figures),
         **_neighbourhood(run),
         **_curtailment(run),
-        "homes": len(run.homes),
+        **plant_figures(run, is_kind(run.homes, "plant")),
+        "homes": int(is_kind(run.homes, "home").sum()),
+        "businesses": int(is_kind(run.homes, "business").sum()),
+        "plants": int(is_kind(run.homes, "plant").sum()),
         "years": run.scenario["years"],
         "currency": run.scenario["finance.currency"],
         "mechanism": ", then ".join(
@@ -40,7 +44,7 @@ def summarise(run: RunData) -> dict[str, Any]:
 def provenance(run: RunData) -> dict[str, Any]:
     """What stands behind the run's homes, and the notes on its inputs and its results."""
     return {
-        "distinct_meters": None if "loads" in run.generated else int(run.homes.meter.nunique()),
+        "distinct_meters": None if "loads" in run.generated else len(set(run.homes.meter) - {""}),
         "generated": list(run.generated),
         "notes": [*run.notes, *_shortage_note(run), *_fee_note(run), *_unmet_note(run)],
     }
@@ -128,22 +132,26 @@ def _years_under(run: RunData, mechanism: str) -> list[int]:
     return [year for year, each in enumerate(by_year(run.scenario), 1) if each["market.mechanism"] == mechanism]
 
 
-def _money(run: RunData) -> dict[str, float]:
+def _money(run: RunData) -> dict[str, float | None]:
     accounts = run.accounts.assign(gain=run.accounts.amount - run.accounts.no_market_amount)
     totals = accounts.groupby("account")[["amount", "gain"]].sum()
-    homes, gain = savings(run, None), totals.gain[HOUSEHOLDS]
+    everyone, gain = savings(run, None), totals.gain[HOUSEHOLDS]
+    homes = of_households(everyone, run)
     figures = {
         "household_cost": -totals.amount[HOUSEHOLDS],
         **{f"{account}_revenue": totals.amount[account] for account in RECEIVERS},
         "household_gain": gain,
         **{f"{account}_gain": totals.gain[account] for account in RECEIVERS},
-        "household_gain_net_of_wear": gain + homes.wear_cost.sum(),
+        "household_gain_net_of_wear": gain + everyone.wear_cost.sum(),
         "household_gain_present_value": present_value(_monthly(accounts, HOUSEHOLDS, "gain"), run.scenario),
+        "mean_home_gain_per_year": homes.bill.mean() / run.scenario["years"],
         "homes_worse_off_pct": 100 * (homes.bill < -A_CENT).mean(),
         "gain_gini": _gini(homes.bill.to_numpy()),
         "traded_gwh": run.settlements.traded_kwh.sum() / 1e6,
+        "shared_kwh": run.settlements.filter(["traded_kwh", "matched_kwh"]).to_numpy().sum(),
+        "premium": run.bills.premium.sum() if "premium" in run.bills else 0.0,
     }
-    return {name: float(value) + 0.0 for name, value in figures.items()}
+    return {name: None if np.isnan(value) else float(value) + 0.0 for name, value in figures.items()}
 
 
 def _exports(run: RunData) -> dict[str, float | None]:
@@ -165,12 +173,14 @@ def _gini(gains: NDArray[np.float64]) -> float:
     return float((weights * np.sort(gains)).sum() / (len(gains) * size)) if size > A_CENT else 0.0
 
 
-def _trader(run: RunData) -> dict[str, float]:
+def _trader(run: RunData) -> dict[str, float | None]:
     """The trader's business. Its costs are paid to nobody in the neighbourhood, so they are not in the accounts."""
     revenue, years = _monthly(run.accounts, "trader"), by_year(run.scenario)
-    costs, setup, count = np.zeros((len(years), 12)), None, 0
+    costs, setup = np.zeros((len(years), 12)), None
+    is_home, is_plant = is_kind(run.homes, "home"), is_kind(run.homes, "plant")
+    homes_at_end = members(run.homes, years[-1], len(years))[is_home]
     for year, settings in enumerate(years, 1):
-        count = int(members(run.homes, settings, year).sum())
+        count = int((members(run.homes, settings, year) & ~is_plant).sum())
         if settings["market.mechanism"] != "none":
             costs[year - 1] = (settings["trader.fixed_cost"] + count * settings["trader.member_cost"]) / 12
             setup = setup or (12 * (year - 1), settings["trader.setup_cost"])
@@ -185,7 +195,7 @@ def _trader(run: RunData) -> dict[str, float]:
         "trader_profit": float(cash[-1]),
         "trader_profit_present_value": float(worth),
         "trader_cash_hole": float(max(-cash.min(), 0)) + 0.0,
-        "members_at_end_pct": 100 * count / len(run.homes),
+        "members_at_end_pct": 100 * int(homes_at_end.sum()) / len(homes_at_end) if is_home.any() else None,
     }
 
 
@@ -212,6 +222,7 @@ def _curtailment(run: RunData) -> dict[str, float | None]:
     pv_kwh = float(run.settlements.pv_kwh.sum())
     without_kwh = float(run.settlements.no_market_curtailed_kwh.sum())
     homes = run.bills[["pv_kwh", "curtailed_kwh"]].to_numpy().T.reshape(2, -1, len(run.homes)).sum(axis=1)
+    homes = homes[:, is_kind(run.homes, "home")]
     lost_pct = 100 * homes[1, homes[0] > 0] / homes[0, homes[0] > 0]
     return {
         "no_market_pv_curtailed_pct": 100 * without_kwh / pv_kwh if pv_kwh else None,

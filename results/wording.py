@@ -52,6 +52,9 @@ MEASURES = {
     **{f"{account}_gain": f"{account} gain over no market ($)" for account in ACCOUNTS},
     "household_gain_net_of_wear": "household gain over no market, net of wear ($)",
     "household_gain_present_value": "household gain over no market, discounted ($)",
+    "mean_home_gain_per_year": "the mean home's gain over no market ($ a year)",
+    "shared_kwh": "energy traded, or matched for a premium (kWh)",
+    "plant_payback_years": "shared plants' payback (years)",
     "homes_worse_off_pct": "homes worse off than with no market (%)",
     "gain_gini": "inequality of homes' gains (Gini, 0 to 1)",
     "trader_cost": "trader's costs ($)",
@@ -157,6 +160,29 @@ def devices_line(summary: Mapping[str, Any]) -> str:
     taken = [f"{label}s {energy(gwh)}" for name, label in APPLIANCES.items() if (gwh := summary[f"{name}_gwh"])]
     words = f"The load includes {', '.join(taken)}; {summary['unmet_kwh']:,.0f} kWh of their needs were not met."
     return words if taken else ""
+
+
+def participants_line(summary: Mapping[str, Any]) -> str:
+    """Who takes part, as in "12 homes, 1 business and 1 plant"."""
+    businesses, plants = summary["businesses"], summary["plants"]
+    others = [f"{businesses:,} business{'es' * (businesses > 1)}"] * bool(businesses) + [
+        plural(plants, "plant")
+    ] * bool(plants)
+    *first, last = [plural(summary["homes"], "home"), *others]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def plants_line(summary: Mapping[str, Any]) -> str:
+    """What shared plants earn, and when they are paid off; empty if there are none."""
+    if not summary["plants"]:
+        return ""
+    money, years = Currency.named(summary["currency"]).amount, summary["plant_payback_years"]
+    they, s = ("The plant", "s") if summary["plants"] == 1 else ("The plants", "")
+    words = f"{they} earn{s} {money(summary['plant_income'])} over the run, after running costs"
+    if not summary["plant_cost"]:
+        return f"{words}. For a payback, give plant_cost in the table of homes."
+    payback = f"never pay{s} back" if years is None else f"pay{s} back in {years:.1f} years"
+    return f"{words}, cost{s} {money(summary['plant_cost'])} and {payback}."
 
 
 def inputs_line(summary: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.controllers.optimal import OPTIMAL_MODE
+from peerwatt.agents.controllers.self_consumption import MODE_B
 from peerwatt.agents.engine.controller import Controlled, Controller, Setpoints, aim
 from peerwatt.agents.engine.device import BILLS, FLOWS, SETTLEMENTS, STORAGE_TURN, Column, Device, Population
 from peerwatt.agents.engine.flexible.fleet import Member
@@ -22,7 +23,19 @@ from peerwatt.agents.engine.storage import (
     room_kwh,
     usable_kwh,
 )
-from peerwatt.core.compiled import Floats, Integers, PerHome, compiled, for_arrays, inlined, kernel, lower, unsigned
+from peerwatt.agents.equipment import is_kind
+from peerwatt.core.compiled import (
+    Flags,
+    Floats,
+    Integers,
+    PerHome,
+    compiled,
+    for_arrays,
+    inlined,
+    kernel,
+    lower,
+    unsigned,
+)
 from peerwatt.core.steps import Step
 from peerwatt.environment.batteries import is_due, wear_price
 from peerwatt.market.fees import Fees, ask_price
@@ -71,6 +84,7 @@ class HomeBatteries(Device):
         self._modes = np.array(modes, dtype=str)
         self._controllers = controllers
         self._is_optimal = self._modes == OPTIMAL_MODE.name
+        self._is_shared = (self._modes == MODE_B.name) & (is_kind(population.homes, "plant") if population else False)
         self._stores = no_stores_yet(state, "battery", Needs()) if self._is_optimal.any() else None
         self._wanted_kwh: Floats | None = None
 
@@ -113,11 +127,16 @@ class HomeBatteries(Device):
             steps += its_steps if len(rows) else []
         if not installed.any():
             return []
+        shared = np.flatnonzero(installed & self._is_shared)
+        steps += [Step(_wait_for_members, shared, self.setpoints)] if len(shared) else []
         steps += self._dispatch_to(self.setpoints)
         if self._wanted_kwh is not None:
             steered = zeros(Setpoints, state.count)
             steps.append(Step(_steer, self._wanted_kwh, self.setpoints, steered, self.flows, state.flows))
             steps += self._dispatch_to(steered)
+        if len(sharing := shared[state.members[shared]]) and state.rules.mechanism.storage_trades:
+            homes = state.members, state.rate("import_limit_kwh")
+            steps.append(Step(_store_what_is_left, sharing, *homes, self.batteries, self.flows, state.flows))
         return steps
 
     def _dispatch_to(self, setpoints: Setpoints) -> list[Step]:
@@ -199,6 +218,34 @@ def _dispatch(
         own.battery_to_home_kwh[i] = to_home_kwh
         flows.net_kwh[i] = net_kwh
         flows.offer_kwh[i] = offer_kwh
+
+
+@kernel
+def _wait_for_members(rows: Integers, setpoints: Setpoints) -> None:
+    for i in rows:
+        setpoints.floor_kwh[i] = -np.inf
+
+
+@kernel
+def _store_what_is_left(
+    rows: Integers, members: Flags, import_limit_kwh: PerHome, batteries: Batteries, own: BatteryFlows, flows: Flows
+) -> None:
+    """Plants' batteries store only what no member needs, each plant's own surplus before the others'."""
+    spare_kwh = 0.0
+    for i in range(len(members)):
+        spare_kwh -= flows.net_kwh[i] * members[i]
+    for may_buy in range(2):
+        for row in rows:
+            i = unsigned(row)
+            surplus_kwh = max(-flows.net_kwh[i], 0.0)
+            reach_kwh = import_limit_kwh[i] - flows.net_kwh[i] if may_buy else surplus_kwh
+            kwh = min(spare_kwh, reach_kwh, room_kwh(batteries, i) - own.charge_kwh[i])
+            if kwh >= LEAST_KWH and own.battery_to_home_kwh[i] == 0:
+                own.charge_kwh[i] += kwh
+                own.grid_charge_kwh[i] += max(kwh - surplus_kwh, 0.0)
+                flows.net_kwh[i] += kwh
+                flows.offer_kwh[i] = 0.0
+                spare_kwh -= kwh
 
 
 @kernel

@@ -20,9 +20,10 @@ Bills = dict[str, Floats]  # by column
 class Biller:
     """Bills some homes' months in their order, since a ratchet looks back at earlier demand."""
 
-    def __init__(self, year: DataYear, plan: Places, *, ratchets: bool) -> None:
+    def __init__(self, year: DataYear, plan: Places, *, ratchets: bool, is_plant: Flags | None = None) -> None:
         self._days = np.diff(year.month_starts) // year.per_day
         self._plan = plan
+        self._is_plant = np.zeros(len(plan), dtype=bool) if is_plant is None else is_plant
         self._ratchets = ratchets
         self._windows: list[tuple[str, str]] = []
         self._past_demand_kw: list[Floats] = []
@@ -53,6 +54,7 @@ class Biller:
             days=self._days[months, None],
             plan=self._plan,
             members=members,
+            is_plant=self._is_plant,
             totals=bills,
             members_totals=members_totals,
             demand_kw=demand_kw,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatt.agents.engine import blocks, meter, order_book, peer_trades
+from peerwatt.agents.engine.community import Community
 from peerwatt.agents.engine.controlled_load import Circuit
 from peerwatt.agents.engine.device import STORAGE_TURN, Device
 from peerwatt.agents.engine.flexible.fleet import Fleet
@@ -59,6 +60,7 @@ class Neighbourhood:
     truthful : whether every order is at its home's reservation price.
     alternatives : whether the homes are no neighbours, so that their total means nothing.
     network : the feeder that they are on, if any.
+    community : what a sharing key or a premium needs, if any year has one.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Neighbourhood:
         truthful: bool = True,
         alternatives: bool = False,
         network: Network | None = None,
+        community: Community | None = None,
     ) -> None:
         self.state = state
         self.profiles: Profiles | None = _checked(profiles, state)
@@ -79,6 +82,7 @@ class Neighbourhood:
         self.truthful = truthful
         self.alternatives = alternatives
         self.network = network
+        self.community = community
         self.envelopes = network.envelopes if network else None
         self.past: PastMarket | None = None
         self.fleet: Fleet | None = None
@@ -107,6 +111,7 @@ class Neighbourhood:
     def values(self) -> dict[str, Floats]:
         """By name, each home's value in the latest interval."""
         found = self.state.flows._asdict() | self.state.trades._asdict() | (self.fleet.values if self.fleet else {})
+        found |= self.community.values if self.community else {}
         return found | {name: values for device in self.devices for name, values in device.values.items()}
 
     @property
@@ -135,6 +140,8 @@ class Neighbourhood:
         self.trading[:] = members
         self.automatic[:] = members & ~np.asarray(in_python)
         self._highest_kwh = np.full(len(state.demand_kwh), -np.inf)
+        if self.community:
+            self.community.start_year()
         for device in self.devices:
             device.start_year(year)
         stores = [member for device in self.devices for member in device.members() if (member.controls >= 0).any()]
@@ -217,6 +224,7 @@ class Neighbourhood:
         state, tariffs = self.state, self.state.rules.tariffs
         yield Step(meter.begin_interval, state.now, tariffs.period)
         yield from blocks.find_columns(state)
+        yield from self.community.look_up_keys(self.trading) if self.community else ()
 
     def _dispatch(self, profiles: Profiles) -> Iterator[Step]:
         """Each home works out what it needs or can spare."""
@@ -268,7 +276,8 @@ class Neighbourhood:
     def _clearing(self, buffer: order_book.OrderBuffer, now: Now, log: OutcomeLog) -> Iterator[Step]:
         rules = self.state.rules
         if rules.mechanism.clear:
-            yield Step(clearing(rules.mechanism.clear), now, buffer, log, tuple(rules.mechanism_settings))
+            owners = [self.community.participants] if self.community and rules.mechanism.by_key else []
+            yield Step(clearing(rules.mechanism.clear), now, buffer, log, (*rules.mechanism_settings, *owners))
 
     def _unpool(self) -> Iterator[Step]:
         yield from homes_orders(self.state, self.spare_buffer, self.automatic, pooled=False)
@@ -332,6 +341,7 @@ class Neighbourhood:
         for device in self.devices:
             yield from device.commit()
         yield from self.fleet.label_exports() if self.fleet else ()
+        yield from self.community.settle(self.trading) if self.community else ()
         idle = () if curtailing else ("curtailed_kwh", "over_limit_kwh")
         yield from self._count(idle)
         yield from circuit.reprice() if circuit else ()

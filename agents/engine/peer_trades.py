@@ -18,6 +18,7 @@ class PeerTotals(NamedTuple):
 
     p2p_bought_kwh: PerHome
     p2p_sold_kwh: PerHome
+    p2p_paid: PerHome
     p2p_cost: PerHome
     p2p_income: PerHome
     trader_fee: PerHome
@@ -52,6 +53,7 @@ def settle_with_peers(
 
         month.p2p_bought_kwh[i] += bought_kwh
         month.p2p_sold_kwh[i] += sold_kwh
+        month.p2p_paid[i] += trades.paid[i]
         month.p2p_cost[i] += cost
         month.p2p_income[i] += income
         month.trader_fee[i] += buyers_fee + sellers_fee

@@ -7,6 +7,7 @@ import pandas as pd
 
 from peerwatt.agents.devices import appliances
 from peerwatt.agents.engine.flexible.stores import CONTROLS
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.uptake import years_reached
 from peerwatt.core.errors import InputError, Note, listed, suggestion
 from peerwatt.core.limits import LAST_YEAR
@@ -24,7 +25,9 @@ def equip(scenario: Scenario, homes: pd.DataFrame, provenance: Provenance) -> No
             continue
         queue = queue_of(homes.home, scenario["seed"], name)
         if f"{name}_year" not in homes:
-            homes[f"{name}_year"] = years_reached(shares, queue)
+            is_home = is_kind(homes, "home")
+            homes[f"{name}_year"] = np.nan
+            homes.loc[is_home, f"{name}_year"] = years_reached(shares, np.argsort(np.argsort(queue[is_home])))
             provenance.generated.append(f"{name} uptake")
         years = homes[f"{name}_year"]
         controls = homes.get(f"{name}_control", pd.Series(None, homes.index)).astype(object)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.controllers import CONTROLLERS, STUDY_MODES
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.uptake import uptake_years
 from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import InputError, suggestion
@@ -15,7 +16,7 @@ from peerwatt.core.provenance import Provenance
 from peerwatt.core.seeds import count_of, pick, queue_of, stream
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.keys import BIDDERS
-from peerwatt.environment.scenario import PRESETS, Scenario
+from peerwatt.environment.scenario import PRESETS, Scenario, by_year
 
 COLUMNS = (
     *("home", "retailer", "network", "pv_year", "pv_kw", "tilt", "azimuth"),
@@ -90,7 +91,19 @@ def _metered_homes(count: int, meters: list[str] | None) -> pd.DataFrame:
 
 
 def deal_out(scenario: Scenario, homes: pd.DataFrame, options: Options, provenance: Provenance) -> None:
-    """Change `homes` as the scenario's shares ask."""
+    """Change `homes` as the scenario's shares ask. Businesses and plants stay as their rows give them."""
+    if (is_home := is_kind(homes, "home")).all():
+        _deal_out(scenario, homes, options, provenance)
+        return
+    households = homes[is_home].copy()
+    _deal_out(scenario, households, options, provenance)
+    for column in ("join_year", "network", "battery_mode"):
+        homes[column] = households[column].reindex(homes.index).where(is_home, homes[column])
+    if "bidder" in households:
+        homes["bidder"] = households.bidder.reindex(homes.index).where(is_home, homes.get("bidder")).fillna("study")
+
+
+def _deal_out(scenario: Scenario, homes: pd.DataFrame, options: Options, provenance: Provenance) -> None:
     if scenario["population.participation"] < 1:
         members = pick(homes.home, scenario["population.participation"], scenario["seed"], "participation")
         homes["join_year"] = homes.join_year.where(members)
@@ -145,7 +158,9 @@ def own_class_homes(scenario: Scenario, homes: pd.DataFrame) -> Flags:
         return np.zeros(len(homes), dtype=bool)
     if (named := scenario[key := "population.prosumer_homes"]) is None:
         share = scenario["population.prosumer_share"]
-        return pick(homes.home, 1 if share is None else share, scenario["seed"], "prosumer")
+        chosen = is_kind(homes, "home")
+        chosen[chosen] = pick(homes.home[chosen], 1 if share is None else share, scenario["seed"], "prosumer")
+        return chosen
     if unknown := sorted(set(named) - set(homes.home)):
         raise InputError(f"{key} names {unknown[0]!r}", hint=suggestion(unknown[0], homes.home), key=key)
     return homes.home.isin(named).to_numpy()
@@ -153,6 +168,13 @@ def own_class_homes(scenario: Scenario, homes: pd.DataFrame) -> Flags:
 
 def resampled(scenario: Scenario, homes: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
     """A bootstrap: as many meters again, drawn with replacement, each with all its homes. Also their rows before."""
+    if (
+        not is_kind(homes, "home").all()
+        or "sharing_key" in homes
+        or any(each["market.key_series"] for each in by_year(scenario))
+    ):
+        problem = "population.bootstrap would copy or drop businesses, plants and sharing keys"
+        raise InputError(problem, hint="leave it out for a community", key="population.bootstrap")
     rows_of = [rows for _, rows in sorted(homes.groupby("meter").indices.items())]
     drawn = stream(scenario["seed"], "bootstrap").integers(len(rows_of), size=len(rows_of))
     rows = [int(row) for meter in drawn for row in rows_of[meter]]

@@ -11,6 +11,8 @@ from peerwatt.agents.devices import appliances
 from peerwatt.agents.engine.flexible.stores import CONTROLS
 from peerwatt.agents.population.appliances import is_wanted
 from peerwatt.agents.population.homes import COLUMNS, Options, own_class_homes
+from peerwatt.agents.population.participants import NO_METER, read_kinds, read_participants
+from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.core.limits import LAST_YEAR, MOST_HOMES, check_count
 from peerwatt.core.provenance import Provenance
@@ -31,9 +33,10 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
     homes = pd.DataFrame({"home": [re.sub(r"^'(?=[=+@-])", "", name) for name in names]})
     table.check("home", ~homes.home.duplicated(), "an earlier row has that name too")
     _read_plans(table, homes, options)
-    _read_meters(table, homes, options)
+    is_plant = np.equal(read_kinds(table), "plant")
+    _read_meters(table, homes, options, is_plant)
     _read_pv(table, homes, options)
-    _read_batteries(table, homes, options)
+    _read_batteries(table, homes, options, is_plant)
     homes["join_year"] = _years(table, "join_year") if "join_year" in table else 1.0
     homes["leave_year"] = _years(table, "leave_year")
 
@@ -46,6 +49,7 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
         provenance.generated.append("sites")
 
     homes = homes[list(COLUMNS)].copy()
+    of_community = read_participants(table, homes)
     if any(table.text("bidder")):
         homes["bidder"] = table.choices("bidder", BIDDERS, needed=False)
         if scenario["population.bidder"] is None:
@@ -55,7 +59,10 @@ def read_homes(scenario: Scenario, options: Options, provenance: Provenance) -> 
         if f"{name}_year" in table:
             homes[f"{name}_year"] = _years(table, f"{name}_year")
             homes[f"{name}_control"] = table.choices(f"{name}_control", CONTROLS, needed=False)
-    if others := [column for column in table.columns if column not in (*homes, "bidder")]:
+            table.check(
+                f"{name}_year", ~is_plant | homes[f"{name}_year"].isna(), "a plant has none; call it a business"
+            )
+    if others := [column for column in table.columns if column not in (*homes, "bidder", *of_community)]:
         for column in others:
             is_text = table.line_word == "line"
             homes[table.headings[column]] = table.text(column) if is_text else table.columns[column].to_pandas()
@@ -122,14 +129,16 @@ def _read_plans(table: Table, homes: pd.DataFrame, options: Options) -> None:
     table.check("network", offered, "that retailer has no plan on it; choose a pair from tariffs.plans")
 
 
-def _read_meters(table: Table, homes: pd.DataFrame, options: Options) -> None:
+def _read_meters(table: Table, homes: pd.DataFrame, options: Options, is_plant: Flags) -> None:
+    """A plant has a load only if the meter files hold one for it."""
     homes["meter"] = [meter or home for meter, home in zip(table.text("meter"), homes.home, strict=True)]
     if options.meters is not None:
         unnamed = np.array([not meter for meter in table.text("meter")])
         cure = f"no meter has that name; add a meter column that names one of {listed(options.meters, 5)}"
-        table.check("home", ~unnamed | homes.home.isin(options.meters), cure)
+        table.check("home", ~unnamed | is_plant | homes.home.isin(options.meters), cure)
         named = table.choices("meter", options.meters, needed=False)
         homes["meter"] = [meter or home for meter, home in zip(named, homes.home, strict=True)]
+    homes["meter"] = homes.meter.mask(is_plant & ~homes.meter.isin(options.meters or ()), NO_METER)
     homes["shift_weeks"] = np.nan_to_num(table.numbers("shift_weeks", -26, 26, needed=False, whole=True)).astype(int)
 
 
@@ -143,11 +152,14 @@ def _read_pv(table: Table, homes: pd.DataFrame, options: Options) -> None:
     homes["azimuth"] = table.numbers("azimuth", -180, 360, needed=modelled) % 360
 
 
-def _read_batteries(table: Table, homes: pd.DataFrame, options: Options) -> None:
+def _read_batteries(table: Table, homes: pd.DataFrame, options: Options, is_plant: Flags) -> None:
     _require_year_column(table, "battery", "battery_year")
     homes["battery_year"] = _years(table, "battery_year")
     homes["battery"] = table.choices("battery", options.batteries, needed=homes.battery_year.notna())
-    homes["battery_mode"] = table.choices("battery_mode", list(CONTROLLERS), needed=homes.battery_year.notna())
+    has_battery = homes.battery_year.notna()
+    homes["battery_mode"] = table.choices("battery_mode", list(CONTROLLERS), needed=has_battery & ~is_plant)
+    if (shared := has_battery & is_plant & homes.battery_mode.isna()).any():
+        homes["battery_mode"] = homes.battery_mode.mask(shared, "B")
 
 
 def _require_year_column(table: Table, system: str, year: str) -> None:

@@ -10,13 +10,16 @@ import pandas as pd
 
 from peerwatt.agents.devices import appliances
 from peerwatt.agents.engine.appliance import Surroundings
+from peerwatt.agents.engine.community import KeySeries
 from peerwatt.agents.engine.state import Profiles
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.appliances import check_windows, equip
 from peerwatt.agents.population.homes import Options, deal_out, draw_homes, own_class_homes, resampled
 from peerwatt.agents.population.homes_table import read_homes
 from peerwatt.agents.population.measured_pv import measured_columns, metered_pv, notes_on_measured_pv, read_measured_pv
 from peerwatt.agents.population.memory import check_fits, check_limits
-from peerwatt.agents.population.profiles import load_profiles, load_scale, precision, pv_profiles
+from peerwatt.agents.population.participants import NO_METER, notes_on_participants, read_key_series
+from peerwatt.agents.population.profiles import check_scalable, load_profiles, load_scale, precision, pv_profiles
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.population.unused import notes_on_unused
 from peerwatt.core.compiled import Flags, Floats
@@ -25,6 +28,7 @@ from peerwatt.core.provenance import Provenance
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import GENERATED_START, DataYear
 from peerwatt.environment.feeder import PlacedFeeder
+from peerwatt.environment.generated.loads import BUSINESS_KWH
 from peerwatt.environment.generated.weather import generate_weather, generated_sites, is_near_sydney
 from peerwatt.environment.input_files import file_hash, input_hashes
 from peerwatt.environment.loads import Meters
@@ -71,6 +75,7 @@ class Inputs:
     needs: dict[str, Any] = field(default_factory=dict)  # of each appliance that some home has
     feeder: PlacedFeeder | None = None
     wholesale: list[Floats] = field(default_factory=list)  # for each year: the price of a kWh in each interval
+    key_series: dict[str, KeySeries] = field(default_factory=dict)  # by file
 
 
 @dataclass
@@ -138,6 +143,8 @@ def read_inputs(
     )
     homes = _homes(scenario, options, provenance)
     check_fits(scenario, homes, series.year)
+    if series.meters:
+        check_scalable(homes, series.meters)
     provenance.notes.extend(check_windows(scenario, homes, yearly))
     uses_own_class = own_class_homes(scenario, homes)
     pv_columns = measured_columns(scenario, homes, options)
@@ -172,6 +179,9 @@ def read_inputs(
             from peerwatt.readers.feeder.sensitivities import read_feeder  # late: other runs need no network libraries
 
             inputs.feeder = read_feeder(scenario, homes, provenance)
+        for file in dict.fromkeys(input_files(scenario, ["market.key_series"])):
+            inputs.key_series[file] = read_key_series(file, homes.home, series.year, provenance.notes)
+        provenance.notes.extend(notes_on_participants(scenario, homes))
         provenance.notes.extend(notes_on_unused(inputs, pv_columns.notna(), series.places))
     return inputs, lambda: _profiles(inputs, series, roofs, pv_columns, files.reuse)
 
@@ -207,7 +217,7 @@ def _homes(scenario: Scenario, options: Options, provenance: Provenance) -> pd.D
     else:
         homes = draw_homes(scenario, options, provenance.notes)
         provenance.generated.append("homes")
-    if options.meters and (unused := len(options.meters) - homes.meter.nunique()):
+    if options.meters and (unused := len(options.meters) - len(set(homes.meter) - {NO_METER})):
         provenance.notes.append(Note(f"{unused:,} of the {len(options.meters):,} meters belong to no home"))
     is_net = homes.meter.isin(options.net_meters)
     if scenario["population.table"] and len(overruled := homes.home[is_net & (homes.pv_year != 1)]):
@@ -238,6 +248,10 @@ def _note_origins(inputs: Inputs, series: _Series, roofs: pd.DataFrame) -> None:
         notes.append(Note("with so many homes, loads and PV are held to seven digits"))
     if not series.meters:
         generated.append("loads")
+        homes = inputs.homes
+        if len(unsized := homes.home[is_kind(homes, "business") & pd.isna(homes.get("scale_to_kwh"))]):
+            problem = f"{listed(unsized, 3)} got the generated load of a business, with {BUSINESS_KWH:,} kWh a year"
+            notes.append(Note(problem, hint="give its size in the column scale_to_kwh", key="population.table"))
         if is_elsewhere:
             problem = (
                 "generated loads have the heating, cooling and daily habits of homes near Sydney, not of this place"
@@ -261,7 +275,7 @@ def _note_origins(inputs: Inputs, series: _Series, roofs: pd.DataFrame) -> None:
 def _profiles(inputs: Inputs, series: _Series, roofs: pd.DataFrame, pv_columns: pd.Series, reuse: Reuse) -> Profiles:
     homes, year, seed = inputs.homes, inputs.year, inputs.scenario["seed"]
     mean_kwh = inputs.scenario["population.mean_load_kwh"]
-    metering = homes[["meter", "shift_weeks"]]
+    metering = homes.filter(["meter", "shift_weeks", "participant_kind", "scale_to_kwh"])
     if series.meters:
         load_kwh, load_column = reuse.call(load_profiles, metering, year, series.meters, mean_kwh)
     else:
@@ -272,5 +286,6 @@ def _profiles(inputs: Inputs, series: _Series, roofs: pd.DataFrame, pv_columns: 
     weather = _weather(inputs, series, reuse) if roofs.site.notna().any() else series.weather
     # Exports are shifted with the imports that they belong to; all other PV is under the same sun.
     shift_weeks = homes.shift_weeks.where(inputs.net_metered, 0)
-    pv_kwh, pv_row = reuse.call(pv_profiles, roofs, weather, pv_columns, series.measured_pv, series.meters, shift_weeks)
+    measured = pv_columns, series.measured_pv, series.meters, shift_weeks
+    pv_kwh, pv_row = reuse.call(pv_profiles, roofs, weather, *measured, inputs.scenario["pv.follow_sun"])
     return Profiles(load_kwh, load_column, pv_kwh, pv_row)

@@ -1,17 +1,21 @@
 """Each home's load and PV over the data year, as arrays of intervals by homes."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.measured_pv import metered_pv
+from peerwatt.agents.population.participants import NO_METER
 from peerwatt.agents.pv import fill_modelled, lit_intervals
-from peerwatt.core.compiled import Floats, threads
+from peerwatt.core.compiled import Flags, Floats, threads
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.generated.loads import generate_meters
+from peerwatt.environment.generated.loads import BUSINESS_KWH, generate_business, generate_meters
 from peerwatt.environment.loads import Meters
 from peerwatt.environment.weather import Weather
 
@@ -32,11 +36,52 @@ def load_profiles(
 
     Parameters
     ----------
-    homes : each home's `meter` and `shift_weeks`.
+    homes : each home's `meter` and `shift_weeks`, and any `participant_kind` and `scale_to_kwh`.
     source : the meters; or, to generate them, a seed and whether the place is north of the equator.
-    mean_kwh : the yearly mean to which all but net meters are scaled, if any.
+    mean_kwh : the yearly mean to which households are scaled, if any, but for net meters and those with a size.
     """
-    column, distinct = pd.MultiIndex.from_frame(homes).factorize()
+    if (is_usual := has_usual_load(homes)).all():
+        return _usual_loads(homes, year, source, mean_kwh)
+    column = np.zeros(len(homes), np.uint32)
+    kwh = np.zeros((len(year), 0))
+    if is_usual.any():
+        kwh, column[is_usual] = _usual_loads(homes[is_usual], year, source, mean_kwh)
+    others = [_own_load(home, year, source) for home in homes[~is_usual].to_dict("records")]
+    column[~is_usual] = kwh.shape[1] + np.arange(len(others))
+    return np.ascontiguousarray(np.column_stack([kwh, *others]), dtype=precision(len(homes), year)), column
+
+
+def has_usual_load(homes: pd.DataFrame) -> Flags:
+    """The households whose size follows `population.mean_load_kwh`."""
+    return is_kind(homes, "home") & np.isnan(np.asarray(homes.get("scale_to_kwh", np.nan)))
+
+
+def _own_load(home: Mapping[Any, Any], year: DataYear, source: Meters | tuple[int, bool]) -> Floats:
+    """Of a business, a plant, or a home with a `scale_to_kwh`."""
+    if (meter := home["meter"]) == NO_METER:
+        return np.zeros(len(year))
+    if isinstance(source, Meters):
+        by_day = source.kwh[meter]
+    elif home.get("participant_kind") == "business":
+        by_day = BUSINESS_KWH * generate_business(meter, year, source[0])
+    else:
+        by_day = generate_meters([meter], year, source[0], north=source[1]).kwh[meter]
+    kwh = by_day[year.shifted_days(home["shift_weeks"])].ravel()
+    yearly_kwh = home.get("scale_to_kwh", np.nan)
+    return kwh if np.isnan(yearly_kwh) else kwh * (yearly_kwh / kwh.sum())
+
+
+def check_scalable(homes: pd.DataFrame, meters: Meters) -> None:
+    for home in homes[homes.scale_to_kwh.notna()].itertuples() if "scale_to_kwh" in homes else ():
+        if home.meter in meters.export_kwh or not meters.kwh[str(home.meter)].any():
+            problem = f"{home.home} has a scale_to_kwh, but its meter's load is zero or net of PV"
+            raise InputError(problem, hint="leave that cell empty", key="population.table")
+
+
+def _usual_loads(
+    homes: pd.DataFrame, year: DataYear, source: Meters | tuple[int, bool], mean_kwh: float | None
+) -> tuple[Floats, Places]:
+    column, distinct = pd.MultiIndex.from_frame(homes[["meter", "shift_weeks"]]).factorize()
     days = {weeks: year.shifted_days(weeks) for weeks in homes.shift_weeks.unique()}
     kwh = np.empty((len(year), len(distinct)), precision(len(homes), year))
     totals_kwh = np.empty(len(distinct))
@@ -62,7 +107,9 @@ def load_profiles(
 
 def load_scale(homes: pd.DataFrame, meters: Meters, mean_kwh: float) -> float:
     """The factor that `load_profiles` will apply, without making them."""
-    counts = homes[~homes.meter.isin(meters.export_kwh)].groupby(["meter", "shift_weeks"]).size()
+    counts = (
+        homes[has_usual_load(homes) & ~homes.meter.isin(meters.export_kwh)].groupby(["meter", "shift_weeks"]).size()
+    )
     days = {weeks: meters.year.shifted_days(weeks) for weeks in homes.shift_weeks.unique()}
     totals = [meters.kwh[meter].sum(axis=1)[days[weeks]].sum() for meter, weeks in counts.index]
     return _scale(np.repeat(totals, counts), mean_kwh)
@@ -81,6 +128,7 @@ def pv_profiles(
     measured: Meters,
     meters: Meters | None,
     shift_weeks: pd.Series,
+    follow_sun: bool = False,
 ) -> tuple[Floats, Places]:
     """kWh when new, and each interval's row: the measured column that a home names, or else its roof's output."""
     year = measured.year
@@ -95,7 +143,7 @@ def pv_profiles(
     row = (np.cumsum(lit) * lit).astype(np.uint32)  # all dark intervals share row 0
 
     kwh = np.zeros((lit.sum() + 1, len(roofs)), precision(len(roofs), year))
-    fill_modelled(kwh, row, roofs, weather, year)
+    fill_modelled(kwh, row, roofs, weather, year, follow_sun=follow_sun)
     for home, column in named.items():
         kwh[1:, home] = measured_kwh[column][days[shift_weeks.iloc[home]]].ravel()[lit]
     return kwh, row

@@ -11,7 +11,8 @@ import pandas as pd
 
 from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.devices import appliances
-from peerwatt.agents.equipment import equipment, members, owners
+from peerwatt.agents.equipment import equipment, is_kind, members, owners
+from peerwatt.agents.population.participants import uses_static_keys
 from peerwatt.core.compiled import Flags
 from peerwatt.core.errors import Note, listed
 from peerwatt.core.provenance import Provenance
@@ -40,7 +41,7 @@ _OF_COMMUNITY_TRADE = tuple(
 )
 _OF_BASS = ("uptake.innovation", "uptake.imitation")
 _OF_RESPONSIVE = ("uptake.top_rate", "uptake.payback_years", "uptake.pv_price_per_kw")
-_OF_EXPORT = ("tariffs.feed_in_factor", "tariffs.export_*")
+_OF_EXPORT = ("tariffs.feed_in_factor", "tariffs.cap_feed_in_credit", "tariffs.export_*")
 _LEVERS = tuple(f"tariffs.network_{lever}_factor" for lever in ("energy", "demand", "access"))
 _Idle = Iterator[tuple[tuple[str, ...], str]]  # keys that have no effect, and why
 
@@ -183,6 +184,10 @@ def _idle_devices(inputs: _Inputs, owned: _Equipment) -> _Idle:
 
 def _idle_files(inputs: _Inputs, modelled: Flags, places: Mapping[str, Place]) -> _Idle:
     scenario = inputs.scenario
+    if scenario["interval_minutes"] == 60:
+        yield ("pv.follow_sun",), "an interval is an hour"
+    if not modelled.any():
+        yield ("pv.follow_sun",), "no home has modelled PV during the run"
     if not scenario["population.loads"]:
         yield ("meters.*",), "there is no population.loads"
     elif not modelled.any():  # generated loads would take their seasons from the place
@@ -220,12 +225,17 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
     elif not (owned.pv | owned.battery).any() and not has_community and not settings["ev.discharge"]:
         yield (*_OF_TRADE, "market.mechanism"), "no home has PV or a battery to sell from"
     elif not members(inputs.homes, settings, year).any() and not owned.are_unsettled:
-        yield (*_OF_TRADE, "trader.member*", "trader.leave_below"), "no home is a member of the market"
+        yield (
+            (*_OF_TRADE, "trader.member*", "trader.join_above", "trader.leave_below"),
+            "no home is a member of the market",
+        )
 
     rule = mechanism_of(settings)
     for other in MECHANISMS.values():
         if other is not rule:
-            yield tuple(key.name for key in other.keys), f"the mechanism is not {other.name}"
+            takers = " or ".join(each.name for each in MECHANISMS.values() if each.keys == other.keys)
+            yield tuple(key.name for key in other.keys if key not in rule.keys), f"the mechanism is not {takers}"
+    yield from _idle_in_community(inputs, settings)
     ignored: tuple[str, ...] = () if rule.has_price else ("market.trader_margin", "market.sell_margin")
     ignored += () if rule.storage_trades else _OF_COMMUNITY_TRADE
     yield ignored, f"trades and bills under the mechanism {mechanism} take no account of that"
@@ -241,6 +251,25 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
         yield ("trader.leave_below",), "members leave only after a year, and the run ends then"
     if any(policy.scenario["market.mechanism"] != "none" for policy in inputs.policies[: year - 1]):
         yield ("trader.setup_cost",), "the market has been set up by then"
+
+
+def _idle_in_community(inputs: _Inputs, settings: Scenario) -> _Idle:
+    mechanism = settings["market.mechanism"]
+    if not mechanism_of(settings).by_key:
+        yield ("market.premium*",), "the mechanism is not premium or a sharing key"
+    if not settings["market.premium"]:
+        yield ("market.premium_*",), "market.premium is 0"
+    if settings["market.premium_to_sellers"] == 1:
+        yield ("market.premium_split",), "sellers get all of the premium"
+    if not uses_static_keys(settings):
+        yield ("market.key_series",), "no static key is in use"
+    if mechanism != "static-key":
+        yield ("market.unused_share_to",), "the mechanism is not static-key"
+    if not is_kind(inputs.homes, "plant").any():
+        yield ("market.unused_share_to",), "there is no plant"
+    if mechanism == "premium":
+        on_trades = ("market.*_per_kwh", "market.vat_rate", "market.*_factor", "market.buyer_*", "*_on_trades")
+        yield on_trades, "nothing changes hands under the mechanism premium"
 
 
 def _idle_in_tariffs(inputs: _Inputs, year: int) -> _Idle:
@@ -328,6 +357,11 @@ def _notes_on_levers(inputs: _Inputs) -> Iterator[Note]:
             yield Note(f"a community battery cannot trade under {listed(closed)}", key="market.mechanism")
         for name in sorted(rule.name.replace("-", " ") for rule in rules if rule.drops_margin):
             yield Note(f"under {name} a community battery's orders are the ones dropped, which lets more homes trade")
+
+    if len(shared := homes.home[is_kind(homes, "plant") & (homes.battery_mode == "B") & homes.battery_year.notna()]):
+        rules = {mechanism_of(policy.scenario) for policy in inputs.policies}
+        if closed := sorted(rule.name for rule in rules if not rule.storage_trades):
+            yield Note(f"the battery of {listed(shared, 3)} stands idle under {listed(closed)}", key="market.mechanism")
 
     offpeak_modes = [mode for mode, controller in CONTROLLERS.items() if controller.needs_offpeak]
     charging = homes[homes.battery_year.notna() & homes.battery_mode.isin(offpeak_modes)]

@@ -1,4 +1,4 @@
-"""Household loads made from a seed: a shared rhythm, each home's size and habits, and spikes."""
+"""Loads made from a seed. A household's has a shared rhythm, its own size and habits, and spikes."""
 
 import functools
 from collections.abc import Iterable
@@ -11,9 +11,10 @@ from peerwatt.core.seeds import stream
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year
 from peerwatt.environment.generated.noise import persistent_noise
-from peerwatt.environment.loads import Meters, change_interval
+from peerwatt.environment.loads import Days, Meters, change_interval
 
 _PER_DAY = 48  # always made by the half hour, so that a seed gives the same homes at any interval
+BUSINESS_KWH = 30_000  # a year, unless its row says otherwise
 
 
 @functools.lru_cache(maxsize=1)  # every block of homes asks
@@ -57,3 +58,12 @@ def generate_meters(
         shape = fitted["base_share"] + active * ((1 - fitted["base_share"]) / active.mean())
         kwh[name] = change_interval(shape * (size / shape.size), year.per_day)
     return Meters(year, kwh)
+
+
+def generate_business(name: str, year: DataYear, seed: int) -> Days:
+    """A load of 1 kWh a year that is four times as high from 8 to 17 h on weekdays. It is fitted to no data."""
+    clock = DataYear(year.start, 24 * 60 // _PER_DAY, year.timezone).clock_times
+    is_open = (clock.day_of_week < 5) & (clock.hour >= 8) & (clock.hour < 17)
+    noise = persistent_noise(stream(seed, "load", name).standard_normal(len(clock)), 0.9)
+    shape = np.where(is_open, 4.0, 1.0) * np.exp(0.15 * noise)
+    return change_interval((shape / shape.sum()).reshape(DAYS, _PER_DAY), year.per_day)

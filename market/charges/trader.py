@@ -9,7 +9,7 @@ from peerwatt.market.charge import HOUSEHOLDS, BillingPeriod, Charge
 
 
 def _membership_fee(period: BillingPeriod) -> Floats:
-    return period.policy.scenario["trader.membership_fee"] * period.days / DAYS * period.members
+    return period.policy.scenario["trader.membership_fee"] * period.days / DAYS * (period.members & ~period.is_plant)
 
 
 def _adjustment(period: BillingPeriod) -> Floats:
@@ -21,7 +21,7 @@ def _adjustment(period: BillingPeriod) -> Floats:
 TRADER_CHARGES = (
     Charge(
         name="membership_fee",
-        meaning="the fee for being in the market",
+        meaning="the fee for being in the market, which a plant does not pay",
         payer=HOUSEHOLDS,
         payee="trader",
         monthly=_membership_fee,

@@ -10,6 +10,7 @@ from peerwatt.market.mechanisms.k_double_auction import K_DOUBLE_AUCTION
 from peerwatt.market.mechanisms.marginal_price import MARGINAL_PRICE
 from peerwatt.market.mechanisms.mid_market_rate import MID_MARKET_RATE
 from peerwatt.market.mechanisms.pay_as_bid import PAY_AS_BID
+from peerwatt.market.mechanisms.sharing_keys import DYNAMIC_KEY, PREMIUM, STATIC_KEY
 from peerwatt.market.mechanisms.supply_demand_ratio import SUPPLY_DEMAND_RATIO
 from peerwatt.market.mechanisms.trade_reduction import TRADE_REDUCTION
 
@@ -34,6 +35,9 @@ MECHANISMS = Registry(
     MID_MARKET_RATE,
     SUPPLY_DEMAND_RATIO,
     BILL_SHARING,
+    STATIC_KEY,
+    DYNAMIC_KEY,
+    PREMIUM,
     NO_MARKET,
 )
 declare(Key("market.mechanism", Code(MECHANISMS), DOUBLE_AUCTION.name, "The rule that clears each interval."))

@@ -97,6 +97,17 @@ FEATURES = [
         {"feeder.model": "weak.dss", "feeder.envelopes": "most", "tariffs.wholesale": "prices.csv"},
         {"feeder.model": "weak.dss", "feeder.envelopes": "proportional"},
     ],
+    [{}, {"market.vat_rate": 0.2, "market.levy_per_kwh": 0.01, "market.tuos_per_kwh": 0.02}],
+    [{}, {"tariffs.cap_feed_in_credit": True}, {"trader.join_above": 1}],
+    [{}, {"pv.follow_sun": True}],
+]
+# An energy community meets the same features, with a table of homes and a rule of its own.
+COMMUNITY = [
+    {"market.mechanism": "static-key"},
+    {"market.mechanism": "static-key", "market.unused_share_to": "member", "market.key_series": "keys.csv"},
+    {"market.mechanism": "dynamic-key", "market.premium": 0.1, "market.premium_split": "key"},
+    {"market.mechanism": "premium", "market.premium": 0.1},
+    {"market.mechanism": "double-auction"},
 ]
 
 
@@ -112,7 +123,11 @@ def combinations():
             "uptake.battery_start": 0.5,
             "batteries.cost_factor": 0.2,
         }
-        yield base | dict(itertools.chain(*chosen))
+        settings = base | dict(itertools.chain(*chosen))
+        yield settings
+        if case < len(COMMUNITY):
+            plans = settings.get("tariffs.plans", "study-").partition("-")[0]
+            yield settings | COMMUNITY[case] | {"population.table": f"{plans}-homes.csv", "seed": CASES + case}
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +150,17 @@ def folder(tmp_path_factory):
         "export_allowance_kwh_per_day\nn,6,2,2,-3,4\n",
         "blocks-networks": "network,duos_c,tuos_c\nn,4,1\n",
     }
+    rows = [
+        "roof,plant,{},1,12,20,0,1,powerwall-2,,",
+        "store,plant,{},,,,,2,powerwall-2,,",
+        "school,business,{},2,5,20,0,,,,0.3",
+        *(f"solar {number},home,{{}},1,4,20,0,{number},powerwall-2,B,0.05" for number in (1, 2)),
+        *(f"flat {number},home,{{}},,,,,,,,0.15" for number in (1, 2, 3, 4)),
+    ]
+    headings = "home,participant_kind,retailer,network,pv_year,pv_kw,tilt,azimuth,battery_year,battery,battery_mode,"
+    for name, plan in {"study": "agl,demand", "spot": "spot,n", "blocks": "rising,n", "today": "stepped,n"}.items():
+        tables[f"{name}-homes"] = "\n".join([f"{headings}sharing_key", *(row.format(plan) for row in rows)])
+    tables["keys"] = "time,school,flat 1,solar 1\n2013-01-01 00:00,0.5,0.25,0.25\n2013-02-10 12:00,0.1,0.6,0.1\n"
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(text)
     write_weak_feeder(folder / "weak.dss")
@@ -157,10 +183,11 @@ def test_energy_balances(run):
     close(used, s.pv_kwh + s.discharge_kwh + s.retail_import_kwh + s.community_sold_kwh)
     close(s.traded_kwh, s.pv_sold_kwh + s.battery_sold_kwh + s.community_sold_kwh)
     used = b.load_kwh + b.charge_kwh + b.feed_in_kwh + b.curtailed_kwh + b.p2p_sold_kwh
-    close(used, b.pv_kwh + b.discharge_kwh + b.retail_import_kwh + b.p2p_bought_kwh)
+    close(used, b.pv_kwh + b.discharge_kwh + b.retail_import_kwh + b.p2p_bought_kwh + b.allotted_kwh)
+    close(b.groupby(["year", "month"]).allotted_kwh.sum(), 0)
     for table in (s, b):  # a car that discharges may give more than it takes
         gross = table.assign(**{name: table[name] + table.ev_discharge_kwh for name in ("load_kwh", "ev_kwh")})
-        assert gross.filter(like="_kwh").min().min() > -1e-9
+        assert gross.filter(regex="(?<!allotted)_kwh").min().min() > -1e-9
 
 
 def test_money_balances(run):

@@ -49,7 +49,7 @@ def test_its_account_and_wear_by_hand(pair):
 @pytest.mark.parametrize("mechanism", list(MECHANISMS)[:-1])
 def test_energy_and_money_balance_under_every_mechanism(mechanism):
     run = peerwatt.run(peerwatt.Scenario(STREET, market={"mechanism": mechanism}))
-    rows, idle = run.settlements, mechanism in ("supply-demand-ratio", "bill-sharing")
+    rows, idle = run.settlements, mechanism in ("supply-demand-ratio", "bill-sharing", "premium")
     np.testing.assert_allclose(
         rows.traded_kwh, rows.pv_sold_kwh + rows.battery_sold_kwh + rows.community_sold_kwh, atol=1e-7
     )

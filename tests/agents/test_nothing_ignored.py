@@ -83,6 +83,9 @@ for name in APPLIANCES:
     }
 CONTEXTS["a feeder"] = DRAWN | {"feeder.model": "weak.dss", "feeder.envelopes": "most", "uptake.pv_start": 0.7}
 CONTEXTS["a feeder"] |= {"feeder.highest_pu": 1.06, "feeder.upgrade_hours": 0, "ev.share": 1}
+CONTEXTS["a community"] = {"years": 1, "population.table": "community.csv", "market.mechanism": "static-key"}
+CONTEXTS["a community"] |= {"market.premium": 0.1, "interval_minutes": 30}
+CONTEXTS["a premium"] = CONTEXTS["a community"] | {"market.mechanism": "premium", "interval_minutes": 60}
 OF_APPLIANCES = {"share": 0.3, "final_share": 0.7, "final_year": 2, "controls": {"solar": 1}, "window": "peak"}
 OF_DEVICES = ("control.", *APPLIANCES)  # which are tried with devices, and with a table of homes that has none
 # What to change each key to.
@@ -132,10 +135,14 @@ VALUES = {
     **{"feeder.model": "street", "feeder.envelopes": "equal", "feeder.lowest_pu": 0.995, "feeder.highest_pu": 1.045},
     **{"feeder.upgrade_hours": 8000, "feeder.upgrade_price_per_kva": 9, "market.same_transformer_factor": 0.5},
     **{"tariffs.wholesale": "other/prices.csv", "tariffs.wholesale_price": 0.2},
+    **{"market.sharing_price": 0.2, "market.key_series": "keys.csv", "market.unused_share_to": "member"},
+    **{"market.premium": 0.05, "market.premium_to_sellers": 0.2, "market.premium_split": "equal"},
+    **{"market.levy_per_kwh": 0.01, "market.tuos_per_kwh": 0.01, "market.vat_rate": 0.1, "trader.join_above": 9000},
+    **{"tariffs.cap_feed_in_credit": True, "pv.follow_sun": True},
 }
 VALUES_WITH_TABLE = {
     **{"population.table": "other/population.table.csv", "population.networks": {"lane": 1}},
-    **{"population.prosumer_homes": "a", "finance.currency": "EUR"},
+    **{"population.prosumer_homes": "a", "finance.currency": "EUR", "market.key_series": "other/keys.csv"},
     "tariffs.networks_in_plans": "other/tariffs.networks.csv",
 }
 # What a key is refused without.
@@ -189,6 +196,12 @@ def write_inputs():
         write_changed(table_of(key), key, list(other_values(key))[1], f"other/{FILES[key]}")
     write_meters(Path("pv.parquet"), times, **dict.fromkeys(["a", *(f"home-000{n}" for n in range(1, 7))], 2 * sun))
     Path("plain.csv").write_text("home,retailer,network\n" + "".join(f"{name},agl,demand\n" for name in "abcdef"))
+    Path("community.csv").write_text(
+        "home,participant_kind,retailer,network,pv_year,pv_kw,tilt,azimuth,sharing_key\nroof,plant,agl,demand,1,9,20,0,\n"
+        "home-0001,home,agl,demand,1,30,20,0,0.3\nb,home,agl,demand,,,,,0.2\nc,business,agl,demand,,,,,0.5\n"
+    )
+    Path("keys.csv").write_text("time,home-0001\n2013-01-01 00:00,0.5\n")
+    Path("other/keys.csv").write_text("time,a\n2013-01-01 00:00,0.5\n")
     write_weak_feeder(Path("weak.dss"))
     Path("own.py").write_text(OWN_CODE)
 
@@ -216,6 +229,8 @@ def outcome(tmp_path_factory):
 def keys_tried(context):
     if context == "a feeder":
         return [*keys_of("feeder"), "market.same_transformer_factor", "uptake.top_rate"]
+    if context in ("a community", "a premium"):
+        return [*keys_of("market"), "pv.follow_sun", "tariffs.cap_feed_in_credit", "trader.join_above"]
     if context == "devices":
         return [key for key in KEYS if key.startswith(OF_DEVICES)]
     if context == "a table of homes":

@@ -88,7 +88,7 @@ def test_every_mechanism_settles_through_the_ledger(small, mechanism):
     assert summary["household_cost"] == pytest.approx(
         sum(v for name, v in summary.items() if name.endswith("_revenue"))
     )
-    assert (summary["traded_gwh"] > 0) == (mechanism != "none")
+    assert (summary["traded_gwh"] > 0) == (mechanism not in ("none", "premium"))
 
 
 def test_the_share_of_the_best_gain(small):

@@ -13,6 +13,7 @@ from peerwatt.market.mechanisms.k_double_auction import k_double_auction
 from peerwatt.market.mechanisms.marginal_price import marginal_price
 from peerwatt.market.mechanisms.mid_market_rate import mid_market_rate
 from peerwatt.market.mechanisms.pay_as_bid import pay_as_bid
+from peerwatt.market.mechanisms.sharing_keys import participants
 from peerwatt.market.mechanisms.supply_demand_ratio import supply_demand_ratio
 from peerwatt.market.mechanisms.trade_reduction import trade_reduction
 from peerwatt.market.orders import Book, Fills
@@ -145,7 +146,8 @@ def test_the_other_rules_by_hand(rule, price, kwh, prices):
 @pytest.mark.parametrize("mechanism", [each for each in MECHANISMS.values() if each.clear], ids=lambda each: each.name)
 def test_each_rule_has_the_properties_that_it_declares_and_no_others(mechanism):
     def rule(book, fills):
-        return mechanism.clear(book, fills, *(key.default for key in mechanism.keys))
+        owners = [participants(np.repeat([1 / 6, 0], 6), np.zeros(12, dtype=bool))] * mechanism.by_key
+        return mechanism.clear(book, fills, *(key.default for key in mechanism.keys), *owners)
 
     random, holds = np.random.default_rng(2), {"balanced": True, "rational": True, "efficient": True}
     for _ in range(60):
