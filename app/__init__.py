@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from peerwatt.results.comparison import Comparison, compare
     from peerwatt.results.intervals import Interval
     from peerwatt.results.run import Run, load_run, run
+    from peerwatt.results.statements import statement
 
 __all__ = [
     "Auctioneer",
@@ -79,6 +80,7 @@ __all__ = [
     "sensitivity",
     "size",
     "solar",
+    "statement",
     "study",
     "sweep",
 ]
@@ -111,6 +113,7 @@ _MODULES = {
     "results.comparison": ["Comparison", "compare"],
     "results.intervals": ["Interval"],
     "results.run": ["Run", "load_run", "run"],
+    "results.statements": ["statement"],
 }
 
 

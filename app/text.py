@@ -287,6 +287,8 @@ def ranking(table: pd.DataFrame, measure: str, method: str, scenario: "Scenario"
 def search(found: "Search") -> str:
     answer = found.answer["summary"] or found.table.iloc[0]
     lines = [f"{period_line(found.table)} One seed. {inputs_line(answer)}", "", found.words]
+    if isinstance(keys := found.answer["value"], dict):
+        lines += ["", columns([["", found.answer["key"]], *([name, f"{key:.6f}"] for name, key in keys.items())])]
     return with_notes(lines, answer["notes"])
 
 

@@ -5,6 +5,7 @@ A grid, unlike bisection, does not assume that a figure only rises or falls; it 
 
 import functools
 import os
+import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ import pandas as pd
 
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.environment.scenario import Scenario, ScenarioLike, by_year
+from peerwatt.experiments.best_keys import homes_with_best_keys
 from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.outcomes import Outcome
 from peerwatt.results.currency import Currency
@@ -24,6 +26,8 @@ from peerwatt.results.wording import energy
 _PRECISION = 0.005
 _FACTORS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)
 _LEAST_TRADE = 0.01  # of the most at any charge: less is a dead market
+_MOST_FEE = 1_000_000
+_HOMES_FILE = "homes-with-keys.csv"
 
 
 @dataclass(eq=False, kw_only=True)
@@ -42,20 +46,23 @@ class Search:
     table: pd.DataFrame
 
 
+def _check_unchanging(scenario: Scenario, *keys: str) -> None:
+    for key in (changed for _, changed, _ in scenario["changes"] if changed in keys):
+        raise InputError(f"the scenario changes {key} over time, and the search is for one value; remove the change")
+
+
 class _Trials:
     """Runs of one scenario with one key changed."""
 
-    def __init__(self, scenario: Scenario, key: str, journal: Journal, grid: Iterable[float]) -> None:
+    def __init__(self, scenario: Scenario, key: str, journal: Journal, grid: Iterable[float], digits: int = 6) -> None:
         self.scenario, self.key, self._journal = scenario, key, journal
-        if any(key == changed for _, changed, _ in scenario["changes"]):
-            raise InputError(
-                f"the scenario changes {key} over time, and the search is for one value; remove the change"
-            )
+        _check_unchanging(scenario, key)
+        self.precision, self._digits = _PRECISION, digits
         self.found: dict[float, Outcome] = {}
         self.run(grid)
 
     def run(self, values: Iterable[float]) -> None:
-        new = sorted({round(float(value), 6) for value in values} - set(self.found))
+        new = sorted({round(float(value), self._digits) for value in values} - set(self.found))
         for value, found in zip(
             new, self._journal.outcomes([Scenario(self.scenario, {self.key: value}) for value in new]), strict=True
         ):
@@ -68,7 +75,7 @@ class _Trials:
         while True:
             values = sorted(self.found, reverse=not lowest)
             place = next((place for place, value in enumerate(values) if holds(self.found[value])), None)
-            if not place or abs(values[place] - values[place - 1]) <= _PRECISION:
+            if not place or abs(values[place] - values[place - 1]) <= self.precision:
                 return None if place is None else values[place]
             self.run(np.linspace(values[place - 1], values[place], 4))
 
@@ -77,7 +84,7 @@ class _Trials:
             values = sorted(self.found)
             place = int(np.argmax([self.found[value][measure] for value in values]))
             around = values[max(place - 1, 0) : place + 2]
-            if np.diff(around).max() <= _PRECISION:
+            if np.diff(around).max() <= self.precision:
                 return values[place]
             self.run((np.array(around) + values[place]) / 2)
 
@@ -108,6 +115,67 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
             "No margin breaks even." if ends[0] is None else f"Margins from {ends[0]:.3f} to {ends[1]:.3f} break even."
         )
     return trials.result(best, words, cost_to_households=cost, break_even=None if ends[0] is None else ends)
+
+
+def _fee(scenario: Scenario, journal: Journal) -> Search:
+    """A higher fee earns more from each member, and fewer join."""
+    decide = any(settings["trader.join_above"] is not None for settings in by_year(scenario))
+    scenario = scenario if decide else Scenario(scenario, {"trader.join_above": 0})
+    trials, worth = _Trials(scenario, "trader.membership_fee", journal, [0], digits=2), "trader_profit_present_value"
+    free = trials.found[0]
+    step = max(free["household_gain"] / max(free["homes"] + free["businesses"], 1) / free["years"] / 8, 0.25)
+    trials.precision = step / 20
+    trials.run(step * np.arange(1, 13))
+    while trials.found[top := max(trials.found)]["membership_fees"] and top < _MOST_FEE:  # a large member still pays
+        trials.run([1.4 * top, 2 * top])
+    best = trials.best(worth)
+    trials.precision = 0.011  # a cent
+    least = trials.edge(lambda found: found[worth] >= -1e-6, lowest=True)
+    money = Currency.of(scenario).amount
+
+    def outcome(fee: float) -> str:
+        found = trials.found[fee]
+        return f"{found['members_at_end']:,} of {found['homes'] + found['businesses']:,} are then members at the end"
+
+    words = "" if decide else "Homes and businesses were taken to join if they gain more than the fee.\n"
+    words += (
+        f"A fee of {money(best, 2)} a year earns the trader most: a discounted profit of "
+        f"{money(trials.found[best][worth])}. {outcome(best)}."
+    )
+    if free["trader_cost"] or trials.found[best]["trader_cost"]:
+        covering = "" if least is None else f"The lowest fee that breaks even is {money(least, 2)}; {outcome(least)}."
+        words += f"\n{covering or 'No fee breaks even.'}"
+    return trials.result(best, words, break_even=least)
+
+
+def _keys(scenario: Scenario, journal: Journal) -> Search:
+    """The best static keys, beside the scenario's own and a dynamic key."""
+    _check_unchanging(scenario, "market.mechanism", "market.key_series")
+    static = Scenario(scenario, {"market.mechanism": "static-key"})
+
+    def outcome(each: Scenario) -> Outcome:
+        if "error" in (found := journal.outcomes([each])[0]):
+            raise InputError(found["error"])
+        return found
+
+    homes = homes_with_best_keys(scenario)
+    found = {"given": outcome(static), "dynamic": outcome(Scenario(scenario, {"market.mechanism": "dynamic-key"}))}
+    with tempfile.TemporaryDirectory() as folder:
+        write_table(table := Path(journal.folder or folder, _HOMES_FILE), homes)
+        found["best"] = outcome(Scenario(static, {"population.table": table, "market.key_series": None}))
+
+    keys = {str(name): float(key) for name, key in zip(homes.home, homes.sharing_key, strict=True) if key >= 0}
+    best, given, dynamic = (found[name]["shared_kwh"] for name in ("best", "given", "dynamic"))
+    words = (
+        f"The best static keys share {best:,.0f} kWh. The scenario's own share {given:,.0f} kWh, "
+        f"and a dynamic key {dynamic:,.0f} kWh.\n"
+    )
+    if best < given * (1 - 1e-5):
+        words += "Its own do better, since they change with time, or change who joins or how storage runs.\n"
+    words += f"They are in {table}, for population.table." if journal.folder else "For them as a table, add --out DIR."
+    answer = {"key": "sharing_key", "value": keys, "shared_kwh": best, "given_shared_kwh": given}
+    answer |= {"dynamic_shared_kwh": dynamic, "summary": found["best"]}
+    return Search(answer=answer, words=words, table=pd.DataFrame([{"keys": name} | found[name] for name in found]))
 
 
 def _whole(scenario: Scenario, journal: Journal, key: str, name: str) -> Search:
@@ -155,6 +223,8 @@ def _feed_in(scenario: Scenario, journal: Journal) -> Search:
 
 _QUESTIONS: dict[str, Callable[[Scenario, Journal], Search]] = {
     "margin": _margin,
+    "fee": _fee,
+    "keys": _keys,
     "local-charge": functools.partial(_whole, key="market.local_charge_factor", name="local charge"),
     "fixed-charge": functools.partial(_whole, key="tariffs.network_access_factor", name="daily access charge"),
     "feed-in": _feed_in,
@@ -170,13 +240,14 @@ def search(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Search:
-    """Find the value of one key, to within 0.005, on the scenario's own seed.
+    """Find the value of one key, or a community's static keys, on the scenario's own seed.
 
     Parameters
     ----------
     question : `margin`, for the trader's most profitable share of the price; `local-charge` or `fixed-charge`, for the
         least multiple of that rate that keeps the network whole; or `feed-in`, for the multiple of the feed-in tariffs
-        below which trade takes off.
+        below which trade takes off; `fee`, for the most profitable membership fee and the least that covers the
+        trader's costs; or `keys`, for the static keys that share most.
     scenario : a `Scenario`, a TOML file or a case letter.
     out, workers, scheduler, progress : as for `sweep`.
     """

@@ -178,7 +178,7 @@ def _trader(run: RunData) -> dict[str, float | None]:
     revenue, years = _monthly(run.accounts, "trader"), by_year(run.scenario)
     costs, setup = np.zeros((len(years), 12)), None
     is_home, is_plant = is_kind(run.homes, "home"), is_kind(run.homes, "plant")
-    homes_at_end = members(run.homes, years[-1], len(years))[is_home]
+    at_end = members(run.homes, years[-1], len(years))
     for year, settings in enumerate(years, 1):
         count = int((members(run.homes, settings, year) & ~is_plant).sum())
         if settings["market.mechanism"] != "none":
@@ -195,7 +195,9 @@ def _trader(run: RunData) -> dict[str, float | None]:
         "trader_profit": float(cash[-1]),
         "trader_profit_present_value": float(worth),
         "trader_cash_hole": float(max(-cash.min(), 0)) + 0.0,
-        "members_at_end_pct": 100 * int(homes_at_end.sum()) / len(homes_at_end) if is_home.any() else None,
+        "membership_fees": float(run.bills.membership_fee.sum()),
+        "members_at_end": int(at_end[~is_plant].sum()),
+        "members_at_end_pct": 100 * int(at_end[is_home].sum()) / int(is_home.sum()) if is_home.any() else None,
     }
 
 

@@ -110,7 +110,8 @@ def period_line(summaries: pd.DataFrame) -> str:
         return f"{least:,} to " * (least < most) + plural(most, name)
 
     money = Currency.among(summaries.currency).several
-    return f"Totals are for {span('home')} over {span('year')}, and money is in year-1 {money}."
+    others = " with businesses or plants" * bool(summaries.filter(["businesses", "plants"]).any(axis=None))
+    return f"Totals are for {span('home')}{others} over {span('year')}, and money is in year-1 {money}."
 
 
 def export_line(summary: Mapping[str, Any]) -> str:

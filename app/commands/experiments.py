@@ -31,9 +31,11 @@ def declare(command: Declare) -> None:
     ranking.add_argument("--samples", type=int, default=8, metavar="N", help="runs for each key (default: 8)")
 
     search = command(
-        "search", "find the best margin, the charge that keeps the network whole, or where trade takes off", _search
+        "search",
+        "find the best margin, fee or keys, the charge that keeps the network whole, or where trade takes off",
+        _search,
     )
-    search.add_argument("question", choices=["margin", "local-charge", "fixed-charge", "feed-in"])
+    search.add_argument("question", choices=["margin", "fee", "keys", "local-charge", "fixed-charge", "feed-in"])
 
     for each in (sweep, ranking, search):
         add_scenario(each)
