@@ -235,7 +235,7 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
         if other is not rule:
             takers = " or ".join(each.name for each in MECHANISMS.values() if each.keys == other.keys)
             yield tuple(key.name for key in other.keys if key not in rule.keys), f"the mechanism is not {takers}"
-    yield from _idle_in_community(inputs, settings)
+    yield from _idle_in_community(inputs, settings, owned)
     ignored: tuple[str, ...] = () if rule.has_price else ("market.trader_margin", "market.sell_margin")
     ignored += () if rule.storage_trades else _OF_COMMUNITY_TRADE
     yield ignored, f"trades and bills under the mechanism {mechanism} take no account of that"
@@ -253,10 +253,13 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
         yield ("trader.setup_cost",), "the market has been set up by then"
 
 
-def _idle_in_community(inputs: _Inputs, settings: Scenario) -> _Idle:
+def _idle_in_community(inputs: _Inputs, settings: Scenario, owned: _Equipment) -> _Idle:
     mechanism = settings["market.mechanism"]
+    is_plant = is_kind(inputs.homes, "plant")
     if not mechanism_of(settings).by_key:
         yield ("market.premium*",), "the mechanism is not premium or a sharing key"
+    elif not ((owned.battery & ~is_plant).any() or settings["ev.discharge"] or own_code(settings)):
+        yield ("market.sell_margin",), "surplus is shared whatever its owner asks"
     if not settings["market.premium"]:
         yield ("market.premium_*",), "market.premium is 0"
     if settings["market.premium_to_sellers"] == 1:
@@ -265,7 +268,7 @@ def _idle_in_community(inputs: _Inputs, settings: Scenario) -> _Idle:
         yield ("market.key_series",), "no static key is in use"
     if mechanism != "static-key":
         yield ("market.unused_share_to",), "the mechanism is not static-key"
-    if not is_kind(inputs.homes, "plant").any():
+    if not is_plant.any():
         yield ("market.unused_share_to",), "there is no plant"
     if mechanism == "premium":
         on_trades = ("market.*_per_kwh", "market.vat_rate", "market.*_factor", "market.buyer_*", "*_on_trades")

@@ -145,12 +145,13 @@ VALUES_WITH_TABLE = {
     **{"population.prosumer_homes": "a", "finance.currency": "EUR", "market.key_series": "other/keys.csv"},
     "tariffs.networks_in_plans": "other/tariffs.networks.csv",
 }
-# What a key is refused without.
+# What a key is refused without, or would not bind without.
 NEEDS = {
     **{f"population.prosumer_{name}": {"population.prosumer": "own.py:Shy"} for name in ("share", "homes")},
     **{f"weather.{name}": {"weather.latitude": -34, "weather.longitude": 151} for name in ("latitude", "longitude")},
     **dict.fromkeys(TARIFFS, TARIFFS),
     "feeder.envelopes": {"feeder.model": "weak.dss"},
+    "tariffs.cap_feed_in_credit": {"tariffs.feed_in_factor": 3},
 }
 # These are tried in one setting only.
 SLOW = ("years", "interval_minutes", "output.detail_years", "calendar.timezone", "weather.files", *TARIFFS)
