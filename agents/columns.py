@@ -24,6 +24,8 @@ CORE_COLUMNS = (
     Column("allotted_kwh", "the part of that which a plant fed in for it; negative for the plant", (BILLS, FLOWS)),
     Column("matched_kwh", "under `premium`: the import that members' exports met at the time", (BILLS, SETTLEMENTS)),
     Column("premium_kwh", "the shared energy on which it is paid the premium", _MONTHLY),
+    Column("short_kwh", "sold to peers on a forecast and not delivered, which `retail_import_kwh` includes"),
+    Column("long_kwh", "bought from peers on a forecast and not used, which `feed_in_kwh` includes"),
     Column("curtailed_kwh", "the part of `pv_kwh` that was thrown away"),
     Column("over_limit_kwh", "imported above a limit", _MONTHLY),
     Column("unmet_kwh", "what cars, tanks and heat pumps needed, and their power or a limit did not let them take"),

@@ -54,8 +54,8 @@ class Prosumer(mesa.Agent):
     home = _column("home", "Its name.")
     retailer = _column("retailer", "Its retailer.")
     network = _column("network", "Its network tariff.")
-    load_kwh = _value(lambda homes: homes.state.flows.load_kwh, "Energy used.")
-    pv_kwh = _value(lambda homes: homes.state.flows.pv_kwh, "Energy generated.")
+    load_kwh = _value(lambda homes: homes.state.known.load_kwh, "Energy used.")
+    pv_kwh = _value(lambda homes: homes.state.known.pv_kwh, "Energy generated.")
     offer_kwh = _value(
         lambda homes: homes.state.flows.offer_kwh, "The most that its battery can sell, after serving the home."
     )
@@ -71,7 +71,7 @@ class Prosumer(mesa.Agent):
     retail_import_kwh = _value(lambda homes: homes.state.flows.retail_import_kwh, "Bought from its retailer then.")
     feed_in_kwh = _value(lambda homes: homes.state.flows.feed_in_kwh, "Sold to its retailer then.")
     trading = _value(lambda homes: homes.state.members, "Whether it is in the market by now.")
-    _net_kwh = _value(lambda homes: homes.state.flows.net_kwh, "")
+    _net_kwh = _value(lambda homes: homes.state.known.net_kwh, "")
     _offer_price = _value(lambda homes: homes.state.flows.offer_price, "")
 
     @property

@@ -59,6 +59,7 @@ class Simulation:
     replay : whether this only goes through a market again. It then has no baseline and keeps no history, and
         `inputs.homes` must hold what the homes decided.
     checkpoints : by the number of months closed, what those months handed on. It is added to.
+    two_worlds : whether to keep the baseline apart even if no year has a market.
 
     Attributes
     ----------
@@ -69,7 +70,13 @@ class Simulation:
     """
 
     def __init__(
-        self, inputs: Inputs, profiles: Profiles, *, replay: bool = False, checkpoints: dict[int, Floats] | None = None
+        self,
+        inputs: Inputs,
+        profiles: Profiles,
+        *,
+        replay: bool = False,
+        checkpoints: dict[int, Floats] | None = None,
+        two_worlds: bool = False,
     ) -> None:
         self.inputs = inputs
         self.scenario = inputs.scenario
@@ -78,7 +85,7 @@ class Simulation:
         self._rules = [rules[policy] for policy in inputs.policies]
         self._replay = replay
         self.market = self.no_market = World(inputs, profiles, self._rules[0], market=True)
-        if not replay and any(each.mechanism is not NO_MARKET for each in self._rules):
+        if two_worlds or (not replay and any(each.mechanism is not NO_MARKET for each in self._rules)):
             self.no_market = World(inputs, profiles, self._rules[0], market=False)
 
         years = np.arange(len(self._rules))[:, None] * len(inputs.year)
@@ -130,6 +137,11 @@ class Simulation:
             for world in self.worlds():
                 world.homes.profiles = None
                 world.homes.forget_steps()
+
+    def open_interval(self) -> None:
+        """Let homes see the next interval's load, PV and prices, before anything is asked of them."""
+        self._carry_out_events(self.done + _OPENING)
+        self.market.floor.open_interval()
 
     def worlds(self) -> list[World]:
         """With the market and without, at the same time. The latter may lag until it is needed."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.bidders.behaviours import BEHAVIOURS
-from peerwatt.agents.bidders.bidder import Bidder, steers
+from peerwatt.agents.bidders.bidder import Bidder, Homes, steers
 from peerwatt.agents.bidders.trading_floor import TradingFloor
 from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
 from peerwatt.agents.devices import DEVICES
@@ -15,6 +15,7 @@ from peerwatt.agents.devices.home_battery import HomeBatteries
 from peerwatt.agents.engine import billing
 from peerwatt.agents.engine.community import Community
 from peerwatt.agents.engine.device import BILLS, SETTLEMENTS, Population
+from peerwatt.agents.engine.imbalance import Missed
 from peerwatt.agents.engine.neighbourhood import Neighbourhood, PastMarket
 from peerwatt.agents.engine.network.network import Network
 from peerwatt.agents.engine.rules import MarketRules
@@ -84,6 +85,13 @@ class World:
         self.homes.start_year(year, rules, trading, in_python=self._in_python, past=market)
         self.floor.start_year(signed_up(table, rules.scenario, year))
 
+    def hand_over(self, bidder: Bidder, rows: Integers) -> Homes:
+        """From the next interval on, let one more bidder act for homes that have had none. Returns its view of them."""
+        self._in_python[rows] = True
+        self.homes.automatic[rows] = 0.0
+        self.homes.truthful = False
+        return self.floor.add(bidder, rows)
+
     def bills(self, month: int, market_totals: Columns | None = None) -> billing.Bills:
         """Each home's month that has just ended, counted from the run's first."""
         state = self.state
@@ -130,7 +138,7 @@ def _check_charges() -> None:
     """A charge on a flow that no step counts would bill nothing."""
     of_devices = [column.name for device in DEVICES.values() for column in device.columns]
     of_devices.append("premium_kwh")  # which the community counts
-    flows = [name for name in (*Flows._fields, *Trades._fields, *of_devices) if name.endswith("_kwh")]
+    flows = [name for name in (*Flows._fields, *Trades._fields, *Missed._fields, *of_devices) if name.endswith("_kwh")]
     for charge in CHARGES.values():
         if charge.on and charge.on not in flows:
             raise ValueError(
@@ -157,7 +165,8 @@ def _mechanisms(scenario: Scenario) -> dict[Any, Mechanism]:
 def _bidders(inputs: Inputs) -> list[tuple[Bidder, Integers]]:
     """A new instance of each behaviour that some homes have, with their rows."""
     scenario = inputs.scenario
-    own = functools.partial(make_instance, "population.bidder", scenario["population.bidder"], Bidder)
+    parameters = dict(scenario["population.bidder_parameters"] or ())
+    own = functools.partial(make_instance, "population.bidder", scenario["population.bidder"], Bidder, **parameters)
     found = []
     for name, make in (BEHAVIOURS | {"own": own}).items() if inputs.has_bidder.any() else ():
         if len(rows := np.flatnonzero(inputs.has_bidder & (inputs.homes.bidder == name))):

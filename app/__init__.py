@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from peerwatt.environment.scenario import Scenario
     from peerwatt.experiments.cases import study
     from peerwatt.experiments.design_study import design_study
+    from peerwatt.experiments.learning import MarketEnv
+    from peerwatt.experiments.optimum.study import Optimum, optimum
     from peerwatt.experiments.ranking import sensitivity
     from peerwatt.experiments.reform.study import Reform, reform
     from peerwatt.experiments.searches import Search, search
@@ -47,10 +49,12 @@ __all__ = [
     "HostingCapacity",
     "InputError",
     "Interval",
+    "MarketEnv",
     "MarketModel",
     "Mechanism",
     "MeterData",
     "NetDemand",
+    "Optimum",
     "Order",
     "PowerFlow",
     "Prosumer",
@@ -70,6 +74,7 @@ __all__ = [
     "init",
     "load_run",
     "net_demand",
+    "optimum",
     "power_flow",
     "read_meters",
     "recommend",
@@ -99,6 +104,8 @@ _MODULES = {
     "environment.scenario": ["Scenario"],
     "experiments.cases": ["study"],
     "experiments.design_study": ["design_study"],
+    "experiments.learning": ["MarketEnv"],
+    "experiments.optimum.study": ["Optimum", "optimum"],
     "experiments.ranking": ["sensitivity"],
     "experiments.reform.study": ["Reform", "reform"],
     "experiments.searches": ["Search", "search"],

@@ -9,7 +9,19 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from peerwatt.commands import experiments, files, grid, household, net_demand, reform, runs, sizing, solar, statement
+from peerwatt.commands import (
+    experiments,
+    files,
+    grid,
+    household,
+    net_demand,
+    optimum,
+    reform,
+    runs,
+    sizing,
+    solar,
+    statement,
+)
 from peerwatt.core.errors import InputError
 from peerwatt.core.extras import not_installed
 
@@ -40,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(carry_out=carry_out)
         return added
 
-    for module in (runs, files, experiments, reform, statement, household, sizing, grid, net_demand, solar):
+    for module in (runs, files, experiments, reform, optimum, statement, household, sizing, grid, net_demand, solar):
         module.declare(command)
     for each in commands.choices.values():
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")

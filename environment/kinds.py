@@ -1,5 +1,6 @@
 """The kinds of value that scenario keys take."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -273,6 +274,26 @@ class Shares(ByName):
         if sum(shares.values()) > 1 + 1e-6:
             raise ValueError("the shares add up to more than 1")
         return tuple(sorted(shares.items())) or None
+
+
+class Parameters(ByName):
+    accepts = "a number, true or false, or text for each name, as KEY.NAME"
+
+    def read(self, value: Any, folder: Path) -> tuple[tuple[str, Any], ...] | None:
+        if not isinstance(value, Mapping | tuple):
+            raise ValueError("give each value under its name, as in population.bidder_parameters.markup=0.1")
+        return tuple(sorted((str(name), _parameter(name, each)) for name, each in dict(value).items())) or None
+
+
+def _parameter(name: str, value: Any) -> bool | int | float | str:
+    """Text that TOML would read as a number or a truth value is one, since `--set` gives only text."""
+    value = value.item() if getattr(value, "ndim", None) == 0 else value  # one of numpy's numbers
+    if isinstance(value, str):
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            value = found if isinstance(found := tomllib.loads(f"value = {value}")["value"], int | float) else value
+    if not isinstance(value, int | float | str) or (isinstance(value, float) and not math.isfinite(value)):
+        raise ValueError(f"give {name} a finite number, true or false, or text")
+    return value
 
 
 class Currency(Kind):

@@ -87,8 +87,12 @@ class _Values(dict[str, Any]):
             raise InputError(f"{chosen[0]} is set without a class; name one in population.prosumer")
         if (last := max(self["output.detail_years"] or [0])) > self["years"]:
             raise InputError(f"output.detail_years has year {last}, but years is {self['years']}; give an earlier one")
-        if "own" in dict(self["population.bidders"] or ()) and self["population.bidder"] is None:
-            raise InputError("population.bidders.own is set without a class; name one in population.bidder")
+        of_class = ["population.bidders.own"] * ("own" in dict(self["population.bidders"] or ()))
+        of_class += [key for key in ("population.bidder_homes", "population.bidder_parameters") if self[key]]
+        if of_class and self["population.bidder"] is None:
+            raise InputError(f"{of_class[0]} is set without a class; name one in population.bidder")
+        if of_class[:2] == ["population.bidders.own", "population.bidder_homes"]:
+            raise InputError(f"{of_class[0]} and {of_class[1]} are both set; give one of them")
         bid, ask = self["community.bid_price"], self["community.ask_price"]
         if None not in (bid, ask) and bid >= ask:
             raise InputError(f"community.bid_price is {bid:g} and its ask_price {ask:g}; bid less than the ask")

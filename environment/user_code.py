@@ -58,13 +58,14 @@ def _names(code: CodeType) -> list[str]:
     ]
 
 
-def make_instance(key: str, reference: str | type, base: type[_Base]) -> _Base:
-    """An instance of the class that `key` names, made with no arguments."""
+def make_instance(key: str, reference: str | type, base: type[_Base], /, **arguments: object) -> _Base:
+    """An instance of the class that `key` names."""
     cls = load_class(key, reference, base)
     try:
-        return cls()
+        return cls(**arguments)
     except Exception as error:
-        raise InputError(f"{key}: {cls.__name__}() raised {type(error).__name__}: {error}") from error
+        given = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        raise InputError(f"{key}: {cls.__name__}({given}) raised {type(error).__name__}: {error}") from error
 
 
 def load_class(key: str, reference: str | type, base: type[_Base]) -> type[_Base]:

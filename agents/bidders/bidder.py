@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from peerwatt.agents.bidders.steering import DeviceState, Steering
@@ -26,12 +27,18 @@ class Homes:
     """
 
     def __init__(
-        self, neighbourhood: Neighbourhood, batteries: HomeBatteries, steering: Steering, rows: Integers
+        self,
+        neighbourhood: Neighbourhood,
+        batteries: HomeBatteries,
+        steering: Steering,
+        rows: Integers,
+        names: pd.Series,
     ) -> None:
         self._steering = steering
         self._state = neighbourhood.state
         self._device = batteries
         self._rows = rows
+        self._names = tuple(names.iloc[rows])
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -39,8 +46,8 @@ class Homes:
     def _ours(self, values: Floats) -> Floats:
         return values.copy() if len(values) == len(self._rows) else values.take(self._rows)  # a copy is quicker
 
-    load_kwh = _array(lambda state, _: state.flows.load_kwh)
-    pv_kwh = _array(lambda state, _: state.flows.pv_kwh)
+    load_kwh = _array(lambda state, _: state.known.load_kwh)
+    pv_kwh = _array(lambda state, _: state.known.pv_kwh)
     offer_kwh = _array(lambda state, _: state.flows.offer_kwh)
     retail_price = _array(lambda state, _: state.rate("retail"))
     feed_in_price = _array(lambda state, _: state.rate("feed_in"))
@@ -64,12 +71,16 @@ class Homes:
         return self._rows.copy()  # compiled code indexes by these, unchecked
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return self._names
+
+    @property
     def need_kwh(self) -> Floats:
-        return np.maximum(self._ours(self._state.flows.net_kwh), 0)
+        return np.maximum(self._ours(self._state.known.net_kwh), 0)
 
     @property
     def surplus_kwh(self) -> Floats:
-        return np.maximum(-self._ours(self._state.flows.net_kwh), 0)
+        return np.maximum(-self._ours(self._state.known.net_kwh), 0)
 
     @property
     def spare_kwh(self) -> Floats:
@@ -99,6 +110,22 @@ class Homes:
         return int(self._state.now["proposed"]) % year.per_day * year.interval_hours
 
     @property
+    def time(self) -> pd.Timestamp:
+        """The start of the interval in the data year, standard time."""
+        return self._state.year.times[int(self._state.now["interval"])]
+
+    @property
+    def year(self) -> int:
+        """Of the run, from 1."""
+        return int(self._state.now["proposed"]) // len(self._state.year) + 1
+
+    @property
+    def last_price(self) -> float:
+        """The market's price in the last interval settled; NaN if nothing traded."""
+        done = int(self._state.now["done"])
+        return float(self._state.log["price"][done - 1]) if done else np.nan
+
+    @property
     def interval_hours(self) -> float:
         return self._state.year.interval_hours
 
@@ -106,10 +133,10 @@ class Homes:
 class Bidder:
     """Subclass this, override any of its methods, and name the class in `population.bidder`.
 
-    A run makes one instance, with no arguments, and gives it `rng`, a generator seeded from the scenario. Its homes
-    are the same throughout; what it asks for a home that has not joined is ignored. If it overrides
-    `steer_devices` or `dispatch`, a second instance runs the devices of the same homes with no market, where none of
-    its orders is ever filled.
+    A run makes one instance, with the arguments in `population.bidder_parameters`, and gives it `rng`, a generator
+    seeded from the scenario. Its homes are the same throughout; what it asks for a home that has not joined is ignored.
+    If it overrides `steer_devices` or `dispatch`, a second instance runs the devices of the same homes with no market,
+    where none of its orders is ever filled.
 
     Each method is given `homes`, which has an array for each of their flows and prices in the present interval.
     """

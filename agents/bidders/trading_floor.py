@@ -82,16 +82,18 @@ class TradingFloor:
         self.own_orders: Callable[[], list[OrderRow]] | None = None
         self.own_steering: Callable[[], None] | None = None
         self.steering = Steering(homes, batteries)
-        if any(steers(bidder) for bidder, _ in bidders):
-            self.steering.allow()
+        self._batteries = batteries
         self._names = names
-        self._seats = [_Seat(bidder, Homes(homes, batteries, self.steering, rows)) for bidder, rows in bidders]
+        self._seats: list[_Seat] = []
+        self._opened = -1
         self._mechanisms = mechanisms
         self.signed_up: Flags = np.zeros(homes.state.count, dtype=bool)
         self._active: list[_Seat] = []
         self.mechanism: Mechanism | None = None
         self._is_automatic = True
         self._steps: tuple[object, dict[object, Steps]] = None, {}
+        for bidder, rows in bidders:
+            self.add(bidder, rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_steps": (None, {})}
@@ -99,6 +101,13 @@ class TradingFloor:
     @property
     def bidders(self) -> list[Bidder]:
         return [seat.bidder for seat in self._seats]
+
+    def add(self, bidder: Bidder, rows: Integers) -> Homes:
+        if steers(bidder):
+            self.steering.allow()
+        self._seats.append(_Seat(bidder, Homes(self.homes, self._batteries, self.steering, rows, self._names)))
+        self.start_year(self.signed_up)
+        return self._seats[-1].homes
 
     def start_year(self, signed_up: Flags) -> None:
         """A bidder that steers the devices of homes that have `signed_up` does so whether or not a market is held."""
@@ -115,15 +124,21 @@ class TradingFloor:
         return self._is_automatic and self.own_steering is None
 
     def run_until(self, end: int) -> None:
-        if self.is_idle:
+        if self.is_idle and self._opened != self.homes.done:
             self.homes.run_until(end)
         while self.homes.done < end:
             self._run_interval()
 
+    def open_interval(self) -> None:
+        self.steering.start_interval()
+        self.homes.stages.propose.run()
+        self._opened = self.homes.done
+
     def _run_interval(self) -> None:
         homes = self.homes
-        self.steering.start_interval()
-        homes.stages.propose.run()
+        if self._opened != homes.done:
+            self.open_interval()
+        self._opened = -1  # an interval that fails is begun afresh
         if self.own_steering:
             self.own_steering()
             self.steering.carry_out()
@@ -185,7 +200,7 @@ class TradingFloor:
 
         def writing() -> list[Step]:
             state = self.homes.state
-            homes = self.homes.trading, _Rates(*map(state.rate, _Rates._fields)), state.flows
+            homes = self.homes.trading, _Rates(*map(state.rate, _Rates._fields)), state.expected
             return [Step(_write_quotes, seat.rows, seat.given, seat.quotes, *homes, self.homes.buffer, seat.fault)]
 
         self._run(seat, writing)

@@ -69,8 +69,8 @@ class CommunityBattery(Device):
     def __init__(self, state: State, scenario: Scenario) -> None:
         super().__init__(state)
         self._scenario = scenario
-        self._battery = no_batteries_yet(state, self.name, 1)
-        self._prices: _Prices | None = None
+        self.battery = no_batteries_yet(state, self.name, 1)
+        self.prices: _Prices | None = None
         self._place = np.zeros(1, dtype=np.int64)  # of its bid in the book; its ask is next
 
     @classmethod
@@ -79,12 +79,12 @@ class CommunityBattery(Device):
 
     def start_year(self, year: int) -> None:
         scenario = self._scenario
-        if is_due(scenario["community.year"], year) and self._battery.bought_in_year[0] != year:
+        if is_due(scenario["community.year"], year) and self.battery.bought_in_year[0] != year:
             product = community_product(scenario)
             wear = wear_price(product, year, scenario["batteries.cost_factor"])
-            install(self._battery, np.zeros(1, dtype=int), product, wear, year, self.state.year.interval_hours)
-        trades = self._battery.bought_in_year[0] and self.state.members.any()
-        self._prices = self._find_prices() if trades else None
+            install(self.battery, np.zeros(1, dtype=int), product, wear, year, self.state.year.interval_hours)
+        trades = self.battery.bought_in_year[0] and self.state.members.any()
+        self.prices = self._find_prices() if trades else None
 
     def _find_prices(self) -> _Prices:
         """It asks the median member's bid in the dearest hour ahead, and bids the most that such a sale pays back."""
@@ -101,8 +101,8 @@ class CommunityBattery(Device):
         ask, bid = scenario["community.ask_price"], scenario["community.bid_price"]
         ask = median_bid[dearest] if ask is None else np.full(len(period), ask)
         if bid is None:
-            efficiency = self._battery.efficiency[0]
-            wear = self._battery.wear_price[0] * scenario["community.wear_in_prices"]
+            efficiency = self.battery.efficiency[0]
+            wear = self.battery.wear_price[0] * scenario["community.wear_in_prices"]
             income = ask - for_arrays(seller_fee)(ask, 1.0, rules.fees) - local_selling[dearest]
             bid = for_arrays(price_costing)((income * efficiency - wear) * efficiency - local_buying, rules.fees)
         ask = for_arrays(round_price)(ask)
@@ -110,13 +110,13 @@ class CommunityBattery(Device):
         return _Prices(bid, ask, local_buying, local_selling)
 
     def orders(self, buffer: OrderBuffer) -> list[Step]:
-        return [Step(_order, self.state.now, self._prices, self._battery, self._place, buffer)] if self._prices else []
+        return [Step(_order, self.state.now, self.prices, self.battery, self._place, buffer)] if self.prices else []
 
     def settle_orders(self, buffer: OrderBuffer) -> list[Step]:
-        if self._prices is None:
+        if self.prices is None:
             return []
         state = self.state
-        own = self._prices, self._battery, self._place
+        own = self.prices, self.battery, self._place
         return [
             Step(_settle, state.now, state.rules.fees, *own, buffer, state.logs(_Log), when=state.flag("any_trades"))
         ]

@@ -12,7 +12,7 @@ from peerwatt.core.steps import Step
 from peerwatt.environment.tariffs.rates import Blocks, Netting
 
 # By component of the tariff: the charge, and the name under which its count is remembered.
-_STEPPED = {
+STEPPED = {
     "retail": ("retail_cost", "block_kwh"),
     "feed_in": ("feed_in_credit", "feed_in_block_kwh"),
     "export_charge": ("export_charge", "allowance_kwh"),
@@ -31,7 +31,7 @@ class _Netted(NamedTuple):
 def counts(state: State) -> dict[str, Floats]:
     """The running totals of kWh that the year's tariffs need, by component."""
     tariffs = state.rules.tariffs
-    found = {name: state.remember(_STEPPED[name][1], state.count) for name in ("retail", *tariffs.steps)}
+    found = {name: state.remember(STEPPED[name][1], state.count) for name in ("retail", *tariffs.steps)}
     if tariffs.netting:
         windows = int(tariffs.netting.window.max()) + 1
         found["net"] = state.remember(f"net_kwh in {windows} windows", windows * state.count)
@@ -60,7 +60,7 @@ def reprice(state: State, imported_kwh: Floats) -> Iterator[Step]:
         yield add_to_charge(state, "feed_in_credit", netted.more_credited_kwh, "feed_in_credit")
         flows |= {"retail": netted.billed_kwh, "feed_in": netted.credited_kwh}
     for name, blocks in tariffs.steps.items():
-        charge, _ = _STEPPED[name]
+        charge, _ = STEPPED[name]
         homes = state.column, flows[name], counted_kwh[name], state.totals[charge]
         yield Step(_fill_blocks, state.now, per_day, blocks, state.rules.rates[charge], *homes, state.log[charge])
 

@@ -28,6 +28,7 @@ class Circuit:
 
     def __init__(self, state: State, are_on: Flags, taken_kwh: Floats) -> None:
         self._state = state
+        self.are_on = are_on
         self._taken_kwh = taken_kwh
         self._share = aligned_zeros(state.count)
         self._share[:] = are_on

@@ -11,6 +11,7 @@ from peerwatt.agents.engine.community import Community
 from peerwatt.agents.engine.controlled_load import Circuit
 from peerwatt.agents.engine.device import STORAGE_TURN, Device
 from peerwatt.agents.engine.flexible.fleet import Fleet
+from peerwatt.agents.engine.imbalance import DAYS_BACK, Imbalance
 from peerwatt.agents.engine.network.network import Envelopes, Network
 from peerwatt.agents.engine.order_book import OutcomeLog, clearing, empty_buffer, homes_orders
 from peerwatt.agents.engine.rules import MarketRules
@@ -86,6 +87,7 @@ class Neighbourhood:
         self.envelopes = network.envelopes if network else None
         self.past: PastMarket | None = None
         self.fleet: Fleet | None = None
+        self.imbalance: Imbalance | None = None
         self.has_book = False  # whether orders are written and cleared this year
         self.trading = aligned_zeros(state.count)  # 1 or 0, like the next
         self.automatic = aligned_zeros(state.count)  # trading, with its orders written by compiled code
@@ -100,18 +102,19 @@ class Neighbourhood:
     @property
     def done(self) -> int:
         """Intervals settled."""
-        return int(self.state.now["done"])
+        return self.state.now["done"].item()
 
     @property
     def proposed(self) -> int:
         """The interval that the flows are for."""
-        return int(self.state.now["proposed"])
+        return self.state.now["proposed"].item()
 
     @property
     def values(self) -> dict[str, Floats]:
         """By name, each home's value in the latest interval."""
         found = self.state.flows._asdict() | self.state.trades._asdict() | (self.fleet.values if self.fleet else {})
         found |= self.community.values if self.community else {}
+        found |= self.imbalance.missed._asdict() if self.imbalance else {}
         return found | {name: values for device in self.devices for name, values in device.values.items()}
 
     @property
@@ -137,6 +140,8 @@ class Neighbourhood:
         state.members = members
         self.past = past
         self.has_book = past is None and bool(members.any())
+        days = 0 if rules.mechanism.by_key else DAYS_BACK[rules.scenario["market.foresight"]]
+        self.imbalance = Imbalance(state, days) if days and self.has_book else None
         self.trading[:] = members
         self.automatic[:] = members & ~np.asarray(in_python)
         self._highest_kwh = np.full(len(state.demand_kwh), -np.inf)
@@ -229,7 +234,13 @@ class Neighbourhood:
     def _dispatch(self, profiles: Profiles) -> Iterator[Step]:
         """Each home works out what it needs or can spare."""
         state = self.state
+        yield from self.imbalance.rehearse(profiles, self._run_devices(profiles)) if self.imbalance else ()
         yield Step(meter.read_load_and_pv, state.now, profiles, state.pv_share, state.flows)
+        yield from self._run_devices(profiles)
+        yield from [self.imbalance.withdraw_offers()] if self.imbalance else ()
+
+    def _run_devices(self, profiles: Profiles) -> Iterator[Step]:
+        state = self.state
         for device in (device for device in self.devices if device.turn < STORAGE_TURN):
             yield from device.dispatch(profiles)
         yield from self.fleet.dispatch() if self.fleet else ()
@@ -259,7 +270,8 @@ class Neighbourhood:
     def _order(self) -> Iterator[Step]:
         if self.has_book:
             relieving = self._relieving
-            yield from self.fleet.orders(self.buffer, self.trading, all_of_them=bool(relieving)) if self.fleet else ()
+            all_of_them = bool(relieving or self.imbalance)
+            yield from self.fleet.orders(self.buffer, self.trading, all_of_them=all_of_them) if self.fleet else ()
             yield from relieving.orders(self.buffer, self.trading) if relieving else ()
             yield from homes_orders(self.state, self.buffer, self.automatic, pooled=self.state.rules.mechanism.pools)
 
@@ -290,7 +302,7 @@ class Neighbourhood:
             if self.envelopes:
                 yield from self._on_the_wires(self.envelopes.check_fills(self.buffer, bool(self._relieving)))
             per_kwh = zeros(Fills, 4 * len(state.rules.tariffs.blocks.end_kwh))
-            homes = state.pool, self.automatic, state.flows.net_kwh, state.trades
+            homes = state.pool, self.automatic, state.expected.net_kwh, state.trades
             yield Step(order_book.hand_back_fills, now, self.buffer, per_kwh, *homes)
             yield Step(peer_trades.pay_trader, now, fees, self.buffer, state.log["trader_revenue"], when=traded)
             yield from self._measure_gain()
@@ -334,18 +346,20 @@ class Neighbourhood:
             limits = state.rate("curtails"), state.rate("import_limit_kwh")
             yield Step(meter.curtail_by_price, *limits, state.trades, state.flows)
         yield Step(meter.read_meters, state.now, curtailing, state.trades, state.flows)
+        yield from [self.imbalance.measure()] if self.imbalance else ()
         if circuit := self._circuit:
             yield circuit.read_meter()
         yield from self.network.watch_transformers() if self.network else ()
         yield from self.fleet.commit() if self.fleet else ()
         for device in self.devices:
             yield from device.commit()
-        yield from self.fleet.label_exports() if self.fleet else ()
+        yield from self.fleet.label_exports(self.values.get("short_kwh")) if self.fleet else ()
         yield from self.community.settle(self.trading) if self.community else ()
         idle = () if curtailing else ("curtailed_kwh", "over_limit_kwh")
         yield from self._count(idle)
         yield from circuit.reprice() if circuit else ()
         yield from blocks.reprice(state, circuit.readings.main_import_kwh if circuit else state.flows.retail_import_kwh)
+        yield from self.imbalance.leave_to_retailers() if self.imbalance else ()
 
     def _count(self, idle: Collection[str]) -> Iterator[Step]:
         """Each flow, and the charges on it, into the month's totals and the log."""

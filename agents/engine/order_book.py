@@ -84,7 +84,7 @@ def copy_fills(pooled: OrderBuffer, to: OrderBuffer, pool: Places) -> None:
 
 def homes_orders(state: State, buffer: OrderBuffer, included: Floats, *, pooled: bool) -> list[Step]:
     """The steps that write all that `included` homes (1 or 0) need or can spare, at their reservation prices."""
-    now, flows = state.now, state.flows
+    now, flows = state.now, state.expected
     feed_in = state.rate("feed_in")
     steps = [Step(_begin_homes, buffer)]
     if pooled:

@@ -124,9 +124,15 @@ class State:
     def enact(self, rules: MarketRules) -> None:
         self.rules = rules
         self.rates: dict[str, Floats] = {}
+        self.expected = self.flows  # what firm orders are made on
         self.column[:] = self.plan
         self.demand_kwh = np.zeros((rules.tariffs.in_demand_window.shape[1], self.count))  # the month's peaks so far
         self.at_break_even: Flags = np.zeros(self.count, dtype=bool)  # who bids that, and not the study's price
+
+    @property
+    def known(self) -> Flows:
+        """What homes know of the latest interval: until it is settled, only what they expect."""
+        return self.flows if self.expected is self.flows or self.now["proposed"] < self.now["done"] else self.expected
 
     def rate(self, name: str) -> Floats:
         """Each home's present value of one of the rules' rates. Only those asked for here are kept up to date."""

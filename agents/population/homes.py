@@ -122,16 +122,18 @@ def _deal_out(scenario: Scenario, homes: pd.DataFrame, options: Options, provena
 
 
 def _deal_bidders(scenario: Scenario, homes: pd.DataFrame, provenance: Provenance) -> None:
-    """A bidder that the table of homes names stands. The shares are of the other homes."""
+    """Bidders that are given by name or in the table of homes stand. The shares are of the other homes."""
     shares = dict(scenario["population.bidders"] or ())
     is_in_table = "bidder" in homes
-    class_takes_rest = scenario["population.bidder"] and "own" not in shares and not is_in_table
+    is_placed = "own" in shares or is_in_table or scenario["population.bidder_homes"]
+    class_takes_rest = scenario["population.bidder"] and not is_placed
     bidders = homes.bidder.astype(object) if is_in_table else pd.Series(None, homes.index, dtype=object)
+    bidders[homes_named(homes, scenario["population.bidder_homes"] or (), "population.bidder_homes")] = "own"
     unnamed = bidders.isna()
     rest = ["own" if class_takes_rest else "study"]
     bidders[unnamed] = _deal(scenario, "population.bidders", homes[unnamed], BIDDERS, rest)
     homes["bidder"] = list(bidders)
-    if unnamed.any() and (shares or not is_in_table):
+    if unnamed.any() and (shares or not is_placed):
         provenance.generated.append("bidders")
 
 
@@ -161,6 +163,11 @@ def own_class_homes(scenario: Scenario, homes: pd.DataFrame) -> Flags:
         chosen = is_kind(homes, "home")
         chosen[chosen] = pick(homes.home[chosen], 1 if share is None else share, scenario["seed"], "prosumer")
         return chosen
+    return homes_named(homes, named, key)
+
+
+def homes_named(homes: pd.DataFrame, named: Sequence[str], key: str) -> Flags:
+    """Which homes have those names, all of which must exist."""
     if unknown := sorted(set(named) - set(homes.home)):
         raise InputError(f"{key} names {unknown[0]!r}", hint=suggestion(unknown[0], homes.home), key=key)
     return homes.home.isin(named).to_numpy()

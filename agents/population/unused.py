@@ -244,6 +244,10 @@ def _idle_in_market(inputs: _Inputs, year: int) -> _Idle:
     has_margin = settings["market.trader_margin"] and "market.trader_margin" not in ignored
     if not has_margin and not settings["market.fee_per_kwh"]:
         yield ("market.buyer_margin_share",), "the trader takes no margin or fee"
+    if rule.by_key:
+        yield ("market.foresight", "market.short_price", "market.long_price"), "a community shares by its meters"
+    if settings["market.foresight"] == "perfect":
+        yield ("market.short_price", "market.long_price"), "market.foresight is perfect, so no order is missed"
     if not settings["market.local_charge_factor"]:
         local = ("market.buyer_local_share", "market.same_transformer_factor", "community.local_charge_factor")
         yield local, "there is no local network charge"

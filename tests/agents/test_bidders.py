@@ -193,3 +193,40 @@ def test_the_break_even_bid_leaves_the_buyer_paying_its_retail_rate(tmp_path):
     local = NETWORKS["tou-demand",]["duos_peak_c"] / 100 / 2
     assert peak.orders.query("kind == 'bid'").price.item() == pytest.approx((retail - local) / 1.1, abs=1e-6)
     assert peak.settlement.price_paid == pytest.approx(retail, abs=2e-6)
+
+
+class Diarist(peerwatt.Bidder):
+    def __init__(self, markup, label="", cautious=False):
+        self.given = markup, label, cautious
+        self.seen = {}
+
+    def bid(self, homes):
+        self.seen[homes.year, homes.time] = homes.names, homes.last_price
+        return {}
+
+
+def test_a_bidder_takes_parameters_and_named_homes_and_sees_the_date_and_the_last_price():
+    typed = {f"population.bidder_parameters.{name}": text for name, text in (("markup", "0.5"), ("cautious", "true"))}
+    named = {"homes": 12, "bidder": Diarist, "bidder_homes": "home-0009,home-0003", "bidder_parameters.label": "2 am"}
+    model = peerwatt.MarketModel(peerwatt.Scenario("B", typed, years=1, population=named))
+    model.advance(14)
+    (bidder,) = model.simulation.market.floor.bidders
+    assert bidder.given == (0.5, "2 am", True)
+    prices = model.simulation.market.state.log["price"]
+    assert bidder.seen[1, pd.Timestamp("2013-01-01 13:00")] == (("home-0003", "home-0009"), prices[12])
+    assert np.isnan(bidder.seen[1, pd.Timestamp("2013-01-01")][1])
+
+
+@pytest.mark.parametrize(
+    ("population", "cause"),
+    [
+        ({"bidder_homes": "a"}, "population.bidder_homes is set without a class"),
+        ({"bidder": Diarist, "bidder_homes": "home-003"}, "names 'home-003'"),
+        ({"bidder": Diarist, "bidder_homes": "a", "bidders.own": 0.5}, "both set"),
+        ({"bidder": Diarist, "bidder_parameters.mark": 1}, r"Diarist\(mark=1\) raised TypeError"),
+        ({"bidder": Diarist, "bidder_parameters.markup": [1]}, "give markup a finite number"),
+    ],
+)
+def test_a_bidders_homes_and_parameters_are_checked(population, cause):
+    with pytest.raises(peerwatt.InputError, match=cause):
+        peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 4} | population))

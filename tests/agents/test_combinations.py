@@ -100,6 +100,7 @@ FEATURES = [
     [{}, {"market.vat_rate": 0.2, "market.levy_per_kwh": 0.01, "market.tuos_per_kwh": 0.02}],
     [{}, {"tariffs.cap_feed_in_credit": True}, {"trader.join_above": 1}],
     [{}, {"pv.follow_sun": True}],
+    [{}, {"market.foresight": "recent"}, {"market.foresight": "yesterday", "market.short_price": 0.6}],
 ]
 # An energy community meets the same features, with a table of homes and a rule of its own.
 COMMUNITY = [

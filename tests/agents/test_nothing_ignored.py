@@ -81,6 +81,7 @@ for name in APPLIANCES:
         f"{name}.final_share": 0.9,
         f"{name}.controls": {"timer": 0.5, "optimal": 0.5},
     }
+CONTEXTS["forecasts"] = DRAWN | {"market.foresight": "yesterday"}
 CONTEXTS["a feeder"] = DRAWN | {"feeder.model": "weak.dss", "feeder.envelopes": "most", "uptake.pv_start": 0.7}
 CONTEXTS["a feeder"] |= {"feeder.highest_pu": 1.06, "feeder.upgrade_hours": 0, "ev.share": 1}
 CONTEXTS["a community"] = {"years": 1, "population.table": "community.csv", "market.mechanism": "static-key"}
@@ -134,6 +135,8 @@ VALUES = {
     **{"heat_pump.power_kw": 0.3, "heat_pump.supply_c": 60},
     **{"feeder.model": "street", "feeder.envelopes": "equal", "feeder.lowest_pu": 0.995, "feeder.highest_pu": 1.045},
     **{"feeder.upgrade_hours": 8000, "feeder.upgrade_price_per_kva": 9, "market.same_transformer_factor": 0.5},
+    **{"market.foresight": "recent", "market.short_price": 0.9, "market.long_price": -0.1},
+    **{"population.bidder_homes": "home-0001", "population.bidder_parameters": {"extra": 0.03}},
     **{"tariffs.wholesale": "other/prices.csv", "tariffs.wholesale_price": 0.2},
     **{"market.sharing_price": 0.2, "market.key_series": "keys.csv", "market.unused_share_to": "member"},
     **{"market.premium": 0.05, "market.premium_to_sellers": 0.2, "market.premium_split": "equal"},
@@ -143,12 +146,14 @@ VALUES = {
 VALUES_WITH_TABLE = {
     **{"population.table": "other/population.table.csv", "population.networks": {"lane": 1}},
     **{"population.prosumer_homes": "a", "finance.currency": "EUR", "market.key_series": "other/keys.csv"},
+    **{"population.bidder_homes": "b"},
     "tariffs.networks_in_plans": "other/tariffs.networks.csv",
 }
 # What a key is refused without, or would not bind without.
 NEEDS = {
     **{f"population.prosumer_{name}": {"population.prosumer": "own.py:Shy"} for name in ("share", "homes")},
     **{f"weather.{name}": {"weather.latitude": -34, "weather.longitude": 151} for name in ("latitude", "longitude")},
+    **{f"population.bidder_{name}": {"population.bidder": "own.py:Dear"} for name in ("homes", "parameters")},
     **dict.fromkeys(TARIFFS, TARIFFS),
     "feeder.envelopes": {"feeder.model": "weak.dss"},
     "tariffs.cap_feed_in_credit": {"tariffs.feed_in_factor": 3},
@@ -159,8 +164,10 @@ SLOW += ("feeder.model", "feeder.envelopes")
 REUSE = Reuse()
 OWN_CODE = """import peerwatt
 class Dear(peerwatt.Bidder):
+    def __init__(self, extra=0.01):
+        self.extra = extra
     def bid(self, homes):
-        return {"pv_ask_price": homes.pv_ask_price + 0.01}
+        return {"pv_ask_price": homes.pv_ask_price + self.extra, "bid_price": homes.bid_price - self.extra}
 class Shy(peerwatt.Prosumer):
     def orders(self):
         return []
@@ -232,6 +239,8 @@ def keys_tried(context):
         return [*keys_of("feeder"), "market.same_transformer_factor", "uptake.top_rate"]
     if context in ("a community", "a premium"):
         return [*keys_of("market"), "pv.follow_sun", "tariffs.cap_feed_in_credit", "trader.join_above"]
+    if context == "forecasts":
+        return ["market.short_price", "market.long_price", "uptake.top_rate"]
     if context == "devices":
         return [key for key in KEYS if key.startswith(OF_DEVICES)]
     if context == "a table of homes":

@@ -90,6 +90,18 @@ def test_the_first_study_runs_as_written(cli, tmp_path, monkeypatch):
     assert [name for name in ("report.html", "runs/margins/sweep.png") if not (tmp_path / name).is_file()] == []
 
 
+@pytest.mark.slow
+def test_the_page_on_market_design_runs_as_written(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    *steps, (_, script) = commands(ROOT / "docs/test-a-design.md")
+    auction, other, _, _, compared = (json.loads(cli(*arguments, "--json")[1]) for _, *arguments in steps)
+    assert auction["optimum_cost"] == pytest.approx(other["optimum_cost"])
+    assert auction["optimum_cost"] < auction["market_cost"] != other["market_cost"] > other["optimum_cost"]
+    assert compared["groups"][0]["bill_change"] > 0
+    found = runpy.run_path(str(ROOT / script), run_name="__main__")
+    assert found["learned"] > 1.2 * found["truthful"] > 0
+
+
 def test_the_reform_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     evening = year_of().hour.isin(range(17, 22))

@@ -232,12 +232,13 @@ class Fleet:
             if member.stores.out_kwh.any():
                 yield Step(add_given, member.stores.taken_kwh, 1.0, self._tally.given_kwh)
 
-    def label_exports(self) -> Iterator[Step]:
+    def label_exports(self, short_kwh: Floats | None) -> Iterator[Step]:
         """Call this last: until then, all that a home exports counts as its surplus."""
         state = self.state
         if self._optimal or any(member.stores.out_kwh.any() for member in self.members.values()):
             log = state.log["pv_sold_kwh"], state.log["battery_sold_kwh"]
-            yield Step(_label_exports, state.now, self._tally, state.flows, state.trades, *log)
+            short_kwh = aligned_zeros(state.count) if short_kwh is None else short_kwh
+            yield Step(_label_exports, state.now, self._tally, short_kwh, state.flows, state.trades, *log)
 
 
 @kernel
@@ -282,14 +283,20 @@ def add_given(taken_kwh: PerHome, kept_share: float, given_kwh: PerHome) -> None
 
 @kernel
 def _label_exports(
-    now: Now, tally: _Tally, flows: Flows, trades: Trades, pv_sold_log: Floats, stored_sold_log: Floats
+    now: Now,
+    tally: _Tally,
+    short_kwh: PerHome,
+    flows: Flows,
+    trades: Trades,
+    pv_sold_log: Floats,
+    stored_sold_log: Floats,
 ) -> None:
     """Exports are from stores as far as those gave energy, to peers and to the retailer in like shares."""
     moved_kwh = 0.0
     for i in range(len(tally.given_kwh)):
         export_kwh = trades.pv_sold_kwh[i] + flows.feed_in_kwh[i]
         # A home may also export what a battery in another mode gave for a device that then sold its turn.
-        stored_kwh = max(tally.given_kwh[i], export_kwh - flows.pv_kwh[i])
+        stored_kwh = max(tally.given_kwh[i], export_kwh - short_kwh[i] - flows.pv_kwh[i])
         share = min(stored_kwh / max(export_kwh, LEAST_KWH), 1.0)
         sold_kwh = share * trades.pv_sold_kwh[i]
         tally.stored_feed_in_kwh[i] = share * flows.feed_in_kwh[i]

@@ -1,0 +1,1 @@
+"""What a central planner would pay for the same homes, and why the market pays more."""
