@@ -46,8 +46,10 @@ def members(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bo
 
 def signed_up(homes: pd.DataFrame, settings: Scenario, year: int) -> NDArray[np.bool_]:
     """Which homes would trade in `year` if a market were held."""
-    admitted = equipment(homes, year).isin(settings["population.members"] or EQUIPMENT) | ~is_kind(homes, "home")
-    return owners(homes, "join", year) & ~owners(homes, "leave", year) & admitted
+    has_joined = owners(homes, "join", year) & ~owners(homes, "leave", year)
+    if not (kinds := settings["population.members"]):
+        return has_joined
+    return has_joined & (equipment(homes, year).isin(kinds) | ~is_kind(homes, "home"))
 
 
 def state_of_charge(stored_kwh: ArrayLike, capacity_kwh: ArrayLike) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats, Integers, threads
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.sunlight import Light, Sun, light_within_hours, plane_irradiance, sun_at
+from peerwatt.environment.sunlight import Light, Sun, light_within_hours, plane_irradiance, sun_at, suns_at
 from peerwatt.environment.weather import Weather
 
 NOCT_C = 41
@@ -43,11 +43,17 @@ def lit_intervals(weather: Weather, year: DataYear) -> Integers:
 
 
 def kwh_per_kw(
-    weather: Weather, year: DataYear, intervals: Integers, tilt: Floats, azimuth: Floats, light: Light | None = None
+    weather: Weather,
+    year: DataYear,
+    intervals: Integers,
+    tilt: Floats,
+    azimuth: Floats,
+    light: Light | None = None,
+    sun: Sun | None = None,
 ) -> Floats:
     """The yield when new, `intervals` by orientations. Without the `light` of every interval, each has its hour's."""
     hours = intervals * year.interval_minutes // 60
-    sun = Sun._make(column[intervals] for column in sun_at(weather.place, year))
+    sun = Sun._make(column[intervals] for column in sun or sun_at(weather.place, year))
     light = Light._make(column[intervals if light else hours] for column in light or weather.light)
     if year.interval_minutes < 60:  # an hour's beam does not reach the part of it when the sun is down
         light = light._replace(dni=np.where(sun.zenith_deg > 90, 0, light.dni))
@@ -67,17 +73,18 @@ def fill_modelled(
     """Write each lit interval's kWh when new into its `row`, by roofs' `site`, `pv_kw`, `tilt` and `azimuth`."""
     size_kw, tilt, azimuth = (roofs[name].to_numpy(dtype=float) for name in ("pv_kw", "tilt", "azimuth"))
 
-    def fill(there: Weather, light: Light | None, intervals: Integers, homes: Integers) -> None:
-        yields = kwh_per_kw(there, year, intervals, tilt[homes], azimuth[homes], light)
+    def fill(there: Weather, light: Light | None, sun: Sun, intervals: Integers, homes: Integers) -> None:
+        yields = kwh_per_kw(there, year, intervals, tilt[homes], azimuth[homes], light, sun)
         kwh[row[intervals, None], homes] = yields * size_kw[homes]
 
     blocks = []
-    for site, there in weather.items():
+    suns = suns_at(tuple(there.place for there in weather.values()), year)
+    for (site, there), sun in zip(weather.items(), suns, strict=True):
         homes = np.flatnonzero((roofs.site == site) & (size_kw > 0))
         lit = lit_intervals(there, year)
-        light = light_within_hours(there.light, sun_at(there.place, year)) if follow_sun and len(homes) else None
+        light = light_within_hours(there.light, sun) if follow_sun and len(homes) else None
         for some_homes in np.array_split(homes, len(homes) // _BLOCK + 1) if len(homes) else ():
             parts = len(lit) * len(some_homes) // _BLOCK**2 + 1
-            blocks += [(there, light, intervals, some_homes) for intervals in np.array_split(lit, parts)]
+            blocks += [(there, light, sun, intervals, some_homes) for intervals in np.array_split(lit, parts)]
     with ThreadPoolExecutor(threads()) as pool:
         list(pool.map(lambda block: fill(*block), blocks))

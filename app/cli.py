@@ -1,7 +1,9 @@
 """The command line's arguments and exit codes. It imports nothing heavy until a command needs it."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -75,6 +77,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Exits 0, or 2 with a one-line cause for bad input, or 130 if interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a home's name may not fit the terminal's encoding
+    # Libraries make a million objects as they load. Searching those for garbage took a fifth of a small run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         _carry_out(_parser().parse_args(arguments))
     except InputError as error:

@@ -1,6 +1,5 @@
 """Where the sun is, how its light splits into beam and diffuse, and how much of it enters a tilted panel."""
 
-import datetime
 import functools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pvlib
+import pvlib.spa
 from numpy.typing import NDArray
 
 from peerwatt.environment.bundled import DATA
@@ -17,6 +17,7 @@ ALBEDO = 0.2
 SATELLITE_BRL = "national-satellite"  # the set that a run uses
 _LOWEST_BEAM_DEG = 3
 _TILT_STEP_DEG = 2.5
+_SPA_USUAL = {"elev": 0.0, "pressure": 1013.25, "temp": 12.0, "delta_t": 67.0, "atmos_refract": 0.5667}  # as in pvlib
 
 
 @dataclass(frozen=True)
@@ -56,23 +57,36 @@ class Brl(NamedTuple):
     sixth_term: str  # persistence or variability
 
 
-@functools.lru_cache(maxsize=16)  # weather and PV both ask, for each site
 def sun_at(place: Place, year: DataYear) -> Sun:
     """The sun's course over the data year."""
-    return sun_when(place, year.times + pd.Timedelta(minutes=year.interval_minutes / 2))
+    return suns_at((place,), year)[0]
+
+
+@functools.lru_cache(maxsize=16)  # weather and PV both ask
+def suns_at(places: tuple[Place, ...], year: DataYear) -> list[Sun]:
+    """The same at several places. Most of the work is the earth's orbit, which those on one clock share."""
+    middles = year.times + pd.Timedelta(minutes=year.interval_minutes / 2)
+    found: dict[Place, Sun] = {}
+    for hours in {place.utc_offset_hours for place in places}:
+        on_clock = [place for place in places if place.utc_offset_hours == hours]
+        found |= dict(zip(on_clock, _suns_when(on_clock, middles), strict=True))
+    return [found[place] for place in places]
 
 
 def sun_when(place: Place, middles: pd.DatetimeIndex) -> Sun:
     """The sun at these moments of the place's standard time."""
-    middles = middles.tz_localize(datetime.timezone(datetime.timedelta(hours=place.utc_offset_hours)))
-    position = pvlib.solarposition.spa_python(middles, place.latitude, place.longitude)
-    ahead_minutes = position["equation_of_time"] + 4 * place.longitude - 60 * place.utc_offset_hours
-    return Sun(
-        position["apparent_zenith"].to_numpy(),
-        position["azimuth"].to_numpy(),
-        (middles.hour + (middles.minute + ahead_minutes.to_numpy()) / 60).to_numpy(),
-        pvlib.irradiance.get_extra_radiation(middles.day_of_year.to_numpy()),
-    )
+    return _suns_when([place], middles)[0]
+
+
+def _suns_when(places: list[Place], middles: pd.DatetimeIndex) -> list[Sun]:
+    offset_hours = places[0].utc_offset_hours
+    latitude, longitude = np.array([(place.latitude, place.longitude) for place in places]).T[:, :, None]
+    unix_seconds = (middles - pd.Timestamp(0)).total_seconds().to_numpy() - 3600 * offset_hours
+    zenith, *_, azimuth, equation_minutes = pvlib.spa.solar_position(unix_seconds, latitude, longitude, **_SPA_USUAL)
+    ahead_minutes = equation_minutes + 4 * longitude - 60 * offset_hours
+    solar_hour = middles.hour.to_numpy() + (middles.minute.to_numpy() + ahead_minutes) / 60
+    above_air = pvlib.irradiance.get_extra_radiation(middles.day_of_year.to_numpy())
+    return [Sun(*own, above_air) for own in zip(zenith, azimuth, solar_hour, strict=True)]
 
 
 @functools.cache

@@ -8,6 +8,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -98,15 +99,14 @@ def write(
 
 
 def _write_files(folder: Path, record: Record, tables: dict[str, pd.DataFrame], checkpoints: Checkpoints) -> None:
-    layout = {}
-    for name, table in tables.items():
-        with _synced(path := folder / f"{name}.parquet") as file:
-            repeating = [column for column in table if table[column].dtype != float]
-            pq.write_table(pa.Table.from_pandas(table, preserve_index=False), file, use_dictionary=repeating)
-        layout[name] = {"rows": len(table), "columns": list(table)}
-        layout[name] |= {"file_hash": file_hash(path), "rows_hash": _rows_hash(name, table)}
-    with _synced(folder / _CHECKPOINTS) as file:
-        np.savez(file, months=np.array(list(checkpoints)), batteries=np.array(list(checkpoints.values())))
+    with ThreadPoolExecutor(2) as pool:
+        files = {name: pool.submit(_write_table, folder / f"{name}.parquet", table) for name, table in tables.items()}
+        layout: Record = {name: {"rows": len(table), "columns": list(table)} for name, table in tables.items()}
+        rows_hashes = {name: _rows_hash(name, table) for name, table in tables.items()}
+        with _synced(folder / _CHECKPOINTS) as file:
+            np.savez(file, months=np.array(list(checkpoints)), batteries=np.array(list(checkpoints.values())))
+        for name in tables:
+            layout[name] |= {"file_hash": files[name].result(), "rows_hash": rows_hashes[name]}
     record = {
         "format_version": FORMAT_VERSION,
         "package_version": importlib.metadata.version("peerwatt"),
@@ -118,6 +118,14 @@ def _write_files(folder: Path, record: Record, tables: dict[str, pd.DataFrame], 
     record["field_hashes"] = {field: record_hash(value) for field, value in record.items()}
     with _synced(folder / RECORD) as file:  # last, so that a draft left by a crash is no run
         file.write(json.dumps(record, indent=1).encode())
+
+
+def _write_table(path: Path, table: pd.DataFrame) -> str:
+    """Returns the file's hash."""
+    with _synced(path) as file:
+        repeating = [column for column in table if table[column].dtype != float]
+        pq.write_table(pa.Table.from_pandas(table, preserve_index=False), file, use_dictionary=repeating)
+    return file_hash(path)
 
 
 @contextlib.contextmanager

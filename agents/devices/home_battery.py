@@ -98,7 +98,7 @@ class HomeBatteries(Device):
         homes, scenario = self.population.homes, self.population.scenario
         due = np.flatnonzero(is_due(homes.battery_year.to_numpy(), year) & (self.batteries.bought_in_year != year))
         if len(due):
-            products = self.population.batteries.loc[homes.battery.iloc[due]]
+            products = self.population.batteries.loc[homes.battery.iloc[due]].to_records()
             wear = wear_price(products, year, scenario["batteries.cost_factor"])
             self.state.totals["battery_lost_kwh"][due] += self.batteries.stored_kwh[due]
             install(self.batteries, due, products, wear, year, self.state.year.interval_hours)

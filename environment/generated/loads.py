@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from peerwatt.core.compiled import Floats, add, compiled
 from peerwatt.core.seeds import stream
 from peerwatt.environment.bundled import figures
 from peerwatt.environment.calendar import DAYS, DataYear, day_of_year
@@ -38,7 +39,8 @@ def generate_meters(
     """A meter for each name, of about 1 kWh a year until it is scaled. It depends on the seed and its name alone."""
     fitted = fitted or figures("generators")["loads"]
     half_hours = DataYear(year.start, 24 * 60 // _PER_DAY, year.timezone)
-    rhythm = np.exp(rhythm_terms(half_hours, north=north) @ fitted["rhythm"]).reshape(DAYS, _PER_DAY)
+    terms = rhythm_terms(half_hours, north=north)
+    rhythm = np.exp(np.einsum("tk,k", terms, fitted["rhythm"])).reshape(DAYS, _PER_DAY)  # `@` would keep a core busy
     shared_days = persistent_noise(stream(seed, "shared load").standard_normal(DAYS), fitted["day_persistence"])
     rhythm *= np.exp(fitted["shared_day_spread"] * shared_days)[:, None]
     # The limit on spikes flattens the rhythm, and the contrast restores it.
@@ -52,12 +54,38 @@ def generate_meters(
         habits = fitted["habit_spread"] * (waves * random.standard_normal(waves.shape[1])).sum(axis=1)
         days = fitted["day_spread"] * persistent_noise(random.standard_normal(DAYS), fitted["day_persistence"])
         noise = persistent_noise(random.standard_normal(DAYS * _PER_DAY), fitted["persistence"])
-        urge = np.exp(fitted["spike_spread"] * noise.reshape(DAYS, _PER_DAY) + habits + days[:, None]) * activity
-        # A home has only so many appliances, and one that uses more mostly runs them for longer.
-        active = urge / (1 + urge * size ** fitted["size_smoothing"] / fitted["spike_limit"])
-        shape = fitted["base_share"] + active * ((1 - fitted["base_share"]) / active.mean())
-        kwh[name] = change_interval(shape * (size / shape.size), year.per_day)
+        saturation = size ** fitted["size_smoothing"] / fitted["spike_limit"]
+        shape = noise.reshape(DAYS, _PER_DAY)
+        _shape_load(shape, fitted["spike_spread"], habits, days, activity, saturation, fitted["base_share"], size)
+        kwh[name] = change_interval(shape, year.per_day)
     return Meters(year, kwh)
+
+
+@compiled
+def _shape_load(
+    noise: Days,
+    spike_spread: float,
+    habits: Floats,
+    days: Floats,
+    activity: Days,
+    saturation: float,
+    base_share: float,
+    yearly_kwh: float,
+) -> None:
+    """Turn a home's noise into its load, in place."""
+    total = 0.0
+    for day in range(len(days)):
+        row = noise[day]
+        for time in range(len(row)):
+            row[time] = np.exp(spike_spread * row[time] + habits[time] + days[day])
+        for time in range(len(row)):
+            urge = row[time] * activity[day, time]
+            # A home has only so many appliances, and one that uses more mostly runs them for longer.
+            row[time] = urge / (1 + urge * saturation)
+            total = add(total, row[time])
+    for row in noise:
+        for time in range(len(row)):
+            row[time] = yearly_kwh * (base_share / noise.size + row[time] * ((1 - base_share) / total))
 
 
 def generate_business(name: str, year: DataYear, seed: int) -> Days:

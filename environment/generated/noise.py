@@ -7,7 +7,7 @@ from peerwatt.core.compiled import Floats, compiled
 
 def persistent_noise(noise: Floats, persistence: float) -> Floats:
     """Standard normal noise in which each value keeps `persistence` of the one before, along the first axis."""
-    series = np.array(noise.T, order="C", ndmin=2) * np.sqrt(1 - persistence**2)
+    series = np.multiply(np.atleast_2d(noise.T), np.sqrt(1 - persistence**2), order="C")
     _carry_on(series, persistence)
     return series.T.reshape(noise.shape)
 

@@ -1,6 +1,5 @@
 """Weather made from a seed, with Sydney's statistics: runs of cloudy days that neighbouring sites share."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,13 @@ import pvlib
 import scipy.special
 from numpy.typing import NDArray
 
-from peerwatt.core.compiled import threads
 from peerwatt.core.errors import InputError
 from peerwatt.core.seeds import stream
 from peerwatt.environment.bundled import DATA, figures
 from peerwatt.environment.calendar import DAYS, GENERATED_START, DataYear, day_of_year, standard_zone
 from peerwatt.environment.generated.noise import persistent_noise
 from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.sunlight import Place, Sun, split_global, sun_at
+from peerwatt.environment.sunlight import Place, Sun, split_global, suns_at
 from peerwatt.environment.weather import Weather
 
 _UTC_OFFSET_HOURS = 10
@@ -88,8 +86,7 @@ def generate_weather(
     spells_c = fitted["temperature_spread_c"] * noise(len(year), fitted["temperature_persistence"])
     air_c = (temperature_terms(year, north=north) @ fitted["temperature"])[:, None] + spells_c
 
-    with ThreadPoolExecutor(threads()) as pool:
-        suns = list(pool.map(sun_at, sites.values(), [year] * len(sites)))
+    suns = suns_at(tuple(sites.values()), year)
     weather = {}
     for column, ((name, place), sun) in enumerate(zip(sites.items(), suns, strict=True)):
         light = split_global(clear_sky_ghi(sun) * clear_share[:, column], sun)
