@@ -110,7 +110,7 @@ def to_times(cells: list[str], day_first: bool | None = None, option: str | None
     if text.str.fullmatch(r"1\d{9}(?:000)?(?:\.0)?").all():  # seconds or milliseconds since 1970
         return pd.DatetimeIndex(text.str[:10].astype("int64").to_numpy().astype("M8[s]"), tz="UTC")
     text = text.str.replace(r"^(\d{8}):?(\d\d)(\d\d)(?:00)?$", r"\1 \2:\3", regex=True)
-    text = text.str.replace(r"(?<=\d{4} )(\d\d?)\.(\d\d)(?:\.00)?$", r"\1:\2", regex=True)  # Nordic 14.30
+    text = text.str.replace(r"(?<=\d\d )(\d\d?)\.(\d\d)(?:\.00)?$", r"\1:\2", regex=True)  # Nordic 14.30
     text = text.str.replace(rf"^({_TIME_FIRST})(.+)", r"\2 \1", regex=True).str.strip()
     text = _year_first(text, day_first, option)
     if not (has_year := text.str.contains(r"\d{4}|[A-Za-z]{3}.\d{2}")).all():
@@ -242,7 +242,9 @@ class Table:
         indices = encoded.indices.cast(pa.int32()).fill_null(len(labels) - 1) if encoded.null_count else encoded.indices
         codes = indices.cast(pa.int32()).to_numpy()
         used = np.zeros(len(labels), dtype=bool)
-        used[codes] = True
+        used[codes[::997]] = True  # which nearly always finds every meter of a large file
+        if not used.all():
+            used[codes] = True
         if used.all() and len(set(labels)) == len(labels):
             return codes, labels
         places, merged = pd.factorize(pd.Series(labels, dtype=object).where(used))

@@ -196,11 +196,12 @@ def _find_header(rows: list[list[str]], required: Sequence[str], timed: bool) ->
             best = _Header(score, number + 1, cells, dates)
     if dates is None:
         return best
+    kinds = ["".join(row[:1]) for row in rows[:3]]
+    if not best.cells and kinds[0].isalpha() and kinds.count(kinds[0]) == 1 and kinds.count(kinds[-1]) == 2:
+        end = best.first_row = 1  # a record about the file, in place of a header
     cells = list(best.cells) or [f"column {place + 1}" for place in range(len(rows[end]))]
     if dates < len(cells) and not cells[dates].strip():  # a frame's unnamed index
         cells[dates] = "timestamp"
-    if not best.cells and end == 1 and len(rows[0]) != len(rows[1]):  # a record about the file, in place of a header
-        best.first_row = 1
     return _Header(best.score or (2,), best.first_row, cells, dates)
 
 

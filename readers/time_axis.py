@@ -33,7 +33,8 @@ _ZONES = {
 # These name the winter clock, and are often written for one that follows summer time.
 _WINTER_ZONES = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
 _OFFSET = r"([-+])([01]?\d)(?::?([0-5]\d))?"
-_RANGE_END = re.compile(r"(?<=\d:\d\d)( ?[AaPp][Mm])?(?: ?\(\w+\))?(?:\s(?:[-\u2013]|[a-z]{1,3})\s\d.*:\d\d.*)$")
+_UNTIL = r"\s(?:[-\u2013]|[a-z]{1,3})\s|[-\u2013](?=\d+[-./]\d)"
+_RANGE_END = re.compile(rf"(?<=\d:\d\d)( ?[AaPp][Mm])?(?: ?\(\w+\))?(?:{_UNTIL})\d.*:\d\d.*$")
 _SHORT_RANGE = re.compile(r"(?<= )(\d\d?)(:\d\d)? ?[-\u2013] ?(\d\d?)(:\d\d)?$")  # as in 2023-01-01 00-01
 _ABOUT_TIME = {"time", "start", "end", "filler", "id", "value", "period", "hour"}
 
@@ -65,7 +66,7 @@ class TimeAxis:
 
     @property
     def seconds(self) -> Seconds:
-        return self.times.to_numpy().astype("M8[s]", copy=False).view(np.int64)
+        return self.times.values.astype("M8[s]", copy=False).view(np.int64)
 
     def starts(self, timezone: str, marks: str, zone: datetime.tzinfo) -> tuple[pd.DatetimeIndex, NDArray[np.int64]]:
         """Each row's start in standard time, NaT if the clock of `zone` skipped it, and its length in minutes."""
@@ -100,12 +101,11 @@ class TimeAxis:
                 return 2
             return (opens == step) + (closes == 0) - (opens == 0) - (closes == DAY_S - step)
 
-        rows = [int(seconds.argmin()), int(seconds.argmax())]
-        found = signs(*map(self.as_written, rows))
-        if abs(found) < 2 and has_value is not None and has_value.any():
-            valued = np.flatnonzero(has_value)
-            rows = [int(valued[seconds[valued].argmin()]), int(valued[seconds[valued].argmax()])]
-            found = signs(*map(self.as_written, rows))
+        has_blanks = has_value is not None and has_value.any() and not has_value.all()
+        for own in [seconds, seconds[has_value]] if has_blanks else [seconds]:
+            rows = [int((seconds == edge).argmax()) for edge in (own.min(), own.max())]  # argmin would copy them all
+            if abs(found := signs(*map(self.as_written, rows))) == 2:
+                break
         days = np.ptp(seconds[rows]) / DAY_S
         if isinstance(self.zone, datetime.timezone):
             edges = self.times[rows].tz_localize(self.zone)
@@ -149,6 +149,10 @@ def moved(times: pd.DatetimeIndex, zone: datetime.tzinfo, standard: datetime.tzi
     """Times on the clock of `zone`, in `standard` time. Of a doubled hour, the earlier is summer time."""
     is_first = ~times.duplicated(keep="first" if not len(times) or times[0] <= times[-1] else "last")
     return times.tz_localize(zone, ambiguous=is_first, nonexistent="NaT").tz_convert(standard).tz_localize(None)
+
+
+def midnights(dates: pd.DatetimeIndex, timezone: str, days_later: int) -> pd.DatetimeIndex:
+    return (dates + np.timedelta64(days_later, "D")).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
 
 
 def read_timed_table(file: str | Path, hints: Hints | None = None) -> TimeAxis:
@@ -333,12 +337,9 @@ def _add_numbered(
     times, count = axis.times + elapsed, last - first + 1
     is_in_day = count <= per_day
     if timezone and (count != per_day).any():  # a day on which the clocks change is numbered straight through
-        midnights = [
-            (axis.times + pd.Timedelta(days=days)).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
-            for days in (0, 1)
-        ]
-        fits = count == (midnights[1] - midnights[0]).total_seconds() * per_day / DAY_S
-        times = times.where(~fits, (midnights[0] + elapsed).tz_localize(None))
+        opening, closing = (midnights(axis.times, timezone, days) for days in (0, 1))
+        fits = count == (closing - opening).total_seconds() * per_day / DAY_S
+        times = times.where(~fits, (opening + elapsed).tz_localize(None))
         is_in_day |= fits
     cure = f"a day has {per_day} intervals, unless the clocks of calendar.timezone go back on it"
     table.check(column, is_in_day | (numbers < last), cure)

@@ -111,6 +111,7 @@ def terms(text: str) -> tuple[Term, ...]:
     return tuple(found)
 
 
+@functools.lru_cache(2**12)
 def meanings(text: str) -> frozenset[str]:
     """All that the words of a text may mean.
 

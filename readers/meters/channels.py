@@ -1,5 +1,6 @@
 """What a table's channels measure: by their headings or labels, and by one another."""
 
+import functools
 import re
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ MEASURES = {*UNITS, IMPORT, EXPORT, GENERATION, NET, LOAD, "energy", "part", "co
 MEASURES |= {"tariff_time", "dial", "filler"}
 
 
+@functools.lru_cache(2**12)
 def unit_of(text: str) -> str | None:
     """The unit that a heading or a cell names. A lone W may be part of a name, unless it is set apart."""
     units = [unit for term in terms(text) for unit in UNITS if unit in term.meanings]
@@ -27,7 +29,7 @@ def unit_of(text: str) -> str | None:
 
 def is_not_energy(text: str) -> bool:
     """Whether a heading or a label names something else, such as gas, a temperature or a rate for each kWh."""
-    said = meanings(text)
+    said = meanings(re.sub(r"(?i)(?<=kwh) ?/ ?kvarh?", "", text))  # either, as each row's channel says
     if said & {"reactive", "money", "gas", "irradiance"} or re.search(r"(?i)[(\[ ]m3\b|m³|(/|per[ _])[km]wh", text):
         return True
     return bool(said & {"temperature", "other"}) and not unit_of(text)
@@ -35,6 +37,7 @@ def is_not_energy(text: str) -> bool:
 
 def is_channel(heading: str) -> bool:
     """Whether a heading only says what was measured, and so is no meter's name."""
+    heading = re.sub(r"\(\d\)$", "", heading)  # a monitor's input
     return says(heading, MEASURES, {"number"} if "part" in meanings(heading) else set())
 
 

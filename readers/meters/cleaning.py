@@ -29,6 +29,7 @@ from peerwatt.readers.meters.records import (
     Tally,
     moment,
 )
+from peerwatt.readers.meters.shapes import jump_of_noon_s
 
 _MOST_KW = 10_000
 _SPIKE_KW, _SPIKE_TIMES = 100, 50  # absurd if over both: the power, and so many times the meter's 99th percentile
@@ -196,16 +197,20 @@ def on_standard_time(sources: list[Source], timezone: str, options: Options, tal
         of_others = by_layout[source.layout] - {None}
         clock = clock or (of_others.pop() if len(of_others) == 1 else source.clock)
         copy = dataclasses.replace(source, notes=[])
-        first = pd.Timestamp(source.channels[0].starts[0], unit="s").to_pydatetime()
-        if not clock and zoneinfo.ZoneInfo(timezone).utcoffset(first) != standard_zone(timezone, first.year).utcoffset(
-            None
-        ):
-            doubt = "shows no change of the clocks, and was taken to be in standard time"
-            copy.notes.append(
-                Note(doubt, hint="if it is in summer time, set meters.clock to local", key="meters.clock")
-            )
+        if not clock and _has_summer_time(source.channels[0].starts, timezone):
+            doubt, key = "shows no change of the clocks", "meters.clock"
+            if not source.is_familiar:  # where summer time is the more usual
+                cure = f"set {key} to local if its times follow summer time, as most portals' do, or else to standard"
+                raise InputError(doubt, place=source.file, hint=cure, key=key)
+            cure = f"if it is in summer time, set {key} to local"
+            copy.notes.append(Note(f"{doubt}, and was taken to be in standard time", hint=cure, key=key))
         moved.append(_moved(copy, clock or "standard", timezone, tally))
     return moved
+
+
+def _has_summer_time(starts: Seconds, timezone: str) -> bool:
+    utc = pd.to_datetime(starts[:: len(starts) // 50 + 1], unit="s", utc=True).as_unit("s")
+    return bool((utc.tz_convert(timezone).tz_localize(None).asi8 - utc.asi8 != _offset_s(timezone, starts[0])).any())
 
 
 def _offset_s(timezone: str, seconds: int) -> int:
@@ -246,18 +251,32 @@ def _clock_shown(source: Source, timezone: str, options: Options) -> str | None:
     """The clock that the file states, or that its readings show where the clocks change."""
     if source.clock and (options.clock or source.layout != AUSGRID):
         return source.clock
-    votes = 0
+    votes, zone = 0, source.zone or timezone
     for channel in [channel for channel in source.channels if channel.role == IMPORT][:50]:
         if (np.diff(channel.starts) == 0).any():
             return "local"
-        zone, step = source.zone or timezone, channel.minutes * 60
+        step = channel.minutes * 60
         without_zeros = skips_shown(zone, channel.starts[channel.kwh != 0], step)
-        # Some files fill the skipped hour with zeros, which proves nothing of a meter that often reads zero.
-        if without_zeros > 0 and (channel.kwh == 0).mean() >= 0.01:
+        # Some files fill the skipped hour with zeros, which proves nothing of a meter that often reads zero at night.
+        if without_zeros > 0 and (channel.kwh[channel.starts % DAY_S < 5 * HOUR_S] == 0).mean() >= 0.04:
             votes += max(skips_shown(zone, channel.starts, step), 0)
         else:
             votes += without_zeros
+    if votes <= 0 and source.by_day:
+        return _clock_of_the_sun(source, zone)
     return "local" if votes > 0 else "standard" if votes < 0 else None
+
+
+def _clock_of_the_sun(source: Source, zone: str) -> str | None:
+    """Whether PV's day jumps with the clocks. Habits are no guide: a timer may stay on standard time."""
+    jumps_s = [
+        sign * jump_of_noon_s(pv.starts, pv.kwh, hour)
+        for pv in [channel for channel in source.channels if channel.role != IMPORT][:50]
+        for sign, hours in zip((1, -1), changes(zone, pv.starts), strict=True)
+        for hour in hours
+    ]
+    hours = pd.Series(jumps_s, dtype=float).dropna().median() / HOUR_S
+    return "local" if hours > 0.7 else "standard" if hours < 0.3 else None
 
 
 def _from_local(source: Source, channel: Channel, zone: str, tally: Tally) -> Channel:

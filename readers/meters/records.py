@@ -80,6 +80,8 @@ class Source:
     home_offset_s: int | None = None  # the home's standard time, where a file in UTC gives it
     notes: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # what each of a table's was taken for
+    by_day: bool = False  # with a cell for every interval of a day, whatever its clock
+    is_familiar: bool = True  # in English or German
     seen: str = ""  # a table's columns, for messages
     identifier: str = ""  # of its only meter, if a column gives one that is not its name
     own_name: str = ""  # for its only meter, such as a heading, where no other file's meter has that too

@@ -43,11 +43,59 @@ def contains(whole: NDArray[np.float64], part: NDArray[np.float64]) -> bool:
     return not (part > whole + ROUNDING_KWH).any() and pd.Series(whole).diff().corr(pd.Series(part).diff()) > 0.2
 
 
+def has_circuit(whole: NDArray[np.float64], part: NDArray[np.float64]) -> bool:
+    """Whether one series also makes every step of the other at its full size, among steps of its own."""
+    steps = pd.DataFrame({"whole": whole, "part": part}).diff()
+    shared = steps.whole.cov(steps.part) / steps.part.var()
+    return contains(whole, part) and 0.85 < shared < 1.15 and steps.whole.corr(steps.part) < 0.9
+
+
 def take_turns(imports: NDArray[np.float64], exports: NDArray[np.float64]) -> bool:
     """Whether one series is often zero, and mostly while the other is not, as at a net meter."""
     is_zero, is_exporting = imports == 0, exports > 0
     both = (is_zero & is_exporting).sum()
     return bool(both > 0.2 * is_exporting.sum() and both > 0.8 * is_zero.sum())
+
+
+def are_net_flows(seconds: Seconds, imports: NDArray[np.float64], exports: NDArray[np.float64]) -> bool:
+    """Whether two series are surely a net meter's. A tariff's registers take turns too, but by the clock."""
+    kinds_of_day = pd.Series(seconds % DAY_S * (exports > 0)).groupby(seconds // DAY_S).sum().nunique()
+    return kinds_of_day > 7 and take_turns(imports, exports) and follows_the_sun(seconds, exports)
+
+
+def drifts(seconds: Seconds, values: NDArray[np.float64]) -> bool:
+    """Whether readings behave as a voltage or the weather does. A smooth load falls back to one base each night."""
+    days = pd.Series(values).groupby(seconds // DAY_S).agg(["min", "max"])
+    wanders = days["min"].diff().abs().median() > 0.1 * (days["max"] - days["min"]).median()
+    is_level = np.nanstd(values) < 0.02 * np.nanmean(values) and np.nanmean(values) > 45
+    return bool(is_level or (wanders and is_smooth(values)))
+
+
+def are_phases(three: list[NDArray[np.float64]]) -> bool:
+    """Whether series that mostly go their own ways are also switched on and off as one, by a three-phase load."""
+    steps = np.nan_to_num(np.diff(three))
+    large = steps[:, np.abs(steps).max(axis=0) > np.quantile(np.abs(steps), 0.97)]
+    shared = large[0, np.ptp(large, axis=0) < 0.2 * np.abs(large).max(axis=0)]
+    return bool(0.05 * large.shape[1] + 2 < min((shared > 0).sum(), (shared < 0).sum()) < 0.45 * large.shape[1])
+
+
+def has_total(series: list[NDArray[np.float64]]) -> bool:
+    """Whether one of several series is the sum of the others, which are not copies of one profile."""
+    known = np.nan_to_num(series)
+    is_sum = np.isclose(2 * known, known.sum(axis=0), atol=0.003).all(axis=1)
+    return bool(is_sum.any() and np.corrcoef(known).min() < 0.99)
+
+
+def jump_of_noon_s(seconds: Seconds, values: NDArray[np.float64], change_s: int) -> float:
+    """How much later the middle of PV's day is in the two weeks after a time than in the two before. NaN if unseen."""
+    noons_s = []
+    for first_s in (change_s - 14 * DAY_S, change_s):
+        rows = (seconds >= first_s) & (seconds < first_s + 14 * DAY_S)
+        if len(np.unique(seconds[rows] // DAY_S)) < 7 or not follows_the_sun(seconds[rows], values[rows]):
+            return np.nan
+        highest = pd.Series(values[rows]).groupby(seconds[rows] % DAY_S).max()
+        noons_s.append(np.average(highest.index, weights=np.sqrt(highest)))
+    return noons_s[1] - noons_s[0]
 
 
 def is_running_total(seconds: Seconds, values: NDArray[np.float64], is_likely: bool = False) -> bool:

@@ -18,11 +18,13 @@ from peerwatt.core.errors import InputError, Note
 from peerwatt.core.limits import MOST_HOMES, check_count
 from peerwatt.environment.calendar import standard_zone
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds
-from peerwatt.readers.columns import DATE, has_time_of_day, seconds_of_day
+from peerwatt.readers.columns import DATE
 from peerwatt.readers.gaps import runs
 from peerwatt.readers.meters import shapes
 from peerwatt.readers.meters.channels import is_not_energy, is_part, role_of, unit_of, with_roles_settled
 from peerwatt.readers.meters.columns import KEY, ROLES, Column, Columns
+from peerwatt.readers.meters.day_rows import count_from_midnight, day_columns
+from peerwatt.readers.meters.readings import find_columns
 from peerwatt.readers.meters.records import (
     AUSGRID,
     EXPORT,
@@ -40,11 +42,10 @@ from peerwatt.readers.meters.records import (
 )
 from peerwatt.readers.tables import Table, read_table
 from peerwatt.readers.time_axis import INTERVALS_MINUTES, Hints, find_times, moved, wanted_columns
-from peerwatt.readers.words import UNITS, is_in, meanings, names_time, plain, says, words
+from peerwatt.readers.words import UNITS, is_in, meanings, plain, says, words
 
 _Rows = slice | NDArray[np.int64]
 _Part = tuple[int, NDArray[np.bool_] | slice]  # a length of interval in minutes, and its rows
-_USAGE = re.compile(r"(?i)(?: \(?(?:kwh|usage|consumption)\)?)+$")  # after a time of day, as in 1 am kWh Usage
 _LARGE_HOME_KW = 50  # as a median
 _UNIT_CURE = {"hint": "set meters.unit to kWh, Wh, kW or W", "key": "meters.unit"}
 
@@ -125,12 +126,12 @@ class _Reader:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options, self.notes, self.tally = table, options, table.notes, Tally()
         self.layout = next(layout for layout in _LAYOUTS if all(column in table for column in layout.columns))
-        self.by_day = _day_columns(table, options)
+        self.by_day = day_columns(table, options)
         day_first = options.date_order == "day-first" if options.date_order else self.layout.day_first
         hints = Hints(KEY, options.named, options.timezone, day_first, "meters.date_order")
         self.axis = find_times(table, hints, dates_only=bool(self.by_day))
         self.columns = Columns(self.axis, options.named)
-        self.columns.find(self.by_day[0] if self.by_day else [])
+        find_columns(self.columns, self.by_day.columns if self.by_day else [])
         self.clock = self._clock()
         self._identifier = self.columns.identifier
         self._is_wide = any(column.meter for column in self.columns.readings)
@@ -156,11 +157,12 @@ class _Reader:
         channels = with_roles_settled(channels, self.notes, from_utility=bool(self.columns.meter))
         kept, roles = set(map(id, channels)), dict[str, set[str]]()
         for series, channel in read:
-            for name in (self.by_day[0] if self.by_day else [series.column.name]) if id(channel) in kept else ():
+            for name in (self.by_day.columns if self.by_day else [series.column.name]) if id(channel) in kept else ():
                 roles.setdefault(name, set()).add(NET if channel.signed else channel.role)
         name = self.layout.name or f"{'day-per-row' if self.by_day else 'wide' if self._is_wide else 'long'} table"
         notes, uses = self.notes + self.tally.notes(), self.columns.uses(roles)
         source = Source(str(self.table.path), name, channels, self.clock, self.layout.zone, notes=notes, columns=uses)
+        source.by_day, source.is_familiar = bool(self.by_day), self.columns.is_familiar
         return replace(source, seen=self.table.seen(), identifier=self._identifier, own_name=heading)
 
     def _running_totals(self, found: list[_Series]) -> list[bool]:
@@ -199,8 +201,8 @@ class _Reader:
             self.notes.append(Note(found, hint=f"to overrule it, name that column as {setting} in {KEY}", key=KEY))
         if said := marks or setting or self.layout.stamps:
             return said == "end"
-        is_blank = np.isnan(self.columns.values(self.columns.readings[0].name))
-        ends = self.axis.seem_ends(self.options.timezone, ~is_blank if is_blank.any() else None)
+        has_value = np.isfinite(self.columns.values(self.columns.readings[0].name))
+        ends = self.axis.seem_ends(self.options.timezone, has_value)
         doubt = "its times could mark the start or the end of each interval"
         if ends is None and not is_in(self.table.headings[self.axis.column], "en"):  # where ends are as usual as starts
             raise InputError(
@@ -220,7 +222,9 @@ class _Reader:
         table, columns = self.table, self.columns
         readings = columns.readings[:1] if self.by_day else columns.readings
         if self.by_day:
-            values = [np.column_stack([table.floats(column) for column in self.by_day[0]])]
+            values = [np.column_stack([table.floats(column) for column in self.by_day.columns])]
+            if self.clock != "utc" and count_from_midnight(self.axis, values[0], self.by_day.starts_s, self.options):
+                self.clock = "standard"
         else:
             values = [columns.values(column.name) for column in readings]
         whole = {*columns.labels, self.axis.column if self.axis.zone else None}
@@ -235,7 +239,7 @@ class _Reader:
                 meter = ("" if self._identifier else label.get(columns.meter or "")) or column.meter or account
                 seconds, own = self.axis.seconds[rows], cells[rows]
                 if self.by_day:
-                    seconds, own = (seconds[:, None] + self.by_day[1]).ravel(), own.ravel()
+                    seconds, own = (seconds[:, None] + self.by_day.starts_s).ravel(), own.ravel()
                 if (blank := np.isnan(own)).any():
                     if not self.by_day and self._usual_minutes is None and not columns.meter:
                         self._intervals(seconds, False, meter)
@@ -279,6 +283,11 @@ class _Reader:
         cure = f'set {KEY} = {{ channel = "?", import = "?", export = "?" }}, with the heading and its labels'
         for meter, own in grouped(labelled, lambda each: each.meter).items():
             unknown = [each for each in own if not any(role_of(each.label[name]) for name in self.columns.channels)]
+            for one, other in itertools.permutations(own) if len(own) == 2 else ():
+                is_pair = np.array_equal(one.seconds, other.seconds) and any(other is each for each in unknown)
+                if is_pair and shapes.are_net_flows(one.seconds, one.values, other.values):
+                    self.notes.append(f"took the channel {other.kind} as exports, as it replaces the imports by day")
+                    other.role, unknown = EXPORT, []
             self.notes += [f"the channel {each.kind} was taken as imports; if not, see {KEY}" for each in unknown]
             for one, other in itertools.product(unknown[:20], own[:20]):
                 if one.kind == other.kind or np.isin(one.seconds, other.seconds).mean() <= 0.01:
@@ -304,7 +313,7 @@ class _Reader:
                 continue
             heading = self.table.headings[series.column.name]
             described = f"{series.kind} {self.table.headings.get(columns.meter or '', '')}"
-            is_unknown = "?" in meanings(described) or not (columns.is_familiar or role_of(series.column.name))
+            is_unknown = "?" in meanings(described) or not (columns.is_familiar or role_of(heading) or is_part(heading))
             is_only_meter = len({each.meter for each in found}) == 1 and not (columns.is_plain and len(found) == 1)
             is_whole_load = is_only_meter and not is_part(f"{series.kind} {heading}")
             if is_unknown or (is_whole_load and shapes.follows_the_sun(series.seconds, series.values)):
@@ -315,7 +324,9 @@ class _Reader:
         heading, seconds, values = self.table.headings[series.column.name], series.seconds, series.values
         unit = self._unit(series, is_total)
         if is_total:
-            step_s = 60 * (self.by_day[2] if self.by_day else self._intervals(seconds, False, series.meter)[0][0][0])
+            step_s = 60 * (
+                self.by_day.minutes if self.by_day else self._intervals(seconds, False, series.meter)[0][0][0]
+            )
             zone = self.options.timezone if self.clock in (None, "local") else None
             seconds, values = shapes.differences(seconds, values, step_s, zone, series.meter or heading, self.tally)
             # A row that is an interval shows the total at its end; any other row shows it at its own time.
@@ -323,7 +334,7 @@ class _Reader:
             parts: list[tuple[_Part, Seconds]] = [((step_s // 60, slice(None)), seconds - step_s * (not is_interval))]
             self.notes.append(f"{series.kind or heading} is a running total, and its differences were taken")
         elif self.by_day:
-            parts = [((self.by_day[2], slice(None)), seconds)]
+            parts = [((self.by_day.minutes, slice(None)), seconds)]
         else:
             parts = self._intervals(seconds, self._marks_ends, series.meter)
         register = " ".join(
@@ -431,35 +442,6 @@ def _groups(table: Table, known: Columns) -> Iterator[tuple[dict[str, str], _Row
         row = first if order is None else order[first]
         label = {name: names[codes[row]] for name, (codes, names) in columns.items()}
         yield label, slice(first, end) if order is None else order[first:end]
-
-
-def _day_columns(table: Table, options: Options) -> tuple[list[str], Seconds, int] | None:
-    """In a table with a row for each day: the columns of readings, their starts within the day, and their minutes."""
-    headings = {column: _USAGE.sub("", heading) for column, heading in table.headings.items()}
-    found = {column: time for column, heading in headings.items() if (time := seconds_of_day(heading)) is not None}
-    if len(found) < 12:
-        split = filter(None, (re.fullmatch(r"(\D*?)_?(\d{1,3})", column) for column in table.columns))
-        numbered = {
-            each[0]: int(each[2])
-            for each in split
-            if each[1] in ("", "h", "p") or says(each[1], {"hour", "period", "kwh"}, {"end"})
-        }
-        times = [column for column, heading in table.headings.items() if names_time(heading)]
-        daily = times and not any(has_time_of_day(" ".join(table.sample(each))) for each in times)
-        if not daily or len(numbered) not in (24, 48, 96, 288) or np.ptp(list(numbered.values())) >= len(numbered):
-            return None
-        step = DAY_S // len(numbered)
-        return sorted(numbered, key=numbered.__getitem__), np.arange(0, DAY_S, step), step // 60
-    labels = np.array(list(found.values()))
-    if labels[-1] == 0:
-        labels[-1] = DAY_S
-    step = DAY_S // len(labels)
-    if step / 60 not in INTERVALS_MINUTES or set(np.diff(np.sort(labels))) != {step}:
-        cure = "give one for every interval"
-        raise InputError(f"has {len(labels)} columns for times of day", place=table.path, hint=cure)
-    if labels.max() == DAY_S and options.stamps == "start":
-        table.notes.append("meters.stamps is start, but its headings close at midnight and so mark ends")
-    return list(found), labels - (step if labels.max() == DAY_S or options.stamps == "end" else 0), step // 60
 
 
 def _lengths(

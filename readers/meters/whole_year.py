@@ -164,7 +164,7 @@ def _idle_notes(meters: Meters) -> list[str]:
     """Zeros are kept: they may be an empty house or a site that only generates, as well as a dead meter."""
     idle = []
     for meter, kwh in meters.kwh.items():
-        if meter not in meters.export_kwh and len(spans := runs(np.count_nonzero(kwh, axis=1) == 0)):
+        if meter not in meters.export_kwh and len(spans := runs(kwh.sum(axis=1) == 0)):
             first, end = spans[np.diff(spans).argmax()]
             if end - first == DAYS:
                 idle.append(f"{meter} all year")

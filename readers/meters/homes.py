@@ -1,0 +1,145 @@
+"""A table with a column for each meter: whose each column is, and whether they are all homes."""
+
+import itertools
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peerwatt.core.errors import Note, listed
+from peerwatt.readers.meters import shapes
+from peerwatt.readers.meters.channels import MEASURES, role_of, unit_of
+from peerwatt.readers.meters.columns import KEY, MANY_HOMES, Column, Columns, without_unit
+from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, grouped
+from peerwatt.readers.words import UNITS, meanings, plain, says, terms, words
+
+_ALSO_IN_NAMES = {"con", "last", "rec", "return"}
+_OF_A_CIRCUIT = {*MEASURES, "number", "meter"}
+
+
+def find_homes(known: Columns, energy: list[str]) -> list[Column]:
+    table = known.table
+    energy = [name for name in energy if not is_summary(table.headings[name])] or energy
+    text = {name: table.described(name) for name in energy}
+    # One name that ends in W may be a west wing; on every column it is the unit.
+    in_watts = bool(energy) and all(re.search(r"(?i)\w[\s_.-]w$", each) for each in text.values())
+    table.notes += ["every heading ends in W, which was taken as watts"] if in_watts else []
+    owners = _owners(known, energy)
+    columns = [
+        Column(name, *owners[name], "w" if in_watts else None if name == "w" else unit_of(text[name]))
+        for name in energy
+    ]
+    _check_homes(known, [column for column in columns if column.role is None and table.sample(column.name)])
+    return columns
+
+
+def _check_homes(known: Columns, homes: list[Column]) -> None:
+    """Refuse columns that are not plainly a meter each, and name those that only may be."""
+    headings, seconds = [known.table.headings[column.name] for column in homes], known.axis.seconds
+    if len(homes) < 2:
+        return
+    is_few = len(homes) < MANY_HOMES
+    is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
+    flows = (_by_interval(known, column.name) for column in homes if is_few)
+    varied = list(filter(shapes.is_varied, flows))
+    pairs = list(itertools.permutations(varied, 2))
+    sunny = [shapes.follows_the_sun(seconds, values) for values in varied]
+    kinds = {(known.looks_like_pv(seconds, values), shapes.is_smooth(values)) for values in varied}
+    phases = _phase_letters(headings)
+    # What shows a column to be no home, even in the manual's plain table.
+    doubts = [
+        phases == "l1l2l3" or (len(homes) <= 3 and all("phase" in meanings(each) for each in headings)),
+        bool(phases) and len(varied) == 3 and shapes.are_phases(varied),
+        any(says(each, {"appliance"}, _OF_A_CIRCUIT) for each in headings),
+        all(any(meanings(each) & {"power", "energy"} == {kind} for each in headings) for kind in ("power", "energy")),
+        len({shapes.drifts(seconds, values) for values in varied}) > 1,
+        len(varied) > 2 and shapes.has_total(varied),
+        not is_numbered and any(itertools.starmap(shapes.has_circuit, pairs)),
+        len(set(sunny)) > 1 and not (known.is_plain and is_numbered),
+        any(itertools.starmap(shapes.take_turns, itertools.product(varied, itertools.compress(varied, sunny)))),
+    ]
+    # What only makes that likely.
+    signs = [
+        len({"mains" in words(heading) for heading in headings}) > 1,
+        any(says(each, {"submeter", "channel"} if is_few else {"submeter"}, _OF_A_CIRCUIT) for each in headings),
+        is_few and all(says(each, {"part"}, {"number"}) for each in headings),
+        is_few and len({column.unit is None for column in homes}) > 1,
+        is_few and not is_numbered and (not known.is_familiar or len(kinds) > 1),
+        not is_numbered and any(itertools.starmap(shapes.contains, pairs)),
+    ]
+    if any(doubts) or (any(signs) and not known.is_plain):
+        known.refuse(f"cannot tell whether each of {listed(headings)} is a home")
+    if known.is_plain:
+        is_sure = is_numbered or len(kinds) < 2
+    else:
+        is_sure = (is_numbered and not is_few) or all("meter" in meanings(heading) for heading in headings)
+    if not is_sure:
+        known.table.notes.append(Note(f"took each of {listed(headings)} as a home", hint=f"if not, set {KEY}", key=KEY))
+
+
+def _phase_letters(headings: list[str]) -> str:
+    """What tells three headings apart, if phases are often called so."""
+    each = [set(words(heading)) for heading in headings]
+    shared = set.intersection(*each)
+    letters = "".join(word for own in each for word in own - shared)
+    return letters if re.fullmatch(r"abc|rst|uvw|(\D{0,2})1\1[2]\1[3]", letters) else ""
+
+
+def _by_interval(known: Columns, name: str) -> NDArray[np.float64]:
+    values = known.values(name)
+    return np.abs(np.diff(values, prepend=values[0])) if known.is_dial(name) else values
+
+
+def _may_be_exports(known: Columns, name: str) -> bool:
+    if EXPORT not in meanings(known.table.headings[name]):
+        return False
+    return _ALSO_IN_NAMES.isdisjoint(words(name)) or (known.values(name) == 0).mean() > 0.25
+
+
+def _owners(known: Columns, names: list[str]) -> dict[str, tuple[str, str | None]]:
+    """Each column's meter and role. A word such as pv is part of a name, unless the column has a partner."""
+    parts = {name: split_role(known.table.headings[name]) for name in names}
+    owners: dict[str, tuple[str, str | None]] = {}
+    for family in grouped(names, lambda name: plain(parts[name][0])).values():
+        roles = {parts[name][1] for name in family}
+        if len(roles - {None}) > 1 or (len(roles) > 1 and roles & {EXPORT, GENERATION}):
+            owners |= {name: (parts[family[0]][0], parts[name][1] or LOAD) for name in family}
+    has_pairs, has_loads = bool(owners), any(role != GENERATION for _, role in parts.values())
+    with_roles = tuple(f"{plain(meter)}_" for meter, role in parts.values() if role and len(meter) > 5)
+    doubtful = []
+    for name in [name for name in names if name not in owners]:
+        heading, role = known.table.headings[name], parts[name][1]
+        if role == EXPORT or (has_pairs and role in (IMPORT, GENERATION)):
+            owners[name] = parts[name]
+        elif len(names) > 1 and not role and (_may_be_exports(known, name) or name.startswith(with_roles)):
+            known.refuse(f"cannot tell what {heading} measures")
+        else:
+            owners[name] = without_unit(heading), None
+            doubtful += [heading] if role == GENERATION and has_loads else []
+    if doubtful:
+        cure = "name a home's PV after it, as in north_pv"
+        known.table.notes.append(f"took {listed(doubtful)} as meters of their own; {cure}")
+    return owners
+
+
+def is_summary(heading: str) -> bool:
+    """Whether a heading names a figure made from the other columns."""
+    return plain(heading) == "unnamed:_0" or says(
+        re.sub(r"(?i)homes|meters", "", heading), {"summary"}, {*UNITS, "load", "energy", "filler", "meter"}
+    )
+
+
+def split_role(heading: str) -> tuple[str, str | None]:
+    """The meter and any role in a heading such as `north_1 export (kWh)` or `pv_north`."""
+    bare = re.sub(r"(?i)[\W_]+k?wh?\W?$", "", heading)
+    found = terms(bare)
+    for term in (found[-1], found[0]) if len(found) > 1 else ():
+        meter, word = (bare[: term.start] + bare[term.end :]).strip(" _.-"), bare[term.start : term.end]
+        if (
+            meter
+            and meanings(word) & {IMPORT, EXPORT, GENERATION, LOAD}
+            and len(word) > 1
+            and word.casefold() not in _ALSO_IN_NAMES
+        ):
+            return meter, role_of(word)
+    return bare, None

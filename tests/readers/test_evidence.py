@@ -1,0 +1,152 @@
+"""What a table's readings show where its headings do not: phases, circuits, the weather, exports and the clock."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import peerwatt
+from peerwatt import InputError
+
+HOURS = pd.date_range("2023-01-09", periods=28 * 24, freq="h")
+CHANCE = np.random.default_rng(0)
+A, B, C = (0.1 + CHANCE.exponential(0.2, (3, len(HOURS)))).round(3)
+OVEN = 2.0 * (CHANCE.random(len(HOURS)) < 0.05)
+AIR = (20 + 3 * np.sin(np.arange(len(HOURS)) * np.pi / 12) + CHANCE.normal(0, 0.4, len(HOURS)).cumsum()).round(1)
+SPRING = pd.date_range("2023-03-12", "2023-04-10", freq="h", tz="Europe/Rome", inclusive="left")
+STANDARD = SPRING.tz_convert("Etc/GMT-1")
+PEAK = 1.0 + (STANDARD.hour == 18)  # at 18:00 in standard time, all through
+
+
+def sunshine(hours):
+    height = np.maximum(np.cos((hours.hour.to_numpy() - 11.5) * np.pi / 12), 0)
+    return (height**2 * np.random.default_rng(1).uniform(0.2, 2, len(hours))).round(3)
+
+
+DRAWN, FED = np.maximum(A - sunshine(HOURS), 0).round(3), np.maximum(sunshine(HOURS) - A, 0).round(3)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def of_columns(table, **options):
+        pd.DataFrame(table).to_csv(tmp_path / "m.csv", index=False)
+        return peerwatt.read_meters(tmp_path / "m.csv", meters=options, calendar={"timezone": "Europe/Rome"})
+
+    return of_columns
+
+
+@pytest.mark.parametrize("time", ["timestamp", "Time"])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"A": A + OVEN, "B": B + OVEN, "C": C + OVEN},
+        {"Phase A": A, "Phase B": B, "Phase C": C},
+        {"maja": A + B, "boiler": B},
+        {"house": A, "fridge": B},
+        {"maja": A, "õues": AIR},
+        {"m1": A, "m2": 230 + B},
+        {"kokku": A + B + C, "x": A, "y": B, "z": C},
+        {"a_act_energy": A, "a_act_power": B},
+    ],
+)
+def test_columns_that_show_themselves_to_be_no_homes_are_refused(read, time, columns):
+    with pytest.raises(InputError, match=r"is a home.*set meters\.columns"):
+        read({time: HOURS} | columns)
+    named = read({time: HOURS} | columns, columns={"homes": list(columns)}, unit="kWh")
+    assert named.summary["meters"] == len(columns)
+
+
+def test_phases_add_up_but_in_a_plain_table_must_be_named(read):
+    phases = {"L1": A, "L2": B, "L3": C}
+    with pytest.raises(InputError, match="each of L1, L2, L3 is a home"):
+        read({"timestamp": HOURS} | phases)
+    for data in (read({"timestamp": HOURS} | phases, columns={"import": list(phases)}), read({"Time": HOURS} | phases)):
+        assert list(data.meters.import_kwh) == pytest.approx([(A + B + C).sum()])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"a": A, "b": B, "c": C},
+        {"a": A, "b": A, "c": A},
+        {"small": A, "medium": 2 * A, "large": 3 * A},
+        {"house": A, "school": (9 + 6 * np.sin(np.arange(len(HOURS)) * np.pi / 12) + B / 9).round(2)},
+        {"Mains Road": A, "High Street": B},
+    ],
+)
+def test_a_plain_table_of_homes_stays_one(read, columns):
+    assert list(read({"timestamp": HOURS} | columns).meters.meter) == list(columns)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Aeg": HOURS, "Sisse (kWh)": DRAWN, "Välja (kWh)": FED},
+        {"Time": HOURS.repeat(2), "Flow": ["X", "I"] * len(HOURS), "kWh": np.c_[DRAWN, FED].ravel()},
+        {"Data": HOURS, "Wolumen pobranej z sieci": DRAWN, "Wolumen oddanej do sieci": FED},
+        {"Time": HOURS, "Active energy kWh (1)": DRAWN, "Returned energy kWh (1)": FED, "Max V": 230 + B},
+        {"Time": HOURS, "Import (kWh)": DRAWN, "Export (kWh)": FED, "Export rebate": [f"${each}" for each in FED]},
+    ],
+)
+def test_a_net_meters_flows_are_known_under_headings_that_are_not(read, table):
+    found = read(table).summary
+    assert [found[name] for name in ("net_meters", "import_kwh", "export_kwh")] == pytest.approx(
+        [1, DRAWN.sum(), FED.sum()]
+    )
+
+
+def test_a_tariffs_day_register_is_not_taken_for_exports(read):
+    by_day = (A + 3 * sunshine(HOURS)) * (np.abs(HOURS.hour - 12) < 6)
+    with pytest.raises(InputError, match=r"set meters\.columns"):
+        read({"Aeg": HOURS, "Öö (kWh)": A * (by_day == 0), "Päev (kWh)": by_day})
+
+
+def test_an_inverters_home_is_its_load(read):
+    pv = sunshine(HOURS)
+    found = read({"Time": HOURS, "Home (kW)": A, "Solar (kW)": pv, "Grid (kW)": A - pv}).summary
+    assert [found["import_kwh"], found["generation_kwh"]] == pytest.approx([A.sum(), pv.sum()])
+
+
+def test_a_column_that_fills_the_holes_counts_only_if_it_is_headed_as_estimates(read):
+    measured, others = np.where(OVEN, np.nan, A), np.where(OVEN, A, np.nan)
+    table = {"Datum": HOURS, "Verbrauch (kWh)": measured}
+    assert read(table | {"Ersatzwert": others}).summary["import_kwh"] == pytest.approx(A.sum())
+    with pytest.raises(InputError, match="what Sonstiges measures"):
+        read(table | {"Sonstiges": others})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Fra dato": HOURS.strftime("%Y-%m-%d %H.%M"), "kWh": A},
+        {"Datum": HOURS.strftime("%d.%m.%Y %H:%M-") + HOURS.shift().strftime("%d.%m.%Y %H:%M"), "kWh": A},
+        {"Nr platnika": 12345678, "Data": HOURS, "Wartosc[kWh/kvar]": A},
+    ],
+)
+def test_more_spellings_of_times_and_units_are_read(read, table):
+    np.testing.assert_allclose(read(table).daily()[0]["import"][::4], A.reshape(-1, 24).mean(axis=0))
+
+
+def days(kwh, places, date="Date", width=24):
+    table = pd.DataFrame({date: SPRING.date, "place": places, "kwh": kwh}).pivot(index=date, columns="place").kwh
+    return table.reindex(columns=range(width)).rename(columns=lambda place: f"H{place + 1:02}").reset_index()
+
+
+@pytest.mark.parametrize("width", [24, 25])
+def test_days_that_are_filled_in_from_midnight_show_their_clock(read, width):
+    counts = pd.Series(1, SPRING).groupby(SPRING.date).cumcount().to_numpy()
+    assert read(days(PEAK, counts, width=width)).daily()[0]["import"][18] == 2
+
+
+def test_the_sun_shows_the_clock_of_full_rows(read):
+    flows = {"Consumption": PEAK, "Generation": sunshine(STANDARD)}
+    table = pd.concat(days(kwh, SPRING.hour).assign(Type=flow) for flow, kwh in flows.items()).fillna(0.001)
+    table.loc[table.Type == "Generation", "H03"] = 0
+    assert read(table).daily()[0]["import"][18] == 2
+
+
+def test_full_rows_with_no_sign_of_their_clock_get_a_note_or_are_asked_about(read):
+    assert "meters.clock" in [note.key for note in read(days(PEAK, SPRING.hour).fillna(1)).daily()[0].attrs["notes"]]
+    table = days(PEAK, SPRING.hour, "Giorno").fillna(1)
+    with pytest.raises(InputError, match=r"set meters\.clock to local"):
+        read(table).daily()
+    assert read(table, clock="local").daily()[0]["import"][18] == 2
