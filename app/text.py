@@ -20,6 +20,7 @@ from peerwatt.results.wording import (
     inputs_line,
     number,
     participants_line,
+    payers,
     period_line,
     plants_line,
     plural,
@@ -76,7 +77,7 @@ def summary(figures: Mapping[str, Any]) -> str:
     if has_market:
         net = figures["household_gain_net_of_wear"]
         lines.append(
-            f"Over the run, {_payers(figures)} {'lose' if net < 0 else 'gain'} {currency.amount(abs(net))}"
+            f"Over the run, {payers(figures)} {'lose' if net < 0 else 'gain'} {currency.amount(abs(net))}"
             f" net of battery wear. Before wear, their gain has a present value of"
             f" {currency.amount(figures['household_gain_present_value'])}."
         )
@@ -115,10 +116,6 @@ def summary(figures: Mapping[str, Any]) -> str:
     return with_notes(lines, figures["notes"])
 
 
-def _payers(figures: Mapping[str, Any]) -> str:
-    return "participants" if figures["businesses"] or figures["plants"] else "households"
-
-
 def _price(figures: Mapping[str, Any], currency: Currency) -> str:
     if figures["mean_price"] is None:
         return "none: nothing traded"
@@ -133,7 +130,7 @@ def _accounts(figures: Mapping[str, Any], currency: Currency) -> list[list[str]]
     for account, (total, label) in ACCOUNTS.items():
         if account == "community" and not (figures["community_cost"] or figures[total]):
             continue
-        label = label.replace("households", _payers(figures))
+        label = label.replace("households", payers(figures))
         change = figures[f"{account}_gain"]
         without = figures[total] + (change if account == "household" else -change)
         rows.append(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from peerwatt.agents.equipment import APPLIANCES
@@ -102,6 +103,12 @@ def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
+def payers(summaries: Mapping[str, Any] | pd.DataFrame) -> str:
+    """What to call those whose bills are in the totals of one summary, or of several."""
+    has_others = any(np.nansum(summaries.get(kind, 0)) for kind in ("businesses", "plants"))
+    return "participants" if has_others else "households"
+
+
 def period_line(summaries: pd.DataFrame) -> str:
     """What the totals of some runs are of. Failed runs have no figures."""
 
@@ -110,7 +117,7 @@ def period_line(summaries: pd.DataFrame) -> str:
         return f"{least:,} to " * (least < most) + plural(most, name)
 
     money = Currency.among(summaries.currency).several
-    others = " with businesses or plants" * bool(summaries.filter(["businesses", "plants"]).any(axis=None))
+    others = " and the other participants" * (payers(summaries) != "households")
     return f"Totals are for {span('home')}{others} over {span('year')}, and money is in year-1 {money}."
 
 
@@ -139,9 +146,10 @@ def real_cost_lines(summary: Mapping[str, Any]) -> list[str]:
     ]
     if summary["mechanism"] != "none":
         saving, moved = round(summary["system_gain"], 2), round(summary["household_gain_from_others"], 2)
+        way = f"from {payers(summary)} to others" if moved < 0 else f"from others to {payers(summary)}"
         lines.append(
             f"The market {'adds' if saving < 0 else 'saves'} {money.amount(abs(saving))} of real cost, and moves"
-            f" {money.amount(abs(moved))} {'from households to others' if moved < 0 else 'from others to households'}."
+            f" {money.amount(abs(moved))} {way}."
         )
     return lines
 
@@ -223,7 +231,7 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
         rows.append([currency.label(label), *(number(value, digits) for value in values)])
     shown = [pair for account, pair in ACCOUNTS.items() if account != "community" or runs.community_cost.any()]
     (total, label), *others = shown
-    rows.append([label, *map(currency.amount, runs[total])])
+    rows.append([label.replace("households", payers(runs)), *map(currency.amount, runs[total])])
     if runs.net_export_charge.any() or runs.export_reward.any():
         reward = runs.export_reward.astype(float)
         exports = {"  of which export charges": runs.net_export_charge + reward, "  after export rewards of": reward}
@@ -231,7 +239,7 @@ def side_by_side(runs: pd.DataFrame) -> list[list[str]]:
             exports = {"  of which export charges less rewards": runs.net_export_charge}
         rows += [[label, *map(currency.amount, totals)] for label, totals in exports.items()]
     rows += [[f"to {label}", *map(currency.amount, runs[total])] for total, label in others]
-    rows.append(["households' gain over no market", *map(currency.amount, runs.household_gain)])
+    rows.append([f"{payers(runs)}' gain over no market", *map(currency.amount, runs.household_gain)])
     if runs.pv_curtailed_pct.any():
         rows.append(["PV curtailed, %", *(number(value, 1) for value in runs.pv_curtailed_pct)])
     if runs.system_cost.notna().all():

@@ -9,6 +9,7 @@ import pandas as pd
 from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.devices import appliances
 from peerwatt.agents.engine.flexible.stores import CONTROLS
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.appliances import is_wanted
 from peerwatt.agents.population.homes import COLUMNS, Options, own_class_homes
 from peerwatt.agents.population.participants import NO_METER, read_kinds, read_participants
@@ -85,6 +86,7 @@ def _notes_on_unused_cells(scenario: Scenario, table: Table, homes: pd.DataFrame
     )
     has_no_market = all(settings["market.mechanism"] == "none" for settings in by_year(scenario))
     has_seller = (homes[["pv_year", "battery_year"]] <= years).any(axis=None) or options.net_meters
+    is_home = is_kind(homes, "home")
     roof, battery = ["pv_kw", "tilt", "azimuth"], ["battery", "battery_mode"]
     if not any(is_wanted(scenario, homes, name) for name, kind in appliances().items() if kind.uses_weather):
         roof.append("site")
@@ -92,8 +94,9 @@ def _notes_on_unused_cells(scenario: Scenario, table: Table, homes: pd.DataFrame
         (roof, is_measured, "their PV is measured"),
         (roof, ~is_measured & ~(homes.pv_year <= years), "they have no pv_year within the run"),
         (battery, ~(homes.battery_year <= years), "they have no battery_year within the run"),
-        (["network"], scenario["population.networks"] is not None, "population.networks is set"),
-        (["battery_mode"], scenario["population.battery_modes"] is not None, "population.battery_modes is set"),
+        (["meter"], homes.meter == NO_METER, "a plant has no generated load"),
+        (["network"], is_home & bool(scenario["population.networks"]), "population.networks is set"),
+        (["battery_mode"], is_home & bool(scenario["population.battery_modes"]), "population.battery_modes is set"),
         (["join_year", "leave_year", "bidder"], has_no_market, "there is no market"),
         (["bidder"], ~(homes.join_year <= years), "they have no join_year within the run"),
         (["bidder"], not (has_seller or scenario["community.capacity_kwh"]), "no home has anything to sell"),
