@@ -184,6 +184,7 @@ def _by_group(title: str, groups: pd.DataFrame, by: Sequence[str], cells: Mappin
     """A row for each group. Crossed groups also get a grid of the first figure."""
     counts = {"homes": groups.homes.map("{:,}".format), "home-years": groups.home_years.map("{:,.0f}".format)}
     table = pd.DataFrame({**counts, **cells})
+    table.loc[groups.homes == 0] = "-"  # where all are businesses or plants
     lines = [title, columns([[" / ".join(by), *table], *zip(groups.group, *table.T.to_numpy(), strict=True)])]
     if "participant_kind" in by:
         lines.append("The row all is of homes alone.")

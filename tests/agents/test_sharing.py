@@ -1,5 +1,7 @@
 """Energy communities, worked by hand on that of `communities.py`."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -221,3 +223,27 @@ def test_pv_that_follows_the_sun_has_no_staircase_and_the_same_yield():
     assert smooth.sum() == pytest.approx(stairs.sum(), rel=0.01)
     assert (np.diff(smooth[28:44]) > 0).all()  # from 7 to 11 h
     assert np.abs(np.diff(smooth, 2)).max() < np.abs(np.diff(stairs, 2)).max() / 5
+
+
+@pytest.mark.parametrize("mechanism", ["static-key", "dynamic-key"])
+def test_every_interval_of_a_generated_street_follows_the_keys_formula(tmp_path, mechanism):
+    keys = np.array([0.3, 0.1, 0.4, 0.1])
+    roofs = {"pv_year": [1, None, None, 1], "pv_kw": [3, None, None, 9], "tilt": 20, "azimuth": 0}
+    settings = {"population.loads": None, "population.pv_profiles": None, "output.detail_years": 1}
+    run = peerwatt.run(community(tmp_path, settings | {"market.mechanism": mechanism}, sharing_key=keys, **roofs))
+    net_kwh = (run.flows.load_kwh - run.flows.pv_kwh).to_numpy().reshape(-1, 4)
+    need, pooled = net_kwh.clip(0), (-net_kwh).clip(0).sum(axis=1, keepdims=True)
+    by_need = need * np.minimum(1, pooled / need.sum(axis=1, keepdims=True))
+    expected = np.minimum(keys * pooled, need) if mechanism == "static-key" else by_need
+    np.testing.assert_allclose(run.flows.p2p_bought_kwh, expected.ravel(), atol=1e-9)
+
+
+def test_a_community_of_businesses_has_no_mean_home(cli, tmp_path):
+    scenario = community(tmp_path, {"ev.share": 0.5}, participant_kind=["business"] * 3 + ["plant"])
+    peerwatt.run(scenario).save(tmp_path / "run")
+    assert peerwatt.load_run(tmp_path / "run").summary["homes_worse_off_pct"] is None
+    for command in (["summary", "--by", "participant_kind"], ["compare", tmp_path / "run"]):
+        for form in ([], ["--json"]):
+            code, printed, errors = cli(command[0], tmp_path / "run", *command[1:], *form)
+            assert code == 0, errors
+            assert not re.search(r"\bnan\b", printed)
