@@ -55,7 +55,7 @@ MEASURES = {
     "household_gain_present_value": "household gain over no market, discounted ($)",
     "mean_home_gain_per_year": "the mean home's gain over no market ($ a year)",
     "shared_kwh": "energy traded, or matched for a premium (kWh)",
-    "plant_payback_years": "shared plants' payback (years)",
+    "plant_income": "shared plants' income after running costs ($)",
     "homes_worse_off_pct": "homes worse off than with no market (%)",
     "gain_gini": "inequality of homes' gains (Gini, 0 to 1)",
     "trader_cost": "trader's costs ($)",
