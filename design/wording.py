@@ -1,5 +1,7 @@
 """A recommendation in words and rows, for the terminal and the page."""
 
+import re
+
 import pandas as pd
 
 from peerwatt.design.basis import system_words
@@ -23,6 +25,7 @@ _MODES = {
     "B": "charges from PV alone, discharges at any time, and may sell to peers",
     "optimal": "plans two days ahead for the least bill plus wear, and may export and trade with peers",
 }
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _WHY_NOTHING = {  # by whether PV was allowed, and a battery
     (True, True): "Nothing pays at these prices: install nothing, and",
     (True, False): "PV does not pay at these prices, and no battery was allowed: install nothing, and",
@@ -119,6 +122,64 @@ def _one(found: Recommendation, best: pd.Series, money: Currency) -> list[str]:
     elif found.scenario["design.most_batteries"] and not best.batteries:
         lines.append("No battery would pay, even if it were free.")
     return lines
+
+
+def for_householder(found: Recommendation) -> list[str]:
+    """One home's recommendation with no terms of finance. The first sentence says what to install."""
+    best, scenario = found.homes.iloc[0], found.scenario
+    money, years = Currency.of(scenario).amount, scenario["design.years"]
+    plan = f"“{best.retailer}”" + f", on the network tariff “{best.network}”" * (best.network != "none")
+    use = f"Meter {best.meter} uses {best.load_kwh:,.0f} kWh a year"
+    if not (best.pv_kw or best.batteries):
+        lines = [
+            "Install no solar panels and no battery: at these prices nothing that you allow would pay for itself.",
+            f"{use}. The cheapest plan for you is {plan}, at {money(best.bill_with)} a year.",
+        ]
+    else:
+        payback = _years(best.payback_years)
+        lines = [
+            f"Install {_in_plain_words(best)}.",
+            f"It costs about {money(best.cost)}, and "
+            + ("does not pay for itself." if payback == "never" else f"pays for itself in {payback}."),
+            f"{use}. Your bill goes from {money(best.bill_without)} to {money(best.bill_with)} a year.",
+            f"Over {years} years that leaves you {money(best.npv)} better off in today's money, after buying and "
+            f"looking after it. As electricity prices move, that could be {money(best.npv_low)} to "
+            f"{money(best.npv_high)}.",
+            f"Take the plan {plan}.",
+        ]
+    if best.pv_kw:
+        lines.append(f"Face the panels {_COMPASS[round(best.azimuth / 45) % 8]}, tilted {best.tilt:g}° from flat.")
+    if best.batteries:
+        mode = _MODES[str(best.battery_mode)]
+        mode = mode if best.get("joins_market") else re.sub(r", and may sell to peers| and trade with peers", "", mode)
+        lines.append(f"Have the battery set so that it {mode.removeprefix('also ').replace('PV', 'the panels')}.")
+    elif pd.notna(best.battery_pays_at_pct):
+        lines.append(f"A battery would pay only if it cost under {best.battery_pays_at_pct:.0f} % of its price.")
+    elif scenario["design.most_batteries"]:
+        lines.append("A battery would not pay, even if it were free.")
+    if (joins := best.get("joins_market")) is not None:
+        added = money(best.market_npv - best.no_market_npv)
+        lines.append(
+            f"Join the local market: over {years} years it is worth {added} to you."
+            if joins
+            else "Stay out of the local market."
+        )
+    return lines
+
+
+def other_choices(found: Recommendation) -> list[list[str]]:
+    """The runners-up, for a householder. The first row is the heading."""
+    money = Currency.of(found.scenario).amount
+    return [["The next best choices", "plan", "cost", "better off by"]] + [
+        [_in_plain_words(row), _plan(row), money(row.cost), money(row.npv)] for _, row in found.runners_up.iterrows()
+    ]
+
+
+def _in_plain_words(row: pd.Series) -> str:
+    panels = f"{row.pv_kw:g} kW of solar panels" if row.pv_kw else "no solar panels"
+    if not row.batteries:
+        return f"{panels} and no battery"
+    return f"{panels} and {'a battery' if row.batteries == 1 else f'{row.batteries} batteries'} ({row.battery})"
 
 
 def _battery_price(found: Recommendation) -> str:

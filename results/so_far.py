@@ -1,5 +1,7 @@
 """A model that is under way, seen as a run."""
 
+import dataclasses
+import math
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -30,7 +32,20 @@ class RunSoFar(Run):
         def prepared() -> tuple[Inputs, Profiles]:
             return simulation.inputs, profiles or prepare(simulation.scenario, reuse)[1]
 
+        self._prepared = prepared
         self.replay = Replay(self, prepared=prepared)
+
+    def as_it_stands(self) -> Run:
+        """A run that no longer follows the model and has a replay of its own, so that another thread may use it."""
+        run = Run(**{each.name: getattr(self, each.name) for each in dataclasses.fields(Run)})
+        run.checkpoints = dict(self.checkpoints)
+        run.replay = Replay(run, prepared=self._prepared)
+        return run
+
+    @property
+    def _years_begun(self) -> int:
+        """Homes make their decisions as a year begins."""
+        return math.ceil(self.simulation.done / len(self.simulation.inputs.year))
 
     def _table(self, name: str, version: int) -> pd.DataFrame:
         if name not in self._made or self._made[name][0] != version:
@@ -42,4 +57,4 @@ class RunSoFar(Run):
         bills = property(lambda self: self._table("bills", len(self.simulation.history)))
         accounts = property(lambda self: self._table("accounts", len(self.simulation.history)))
         transformers = property(lambda self: self._table("transformers", self.simulation.done))
-        homes = property(lambda self: self._table("homes", len(self.simulation.history) // 12))
+        homes = property(lambda self: self._table("homes", self._years_begun))

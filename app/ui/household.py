@@ -1,132 +1,206 @@
-"""The My home tab: a recommendation from an uploaded meter file, or an estimate from a few answers."""
+"""A householder's questions, and their answer: from a meter file, or from a few figures."""
 
-import os
-import re
-import tempfile
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from peerwatt.core.errors import InputError, Note
+import pandas as pd
+
+from peerwatt.core.errors import InputError
 from peerwatt.design import wording
 from peerwatt.design.estimating import wording as estimate_wording
 from peerwatt.design.estimating.study import estimate
-from peerwatt.design.questions import Block, EstimateQuestions, UnusedKeys
+from peerwatt.design.questions import EstimateQuestions, UnusedKeys
 from peerwatt.design.recommendation import recommend
-from peerwatt.environment.keys import KEYS, Key, keys_of, read_as
-from peerwatt.results.figures.style import to_bytes
+from peerwatt.environment.keys import KEYS, Key, keys_of
+from peerwatt.environment.scenario import PRESETS, Scenario, bundled_table
 from peerwatt.results.run import Run
+from peerwatt.ui import blocks, uploads
+from peerwatt.ui.blocks import Block
+from peerwatt.ui.jobs import Report
+from peerwatt.ui.labels import PRICE, names_in, with_labels
+from peerwatt.ui.session import FieldError
 
-WAYS = ("From a meter file", "From a few questions")
-MOST_UPLOAD_BYTES = 40_000_000
+TODAY = "sydney-2025"
 _MOST_HOMES = 10
-# The labels of the fields, by the key or question that each sets.
-ROOF = {"design.most_pv_kw": "Most PV, kW", "design.tilt": "Roof tilt", "design.azimuth": "Roof bearing"}
-ROOF |= {"tariffs.export_limit_kw": "Export kW"}
-PLACE = {"weather.latitude": "Latitude", "weather.longitude": "Longitude"}
-READING = {"meters.unit": "Unit", "meters.date_order": "Dates", "meters.stamps": "Stamps", "meters.clock": "Clock"}
-QUESTIONS = {"occupants": "Occupants", "bill": "Last bill", "bill_days": "Its days", "pv_kw": "PV, kW"}
-QUESTIONS |= {"pv_cost": "PV cost", "battery_kwh": "Battery, kWh", "battery_cost": "Battery cost", "tilt": "Roof tilt"}
-QUESTIONS |= {"azimuth": "Roof bearing", "retail_price": "Price of a kWh", "feed_in_price": "Feed-in price"}
-ZONE = {"calendar.timezone": "Time zone"}
-_LABELS = ROOF | PLACE | ZONE | READING | QUESTIONS
-_NAME = re.compile(r"[\w-]+(?:[._]\w+)+")  # whole, so that a file called pv_kw.csv keeps its name
-# What the page advises in place of a hint about a key for which it has no field.
-_OWN_HINTS: dict[str | None, str | None] = {
-    "interval_minutes": None,
-    "design.site": None,
-    "meters.min_days": "give more",
+_NOT_TABLES = (
+    b"\x89PNG",
+    b"\xff\xd8\xff",
+    b"GIF8",
+    b"%PDF",
+    b"RIFF",
+    b"II*\0",
+    b"MM\0*",
+)  # how pictures and PDFs begin
+_NEXT_STEP = (
+    "Your retailer or network can give you a year of readings, often called interval data. "
+    "Or choose “From a few questions”, which needs no file."
+)
+
+
+class Asked(NamedTuple):
+    label: str
+    unit: str = ""
+    if_empty: str = ""
+
+
+# By the key or the question that each sets.
+ROOF = {
+    "design.most_pv_kw": Asked("Room for panels", "kW"),
+    "design.tilt": Asked("Roof slope", "° from flat", "the best"),
+    "design.azimuth": Asked("Roof direction", "° from north", "the best"),
+    "tariffs.export_limit_kw": Asked("Most that you may export", "kW", "no limit"),
 }
+PLACE = {
+    "weather.latitude": Asked("Latitude", "° north", "Sydney's"),
+    "weather.longitude": Asked("Longitude", "° east", "Sydney's"),
+    "calendar.timezone": Asked("Your time zone"),
+}
+READING = {
+    "meters.unit": Asked("Unit of the readings"),
+    "meters.date_order": Asked("Order of the dates"),
+    "meters.stamps": Asked("Times mark a reading's"),
+    "meters.clock": Asked("Clock of the times"),
+}
+HOME = {
+    "city": Asked("City"),
+    "occupants": Asked("People"),
+    "gas": Asked("Mains gas"),
+    "pool": Asked("Pool"),
+    "bill": Asked("Last bill", "$", "not known"),
+    "bill_days": Asked("Days on that bill"),
+}
+SYSTEM = {
+    "pv_kw": Asked("Solar panels", "kW"),
+    "pv_cost": Asked("Their installed cost", "$", "typical"),
+    "battery_kwh": Asked("Battery", "kWh"),
+    "battery_cost": Asked("Its installed cost", "$", "typical"),
+    "tilt": Asked("Roof slope", "° from flat", "the best"),
+    "azimuth": Asked("Roof direction", "° from north", "north"),
+}
+PRICES = {
+    "retail_price": Asked("Price of electricity", PRICE),
+    "feed_in_price": Asked("Feed-in price", PRICE),
+    "supply_charge": Asked("Supply charge", "c/day"),
+}
+OF_A_FILE, OF_QUESTIONS = ROOF | PLACE | READING, HOME | SYSTEM | PRICES
 
 
-def _in_page(words: str) -> str:
-    """Show each key's name as its field's label, whatever the sentence around it: the page has no keys to set."""
-    return _NAME.sub(lambda name: f'"{_LABELS[name[0]]}"' if name[0] in _LABELS else name[0], words)
+def key_of(name: str) -> Key:
+    return KEYS[name] if name in OF_A_FILE else EstimateQuestions.questions()[name]
 
 
-def _with_own_hint(told: InputError | str) -> str:
-    if isinstance(told, InputError | Note) and told.key in _OWN_HINTS:
-        return Note(told.problem, place=told.place, hint=_OWN_HINTS[told.key])
-    return str(told)
+def usual_answers() -> dict[str, Any]:
+    """With the prices of today's flat plan."""
+    flat = pd.read_csv(bundled_table(Scenario(TODAY), "plans")).iloc[0]
+    cents = {"retail_price": flat.energy_c, "feed_in_price": flat.feed_in_c, "supply_charge": flat.supply_c_per_day}
+    defaults = {name: key_of(name).default for name in OF_QUESTIONS}
+    return defaults | {"city": "Sydney", "occupants": 3} | {name: round(c / 100, 6) for name, c in cents.items()}
 
 
-def _check(key: Key, text: str) -> None:
-    """Refuse what was typed under its field's label. An empty field has the default."""
-    if text.strip():
-        read_as(key.kind, f'"{_LABELS.get(key.name, key.name)}"', text.strip())
+def plainly(message: str, asked: Mapping[str, Asked]) -> str:
+    """With fields' labels in place of keys, and without the clauses about options that have no field."""
+
+    def has_no_field(clause: str) -> bool:
+        options = (*KEYS, *EstimateQuestions.questions())
+        is_for_terminal = "--" in clause or "peerwatt " in clause
+        return is_for_terminal or any(name in options and name not in asked for name in names_in(clause))
+
+    first, *hints = uploads.without_folders(message).split("; ")
+    kept = "; ".join([first, *(hint for hint in hints if not has_no_field(hint))])
+    return blocks.sentence(with_labels(with_labels(kept, {name: each.label for name, each in asked.items()})))
 
 
-@dataclass(frozen=True)
-class Household:
-    """What has been asked, and the answer to just that. Each change makes a new one."""
+def check_meter_file(file: Path) -> None:
+    with file.open("rb") as opened:
+        start = opened.read(12)
+    if start.startswith(_NOT_TABLES) or start[4:8] == b"ftyp":
+        raise InputError(f"{file.name} is a picture or a PDF, not a table of readings. {_NEXT_STEP}")
 
-    way: str = WAYS[0]
-    file_name: str = ""
-    contents: bytes = field(default=b"", repr=False, compare=False)
-    settings: dict[str, str] = field(default_factory=dict)
-    in_market: bool = False
-    answers: dict[str, str] = field(default_factory=lambda: {"city": "Sydney", "occupants": "3"})
-    wanted: bool = False
-    blocks: tuple[Block, ...] = ()
-    notes: tuple[str, ...] = ()
-    pictures: tuple[bytes, ...] = ()
 
-    def changed(self, **values: object) -> "Household":
-        unanswered = replace(self, wanted=False, blocks=(), notes=(), pictures=())
-        return replace(unanswered, **values)  # type: ignore[arg-type]
-
-    def uploaded(self, name: str, contents: bytes | None) -> "Household":
-        if contents is None:
-            raise InputError(f"{name}: is over {MOST_UPLOAD_BYTES // 10**6} MB; give it to peerwatt design instead")
-        return self.changed(file_name=name, contents=contents, wanted=True)
-
-    def with_setting(self, key: str, text: str) -> "Household":
-        _check(KEYS[key], text)
-        return self.changed(settings=self.settings | {key: text.strip()})
-
-    def with_answer(self, name: str, text: str) -> "Household":
-        _check(EstimateQuestions.questions()[name], text)
-        return self.changed(answers=self.answers | {name: text.strip()})
-
-    @property
-    def needs_market(self) -> bool:
-        return self.wanted and self.way == WAYS[0] and self.in_market
-
-    def answered(self, run: Run) -> "Household":
-        try:
-            blocks, notes, figures = self._recommend(run) if self.way == WAYS[0] else self._estimate(run)
-        except InputError as error:
-            raise InputError(_in_page(str(error))) from None
-        return self.changed(
-            blocks=tuple(_in_page(block) if isinstance(block, str) else block for block in blocks),
-            notes=tuple(map(_in_page, notes)),
-            pictures=tuple(to_bytes(each, dpi=120) for each in figures.values()),
+def from_questions(answers: Mapping[str, Any]) -> list[Block]:
+    answers = dict(answers)
+    battery = pd.read_csv(bundled_table(Scenario(TODAY), "batteries")).iloc[0]
+    typical = {
+        "pv_cost": PRESETS[TODAY]["keys"]["design.pv_price_per_kw"] * answers["pv_kw"],
+        "battery_cost": float(battery.battery_cost / battery.capacity_kwh) * answers["battery_kwh"],
+    }
+    answers |= {name: cost for name, cost in typical.items() if answers[name] is None}
+    try:
+        found = estimate(**answers)
+    except InputError as error:
+        about = error.key or str(error).partition(" ")[0]
+        words = plainly(
+            str(error).replace(about, f"“{OF_QUESTIONS[about].label}”", 1) if about in OF_QUESTIONS else str(error),
+            OF_QUESTIONS,
         )
+        raise FieldError(words, key=f"home:{about}" if about in OF_QUESTIONS else None) from None
+    asked = EstimateQuestions.filled(answers, found.scenario)
+    verdict, review, *tables = (
+        each if not isinstance(each, str) else plainly(each, OF_QUESTIONS)
+        for each in estimate_wording.blocks(found, asked)
+    )
+    no_battery = " It has no battery; give one a size to see whether it would pay." * (not asked.battery_kwh)
+    terms = (
+        "Net present value is how much better off you are in today's money. The internal rate of return is the "
+        "interest that a savings account would need to pay to do as well."
+    )
+    detail = [blocks.table(rows, has_headings=place != 1) for place, rows in enumerate(tables)]
+    return [
+        blocks.lead(f"{verdict}{no_battery}"),
+        blocks.text(str(review)),
+        *_notes(found.notes, OF_QUESTIONS),
+        *(blocks.picture(figure, f"A figure of the {name}") for name, figure in found.figures().items()),
+        blocks.folded("The figures behind it", *detail, blocks.small(terms)),
+    ]
 
-    def _estimate(self, run: Run) -> tuple[list[Block], list[str], dict]:
-        answers = {name: text or None for name, text in self.answers.items()}
-        found = estimate(settings={key: run.scenario[key] for key in keys_of("finance")}, **answers)
-        blocks = estimate_wording.blocks(found, EstimateQuestions.filled(answers, found.scenario))
-        return blocks, found.notes, found.figures()
 
-    def _recommend(self, run: Run) -> tuple[list[Block], list[str], dict]:
-        if not self.file_name:
-            raise InputError("choose a meter file first")
+def from_a_file(
+    file: Path, scenario: Scenario, settings: Mapping[str, Any], market: Run | None, report: Report
+) -> list[Block]:
+    def only_a_few(done: int, total: int) -> None:
+        if total > _MOST_HOMES:
+            raise InputError(f"{file.name}: has {total:,} meters, and this page takes {_MOST_HOMES} at most")
+        report(done, total)
 
-        def only_a_few(done: int, total: int) -> None:
-            if total > _MOST_HOMES:
-                raise InputError(f"{self.file_name}: has {total:,} meters; for over {_MOST_HOMES}, use peerwatt design")
+    try:
+        found = recommend(
+            [file], scenario, dict.fromkeys(keys_of("meters")) | dict(settings), market=market, progress=only_a_few
+        )
+    except InputError as error:
+        words = plainly(str(error), OF_A_FILE)
+        if file.name not in words:
+            raise FieldError(words, key=f"home:{error.key}" if error.key in OF_A_FILE else None) from None
+        raise FieldError(f"{words} {_NEXT_STEP * (error.key not in READING)}".strip(), key="meter_file") from None
+    is_one = len(found.homes) == 1
+    first, *others = wording.for_householder(found) if is_one else wording.sentences(found)
+    rows = wording.other_choices(found) if is_one else wording.table(found)
+    terms = "Net present value is how much better off you are in today's money."
+    figure = found.figures()["design"]
+    if is_one:
+        figure.texts[0].set_text("How the value changes with the system")  # its own title names a battery's mode
+    weather = "The weather is made up to be typical, not measured." * ("weather" in found.summary["generated"])
+    return [
+        blocks.lead(first),
+        *map(blocks.text, others),
+        blocks.text(f"{_prices_used(found.scenario)} {weather}"),
+        blocks.table(rows),
+        blocks.folded(
+            "The figures and assumptions behind it",
+            blocks.picture(figure, "The value of other systems"),
+            blocks.small(terms),
+            *_notes(found.notes, OF_A_FILE),
+        ),
+    ]
 
-        settings = dict.fromkeys(keys_of("meters")) | {key: text for key, text in self.settings.items() if text}
-        with tempfile.TemporaryDirectory() as folder:
-            # The browser's name is only a label: nothing of it may lead out of the folder.
-            name = "".join(letter if letter.isalnum() or letter in " .-_" else "_" for letter in self.file_name)
-            (path := Path(folder, name[-100:].lstrip(".") or "meter")).write_bytes(self.contents)
-            try:
-                found = recommend(
-                    [path], run.scenario, settings, market=run if self.in_market else None, progress=only_a_few
-                )
-            except InputError as error:
-                raise InputError(_with_own_hint(error).replace(folder + os.sep, "")) from None
-        # The market's controls are not this form's.
-        notes = [_with_own_hint(note) for note in found.notes if not isinstance(note, UnusedKeys)]
-        return [*wording.sentences(found), wording.table(found)], notes, found.figures()
+
+def _prices_used(scenario: Scenario) -> str:
+    if scenario["tariffs.plans"]:
+        return f"The plans are those of {Path(scenario['tariffs.plans']).name}."
+    whose = "typical ones of Sydney in 2025-26" if scenario["base"] == TODAY else "Sydney's of 2019"
+    elsewhere = scenario["calendar.timezone"] != KEYS["calendar.timezone"].default or scenario["weather.latitude"]
+    return f"The plans and prices are {whose}{', and may be far from those where you live' * bool(elsewhere)}."
+
+
+def _notes(notes: list[str], asked: Mapping[str, Asked]) -> list[Block]:
+    return [blocks.small(plainly(note, asked)) for note in notes if not isinstance(note, UnusedKeys)]

@@ -1,153 +1,101 @@
-"""A session as plain values for the page to show. Only the pictures of the open tab are drawn."""
+"""A session as plain values for the browser: the `frame` round the tabs, the settings' `form`, and the open `view`."""
 
-import os
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from peerwatt import figures
-from peerwatt.core.errors import InputError
-from peerwatt.environment.keys import KEYS
-from peerwatt.environment.scenario import Scenario
-from peerwatt.environment.user_code import class_reference
-from peerwatt.experiments.worked import WORKED
 from peerwatt.results.currency import Currency
-from peerwatt.results.figures.style import to_bytes
-from peerwatt.results.figures.subjects import when, years_of
+from peerwatt.results.figures.outcome import outcome_words
+from peerwatt.results.figures.subjects import when
 from peerwatt.results.intervals import CannotReplay
-from peerwatt.results.summary import provenance
-from peerwatt.results.wording import inputs_line, outcome_line
-from peerwatt.ui.household import Household
-from peerwatt.ui.session import STEPS, Session
+from peerwatt.results.wording import inputs_line
+from peerwatt.ui import blocks, form, uploads
+from peerwatt.ui.blocks import Block
+from peerwatt.ui.labels import with_labels
+from peerwatt.ui.session import RUN, STEPS, Session
+from peerwatt.ui.views import feeder, files, gains, my_home, neighbourhood, over_time, settlement, sweeps, tariffs
 
-_DPI = 120
-
-
-@dataclass(frozen=True)
-class Screen:
-    settings: dict[str, Any]
-    inputs: str
-    notes: tuple[str, ...]
-    status: str
-    year: int
-    time: str
-    at_end: bool
-    tab: str
-    chart: str
-    step_size: str
-    step_sizes: tuple[str, ...]
-    years: tuple[int, int]
-    home: str
-    homes: tuple[str, ...]
-    pinned: str | None
-    pictures: tuple[bytes, ...]
-    study: str
-    seeds: int
-    study_note: str
-    household: Household
-    feeder_file: str
-    instead: str  # why there are no pictures
+VIEWS: dict[str, Callable[[Session], list[Block]]] = {
+    "Settlement": settlement.view,
+    "Neighbourhood": neighbourhood.view,
+    "Over time": over_time.view,
+    "Tariffs": tariffs.view,
+    "Who gains": gains.view,
+    "Feeder": feeder.view,
+    "Sweeps": sweeps.view,
+    "My home": my_home.view,
+    "Files": files.view,
+}
+_WITH_CLOCK = ("Settlement", "Neighbourhood", "Over time", "Tariffs")
 
 
-def draw(session: Session, last: Screen | None = None) -> Screen:
-    """Everything on view. While a long run goes on, the pictures of the `last` screen stand."""
-    run = session.run
-    row = run.settlements.iloc[session.number]
-    years = session.years or (1, years_of(run, None)[-1])
-    pictures, instead = (last.pictures, last.instead) if last else _pictures(session, row, years)
-    settings = {key: run.scenario[key] for key in ("base", *KEYS)} | {"population.homes": len(run.homes)}
-    about = provenance(run)
-    return Screen(
-        settings={key: class_reference(value) if isinstance(value, type) else value for key, value in settings.items()},
-        inputs=(f"Stored run {session.folder}. " if session.folder else "") + inputs_line(about),
-        notes=tuple(map(str, about["notes"])),
-        status=f"{when(row).replace('y', 'Y', 1)} · {outcome_line(row, Currency.of(run.scenario))}",
-        year=session.goal // len(session.year) + 1,  # what was asked for; the status says how far the run has got
-        time=f"{session.year.times[session.goal % len(session.year)]:%Y-%m-%d %H:%M}",
-        at_end=session.number == session.total - 1,
-        tab=session.tab,
-        chart=session.chart,
-        step_size=session.step_size,
-        step_sizes=STEPS[1:] if session.year.per_day == 24 and session.step_size != "interval" else STEPS,
-        years=years,
-        home=session.home,
-        homes=tuple(run.homes.home.tolist()),
-        pinned=_pinned(session),
-        pictures=pictures,
-        study=session.study.name,
-        seeds=session.study.seeds,
-        study_note=_study_note(session),
-        household=session.household,
-        feeder_file=session.feeder_file,
-        instead=instead,
-    )
-
-
-def _pictures(session: Session, row: Any, years: tuple[int, int]) -> tuple[tuple[bytes, ...], str]:
-    if session.tab == "Sweeps" and session.study.name not in session.study.finished:
-        return (), "A sweep runs the scenario on the left many times over. With fewer homes it is quicker."
+def view(session: Session) -> list[Block]:
+    """A tab that cannot be drawn says why, and the others go on working."""
     try:
-        return tuple(to_bytes(figure, dpi=_DPI, quickly=True) for figure in _figures(session, row, years)), ""
+        return VIEWS[session.choices.tab](session)
     except CannotReplay as cause:
-        return (), f"{str(cause)[0].upper()}{str(cause)[1:]}. Over time, Who gains and Files still work."
-    except InputError as cause:
-        if session.tab != "Feeder":
-            raise
-        return (), f"The feeder cannot be drawn: {cause}."
+        return [blocks.lead(f"{_readable(str(cause))} Over time, Who gains and Files still work.", "warning")]
+    except Exception as error:
+        session.refuse("view", error)
+        return [blocks.lead(_readable(session.problems.pop("view").message), "warning")]
 
 
-def _study_note(session: Session) -> str:
-    if (progress := session.study.progress) is not None:
-        return f"{progress:.0%} done"
-    if session.study.name not in session.study.finished:
-        return ""
-    scenario, sweep = session.study.finished[session.study.name]
-    if len(sweep.failed):
-        return f"{len(sweep.failed)} runs failed: {sweep.failed.error.iloc[0]}"
-    return f"Changed since this sweep: {changes}" if (changes := _changes(scenario, session.run.scenario)) else ""
+def settings(session: Session) -> list[dict[str, Any]]:
+    drafts = [session.chosen(f"later_{name}") for name in ("key", "year", "value")]
+    return session.kept("form", drafts, lambda: form.settings_form(session))
 
 
-def _figures(session: Session, row: Any, years: tuple[int, int]) -> list[Figure]:
-    run, moment = session.run, (int(row["year"]), row["time"])
-    match session.tab, session.chart:
-        case "Settlement", _:
-            return [figures.settlement(run, *moment)]
-        case "Neighbourhood", _:
-            return [figures.neighbourhood(run, *moment, home=session.home), figures.home(run, session.home, *moment)]
-        case "Over time", "Price and volume":
-            return [figures.price_and_volume(run)]
-        case "Over time", "Uptake":
-            return [figures.uptake(run)]
-        case "Over time", "Heat maps":
-            return [figures.heat_maps(run, years)]
-        case "Over time", "Mean day":
-            return [figures.mean_day(run, years)]
-        case "Who gains", _ if session.pinned not in (None, run):
-            assert session.pinned is not None
-            return [figures.gains(run, session.pinned, baseline_name="the pinned run")]
-        case "Who gains", _:
-            return [figures.gains(run)]
-        case "Feeder", _:
-            return [figures.feeder(run, os.path.expanduser(session.feeder_file) or None, year=moment[0])]
-        case "Sweeps", _:
-            return [figures.sweep(session.study.finished[session.study.name][1], WORKED[session.study.name].measures)]
-    return []
+def frame(session: Session) -> dict[str, Any]:
+    tab, scenario = session.choices.tab, session.run.scenario
+    work = [
+        {"stop": f"stop:{name}", "words": job.words, "progress": job.progress} for name, job in session.jobs.items()
+    ]
+    if (progress := session.progress) is not None:
+        work.insert(0, {"stop": f"stop:{RUN}", "words": "Running the market", "progress": progress})
+    outcome = outcome_words(session.settlement, settlement.rule_on_view(session), Currency.of(scenario))
+    return {
+        "tabs": list(VIEWS),
+        "tab": tab,
+        "has_settings": tab != "My home",
+        "clock": _clock(session) if tab in _WITH_CLOCK else None,
+        "status": f"{when(session.settlement).replace('y', 'Y', 1)} · {outcome}",
+        "at_end": session.goal == session.total - 1,
+        "work": work,
+        "is_running": progress is not None,
+        "pinned": session.kept("pinned", session.pinned, lambda: _since_the_pin(session)),
+        "inputs": session.kept("inputs", None, lambda: _inputs(session)),
+        "problems": {
+            action: {"message": _readable(problem.message), "typed": problem.typed}
+            for action, problem in session.problems.items()
+        },
+        "most_upload_bytes": uploads.MOST_UPLOAD_BYTES,
+    }
 
 
-def _pinned(session: Session) -> str | None:
-    """How the run on view differs from the pinned one."""
+def _readable(message: str) -> str:
+    return blocks.sentence(with_labels(uploads.without_folders(message)))
+
+
+def _clock(session: Session) -> dict[str, Block]:
+    """The fields show what was asked for, and the status how far the run has got."""
+    year, within = divmod(session.goal, len(session.year))
+    time, size = session.year.times[within], session.chosen("step", "hour")
+    sizes = STEPS[1:] if session.year.per_day == 24 and size != "interval" else STEPS
+    return {
+        "size": blocks.choice("Step size", "choose:step", size, sizes),
+        "year": blocks.choice("Year", "year", year + 1, range(1, session.run.scenario["years"] + 1)),
+        "time": blocks.field("Date and time", "time", f"{time.day} {time:%b %H:%M}"),
+    }
+
+
+def _since_the_pin(session: Session) -> str | None:
     if session.pinned is None:
         return None
-    changes = _changes(session.pinned.scenario, session.run.scenario)
-    return f"Since the pin: {changes}" if changes else "Pinned. Now change a control."
+    changes = form.differences(session.pinned.scenario, session.run.scenario)
+    return f"Since the pin: {'; '.join(changes)}." if changes else "Pinned. Now change a setting."
 
 
-def _changes(before: Scenario, now: Scenario) -> str:
-    def short(value: object) -> str:
-        if isinstance(value, tuple):
-            return " ".join(map(short, value))
-        return "unset" if value is None else os.path.basename(getattr(value, "__name__", str(value)))
-
-    keys = [key for key in KEYS if before[key] != now[key] and not key.startswith("output.")]
-    return ", ".join(f"{key} {short(before[key])} → {short(now[key])}" for key in keys)
+def _inputs(session: Session) -> str:
+    run = session.run
+    meters = None if "loads" in run.generated else run.homes.meter.nunique()
+    words = inputs_line({"distinct_meters": meters, "generated": run.generated})
+    return f"{f'Stored run {session.choices.source}. ' * session.is_stored}{words} Any notes are under Files."

@@ -1,119 +1,93 @@
-"""The thread that owns a tab's session. The page only queues actions for it, and shows the screens that it sends."""
+"""The thread that owns a tab's session. The page only queues actions for it, and shows what it sends back."""
 
-import logging
+import collections
+import contextlib
+import copy
+import json
 import queue
+import secrets
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import replace
+from typing import Any, ClassVar
 
 from peerwatt.core.errors import InputError
-from peerwatt.ui.screen import Screen, draw
-from peerwatt.ui.session import Session
+from peerwatt.ui import screen
+from peerwatt.ui.actions import act
+from peerwatt.ui.session import RUN, Choices, Session
+from peerwatt.ui.uploads import Download
 
-Action = Callable[[Session], object]
-_Result = TypeVar("_Result")
-_PLAY_PAUSE_S, _MESSAGE_S = 0.25, 6
-
-
-@dataclass(frozen=True)
-class Status:
-    screen: Screen | None = None
-    message: str = ""
-    refusals: int = 0  # when it rises, controls go back to the values in force
-    playing: bool = False
-    progress: float | None = None
+_POLL_S = 0.1  # while jobs are under way
+_REDRAW_S = 1.5  # of the open tab, while the model runs
+_MOST_REMEMBERED = 200
 
 
 class Worker:
-    def __init__(self, show: Callable[[Status], None]) -> None:
-        self._show, self._busy = show, threading.Lock()
-        self._actions: queue.SimpleQueue[Action | None] = queue.SimpleQueue()
-        self._screen: Screen | None = None
-        self._message, self._message_until, self._refusals, self._playing = "", 0.0, 0, False
-        self._session: Session
+    """`show` is given the JSON of the screen's parts, by name; `save` a file for the browser to download."""
 
-    def start(self) -> Callable[[], None]:
-        """Start, and return the way to stop."""
-        threading.Thread(target=self._serve, daemon=True).start()
-        return lambda: self._actions.put(None)
+    _remembered: ClassVar[collections.OrderedDict[str, Choices]] = collections.OrderedDict()
 
-    def do(self, action: Action) -> None:
-        self._actions.put(action)
+    def __init__(self, show: Callable[[dict[str, str]], None], save: Callable[[Download], None]) -> None:
+        self._show, self._save = show, save
+        self._actions: queue.SimpleQueue[tuple[int, str, Any] | None] = queue.SimpleQueue()
+        self._token = secrets.token_hex()  # which the browser's tab keeps, and gives back after a reload
+        self._done = 0  # the number of the last action
 
-    def set(self, **values: object) -> None:
-        """Change what the session is looking at."""
-        self.do(lambda session: vars(session).update(values))
+    def start(self, last_token: str | None) -> None:
+        threading.Thread(target=self._serve, args=[last_token], daemon=True).start()
 
-    def play(self) -> None:
-        self.do(lambda _: setattr(self, "_playing", True))
+    def do(self, number: int, action: str, value: Any) -> None:
+        self._actions.put((number, action, value))
 
-    def pause(self) -> None:
-        """Stop playing, running ahead and sweeping."""
-        self.do(self._halt)
+    def close(self) -> None:
+        self._actions.put(None)
 
-    def read(self, reader: Callable[[Session], _Result]) -> _Result:
-        """Get something from the session, between actions."""
-        with self._busy:
-            return reader(self._session)
-
-    def _halt(self, session: Session) -> None:
-        self._playing = False
-        session.pause()
-        session.study.stop()
-
-    def _serve(self) -> None:
-        try:
-            self._session = session = Session()
-        except InputError as error:
-            self._show(Status(message=str(error)))
-            return
-        asked = True
-        while True:
-            slow = session.study.progress is not None or session.household.wanted  # say so before starting on it
-            if session.progress is not None and not (asked and slow):
-                self._attempt(Session.work, on_failure=self._halt)
-            if self._actions.empty():  # a burst of clicks is drawn once
-                self._publish(redraw=asked or session.progress is None)
-                asked = False
+    def _open(self, last_token: str | None) -> Session:
+        if last := self._remembered.get(last_token or ""):
             try:
-                action = self._actions.get(timeout=self._patience())
-            except queue.Empty:
-                if self._playing and session.progress is None:
-                    session.step()
-                continue
-            if action is None:
-                del self._session
-                return
-            asked, session.paused = True, False
-            self._attempt(action)
+                return Session(replace(last, of_tabs=copy.copy(last.of_tabs)))
+            except InputError as error:
+                session = Session()
+                session.refuse(RUN, InputError(f"the settings from before the reload could not be kept: {error}"))
+                return session
+        return Session()
 
-    def _patience(self) -> float | None:
-        """How long to wait for the user before doing something else."""
-        if self._session.progress is not None:
-            return 0
-        if self._playing:
-            return _PLAY_PAUSE_S
-        return max(self._message_until - time.monotonic(), 0) if self._message else None
-
-    def _publish(self, *, redraw: bool) -> None:
-        self._attempt(lambda session: setattr(self, "_screen", draw(session, None if redraw else self._screen)))
-        self._playing = self._playing and self._screen is not None and not self._screen.at_end
-        if time.monotonic() >= self._message_until:
-            self._message = ""
-        self._show(Status(self._screen, self._message, self._refusals, self._playing, self._session.progress))
-
-    def _attempt(self, action: Action, on_failure: Action = lambda _: None) -> None:
-        """Whatever goes wrong becomes a message, and the page lives on."""
+    def _serve(self, last_token: str | None) -> None:
+        """If even the frame cannot be drawn, the page says so and does not wait for ever."""
         try:
-            with self._busy:
-                action(self._session)
+            self._attend(self._open(last_token))
         except Exception as error:
-            self._message = str(error)
+            self._show({"frame": json.dumps({"failure": f"The page has stopped: {error}. Reload it."})})
             if not isinstance(error, InputError):
-                logging.getLogger("peerwatt").exception("the page could not do that")
-                self._message = f"that did not work: {type(error).__name__}: {error}"
-            self._message_until = time.monotonic() + _MESSAGE_S + len(self._message) / 15  # time to read it
-            self._refusals, self._playing = self._refusals + 1, False
-            on_failure(self._session)
+                raise
+
+    def _attend(self, session: Session) -> None:
+        self._remembered[self._token] = session.choices
+        if len(self._remembered) > _MOST_REMEMBERED:
+            self._remembered.popitem(last=False)
+        drawn_at, is_stale = 0.0, True
+        while True:
+            jobs, was_running = len(session.jobs), session.progress is not None
+            session.work()
+            is_running = session.progress is not None
+            is_due = was_running and (not is_running or time.monotonic() > drawn_at + _REDRAW_S)
+            is_stale |= is_due or len(session.jobs) != jobs
+            if self._actions.empty():  # a burst of clicks is drawn once
+                self._publish(session, redraw=is_stale)
+                drawn_at, is_stale = time.monotonic() if is_stale else drawn_at, False
+            with contextlib.suppress(queue.Empty):
+                sent = self._actions.get(timeout=0 if is_running else _POLL_S if session.jobs else None)
+                if sent is None:
+                    break
+                self._done, action, value = sent
+                if download := act(session, action, value):
+                    self._save(download)
+                is_stale = True
+        for action in list(session.jobs):
+            session.stop(action)
+
+    def _publish(self, session: Session, *, redraw: bool) -> None:
+        parts: dict[str, Any] = {"view": screen.view(session), "form": screen.settings(session)} if redraw else {}
+        parts["frame"] = screen.frame(session) | {"done": self._done, "token": self._token}
+        self._show({name: json.dumps(part, separators=(",", ":"), allow_nan=False) for name, part in parts.items()})

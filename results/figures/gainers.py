@@ -14,10 +14,11 @@ from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import Subject, as_run
 from peerwatt.results.gains import A_CENT, account_gains, each_group, group_figures, months_of, other_homes
+from peerwatt.results.run import Run
 from peerwatt.results.wording import plural
 
-_KINDS = {"none": "nothing", "pv": "PV", "battery": "a battery alone", "pv+battery": "PV and a battery"}
-_ACCOUNTS = {
+KINDS = {"none": "nothing", "pv": "PV", "battery": "a battery alone", "pv+battery": "PV and a battery"}
+ACCOUNTS = {
     "households": ("households", style.HOUSEHOLDS),
     "trader": ("trader", style.TRADER),
     "distribution": ("distribution", style.NETWORK),
@@ -47,24 +48,14 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     run, other = as_run(run), None if baseline is None else as_run(baseline)
     months, against = months_of(run, other or run), baseline_name if other else "the same homes with no market"
     figure = style.new_figure(f"Who gains against {against}")
-    if not other and all(each["market.mechanism"] == "none" for each in by_year(run.scenario)):
-        style.say(figure, "This run has no market. Set it against another run to see who gains.")
+    if reason := why_no_gains(run, other):
+        style.say(figure, reason)
         return figure
-    if not months:
-        style.say(figure, "Gains come from the monthly bills. Run at least a month.")
-        return figure
-    span = plural(months // 12, "year") if months % 12 == 0 else plural(months, "month")
-    if other and (reason := other_homes(run, other)):
-        style.say(figure, f"The two runs have {reason}, so the differences between them are not gains.")
-        return figure
-    currency = Currency.of(run.scenario)
-    if other and Currency.of(other.scenario) != currency:
-        style.say(figure, "The two runs are in different currencies, so the differences between them are not gains.")
-        return figure
+    span, currency = span_words(months), Currency.of(run.scenario)
     had = "had at the time" + " in the baseline" * bool(other)
     label = f"gain of a home, by what it {had} (year-1 {currency.symbol} a year, over {span})"
     homes = style.new_axes(figure, (0.17, 0.42, 0.6, 0.46), label)
-    _draw_homes(homes, each_group(run, other, "equipment")[1:], currency)
+    _draw_homes(homes, each_group(run, other, "equipment")[1:], months, currency)
     handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
     style.legend(figure, [*handles, Line2D([], [], label="mean", **_MEAN)], (0.17, 0.93), 3)
     figure.text(
@@ -72,9 +63,40 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     )
     label = f"gain of each account over {span}, before its own costs such as wholesale (year-1 {currency.symbol})"
     accounts = style.new_axes(figure, (0.17, 0.08, 0.6, 0.235), label)
-    totals = account_gains(run, other).reindex(list(_ACCOUNTS), fill_value=0)
-    _draw_accounts(accounts, totals if totals["community"] else totals.drop("community"), currency)
+    _draw_accounts(accounts, account_totals(run, other), currency)
     return figure
+
+
+def why_no_gains(run: Run, other: Run | None) -> str:
+    """Empty if there are gains to show."""
+    if not other and all(each["market.mechanism"] == "none" for each in by_year(run.scenario)):
+        return "This run has no market. Set it against another run to see who gains."
+    if not months_of(run, other or run):
+        return "Gains come from the monthly bills. Run at least a month."
+    if other and (reason := other_homes(run, other)):
+        return f"The two runs have {reason}, so the differences between them are not gains."
+    if other and Currency.of(other.scenario) != Currency.of(run.scenario):
+        return "The two runs are in different currencies, so the differences between them are not gains."
+    return ""
+
+
+def span_words(months: int) -> str:
+    return plural(months // 12, "year") if months % 12 == 0 else plural(months, "month")
+
+
+def account_totals(run: Run, other: Run | None) -> pd.Series:
+    totals = account_gains(run, other).reindex(list(ACCOUNTS), fill_value=0)
+    return totals if totals["community"] else totals.drop("community")
+
+
+def mean_homes(saved: pd.DataFrame, months: int) -> float:
+    """A group's size in a mean month. Homes move between groups, so only these add up to all the homes."""
+    return round(saved.home_years.sum() * 12 / months, 1)
+
+
+def spread(gains_per_year: pd.Series) -> list[float]:
+    """The 5th percentile, the quartiles and the 95th."""
+    return np.percentile(gains_per_year, [5, 25, 50, 75, 95]).tolist()
 
 
 def _sideways(axes: Axes, labels: list[str]) -> None:
@@ -91,18 +113,19 @@ def _beside(axes: Axes, place: float, words: str) -> None:
     axes.text(1.015, place, words, transform=axes.get_yaxis_transform(), va="center", fontsize=9, parse_math=False)
 
 
-def _draw_homes(axes: Axes, groups: list[tuple[dict[str, str], pd.DataFrame]], currency: Currency) -> None:
+def _draw_homes(axes: Axes, groups: list[tuple[dict[str, str], pd.DataFrame]], months: int, currency: Currency) -> None:
     labels, drawn = [], []
     for place, (kind, saved) in enumerate(groups):
         means = group_figures(saved)
-        home_years = f"{round(means['home_years'], 1):,.10g} home-year{'' if means['home_years'] == 1 else 's'}"
-        labels.append(f"{_KINDS.get(kind['group'], kind['group'])}\n{plural(len(saved), 'home')}\n{home_years}")
+        homes = mean_homes(saved, months)
+        size = plural(len(saved), "home") if homes == len(saved) else f"{homes:,.10g} homes on average"
+        labels.append(f"{KINDS.get(kind['group'], kind['group'])}\n{size}")
         totals = saved.bill, saved.bill + saved.wear_cost
         for y, total, (measure, (_, colour)) in zip(
             (place - 0.18, place + 0.18), totals, _MEASURES.items(), strict=True
         ):
             values = (total / saved.home_years).to_numpy()
-            low, lower, median, upper, high = np.percentile(values, [5, 25, 50, 75, 95])
+            low, lower, median, upper, high = spread(values)
             beyond = values[(values < low) | (values > high)]
             axes.plot(beyond, np.full(len(beyond), y), ".", ms=3, color=style.INK, alpha=0.35)
             whiskers_and_median = [low, lower, np.nan, upper, high, np.nan, median, median]
@@ -117,7 +140,7 @@ def _draw_homes(axes: Axes, groups: list[tuple[dict[str, str], pd.DataFrame]], c
 
 
 def _draw_accounts(axes: Axes, totals: pd.Series, currency: Currency) -> None:
-    labels, colours = zip(*(_ACCOUNTS[account] for account in totals.index), strict=True)
+    labels, colours = zip(*(ACCOUNTS[account] for account in totals.index), strict=True)
     axes.barh(range(len(totals)), totals, 0.7, color=colours)
     for place, total in enumerate(totals):
         _beside(axes, place, currency.amount(total, signed=True))

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
@@ -14,7 +15,6 @@ from peerwatt.agents.equipment import APPLIANCES, appliance_columns, owners, sta
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, row_of, when
-from peerwatt.results.gains import by_month, months_of
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
 from peerwatt.results.wording import plural
@@ -27,14 +27,14 @@ _DOING = {
     "feed_in_kwh": ("feeding in", style.FEED_IN),
     "retail_import_kwh": ("buying from its retailer", style.RETAILER),
 }
-_SELF_SUFFICIENT = ("self-sufficient", style.FAINT)
+DOING = (*_DOING.values(), ("self-sufficient", style.FAINT))  # labels and colours
 _LEAST_SHOWN_KWH = 1e-6
 _GRID = (0.02, 0.135, 0.96, 0.79)  # left, bottom, width and height in the figure
 _GRID_SIZE, _HOME_SIZE = (4.2, 6.2), (5.6, 6.2)
 
 
 def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, home: str | None = None) -> Figure:
-    """A square for each home, in the order of their table, coloured by what it is doing.
+    """A square for each home, in the order of their table, coloured by what it is doing. A dot marks a battery.
 
     Parameters
     ----------
@@ -49,9 +49,8 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
     interval = whole.replay.at(interval_of(run, whole, year, time))
     shown = f"{plural(len(whole.homes), 'home')}, a square each; {when(interval.settlement)}"
     figure.text(0.012, 0.938, shown, fontsize=8)
-    flows = interval.flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
-    doing = np.where(flows.any(axis=1), flows.argmax(axis=1), len(_DOING))
-    labels, colours = zip(*_DOING.values(), _SELF_SUFFICIENT, strict=True)
+    doing = what_homes_do(interval.flows)
+    labels, colours = zip(*DOING, strict=True)
 
     rows, columns = _grid_shape(len(doing))
     cells = np.append(doing, np.full(rows * columns - len(doing), np.nan)).reshape(rows, columns)
@@ -59,12 +58,17 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
     axes.set_axis_off()
     edges = {"edgecolors": "white", "linewidth": min(15 / columns, 2) if columns < 100 else 0}
     axes.pcolormesh(cells, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5, **edges)  # type: ignore[arg-type]
+    down, across = np.divmod(np.flatnonzero(interval.flows.capacity_kwh > 0), columns)
+    axes.scatter(across + 0.5, down + 0.5, (90 / columns) ** 2, style.INK, linewidths=0)
     if home is not None:
         row, column = divmod(row_of(whole, home), columns)
         axes.add_patch(Rectangle((column, row), 1, 1, fill=False, ec="black", lw=2.5, clip_on=False, zorder=3))
     counts = np.bincount(doing, minlength=len(labels))
     handles = [Patch(color=c, label=f"{label} ({n:,})") for label, c, n in zip(labels, colours, counts, strict=True)]
-    style.legend(figure, handles, (0.0, 0.125), 2, fontsize=8, handlelength=1, columnspacing=0.7, handletextpad=0.4)
+    battery = Line2D([], [], ls="", marker="o", ms=3, color=style.INK, label=f"has a battery ({len(down):,})")
+    style.legend(
+        figure, [*handles, battery], (0.0, 0.125), 2, fontsize=8, handlelength=1, columnspacing=0.7, handletextpad=0.4
+    )
     return figure
 
 
@@ -74,14 +78,23 @@ def _grid_shape(homes: int) -> tuple[int, int]:
     return math.ceil(homes / columns), columns
 
 
-def row_at(homes: int, across: float, down: float) -> int | None:
-    """The home at a point of the neighbourhood's picture, given as shares of its width and height."""
-    (rows, columns), (left, bottom, width, height) = _grid_shape(homes), _GRID
-    column, row = (
-        math.floor((across - left) / width * columns),
-        math.floor((down - 1 + bottom + height) / height * rows),
-    )
-    return row * columns + column if 0 <= column < columns and 0 <= row * columns + column < homes else None
+def what_homes_do(flows: pd.DataFrame) -> NDArray[np.intp]:
+    """Each home's place in `DOING`."""
+    has = flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
+    return np.where(has.any(axis=1), has.argmax(axis=1), len(_DOING))
+
+
+def home_day(run: Run, row: int, number: int) -> pd.DataFrame:
+    """A home's power in kW and its battery's charge, through as much of the interval's day as has been run."""
+    day, hours = run.replay.day(number).iloc[row :: len(run.homes)], 24 / intervals_per_day(run)
+    kwh = {"pv_kw": day.pv_kwh, "load_kw": day.load_kwh, "devices_kw": day[appliance_columns(day)].sum(axis=1)}
+    charge_pct = 100 * state_of_charge(day.stored_kwh, day.capacity_kwh)
+    return (pd.DataFrame(kwh) / hours).assign(charge_pct=charge_pct).reset_index(drop=True)
+
+
+def home_months(run: Run, row: int) -> pd.DataFrame:
+    """A home's bills and its battery's capacity in each finished month."""
+    return run.bills.iloc[row :: len(run.homes)][["year", "month", "bill", "no_market_bill", "battery_capacity_kwh"]]
 
 
 def home(run: Subject, home: str, year: int | None = None, time: Time = None) -> Figure:
@@ -100,28 +113,28 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
         return figure
     number = interval_of(run, whole, year, time)
     interval = whole.replay.at(number)
-    day = whole.replay.day(number).iloc[row :: len(whole.homes)]
-    orders = _orders(interval.orders, home, Currency.of(whole.scenario))
-    lines = [_owns(whole.homes, row, interval.settlement["year"]), *orders]
+    day = home_day(whole, row, number)
+    orders = order_lines(interval.orders, home, Currency.of(whole.scenario))
+    lines = [what_it_owns(whole.homes, row, interval.settlement["year"]), *orders]
     figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)
 
     hours = 24 / intervals_per_day(whole)
     edges, clock = np.arange(len(day) + 1) * hours, f"hour, {when(interval.settlement).rpartition(' ')[0]}"
     power = style.new_axes(figure, (0.11, 0.52, 0.37, 0.25), clock, "power (kW)")
     shown = [
-        power.stairs(day.pv_kwh / hours, edges, color=style.PV, fill=True, label="PV"),
-        power.stairs(day.load_kwh / hours, edges, color=style.INK, lw=1.4, label="load", baseline=None),
+        power.stairs(day.pv_kw, edges, color=style.PV, fill=True, label="PV"),
+        power.stairs(day.load_kw, edges, color=style.INK, lw=1.4, label="load", baseline=None),
     ]
-    if (devices_kwh := day[appliance_columns(day)].sum(axis=1)).any():
+    if day.devices_kw.any():
         label = "of which devices"
         shown.append(
-            power.stairs(devices_kwh / hours, edges, color=style.DEVICES, lw=1.4, ls="--", label=label, baseline=None)
+            power.stairs(day.devices_kw, edges, color=style.DEVICES, lw=1.4, ls="--", label=label, baseline=None)
         )
-    power.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(min(1.1 * devices_kwh.min() / hours, 0), None))
+    power.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(min(1.1 * day.devices_kw.min(), 0), None))
     style.legend(figure, shown, (0.1, 0.815), 3)
     charge = style.new_axes(figure, (0.61, 0.52, 0.36, 0.25), clock, "state of charge (%)")
-    if day.capacity_kwh.any():
-        charge.plot(edges[1:], 100 * state_of_charge(day.stored_kwh, day.capacity_kwh), ".-", color=style.BATTERY)
+    if day.charge_pct.notna().any():
+        charge.plot(edges[1:], day.charge_pct, ".-", color=style.BATTERY)
         charge.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, 104))
     else:
         style.say(charge, "No battery")
@@ -137,7 +150,7 @@ def _short(name: object, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
-def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
+def what_it_owns(homes: pd.DataFrame, row: int, year: int) -> str:
     def has(system: str) -> bool:
         return bool(owners(homes, system, year)[row])
 
@@ -151,7 +164,7 @@ def _owns(homes: pd.DataFrame, row: int, year: int) -> str:
     )
 
 
-def _orders(orders: pd.DataFrame, home: str, currency: Currency) -> list[str]:
+def order_lines(orders: pd.DataFrame, home: str, currency: Currency) -> list[str]:
     names = {"bid": "Bids for", "pv ask": "Offers PV,", "battery ask": "Offers from its battery"}
     names |= {"device bid": "Bids to store", "device ask": "Offers to spare"}
     lines = [
@@ -162,11 +175,12 @@ def _orders(orders: pd.DataFrame, home: str, currency: Currency) -> list[str]:
 
 
 def _draw_months(figure: Figure, run: Run, row: int) -> None:
-    months = months_of(run)
+    bills_by_month = home_months(run, row)
+    months = len(bills_by_month)
     if not months:
         style.say(figure.add_axes((0.05, 0.05, 0.9, 0.3)), "Bills and battery health come after the first month.")
         return
-    bill, without = (by_month(run, name, months)[:, row] for name in ("bill", "no_market_bill"))
+    bill, without = (bills_by_month[name].to_numpy() for name in ("bill", "no_market_bill"))
     per = 12 if months >= 48 else 1  # many months are easier to read as years
     unit, edges = "year" if per == 12 else "month", np.arange(months // per + 1)
 
@@ -184,7 +198,8 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
             color=colour,
             lw=width,
             baseline=None,
-            label=f"{name}: {currency.amount(summed(values).sum())} in {plural(months // per, unit)}",
+            label=f"{name}: {currency.amount(summed(values).mean())} a {unit}, "
+            f"the mean of {plural(months // per, unit)}",
         )
         for name, values, colour, width in (
             ("no market", without, style.RETAILER, 3),
@@ -195,7 +210,7 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
     health = style.new_axes(
         figure, (0.61, 0.075, 0.36, 0.26), f"{unit}s from the start", "capacity (kWh)", "Battery health"
     )
-    capacity = by_month(run, "battery_capacity_kwh", months)[:, row]
+    capacity = bills_by_month.battery_capacity_kwh.to_numpy()
     _draw_health(health, np.arange(1, months + 1) / per, capacity)
     for axes in (bills, health):
         axes.set_xlim(0, months / per)

@@ -18,7 +18,6 @@ from peerwatt.design.basis import year_of as year_of_run
 from peerwatt.design.search import best_system
 from peerwatt.design.valuation import Costs, Home, Valuer
 from peerwatt.readers.batteries import read_catalogue
-from peerwatt.ui.household import WAYS, Household
 
 EXAMPLES = ROOT / "examples"
 TIMES = year_of()
@@ -394,17 +393,3 @@ def test_large_sums_are_plotted_in_thousands(tmp_path):
     size = peerwatt.recommend(meter, settings=PV_ONLY | large).figures()["design"].axes[0]
     assert size.get_ylabel() == "net present value ($, thousands)"
     assert size.yaxis.get_major_formatter()(2_500_000, 0) == "2,500"
-
-
-def test_my_home_names_its_own_fields_and_not_keys(market, tmp_path):
-    asked = Household(way=WAYS[1]).with_answer("bill", "600")
-    assert asked.answered(market).notes[-1].endswith('with "Its days" 365')
-    with pytest.raises(peerwatt.InputError, match=r'^"PV, kW" is \'-3\''):
-        asked.with_answer("pv_kw", "-3")
-    with pytest.raises(peerwatt.InputError, match=r'^"Roof tilt" is'):
-        asked.with_setting("design.tilt", "100")
-    with pytest.raises(peerwatt.InputError, match=r'^"Last bill" is \'lots\''):
-        asked.with_answer("bill", "lots")
-    month = write_meters(tmp_path / "m.csv", TIMES[:744], mine=LOAD[:744]).read_bytes()
-    with pytest.raises(peerwatt.InputError, match=r"^pv_kw\.csv: .* 180 are needed; give more$"):
-        Household().uploaded("pv_kw.csv", month).answered(market)

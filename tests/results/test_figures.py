@@ -11,7 +11,6 @@ from matplotlib.text import Text
 import peerwatt
 from peerwatt import figures, text
 from peerwatt.results.figures import style
-from peerwatt.results.figures.homes import row_at
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", r"$\bad{$"]
 
@@ -64,16 +63,6 @@ def test_what_homes_are_doing(pair):
     )
 
 
-def test_a_click_finds_the_home_that_is_drawn_there(small_run):
-    for row in (0, 7, 29):
-        figure = figures.neighbourhood(small_run, home=small_run.homes.home[row])
-        ring = figure.axes[0].patches[0].get_window_extent()
-        assert (
-            row_at(30, ring.intervalx.mean() / figure.bbox.width, 1 - ring.intervaly.mean() / figure.bbox.height) == row
-        )
-    assert row_at(30, 0.5, 0.99) is None
-
-
 def test_the_mean_day_and_the_heat_maps_count_every_hour(pair):
     purchases = {line.get_label(): line.get_ydata() for line in figures.mean_day(pair).axes[1].lines}
     np.testing.assert_allclose(list(purchases.values()), np.outer([3, 1, 3, 2], np.ones(24)))
@@ -99,10 +88,7 @@ def test_a_homes_gain_is_per_year_and_by_what_it_has(pair):
         ).sum()
     )
     homes = figures.gains(pair).axes[0]
-    assert [label.get_text() for label in homes.get_yticklabels()] == [
-        "nothing\n2 homes\n2 home-years",
-        "PV\n1 home\n1 home-year",
-    ]
+    assert [label.get_text() for label in homes.get_yticklabels()] == ["nothing\n2 homes", "PV\n1 home"]
     assert homes.lines[0].get_xdata().max() == pytest.approx(buyer)
 
 
