@@ -298,7 +298,7 @@ class Table:
         """A column of any numbers, NaN where it is empty. It may be read-only."""
         cells = self.columns.get(column, pa.chunked_array([pa.nulls(len(self), pa.float64())]))
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-            return pc.cast(cells, pa.float64(), safe=False).to_numpy()
+            return pc.cast(self._whole(column) if column in self else cells, pa.float64(), safe=False).to_numpy()
         if pa.types.is_string(cells.type) and self.line_word == "line":
             codes = None
         else:
@@ -316,12 +316,18 @@ class Table:
         `day_first` settles dates that could be read either way. Without it they are refused, naming `option`.
         """
         if pa.types.is_timestamp(self.columns[column].type) and not self.columns[column].null_count:
-            return pd.DatetimeIndex(self.columns[column].to_pandas(), copy=False)
+            return pd.DatetimeIndex(self._whole(column).to_pandas(), copy=False)
         codes, labels = self.distinct(column)
         try:
             return to_times(labels, day_first, option)[codes]
         except CellError as error:
             self.refuse(int(np.argmax(codes == error.row)), column, str(error), error.key)
+
+    def _whole(self, column: str) -> pa.ChunkedArray:
+        """A column in one piece, which numpy can share. The memory of its parts is freed for the next."""
+        if self.columns[column].num_chunks > 1:
+            self.columns[column] = pa.chunked_array([self.columns[column].combine_chunks()])
+        return self.columns[column]
 
     def only(self, rows: NDArray[np.intp]) -> "Table":
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}

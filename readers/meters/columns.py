@@ -220,7 +220,7 @@ class Columns:
         """Whether some labels only say what was measured, as a monitor's do among those of its circuits."""
         labels = self.table.distinct(name)[1]
         roles = {role_of(label) for label in labels[:100] if is_channel(label)}
-        names_fuel = any(says(label, {"energy"}) for label in labels[:100])
+        names_fuel = any(says(label, {"energy", "appliance"}) for label in labels[:100])
         return len(labels) > 1 and (names_fuel or bool(roles & {IMPORT, EXPORT}) or {LOAD, GENERATION} <= roles)
 
     def _follows_channel(self, name: str) -> bool:

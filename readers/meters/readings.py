@@ -45,7 +45,8 @@ def _find_readings(known: Columns, free: list[str]) -> list[Column]:
     energy = [name for name in energy if not _is_bookkeeping(known, name, len(energy) == 1)]
     if not energy and not any("gas" in meanings(table.described(name)) for name in free):
         known.refuse("has no column of energy")
-    if "e1" in energy and all(re.fullmatch(r"[ebqk]\d", name) for name in energy):  # NEM12's suffixes
+    suffix = r"[ebqk]\d?" if "nmi" in table else r"[ebqk]\d"  # NEM12's
+    if {"e1", "e"} & set(energy) and all(re.fullmatch(suffix, name) for name in energy):
         return [known.column(name, role=role_of(name), register=name) for name in energy if role_of(name)]
     for one, other in itertools.permutations(energy) if len(energy) == 2 and not known.is_plain else ():
         if not role_of(other) and shapes.are_net_flows(known.axis.seconds, known.values(one), known.values(other)):
@@ -61,7 +62,8 @@ def _is_bookkeeping(known: Columns, name: str, is_alone: bool) -> bool:
     heading, cells = known.table.described(name), known.table.sample(name)
     if len(set(cells)) == 1 and len(cells) > 1 and re.search(r"[^\W\d_]{2}|^\d{7}", cells[0]):  # such as an address
         return not role_of(heading) and not unit_of(heading)
-    if cells and all(re.search("[$€£]", cell) for cell in cells):
+    is_code = "id" in meanings(heading) and any(cell[0].isalpha() for cell in cells)
+    if is_code or (cells and all(re.search("[$€£]", cell) for cell in cells)):
         return True
     if not cells or not all(re.fullmatch(r"\W*\d+\W*", cell) for cell in cells) or unit_of(heading):
         return False

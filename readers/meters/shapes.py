@@ -103,8 +103,8 @@ def is_running_total(seconds: Seconds, values: NDArray[np.float64], is_likely: b
 
     One that `is_likely`, by its heading or its neighbours, needs less proof.
     """
-    opening = np.diff(values[:200][np.argsort(seconds[:200], kind="stable")])
-    rises, falls = (opening > 0).sum(), (opening < 0).sum()
+    opening = values[seconds[:200].argsort(kind="stable")]
+    rises, falls = np.count_nonzero(opening[1:] > opening[:-1]), np.count_nonzero(opening[1:] < opening[:-1])
     if min(rises, falls) > max(10, max(rises, falls) / 3):  # most loads are spared the sort
         return False
     order = np.argsort(seconds, kind="stable")

@@ -47,6 +47,7 @@ from peerwatt.readers.words import UNITS, is_in, meanings, plain, says, words
 _Rows = slice | NDArray[np.int64]
 _Part = tuple[int, NDArray[np.bool_] | slice]  # a length of interval in minutes, and its rows
 _LARGE_HOME_KW = 50  # as a median
+_STAMPS = "meters.stamps"
 _UNIT_CURE = {"hint": "set meters.unit to kWh, Wh, kW or W", "key": "meters.unit"}
 
 
@@ -205,17 +206,12 @@ class _Reader:
         ends = self.axis.seem_ends(self.options.timezone, has_value)
         doubt = "its times could mark the start or the end of each interval"
         if ends is None and not is_in(self.table.headings[self.axis.column], "en"):  # where ends are as usual as starts
-            raise InputError(
-                doubt, place=self.table.path, hint="set meters.stamps to start or end", key="meters.stamps"
-            )
-        if ends is None:
-            cure = "if they are ends, set meters.stamps to end"
-            self.notes.append(Note(f"{doubt}, and were taken as starts", hint=cure, key="meters.stamps"))
-        elif ends or not self.columns.is_plain:
+            raise InputError(doubt, place=self.table.path, hint=f"set {_STAMPS} to start or end", key=_STAMPS)
+        if ends is not False or not self.columns.is_plain:
             why = "run from just after midnight to midnight, and " if ends else ""
             found = f"its times {why}were taken to mark the {'end' if ends else 'start'} of each interval"
-            cure = f"if not, set meters.stamps to {'start' if ends else 'end'}"
-            self.notes.append(Note(found, hint=cure, key="meters.stamps"))
+            found = f"{doubt}, and were taken as starts" if ends is None else found
+            self.notes.append(Note(found, hint=f"if not, set {_STAMPS} to {'start' if ends else 'end'}", key=_STAMPS))
         return bool(ends)
 
     def _series(self) -> Iterator[_Series]:
@@ -337,9 +333,8 @@ class _Reader:
             parts = [((self.by_day.minutes, slice(None)), seconds)]
         else:
             parts = self._intervals(seconds, self._marks_ends, series.meter)
-        register = " ".join(
-            [series.kind, *(series.label[name] for name in self.columns.serials), series.column.register]
-        )
+        devices = [series.label[name] for name in self.columns.serials]
+        register = " ".join([series.kind, *devices, series.column.register])
         for (minutes, rows), starts in parts:
             if not unit and not is_total and minutes != 60 and self._may_be_power(series.column):
                 raise InputError(f"cannot tell the unit of {heading}", place=self.table.path, **_UNIT_CURE)
@@ -464,10 +459,8 @@ def _lengths(
             raise InputError(found, place=place, hint=cure)
         step = usual_minutes * 60
     if (astray := seconds % (np.gcd(step, 900) if utc else step) != 0).any():
-        found = (
-            f"{moment(seconds[astray.argmax()])} is not, like the other times, at whole steps of {step // 60} minutes"
-        )
-        raise InputError(found, place=place)
+        odd = moment(seconds[astray.argmax()])
+        raise InputError(f"{odd} is not, like the other times, at whole steps of {step // 60} minutes", place=place)
     if len(lengths) < 2 or step == HOUR_S:
         return [(step // 60, slice(None))]
     _, day, per_day = np.unique((seconds - ends) // DAY_S, return_inverse=True, return_counts=True)

@@ -33,11 +33,8 @@ class Grid:
 
     def days(self, first: int, count: int) -> Days:
         """A copy of any run of days."""
-        found = np.full((count, self.kwh.shape[1]), np.nan)
-        start, end = max(first, self.first_day), min(first + count, self.first_day + len(self.kwh))
-        if start < end:
-            found[start - first : end - first] = self.kwh[start - self.first_day : end - self.first_day]
-        return found
+        rows = np.arange(count) + first - self.first_day
+        return np.where(((rows >= 0) & (rows < len(self.kwh)))[:, None], self.kwh.take(rows, 0, mode="clip"), np.nan)
 
 
 def grid_of(channels: list[Channel], label: str, tally: Tally) -> Grid:
@@ -164,7 +161,8 @@ def _idle_notes(meters: Meters) -> list[str]:
     """Zeros are kept: they may be an empty house or a site that only generates, as well as a dead meter."""
     idle = []
     for meter, kwh in meters.kwh.items():
-        if meter not in meters.export_kwh and len(spans := runs(kwh.sum(axis=1) == 0)):
+        if meter not in meters.export_kwh and (is_idle := kwh.sum(axis=1) == 0).any():
+            spans = runs(is_idle)
             first, end = spans[np.diff(spans).argmax()]
             if end - first == DAYS:
                 idle.append(f"{meter} all year")
@@ -220,11 +218,8 @@ def _filled(
     meter: str, grid: Grid, span: range, rows: NDArray[np.int64] | slice, stride_days: int, tally: Tally
 ) -> Days | None:
     kwh, borrowed = _gathered(grid, span)
-    repairs = {
-        "took {} days from other years, on the same weekday and within 4 days of the date": round(
-            borrowed / kwh.shape[1]
-        )
-    }
+    wording = "took {} days from other years, on the same weekday and within 4 days of the date"
+    repairs = {wording: round(borrowed / kwh.shape[1])}
     if (missing := np.isnan(kwh)).any():
         kwh = kwh.copy()
         from_like_days(kwh, stride_days)
@@ -257,9 +252,8 @@ def _from_like_seasons(kwh: Days, span: range, stride_days: int) -> bool:
 def _zero_outside(meter: str, export: Grid, load: Grid, tally: Tally) -> Grid:
     """On days with imports before the first export or after the last, there was no PV: that is no gap."""
     kwh, days = export.days(load.first_day, len(load.kwh)), np.arange(len(load.kwh)) + load.first_day
-    outside = ((days < export.first_day) | (days >= export.first_day + len(export.kwh))) & ~np.isnan(load.kwh).all(
-        axis=1
-    )
+    outside = (days < export.first_day) | (days >= export.first_day + len(export.kwh))
+    outside &= ~np.isnan(load.kwh).all(axis=1)
     kwh[outside] = 0
     tally.add("{} days had imports but no channel of exports, which were taken as zero", meter, outside.sum())
     return Grid(load.first_day, kwh)
