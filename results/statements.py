@@ -42,11 +42,13 @@ _COMMUNITY_LINES = {
 }
 _RETAILER_LINES = {
     "retail_cost_before_tax": ("Energy bought", "retail_import_kwh"),
+    "short_cost_before_tax": ("Energy sold to members and not delivered", "short_kwh"),
     "supply_charge_before_tax": ("Standing charge", ""),
     "demand_charge_before_tax": ("Demand charge", ""),
     "minimum_charge_before_tax": ("Up to the minimum bill", ""),
     "retail_tax": ("Tax", ""),
     "feed_in_credit": ("Energy fed in", "feed_in_kwh"),
+    "long_credit": ("Energy bought from members and not used", "long_kwh"),
     "lost_credit": ("Credit over the monthly cap", ""),
     "export_charge": ("Network charge on feed-in, less rewards", ""),
 }
@@ -285,6 +287,8 @@ class _Writer:
         labels = _COMMUNITY_LINES | _RETAILER_LINES
         self._labels = {name: labels.get(name, (name.replace("_", " ").capitalize(), "")) for name in exact}
         self._kwh = {kwh: period.total(kwh) for _, kwh in self._labels.values() if kwh}
+        self._kwh["retail_import_kwh"] -= self._kwh["short_kwh"]  # which have lines of their own
+        self._kwh["feed_in_kwh"] -= self._kwh["long_kwh"]
         self._shares = _shares_in_plants(period.run.homes)
         self._payouts = _payouts(period)
         self._were_members = _were_members(period)
@@ -375,7 +379,7 @@ class _Writer:
             label += "" if others else f" at {100 * rate:g} %"
         if kwh < 0.05:
             return [f" {label}", "", "", self._money(amount)]
-        sign = -1 if name in ("sold_to_members", "premium", "feed_in_credit") else 1
+        sign = -1 if name in ("sold_to_members", "premium", "feed_in_credit", "long_credit") else 1
         price = self._currency.price(sign * self._exact[name][row] / kwh + 0.0)
         return [f" {label}", f"{kwh:,.1f}", price, self._money(amount)]
 

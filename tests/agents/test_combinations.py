@@ -205,6 +205,14 @@ def test_money_balances(run):
             assert has_surplus or on_bills == pytest.approx(run.summary[f"{account}_revenue"], abs=1e-6)
 
 
+def test_statements_divide_each_bill_between_community_and_retailer(run):
+    home = run.homes.home.iloc[3]
+    own, row = run.bills[run.bills.home == home].sum(numeric_only=True), peerwatt.statement(run, home=home).iloc[0]
+    close(row["shared_energy":"export_charge"].sum(), round(own.bill, 2))
+    of_community = own.p2p_cost - own.p2p_income + own.p2p_levy + own.p2p_tuos + own.p2p_vat - own.premium
+    assert row.to_community == pytest.approx(of_community + own.membership_fee + own.adjustment, abs=0.05)
+
+
 def rules_of(run):
     names = [
         run.scenario["market.mechanism"],
