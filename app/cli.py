@@ -80,6 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Libraries make a million objects as they load. Searching those for garbage took a fifth of a small run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin on the cores that ours need
     try:
         _carry_out(_parser().parse_args(arguments))
     except InputError as error:

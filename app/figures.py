@@ -1,7 +1,7 @@
 """The figures of the UI and the report. Each returns a matplotlib figure."""
 
 from peerwatt.experiments.sweep_figure import sweep
-from peerwatt.grid.study import feeder_figure as feeder
+from peerwatt.grid.feeder_year import feeder_figure as feeder
 from peerwatt.results.figures.gainers import gains
 from peerwatt.results.figures.homes import home, neighbourhood
 from peerwatt.results.figures.order_book import settlement

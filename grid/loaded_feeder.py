@@ -1,14 +1,13 @@
 """A run's homes on copies of a feeder: where each connects, which copies come nearest to a limit, and their flows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-import scipy.sparse
 
-from peerwatt.core.compiled import Floats, Integers
+from peerwatt.core.compiled import Floats, Integers, compiled
 from peerwatt.readers.feeder.model import KVAR_PER_KW_AT_95, Feeder, Load
 from peerwatt.readers.feeder.places import solver_for_homes
 from peerwatt.readers.feeder.solver import Band, Solution
@@ -17,10 +16,14 @@ from peerwatt.results.replay import Flows
 # How the figures of several copies of a feeder combine. The rest are added up.
 _LOWEST, _HIGHEST = ("min_",), ("max_", "peak_", "undervoltage_", "overvoltage_", "overload_", "reverse_hours")
 _FAR_ENDS, _INTERVALS = 4, 3
+_Powers = tuple[int, Floats, Floats]  # a copy, with its kW and kvar as intervals by points
 
 
 class LoadedFeeder:
-    """A feeder whose own loads give way to the homes in `placed`. Any community battery connects near the head."""
+    """A feeder whose own loads give way to the homes in `placed`. Any community battery connects near the head.
+
+    Those, and the columns of their flows, must be in the order of `by_copy`.
+    """
 
     def __init__(self, feeder: Feeder, placed: pd.DataFrame, band: Band, hours: float, run_homes: int) -> None:
         self.band, self._hours, self._run_homes = band, hours, run_homes
@@ -29,37 +32,42 @@ class LoadedFeeder:
         self._homes = {int(copy): homes for copy, homes in placed.groupby("copy").indices.items()}
         self._strains = strains(feeder, self.solver.points)
 
-    def likeliest_to_break(self, cases: Sequence[Flows], count: int, limits: Sequence[str] = ()) -> list[int]:
-        """The `count` copies that come nearest to any limit, or to one of `limits`, in any of the cases."""
+    def likeliest_to_break(self, cases: Sequence[Flows], count: int) -> list[int]:
+        """The `count` copies that come nearest to any limit in any of the cases."""
         if count >= len(self._homes):
             return list(self._homes)
         powers, copies = [], []
         for flows in cases:
             for copy, homes in self._homes.items():
-                strain = self._strains[self._column[homes]].T @ flows.net_kwh.take(homes, axis=1).T
-                strain += np.outer(self._strains[-1], flows.community_kwh * len(homes) / self._run_homes)
+                strain = self._strains[self._column[homes]].T @ _of(flows.net_kwh, homes).T
+                if flows.community_kwh.any():
+                    strain += np.outer(self._strains[-1], flows.community_kwh * len(homes) / self._run_homes)
                 when = hardest_intervals(strain)
                 powers.append(self._powers(flows, copy, when))
                 copies += [copy] * len(when)
         kw, kvar = np.concatenate(powers, axis=1)
         near = nearness(self.solver.solve(kw, kvar, self._hours).steps, np.array(copies), self.band)
-        return worst_copies(near[list(limits or near)], count)
+        return worst_copies(near, count)
 
     def _powers(self, flows: Flows, copy: int, when: Integers | slice = slice(None)) -> tuple[Floats, Floats]:
         """Intervals by points, of kW and of kvar. Appliances draw kvar, and inverters none."""
         homes = self._homes[copy]
-        places = (np.arange(len(homes)), self._column[homes])
-        shape = (len(homes), len(self.solver.points))
-        to_kw = scipy.sparse.csr_array((np.full(len(homes), 1 / self._hours), places), shape)
-        kw = flows.net_kwh[when][:, homes] @ to_kw
-        kw[:, -1] = flows.community_kwh[when] / self._hours * len(homes) / self._run_homes
-        return kw, flows.load_kwh(homes, when) @ to_kw * KVAR_PER_KW_AT_95
+        community_kwh = flows.community_kwh[when]
+        kw, kvar = np.zeros((2, len(community_kwh), len(self.solver.points)))
+        _add_to_points(_of(flows.net_kwh, homes)[when], self._column[homes], 1 / self._hours, kw)
+        _add_to_points(flows.load_kwh(homes, when), self._column[homes], KVAR_PER_KW_AT_95 / self._hours, kvar)
+        kw[:, -1] = community_kwh / self._hours * len(homes) / self._run_homes
+        return kw, kvar
 
-    def solve(self, flows: Flows, copies: Sequence[int]) -> tuple[dict[str, Any], pd.DataFrame]:
+    def powers(self, flows: Flows, copies: Sequence[int]) -> Iterator[_Powers]:
+        """What `solve` takes."""
+        return ((copy, *self._powers(flows, copy)) for copy in copies)
+
+    def solve(self, powers: Iterable[_Powers]) -> tuple[dict[str, Any], pd.DataFrame]:
         """The figures of some copies through every interval, and their nodes' voltages."""
-        rows, nodes = [], []
-        for copy in copies:
-            kw, kvar = self._powers(flows, copy)
+        copies, rows, nodes = [], [], []
+        for copy, kw, kvar in powers:
+            copies.append(copy)
             solved = self.solver.solve(kw, kvar, self._hours)
             rows.append(self._figures(solved, kw) | {"homes_solved": len(self._homes[copy])})
             nodes.append(solved.nodes)
@@ -71,6 +79,23 @@ class LoadedFeeder:
         found |= {"homes_kwh": solved.kwh(kw[:, :-1].sum(axis=1)), "community_kwh": solved.kwh(kw[:, -1])}
         rest = found["head_kwh"] - found["homes_kwh"] - found["community_kwh"] - found["losses_kwh"]
         return found | {"other_kwh": rest}
+
+
+def by_copy(placed: pd.DataFrame) -> Integers:
+    """The rows of homes, copy after copy."""
+    return np.argsort(placed["copy"].to_numpy(), kind="stable")
+
+
+def _of(kwh: Floats, homes: Integers) -> Floats:
+    """The columns of one copy's homes, which lie side by side."""
+    return kwh[:, homes[0] : homes[-1] + 1]
+
+
+@compiled
+def _add_to_points(kwh: Floats, point: Integers, factor: float, by_point: Floats) -> None:
+    for t in range(len(kwh)):
+        for i in range(len(point)):
+            by_point[t, point[i]] += kwh[t, i] * factor
 
 
 def _combined(copies: pd.DataFrame, nodes: pd.DataFrame) -> dict[str, Any]:
@@ -106,7 +131,25 @@ def hardest_intervals(strain: Floats) -> Integers:
     """From strains by intervals, the few with the highest and the lowest of each."""
     if strain.shape[1] <= 2 * _INTERVALS:
         return np.arange(strain.shape[1])
-    return np.unique([np.argpartition(sign * strain, _INTERVALS)[:, :_INTERVALS] for sign in (1, -1)])
+    found = np.zeros((len(strain), 2, _INTERVALS), dtype=np.int64)
+    _find_extremes(strain, found, np.full(found.shape, -np.inf))
+    return np.unique(found)
+
+
+@compiled
+def _find_extremes(strain: Floats, found: Integers, sizes: Floats) -> None:
+    """Keep each list of the highest, and of the lowest, in rising order of size."""
+    for row in range(len(strain)):
+        for end in range(2):
+            times, kept = found[row, end], sizes[row, end]
+            for t in range(strain.shape[1]):
+                size = strain[row, t] * (1 - 2 * end)
+                place = 0
+                while place < len(kept) and size > kept[place]:
+                    if place:
+                        times[place - 1], kept[place - 1] = times[place], kept[place]
+                    times[place], kept[place] = t, size
+                    place += 1
 
 
 def nearness(steps: pd.DataFrame, copy: Integers, band: Band) -> pd.DataFrame:

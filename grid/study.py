@@ -3,25 +3,25 @@
 import functools
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from peerwatt.core.compiled import threads
 from peerwatt.core.errors import InputError, listed
-from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.keys import STREET
 from peerwatt.environment.scenario import by_year
 from peerwatt.grid.figures import over_years, voltage_map
-from peerwatt.grid.loaded_feeder import LoadedFeeder
+from peerwatt.grid.loaded_feeder import LoadedFeeder, by_copy
 from peerwatt.readers.feeder.model import Drawing, Feeder, FeederFile
 from peerwatt.readers.feeder.places import given_places, place_homes, room_for
 from peerwatt.readers.feeder.solver import Band, checked_band
 from peerwatt.results.export import plain_rows, write_folder
-from peerwatt.results.replay import rerunnable, years_of_flows
+from peerwatt.results.replay import YearOfFlows, rerunnable, years_of_flows
 from peerwatt.results.run import Run, load_run
 
 FILES = ("feeder.png", "years.png", "years.csv", "voltages.csv", "homes.csv")
@@ -34,9 +34,10 @@ CAUSES = {
 }
 # Nodes times intervals that the defaults solve for each of the two cases: some five seconds' work.
 _WORK = 18_000_000
-_FEWEST_COPIES = 3  # the worst for each limit: low voltage, high voltage and loading
-_MOST_SCREENED = 3000  # homes, for the figure alone
+FEWEST_COPIES = 3  # the worst for each limit: low voltage, high voltage and loading
+_MOST_COPIED_OUT = 10
 _LARGE_REMAINDER = 0.01
+_Case = tuple[dict[str, Any], pd.DataFrame]  # a year's figures, and its nodes' voltages
 
 
 @dataclass(eq=False, repr=False)
@@ -120,7 +121,7 @@ class PowerFlow:
         which = "the" if market and year in self._market_years else "no"
         title = f"Voltage on {self._feeder} in year {year}, with {which} market"
         row = self.years[(self.years.year == year) & (self.years.market == market)].iloc[0]
-        sample = _sample(row.homes_solved, len(self.homes))
+        sample = sample_in_words(row.homes_solved, len(self.homes))
         has_market = any(year in self._market_years for year in solved)
         return {
             "feeder": voltage_map(self._drawing, rows, self._band, title, row.unconverged_intervals, sample),
@@ -165,7 +166,7 @@ def power_flow(
     progress : called with the number of years solved, and of all.
     """
     run = run if isinstance(run, Run) else load_run(run)
-    band = checked_band(_band_of(run) if band_pu is BAND else band_pu)
+    band = checked_band(band_of(run) if band_pu is BAND else band_pu)
     last = run.scenario["years"]
     wanted = list(range(1, last + 1)) if years is None else sorted(set(years))
     if not wanted or wanted[0] < 1 or wanted[-1] > last:
@@ -173,22 +174,20 @@ def power_flow(
     if copies is not None and copies < 1:
         raise InputError(f"copies is {copies}; give 1 or more")
     rerunnable(run)
-    found: dict[int, list[tuple[dict[str, Any], pd.DataFrame]]] = {}
-    with Feeder(_file_of(run, feeder)) as model:
-        placed = _places_on(model, run, feeder)
+    found: dict[int, list[_Case]] = {}
+    with Feeder(file_of(run, feeder)) as model:
+        placed = places_on(model, run, feeder)
         affordable = _WORK / (model.dss.Circuit.NumNodes() * len(run.settlements) / last)
         search = years is None and affordable < last * (copies or 1) / 2 and last > 2
         if search:
             wanted = [1, last]
-        copies = min(copies or max(math.floor(affordable / len(wanted)), _FEWEST_COPIES), int(placed["copy"].max()))
-        loaded = LoadedFeeder(model, placed, band, run.scenario["interval_minutes"] / 60, len(placed))
+        copies = min(copies or max(math.floor(affordable / len(wanted)), FEWEST_COPIES), int(placed["copy"].max()))
+        order = by_copy(placed)
+        loaded = LoadedFeeder(model, placed.iloc[order], band, run.scenario["interval_minutes"] / 60, len(placed))
         while wanted:
             total = len(found) + len(wanted)
-            for flows in years_of_flows(run, wanted):
-                cases = flows.cases()
-                chosen = loaded.likeliest_to_break(cases, copies)
-                solved = [loaded.solve(case, chosen) for case in cases]
-                found[flows.year] = [solved[0], solved[-1]]
+            for year, solved in _solved(loaded, years_of_flows(run, wanted, order), copies):
+                found[year] = [solved[0], solved[-1]]
                 if progress:
                     progress(len(found), total)
             table = _table(found)
@@ -202,42 +201,31 @@ def power_flow(
         notes.append("the run was made on another feeder, its feeder.model, so the homes have new places here")
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
-    about = model.name, band, copies, model.drawing, list(run.generated), _market_years(run)
+    about = model.name, band, copies, model.drawing, list(run.generated), market_years(run)
     return PowerFlow(table, voltages.reset_index(), placed, notes, *about)
 
 
-def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, *, year: int | None = None) -> Figure:
-    """The feeder coloured by voltage through a year with the market, by default the last.
-
-    Of many copies of the feeder, it solves those likeliest to have the lowest and the highest voltage.
-    """
-    run = run if isinstance(run, Run) else load_run(run)
-    last = int(run.settlements.year.iloc[-1])
-    hours = run.scenario["interval_minutes"] / 60
-    band = _band_of(run)
-    year = last if year is None else year
-    if year not in range(1, last + 1):
-        raise InputError(f"year is {year}; give one from 1 to {last}")
-    with Feeder(_file_of(run, feeder)) as model:
-        placed = _places_on(model, run, feeder)
-        screened = np.flatnonzero(placed["copy"] <= max(_MOST_SCREENED // sum(map(room_for, model.loads)), 1))
-        flows = run.replay.market_flows(year, screened)
-        loaded = LoadedFeeder(model, placed.iloc[screened], band, hours, len(placed))
-        found, nodes = loaded.solve(flows, loaded.likeliest_to_break([flows], 2, ("low", "high")))
-    so_far = " so far" * (len(flows.net_kwh) < round(24 * DAYS / hours))
-    market = "the" if year in _market_years(run) else "no"
-    title = f"Voltage on {model.name} in year {year}{so_far}, with {market} market"
-    sample = _sample(found["homes_solved"], len(placed))
-    return voltage_map(
-        model.drawing, nodes.reset_index(names="node"), band, title, found["unconverged_intervals"], sample
-    )
+def _solved(loaded: LoadedFeeder, years: Iterator[YearOfFlows], copies: int) -> Iterator[tuple[int, list[_Case]]]:
+    """Each year's cases. Where the sample is small enough to be copied out, the next year is run meanwhile."""
+    with ThreadPoolExecutor(1) as second_core:
+        flows = next(years, None)
+        while flows:
+            cases = flows.cases()
+            chosen = loaded.likeliest_to_break(cases, copies)
+            powers: list[Iterable[Any]] = [loaded.powers(case, chosen) for case in cases]
+            following = None
+            if copies <= _MOST_COPIED_OUT and threads() > 1:
+                powers = list(map(list, powers))
+                following = second_core.submit(next, years, None)
+            yield flows.year, [loaded.solve(each) for each in powers]
+            flows = following.result() if following else next(years, None)
 
 
-def _band_of(run: Run) -> Band:
+def band_of(run: Run) -> Band:
     return run.scenario["feeder.lowest_pu"], run.scenario["feeder.highest_pu"]
 
 
-def _file_of(run: Run, feeder: FeederFile) -> FeederFile:
+def file_of(run: Run, feeder: FeederFile) -> FeederFile:
     own = run.scenario["feeder.model"]
     return own if feeder is None and own != STREET else feeder
 
@@ -248,21 +236,21 @@ def _is_own(run: Run, feeder: FeederFile) -> bool:
     return bool(own) and (feeder is None or os.path.realpath(feeder) == os.path.realpath(own))
 
 
-def _places_on(model: Feeder, run: Run, feeder: FeederFile) -> pd.DataFrame:
+def places_on(model: Feeder, run: Run, feeder: FeederFile) -> pd.DataFrame:
     if _is_own(run, feeder):
         return given_places(run.homes, model.loads, "the run's homes")
     return place_homes(run.homes, model.loads, run.scenario["seed"])
 
 
-def _market_years(run: Run) -> list[int]:
+def market_years(run: Run) -> list[int]:
     return [year for year, keys in enumerate(by_year(run.scenario), 1) if keys["market.mechanism"] != "none"]
 
 
-def _sample(solved: int, homes: int) -> str:
+def sample_in_words(solved: int, homes: int) -> str:
     return f"a sample: {solved:,} of the {homes:,} homes" * int(solved < homes)
 
 
-def _table(found: dict[int, list[tuple[dict[str, Any], pd.DataFrame]]]) -> pd.DataFrame:
+def _table(found: dict[int, list[_Case]]) -> pd.DataFrame:
     table = pd.DataFrame(
         {"year": year, "market": not case} | row for year in sorted(found) for case, (row, _) in enumerate(found[year])
     )

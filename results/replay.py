@@ -49,11 +49,12 @@ class YearOfFlows(NamedTuple):
     no_market: Floats
     community_kwh: Floats  # into the community battery, in each interval with the market
     profiles: Profiles  # loads, and PV when new
+    homes: Integers  # the row of each column
 
     def cases(self) -> list[Flows]:
         """With the market, and then with none if that differs: trade alone moves no current."""
         market = Flows(
-            self.with_market, _appliances(self.profiles, len(self.with_market), slice(None)), self.community_kwh
+            self.with_market, _appliances(self.profiles, len(self.with_market), self.homes), self.community_kwh
         )
         if not self.community_kwh.any() and np.array_equal(self.with_market, self.no_market):
             return [market]
@@ -235,11 +236,14 @@ def rerunnable(run: RunData) -> Scenario:
     return scenario
 
 
-def years_of_flows(run: RunData, years: Iterable[int]) -> Iterator[YearOfFlows]:
-    """Each of `years` in rising order, checked against the stored settlements. Each overwrites the last's arrays."""
+def years_of_flows(run: RunData, years: Iterable[int], homes: Integers | None = None) -> Iterator[YearOfFlows]:
+    """Each of `years` in rising order, checked against the stored settlements. Each overwrites the last's arrays.
+
+    `homes` are the rows of those wanted, in their order; by default all.
+    """
     inputs, profiles = prepare(rerunnable(run))
     simulation = with_agents(Simulation(inputs, profiles))
-    length, everyone = len(inputs.year), np.arange(len(inputs.homes))
+    length, everyone = len(inputs.year), np.arange(len(inputs.homes)) if homes is None else homes
     recorded = [np.zeros((length, len(everyone))) for _ in simulation.worlds()]
     for year in sorted(set(years)):
         simulation.advance((year - 1) * length)
@@ -248,7 +252,7 @@ def years_of_flows(run: RunData, years: Iterable[int]) -> Iterator[YearOfFlows]:
         simulation.advance(year * length)
         rows = run.settlements.iloc[(year - 1) * length : year * length]
         _check(simulation, rows)
-        yield YearOfFlows(year, recorded[0], recorded[-1], _community_kwh(rows), profiles)
+        yield YearOfFlows(year, recorded[0], recorded[-1], _community_kwh(rows), profiles, everyone)
 
 
 def _appliances(

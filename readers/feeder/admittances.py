@@ -51,10 +51,6 @@ class Admittances:
         self._at_tap: list[dict[int, Phasors]] = [{} for _ in self.regulators]
         self._read_elements(set() if loads_move else _repeating_lines(feeder))
 
-    def _admittance(self) -> Phasors:
-        flat = np.array(self._dss.CktElement.YPrim(), dtype=float).view(complex)
-        return flat.reshape(round(len(flat) ** 0.5), -1).T
-
     def _read_elements(self, unwatched: set[str]) -> None:
         dss = self._dss
         series, currents = [], []
@@ -62,8 +58,7 @@ class Admittances:
         self.transformers: list[_Transformer] = []
         for element in power_delivery_elements(dss):
             kind, _, name = element.Name().casefold().partition(".")
-            nodes = np.array(element.NodeRef(), dtype=np.intp)
-            admittance = self._admittance()
+            nodes, _, admittance = own_admittance(dss)
             if kind in ("transformer", "autotrans"):
                 self.transformers.append(self._transformer(kind, name, nodes, admittance))
             elif not dss.PDElements.IsShunt():
@@ -74,9 +69,9 @@ class Admittances:
                     self.lines += [name] * count
         # Series elements are reciprocal, so only their conductance takes real power.
         # It is symmetric, so one triangle will do.
-        conductance = _assembled(series, (self.size, self.size)).real
+        conductance = assembled(series, (self.size, self.size)).real
         self._conductance = scipy.sparse.csr_array(scipy.sparse.tril(conductance) + scipy.sparse.triu(conductance, 1).T)
-        self._line_pct = _assembled(currents, (len(self.lines), self.size))
+        self._line_pct = assembled(currents, (len(self.lines), self.size))
 
     def _transformer(self, kind: str, name: str, nodes: NDArray[np.intp], admittance: Phasors) -> _Transformer:
         dss = self._dss
@@ -101,13 +96,12 @@ class Admittances:
         if tap not in self._at_tap[regulator]:
             regulated = next(each for each in self.transformers if each.name == self.regulators[regulator])
             self._dss.Circuit.SetActiveElement(f"{regulated.kind}.{regulated.name}")
-            self._at_tap[regulator][tap] = self._admittance()
+            self._at_tap[regulator][tap] = own_admittance(self._dss)[-1]
 
     def per_unit(self, volts: Phasors) -> Floats:
-        """Each phase's voltage to neutral. Here alone, nodes are the last axis."""
-        if self._has_neutral:
-            return np.abs(volts[..., self._phase] - volts[..., self._neutral]) * self._per_volt
-        return np.abs(volts).take(self._phase, axis=-1) * self._per_volt
+        """Each phase's voltage to neutral."""
+        size = np.abs(volts[self._phase] - volts[self._neutral]) if self._has_neutral else np.abs(volts)[self._phase]
+        return (size.T * self._per_volt).T
 
     def sensing(self, points: list[Load]) -> Floats:
         """Points by nodes: the weights that give each point's mean voltage."""
@@ -122,7 +116,7 @@ class Admittances:
         """The highest current in any conductor, against its normal rating."""
         if not self.lines:
             return np.full(volts.shape[1], np.nan)
-        return np.abs((self._line_pct @ volts).T, order="C").max(axis=1)
+        return np.abs(self._line_pct @ volts).max(axis=0)
 
     def losses_and_transformers(self, volts: Phasors, taps: NDArray[np.int64]) -> tuple[Floats, Floats]:
         """All losses in kW, and the highest kVA on a transformer's phase as a percentage of its rating."""
@@ -183,7 +177,13 @@ def _repeating_lines(feeder: Feeder) -> set[str]:
     }
 
 
-def _assembled(blocks: list[tuple[Any, Any, Phasors]], shape: tuple[int, int]) -> Any:
+def own_admittance(dss: Any) -> tuple[Any, Any, Phasors]:
+    """That of the engine's active element, after the nodes of its rows and of its columns."""
+    nodes = np.array(dss.CktElement.NodeRef(), dtype=np.intp)
+    return nodes, nodes, np.array(dss.CktElement.YPrim(), dtype=float).view(complex).reshape(len(nodes), -1).T
+
+
+def assembled(blocks: list[tuple[Any, Any, Phasors]], shape: tuple[int, int]) -> Any:
     if not blocks:
         return scipy.sparse.csr_array(shape, dtype=complex)
     rows = np.concatenate([np.repeat(rows, len(columns)) for rows, columns, _ in blocks])

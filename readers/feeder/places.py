@@ -9,6 +9,7 @@ from peerwatt.core.errors import InputError, suggestion
 from peerwatt.core.seeds import queue_of, stream
 from peerwatt.environment.feeder import PLACE_COLUMNS
 from peerwatt.readers.feeder.model import CONSTANT_POWER, Feeder, Load
+from peerwatt.readers.feeder.passive import PassiveSolver
 from peerwatt.readers.feeder.solver import Solver
 from peerwatt.readers.feeder.street import KW_PER_HOME
 
@@ -69,4 +70,4 @@ def solver_for_homes(feeder: Feeder) -> Solver:
     feeder.command(*(f"edit load.{load.name} {CONSTANT_POWER}" for load in feeder.loads))
     battery = feeder.at_bus("peerwatt_community", feeder.head_bus())
     feeder.add(battery)
-    return Solver(feeder, [*feeder.loads, battery])
+    return PassiveSolver(feeder, [*feeder.loads, battery])

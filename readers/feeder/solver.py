@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
-from peerwatt.readers.feeder.admittances import Admittances
+from peerwatt.readers.feeder.admittances import Admittances, Phasors
 from peerwatt.readers.feeder.model import Feeder, Load
 from peerwatt.readers.feeder.script import cause_of
 
@@ -80,6 +80,38 @@ class Solution:
         }
 
 
+class Summing:
+    """Turns the voltages of some intervals at a time into a `Solution` of `count` intervals."""
+
+    _COLUMNS = ("min_pu", "max_pu", "head_kw", "loss_kw", "line_pct", "transformer_pct")
+
+    def __init__(self, admittances: Admittances, live: NDArray[np.bool_], count: int) -> None:
+        self._admittances = admittances
+        self._live = live
+        self._steps = np.full((count, len(self._COLUMNS)), np.nan)
+        self._lowest, self._highest = np.full((2, live.sum()), np.nan)
+        self._taps = [np.zeros((0, len(admittances.regulators)), np.int64)]
+
+    def add(self, rows: list[int] | slice, volts: Phasors, head_kw: Any, taps: NDArray[np.int64]) -> None:
+        """`volts` is nodes by intervals, and `taps` intervals by regulators."""
+        admittances = self._admittances
+        pu = admittances.per_unit(volts)
+        pu = pu if self._live.all() else pu[self._live]
+        loss_kw, transformer_pct = admittances.losses_and_transformers(volts, taps)
+        found = pu.min(axis=0), pu.max(axis=0), head_kw, loss_kw, admittances.line_pct(volts), transformer_pct
+        self._steps[rows] = np.column_stack(found)
+        self._lowest = np.fmin(self._lowest, pu.min(axis=1))
+        self._highest = np.fmax(self._highest, pu.max(axis=1))
+        self._taps.append(taps)
+
+    def solution(self, interval_hours: float) -> Solution:
+        moves = np.abs(np.diff(np.vstack(self._taps), axis=0)).sum(axis=0)
+        operations = dict(zip(self._admittances.regulators, map(int, moves), strict=True))
+        names = np.array(self._admittances.nodes)[self._live]
+        nodes = pd.DataFrame({"min_pu": self._lowest, "max_pu": self._highest}, index=names)
+        return Solution(pd.DataFrame(self._steps, columns=list(self._COLUMNS)), nodes, operations, interval_hours)
+
+
 class Solver:
     """Drives `points`, which are loads of the feeder, by multiples of their own kW and kvar."""
 
@@ -100,7 +132,7 @@ class Solver:
         self._api = api = dss._api_util  # noqa: SLF001 (OpenDSSDirect has no public way to its C interface)
         self._lib, self._ffi, self._context = api.lib_unpatched, api.ffi, api.ctx
         self._pointer = self._ffi.new("double**")
-        self._live = self._per_unit() > _DEAD_PU  # not behind an open switch
+        self.live = self._per_unit() > _DEAD_PU  # not behind an open switch
 
     def _copy_voltages(self, into: Any) -> None:
         """The engine may move its array whenever a tap changes, so its address is asked for each time."""
@@ -142,12 +174,8 @@ class Solver:
         read_taps, head_kw = self._tap_reader(), self._head_reader()
         volts = np.empty((max(_VALUES_AT_ONCE // admittances.size, 12), admittances.size), dtype=complex)
         rows = [self._ffi.from_buffer(row) for row in volts]
-        all_live = self._live.all()
-        columns = ["min_pu", "max_pu", "head_kw", "loss_kw", "line_pct", "transformer_pct"]
-        steps = np.full((count, len(columns)), np.nan)
-        lowest, highest = np.full((2, self._live.sum()), np.nan)
+        summing = Summing(admittances, self.live, count)
         taps: list[int] = []
-        all_taps = [np.zeros((0, len(admittances.regulators)), np.int64)]
         stale = True
 
         for first in range(0, count, len(volts)):
@@ -174,27 +202,19 @@ class Solver:
                 heads.append(head_kw())
                 chunk_taps.append(taps)
             if good:
-                by_node = np.ascontiguousarray(volts[: len(good)].T)
-                tapped = np.array(chunk_taps, dtype=np.int64)
-                pu = admittances.per_unit(volts[: len(good)])
-                pu = pu if all_live else pu[:, self._live]
-                loss_kw, transformer_pct = admittances.losses_and_transformers(by_node, tapped)
-                found = pu.min(axis=1), pu.max(axis=1), heads, loss_kw, admittances.line_pct(by_node), transformer_pct
-                steps[good] = np.column_stack(found)
-                lowest = np.fmin(lowest, pu.min(axis=0))
-                highest = np.fmax(highest, pu.max(axis=0))
-                all_taps.append(tapped)
-
-        moves = np.abs(np.diff(np.vstack(all_taps), axis=0)).sum(axis=0)
-        nodes = pd.DataFrame({"min_pu": lowest, "max_pu": highest}, index=np.array(admittances.nodes)[self._live])
-        operations = dict(zip(admittances.regulators, map(int, moves), strict=True))
-        return Solution(pd.DataFrame(steps, columns=columns), nodes, operations, interval_hours)
+                summing.add(good, volts[: len(good)].T.copy(), heads, np.array(chunk_taps, dtype=np.int64))
+        return summing.solution(interval_hours)
 
     def probe(self, kw: Floats, kvar: Floats) -> tuple[Floats, list[Floats]]:
         """Each row as a snapshot, with every control at rest: rows by live nodes per unit, and `loadings_pct`.
 
         A row with no solution is NaN.
         """
+        volts = self.snapshots(kw, kvar).T.copy()
+        return self.admittances.per_unit(volts)[self.live].T, self.admittances.loadings_pct(volts)
+
+    def snapshots(self, kw: Floats, kvar: Floats) -> Phasors:
+        """The voltages of those, as rows by nodes."""
         instant_hours = 1 / 3600  # so that the model's own plant stays as it is at midnight
         self.load(kw, kvar, instant_hours)
         self.feeder.command("set controlmode=off tolerance=1e-8")
@@ -207,7 +227,7 @@ class Solver:
             else:
                 self._recover(now, instant_hours, [tap for _, tap in self._first_taps])
                 error[0] = 0
-        return self.admittances.per_unit(volts)[:, self._live], self.admittances.loadings_pct(volts.T.copy())
+        return volts
 
     def _head_reader(self) -> Callable[[], float]:
         """The power from the sources, as the engine reckons it."""

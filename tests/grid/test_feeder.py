@@ -204,7 +204,7 @@ def extremes(figure):
 def test_the_figures_show_the_extremes_of_the_whole_year(street, small_run, tmp_path):
     small_run.save(tmp_path / "run")
     row = street.years.query("market and year == 2").iloc[0]
-    for figure in (street.figures()["feeder"], study.feeder_figure(tmp_path / "run")):
+    for figure in (street.figures()["feeder"], peerwatt.figures.feeder(tmp_path / "run")):
         assert extremes(figure) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
     assert len(set(positions(street._drawing).values())) == 22
     with pytest.raises(InputError, match="year 3 was not solved"):
@@ -215,9 +215,9 @@ def test_the_figure_follows_a_model_under_way(street, small):
     model = peerwatt.MarketModel(small)
     model.advance(8760)
     run, row = RunSoFar(model, Reuse()), street.years.iloc[0]
-    assert extremes(study.feeder_figure(run)) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
+    assert extremes(peerwatt.figures.feeder(run)) == pytest.approx([row.min_voltage_pu, row.max_voltage_pu], abs=6e-4)
     model.advance(30)
-    assert "year 2 so far" in study.feeder_figure(run).get_suptitle()
+    assert "year 2 so far" in peerwatt.figures.feeder(run).get_suptitle()
 
 
 def test_the_figure_imports_no_class_that_a_stored_run_names(small_run, tmp_path):
@@ -227,7 +227,7 @@ def test_the_figure_imports_no_class_that_a_stored_run_names(small_run, tmp_path
     record["field_hashes"]["scenario"] = store.record_hash(record["scenario"])
     file.write_text(json.dumps(record))
     with pytest.raises(InputError, match="would import the class"):
-        study.feeder_figure(tmp_path / "run")
+        peerwatt.figures.feeder(tmp_path / "run")
 
 
 def test_a_sample_holds_the_worst_copies_and_says_that_it_is_one(small_run, wire):
@@ -239,9 +239,9 @@ def test_a_sample_holds_the_worst_copies_and_says_that_it_is_one(small_run, wire
     assert [sample.summary[f"{way}_voltage_pu"] for way in ("min", "max")] == pytest.approx(by_hand, abs=1e-3)
     assert (sample.summary["sampled"], sample.summary["homes_solved"]) == (True, 3)
     assert "the sample first breaks its limits" in wording.flow_sentences(sample)[2]
-    figure = study.feeder_figure(small_run, wire)
+    figure = peerwatt.figures.feeder(small_run, wire)
     assert extremes(figure) == pytest.approx(by_hand, abs=1.5e-3)
-    assert figure.legends[0].get_texts()[-1].get_text() == "a sample: 2 of the 30 homes"
+    assert figure.legends[0].get_texts()[-1].get_text() == "a sample: 3 of the 30 homes"
 
 
 def test_by_default_each_limit_has_its_worst_copy_solved(small_run, wire, monkeypatch):

@@ -25,6 +25,8 @@ CORRECTED = {
     "own-dispatch": r"no_market|gain|worse_off|by account/.*/1$",
     # A year of bill sharing, which has no price, counted as a price of 0.
     "every-mechanism": r"^/summary/mean_price$",
+    # The engine stopped within 1e-4 of each solution. The next test holds them to that.
+    "grid": r"_(kwh|kw|pct|pu)$",
 }
 # What the release itself gives on another machine, where rounding stops a search elsewhere on a flat optimum.
 ELSEWHERE = {"size": {"/budgets/4/battery_kwh": 2.8985213372, "/budgets/4/pv_kw": 4.7343191085}}
@@ -106,6 +108,14 @@ def test_a_scenario_gives_the_figures_that_it_gave(name, project, monkeypatch):
     monkeypatch.chdir(project)
     run = peerwatt.run(peerwatt.Scenario("B", SCENARIOS[name]))
     assert moved(name, THEN["scenarios"][name], observing.figures_of(run)) == {}
+
+
+def test_a_feeders_figures_have_moved_by_less_than_the_engines_tolerance(project, monkeypatch):
+    monkeypatch.chdir(project)
+    found = observing.moved(THEN["commands"]["grid"], observing.flat(observing.answer(COMMANDS["grid"])))
+    for path, (before, after) in found.items():
+        whole = THEN["commands"]["grid"]["/head_kwh"] if path.endswith("other_kwh") else before  # a remainder of that
+        assert abs(after - before) < 1e-4 * abs(whole), path
 
 
 @pytest.mark.parametrize("name", COMMANDS)
