@@ -1,15 +1,21 @@
-"""Write reference.md from the declarations in the source: python docs/reference.py"""
+"""Write the pages of reference/ from the declarations in the source: python docs/reference.py"""
 
+import functools
+import inspect
+import itertools
+import re
 from pathlib import Path
 
+import peerwatt
 from peerwatt.agents.columns import CORE_COLUMNS, WITH_NO_MARKET
 from peerwatt.agents.controllers import CONTROLLERS
 from peerwatt.agents.devices import DEVICES
+from peerwatt.cli import _parser
 from peerwatt.environment.keys import KEYS
 from peerwatt.market.charges import CHARGES
 from peerwatt.market.mechanisms import MECHANISMS, NO_MARKET
 
-PAGE = Path(__file__).with_suffix(".md")
+FOLDER = Path(__file__).with_suffix("")
 
 
 def table(headings, rows):
@@ -21,11 +27,14 @@ def named(names):
 
 
 def keys():
-    rows = [
-        [named([key.name]), key.kind.accepts, "" if key.default is None else key.default, key.meaning]
-        for key in KEYS.values()
-    ]
-    return "The defaults are [case B](scenarios.md#cases).", table(["key", "takes", "default", "meaning"], rows)
+    yield "The defaults are [case B](../how-to/scenarios.md#cases)."
+    for section, of_section in itertools.groupby(KEYS.values(), lambda key: key.name.rpartition(".")[0]):
+        rows = [
+            [named([key.name]), key.kind.accepts, "" if key.default is None else key.default, key.meaning]
+            for key in of_section
+        ]
+        yield from [f"## {section}"] * bool(section)
+        yield table(["key", "takes", "default", "meaning"], rows)
 
 
 def mechanisms():
@@ -36,7 +45,7 @@ def mechanisms():
         for rule in MECHANISMS.values()
     ]
     headings = ["`market.mechanism`", "who trades", "at what price", *properties[:3], "batteries sell"]
-    return "[Market design](market-design.md#mechanisms) explains the properties.", table(headings, rows)
+    return "[Market design](../explanation/market-design.md#mechanisms) explains the properties.", table(headings, rows)
 
 
 def battery_modes():
@@ -66,7 +75,7 @@ def column_table(declared):
     )
 
 
-def columns():
+def results():
     again = "; ".join(
         f"{named(f'no_market_{name}' for name in names)} in {where}" for where, names in WITH_NO_MARKET.items()
     )
@@ -84,12 +93,124 @@ def devices():
         yield column_table(device.columns)
 
 
-def page():
-    parts = ["# Reference", "This page is written by `docs/reference.py`, from the declarations in the source."]
-    for section in (keys, mechanisms, battery_modes, charges, columns, devices):
-        parts += [f"## {section.__name__.replace('_', ' ').capitalize()}", *section()]
-    return "\n\n".join(parts) + "\n"
+def command_sections(parser):
+    """A command, and then those under it."""
+    actions = [action for action in parser._actions if action.dest not in ("help", "json", "version")]  # noqa: SLF001
+    below = [action for action in actions if isinstance(action.choices, dict)]
+    if parser.prog != "peerwatt":
+        yield f"## {parser.prog}"
+        yield " ".join(filter(None, [parser.description, parser.epilog]))
+        if rows := [argument_row(action) for action in actions if action not in below]:
+            yield table(["argument", "meaning"], rows)
+    for action in below:
+        for each in action.choices.values():
+            yield from command_sections(each)
+
+
+def argument_row(action):
+    value = action.metavar or ("/".join(map(str, action.choices)) if action.choices else action.dest.upper())
+    value = "" if action.nargs == 0 else " ".join(value) if isinstance(value, tuple) else value
+    return named([" ".join(filter(None, [*action.option_strings, value]))]), (action.help or "") % vars(action)
+
+
+def commands():
+    yield (
+        "With `--json`, a command prints one JSON object and nothing else. It exits with 0; with 2 and a one-line cause"
+        " for bad input; or with 130 if it is interrupted. `peerwatt --version` prints the version."
+    )
+    yield from command_sections(_parser())
+
+
+def call(name, thing):
+    """A function or class as it is called, without its annotations."""
+    parameters = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(thing).parameters.values()
+        if each.name != "self" and not each.name.startswith("_")
+    ]
+    return f"{name}{inspect.Signature(parameters)}"
+
+
+def docstring(thing):
+    """As Markdown: NumPy's sections become lists, and examples blocks of code."""
+    for block in inspect.cleandoc(thing.__doc__).split("\n\n"):
+        title, *lines = block.splitlines()
+        has_title = bool(lines) and set(lines[0]) == {"-"}
+        if has_title and title not in ("Parameters", "Attributes"):
+            yield "\n".join([f"**{title}:**", *lines[1:]])
+        elif has_title:
+            items = [item.split(" : ", 1) for item in re.split(r"\n(?=[\w*, ]+ : )", "\n".join(lines[1:]))]
+            rows = [(named(names.split(", ")), " ".join(meaning.split())) for names, meaning in items]
+            yield table([title.lower(), "meaning"], rows)
+        else:
+            yield f"```pycon\n{block}\n```" if title.startswith(">>>") else block
+
+
+def members(cls):
+    """Those that have a docstring. The others are not offered."""
+    ours = [vars(base) for base in reversed(cls.__mro__) if base.__module__.startswith("peerwatt")]
+    for name, member in {name: member for each in ours for name, member in each.items()}.items():
+        is_offered = inspect.isfunction(member) or isinstance(member, property | functools.cached_property)
+        if is_offered and member.__doc__ and not name.startswith("_"):
+            yield name, member
+
+
+def names_of(module, prefix=""):
+    for name in sorted(module.__all__, key=str.casefold):
+        thing = getattr(module, name)
+        yield f"## {prefix}{name}"
+        is_made_by_users = inspect.isclass(thing) and "Parameters\n" in thing.__doc__
+        if inspect.isfunction(thing) or is_made_by_users:
+            yield f"```python\n{call(name, thing)}\n```"
+        yield from docstring(thing)
+        if inspect.ismodule(thing):
+            yield from names_of(thing, f"{name}.")
+        elif inspect.isclass(thing) and (found := list(members(thing))):
+            rows = [
+                (named([call(name, each) if inspect.isfunction(each) else name]), one_line(docstring(each)))
+                for name, each in found
+            ]
+            yield table(["member", "meaning"], rows)
+
+
+def one_line(blocks):
+    """For a cell, in which a table of parameters becomes sentences."""
+    text = " ".join(
+        re.sub(r"(?m)^\| (`.*`) \| (.*) \|$|^\|.*", r"\1 \2", block) for block in blocks if block[:3] != "```"
+    )
+    return " ".join(text.split())
+
+
+def python():
+    yield (
+        "These names keep working from release to release, and the subpackages are private. Wherever there is a"
+        " `progress`, it is called with how much is done and how much there is."
+    )
+    yield from names_of(peerwatt)
+
+
+def sections(*parts):
+    for part in parts:
+        yield f"## {part.__name__.replace('_', ' ').capitalize()}"
+        yield from part()
+
+
+def pages():
+    """The text of each, by its file."""
+    contents = {
+        "keys": ("Scenario keys", keys()),
+        "rules": ("Mechanisms, battery modes and charges", sections(mechanisms, battery_modes, charges)),
+        "columns": ("Columns", sections(results, devices)),
+        "commands": ("Commands", commands()),
+        "python": ("Python", python()),
+    }
+    written_by = "<!-- Written by docs/reference.py from the source. Do not edit. -->"
+    return {
+        FOLDER / f"{name}.md": "\n\n".join([f"# {title}", written_by, *parts]) + "\n"
+        for name, (title, parts) in contents.items()
+    }
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for file, text in pages().items():
+        file.write_text(text, encoding="utf-8")

@@ -9,7 +9,7 @@ from browser import Tab, chromium, peerwatt_ui
 
 def save(tab, name):
     tab.settle()
-    tab.page.screenshot(path=Path(__file__).with_name(name), animations="disabled")
+    tab.page.screenshot(path=Path(__file__).with_name("images") / name, animations="disabled")
 
 
 with peerwatt_ui("B") as server, chromium() as browser:

@@ -32,7 +32,7 @@ _OFFERED: dict[str, Any] = {
 }
 _OPENING = """\
 # A peerwatt scenario. To change a key, remove the # before it. Paths are relative to this file.
-# `peerwatt check` tests it and `peerwatt run` runs it. docs/reference.md lists every key.
+# `peerwatt check` tests it and `peerwatt run` runs it. docs/reference/keys.md lists every key.
 
 # The case of the study, A to H, or the preset sydney-2025, that supplies every key left out.
 """

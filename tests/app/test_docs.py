@@ -18,31 +18,24 @@ from peerwatt.experiments import runner
 
 
 def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    (file,) = (each for each in PAGES if each.stem == name and each.parent.name != "reference")
+    return file.read_text(encoding="utf-8")
+
+
+def manual():
+    return "".join(file.read_text(encoding="utf-8") for file in PAGES)
 
 
 def test_the_reference_is_what_the_source_declares():
-    assert page("reference") == runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]()
-
-
-def test_every_public_name_exists_and_is_listed():
-    listed = re.findall(r"`(\w+)[`(]", page("python").partition("## The public names")[2].partition("\n## ")[0])
-    assert [name for name in peerwatt.__all__ if name not in listed or not getattr(peerwatt, name)] == []
-
-
-def test_every_figure_is_listed():
-    assert [name for name in peerwatt.figures.__all__ if f"| `{name}(" not in page("ui")] == []
+    pages = runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]()
+    assert {file: file.read_text(encoding="utf-8") for file in ROOT.glob("docs/reference/*")} == pages
 
 
 def test_every_column_and_figure_is_described(small_run):
+    compared, text = peerwatt.compare(small_run, small_run), manual()
     names = [*small_run.summary, *small_run.settlements, *small_run.bills, *small_run.accounts]
-    assert [name for name in names if f"`{name}`" not in page("outputs") + page("reference")] == []
-
-
-def test_every_column_of_gains_and_changes_is_described(small_run):
-    compared = peerwatt.compare(small_run, small_run)
-    names = [*small_run.gains(), *compared.groups, *compared.homes]
-    assert [name for name in names if f"`{name}`" not in page("python")] == []
+    names += [*small_run.gains(), *compared.groups, *compared.homes]
+    assert [name for name in names if f"`{name}`" not in text] == []
 
 
 def test_the_python_pages_run(tmp_path, monkeypatch):
@@ -81,7 +74,7 @@ def test_the_commercial_example_runs(cli, tmp_path):
 def test_the_first_study_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(runner, "threads", lambda: 1)  # as on one core: new processes would take longer than the runs
-    for program, *arguments in commands(ROOT / "docs/first-study.md"):
+    for program, *arguments in commands(ROOT / "docs/tutorials/first-study.md"):
         code, _, errors = cli(*arguments)
         assert (program, code) == ("peerwatt", 0), errors
     changes = pd.read_csv("changes.csv")
@@ -93,7 +86,7 @@ def test_the_first_study_runs_as_written(cli, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_page_on_market_design_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    *steps, (_, script) = commands(ROOT / "docs/test-a-design.md")
+    *steps, (_, script) = commands(ROOT / "docs/how-to/test-a-design.md")
     auction, other, _, _, compared = (json.loads(cli(*arguments, "--json")[1]) for _, *arguments in steps)
     assert auction["optimum_cost"] == pytest.approx(other["optimum_cost"])
     assert auction["optimum_cost"] < auction["market_cost"] != other["market_cost"] > other["optimum_cost"]
@@ -106,7 +99,7 @@ def test_the_reform_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     evening = year_of().hour.isin(range(17, 22))
     write_meters(tmp_path / "meters.csv", year_of(), small=0.3 + 0.6 * evening, large=0.6 + 1.5 * evening)
-    steps = list(commands(ROOT / "docs/reform.md"))
+    steps = list(commands(ROOT / "docs/tutorials/reform.md"))
     assert len(steps) == 3
     for _, *arguments in steps:
         code, _, errors = cli(*arguments)
@@ -131,11 +124,10 @@ def test_links_lead_somewhere_and_commands_have_only_real_flags(page):
             _parser().parse_args(arguments)
 
 
-def test_the_readme_leads_to_every_page_and_every_command_is_listed():
-    assert set(PAGES[1:]) - {to for to, _ in links(PAGES[0])} == set()
-    names = re.findall(r"^    ([\w-]+)", _parser().format_help().partition("  COMMAND\n")[2], flags=re.M)
-    assert "run" in names
-    assert [name for name in names if not re.search(f"`(peerwatt )?{name}[` ]", page("outputs"))] == []
+def test_the_manuals_first_page_leads_to_every_other():
+    index = ROOT / "docs/index.md"
+    assert set(ROOT.glob("docs/*/*.md")) - {to for to, _ in links(index)} == set()
+    assert index in {to for to, _ in links(ROOT / "README.md")}
 
 
 def test_the_mesa_example_runs(capsys):

@@ -45,7 +45,7 @@ def test_cases_come_in_the_published_order(full, name):
     printed = full[f"published_{name}"]
     pairs = [(low, high) for low, high in itertools.permutations(full.index, 2) if printed[high] - printed[low] > 0.999]
     assert pairs
-    # One pair is known to come the other way round; docs/validation.md has what moves it.
+    # One pair is known to come the other way round; docs/explanation/validation.md has what moves it.
     known = {("A", "C")} if name == "pv_feed_in_pct" else set()
     assert {(low, high) for low, high in pairs if full[name][low] >= full[name][high]} <= known
 

@@ -160,7 +160,7 @@ def test_the_search_for_the_fee_by_hand(tmp_path):
 def test_the_page_on_communities_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples/community", tmp_path / "community"))
     monkeypatch.setattr(runner, "threads", lambda: 1)
-    page, printed = ROOT / "docs/communities.md", ""
+    page, printed = ROOT / "docs/tutorials/communities.md", ""
     for _, *arguments in commands(page):
         code, output, errors = cli(*arguments)
         assert code == 0, errors
