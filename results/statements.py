@@ -348,6 +348,8 @@ class _Writer:
         (mechanism, series), *others = rules
         key = self._period.run.homes.get("sharing_key", pd.Series()).get(row, np.nan)
         yours = f" Your key is {100 * key:.6g} %." if not series and isinstance(key, float) and key >= 0 else ""
+        if all(each["market.unused_share_to"] == "member" for each in self._settings):
+            yours = f" The rest of its share of a plant is fed in for its account.{yours}"
         words = {
             "static-key": f"In each interval, a member gets what it can use of its key's share of the surplus.{yours}",
             "dynamic-key": "In each interval, the surplus is shared in proportion to what members need.",
