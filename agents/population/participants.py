@@ -81,6 +81,9 @@ def read_key_series(file: str, names: pd.Series, year: DataYear, notes: list[str
     columns = [column for column in table.columns if column not in axis.columns]
     by_plain_name = {plain(name): row for row, name in enumerate(names)}
     by_name = {name: row for row, name in enumerate(names)}
+    if remarks := [column for column in columns if column not in by_plain_name and table.is_words(column)]:
+        notes.append(f"{place}: left out the text in {listed(table.headings[column] for column in remarks)}")
+        columns = [column for column in columns if column not in remarks]
     keys = np.zeros((len(table), len(names)))
     for column in columns:
         heading = table.headings[column]

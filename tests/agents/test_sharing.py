@@ -60,10 +60,13 @@ def test_with_no_keys_given_the_members_have_equal_ones(tmp_path):
 
 
 def test_a_series_of_keys_holds_from_each_row_to_the_next(tmp_path):
-    (tmp_path / "keys.csv").write_text("time,school,studio\n2025-02-01 00:00,0.2,0.05\n2025-12-01 13:00,0.4,0\n")
+    (tmp_path / "keys.csv").write_text(
+        "time,school,studio,why\n2025-02-01 00:00,0.2,0.05,\n2025-12-01 13:00,0.4,0,vote\n"
+    )
     run = peerwatt.run(community(tmp_path, STATIC | {"market.key_series": tmp_path / "keys.csv"}))
     first_days = 304  # from 1 February to noon on 1 December; January has the last row's keys
     assert daily(run, "p2p_bought_kwh") == near(0.5 * first_days / 365, 0, 4 - 2 * first_days / 365, 0)
+    assert "keys.csv: left out the text in why" in run.notes
 
 
 @pytest.mark.parametrize(
