@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,8 +24,8 @@ from peerwatt.environment.scenario import Scenario, ScenarioLike
 from peerwatt.market.charges import CHARGES
 from peerwatt.market.ledger import paid_by_households
 
-_ParallelEnv: Any = optional("pettingzoo", "learning").ParallelEnv
-_Box: Any = optional("gymnasium.spaces", "learning").Box
+# Without the extra it is refused when it is made, so that `from peerwatt import *` works.
+_ParallelEnv: Any = optional("pettingzoo", "learning").ParallelEnv if find_spec("pettingzoo") else object
 _Observations = dict[str, NDArray[np.float32]]
 _STORES = {"heat_pump": ("heating", "cooling")}  # other devices have one, of their own name
 
@@ -47,6 +48,8 @@ class MarketEnv(_ParallelEnv):
     render_mode = None
 
     def __init__(self, scenario: ScenarioLike, homes: Sequence[str] | str, *, days: int | None = None) -> None:
+        optional("pettingzoo", "learning")
+        box = optional("gymnasium.spaces", "learning").Box
         self._inputs, make_profiles = read_inputs(Scenario(scenario))
         self._rows = _learning_rows(self._inputs, homes)
         self._inputs.has_bidder[self._rows] = False
@@ -62,9 +65,9 @@ class MarketEnv(_ParallelEnv):
         self._no_action = np.zeros(len(self.action_names))
         most = np.finfo(np.float32).max
         self._observation_spaces = {
-            name: _Box(-most, most, (len(self.observation_names),)) for name in self.possible_agents
+            name: box(-most, most, (len(self.observation_names),)) for name in self.possible_agents
         }
-        self._action_spaces = {name: _Box(-1, 1, (len(self.action_names),)) for name in self.possible_agents}
+        self._action_spaces = {name: box(-1, 1, (len(self.action_names),)) for name in self.possible_agents}
 
     def observation_space(self, agent: str) -> Any:
         return self._observation_spaces[agent]

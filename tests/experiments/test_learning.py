@@ -1,5 +1,9 @@
 """The PettingZoo environment."""
 
+import re
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
@@ -104,3 +108,9 @@ def test_mistakes_are_named(env, use, cause):
     env.reset()
     with pytest.raises(peerwatt.InputError, match=cause):
         use(env)
+
+
+def test_without_the_extra_every_name_imports_and_the_environment_says_what_to_install():
+    script = "import sys; sys.modules['pettingzoo'] = None; from peerwatt import *; MarketEnv('B', 'home-0001')"
+    errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert re.search(r"in __init__.*InputError: this needs pettingzoo.*\[learning\]", errors, flags=re.S)
