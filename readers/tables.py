@@ -256,7 +256,8 @@ def _data_rows(
                 raise InputError(found, place=f"{table.path}, line {line}", hint=cure)
             table.notes += {"left out remarks that have no heading"}.difference(table.notes)
         row = row[:width] + [""] * (width - len(row))
-        if is_first and _is_units(row):
+        is_more_header = timed and not row[0].strip() and not any(re.match(r"\W*\d", cell) for cell in row)
+        if is_first and (is_more_header or _is_units(row)):
             table.units = {name: row[place].strip() for name, place in zip(table.headings, named, strict=True)}
         else:
             yield line, row

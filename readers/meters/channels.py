@@ -37,7 +37,6 @@ def is_not_energy(text: str) -> bool:
 
 def is_channel(heading: str) -> bool:
     """Whether a heading only says what was measured, and so is no meter's name."""
-    heading = re.sub(r"\(\d\)$", "", heading)  # a monitor's input
     return says(heading, MEASURES, {"number"} if "part" in meanings(heading) else set())
 
 

@@ -147,7 +147,8 @@ class Columns:
         table, heading, times = self.table, self.table.headings, self.axis.seconds[:200_000]
         repeats = int(np.count_nonzero(np.diff(np.sort(times)))) + 1 < 0.75 * len(times)
         free = [name for name in free[:60] if (has_readings or len(free) > 1) and self._is_label(name, repeats)]
-        self.unit = next(iter(self._given("unit") or filter(self._holds_units, free)), None)
+        units = self._given("unit") or filter(self._holds_units, free)
+        self.unit = max(units, key=lambda name: len(table.sample(name)), default=None)
         if "channel" in self.named:
             free = [name for name in free if not self._follows_channel(name)]
         meters = [name for name in free if _names_meter(heading[name])]

@@ -45,13 +45,12 @@ def _check_homes(known: Columns, homes: list[Column]) -> None:
     pairs = list(itertools.permutations(varied, 2))
     sunny = [shapes.follows_the_sun(seconds, values) for values in varied]
     kinds = {(known.looks_like_pv(seconds, values), shapes.is_smooth(values)) for values in varied}
-    phases = _phase_letters(headings)
     # What shows a column to be no home, even in the manual's plain table.
     doubts = [
-        phases == "l1l2l3" or (len(homes) <= 3 and all("phase" in meanings(each) for each in headings)),
-        bool(phases) and len(varied) == 3 and shapes.are_phases(varied),
+        len(homes) <= 3 and all("phase" in meanings(each) for each in headings),
+        len(varied) == 3 and _may_name_phases(headings) and shapes.are_phases(varied),
         any(says(each, {"appliance"}, _OF_A_CIRCUIT) for each in headings),
-        all(any(meanings(each) & {"power", "energy"} == {kind} for each in headings) for kind in ("power", "energy")),
+        {"".join(meanings(each) & {"power", "energy"}) for each in headings} == {"power", "energy"},
         len({shapes.drifts(seconds, values) for values in varied}) > 1,
         len(varied) > 2 and shapes.has_total(varied),
         not is_numbered and any(itertools.starmap(shapes.has_circuit, pairs)),
@@ -77,12 +76,11 @@ def _check_homes(known: Columns, homes: list[Column]) -> None:
         known.table.notes.append(Note(f"took each of {listed(headings)} as a home", hint=f"if not, set {KEY}", key=KEY))
 
 
-def _phase_letters(headings: list[str]) -> str:
-    """What tells three headings apart, if phases are often called so."""
+def _may_name_phases(headings: list[str]) -> bool:
     each = [set(words(heading)) for heading in headings]
     shared = set.intersection(*each)
     letters = "".join(word for own in each for word in own - shared)
-    return letters if re.fullmatch(r"abc|rst|uvw|(\D{0,2})1\1[2]\1[3]", letters) else ""
+    return bool(re.fullmatch(r"abc|rst|uvw|(\D{0,2})1\1[2]\1[3]", letters))
 
 
 def _by_interval(known: Columns, name: str) -> NDArray[np.float64]:

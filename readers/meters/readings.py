@@ -80,6 +80,8 @@ def _is_bookkeeping(known: Columns, name: str, is_alone: bool) -> bool:
 def _is_one_meter(known: Columns, energy: list[str]) -> bool:
     """Whether the headings say what was measured, and not where. A plain table's meter may be called load, or w."""
     headings = [known.table.headings[name] for name in energy if known.table.sample(name)]
+    if len(set(re.findall(r"\(\d\)", " ".join(headings)))) == 1:  # the number of a monitor's one input
+        headings = [re.sub(r"\(\d\)", "", heading) for heading in headings]
     channels = [heading for heading in headings if is_channel(heading)]
     if not all(map(is_summary, headings)) and len(channels) < len(headings):
         channels = [heading for heading in channels if not is_summary(heading)]
@@ -159,6 +161,12 @@ def _without_repeats(known: Columns, same: list[Column]) -> list[Column]:
     wholes = [column for column in same if not column.register]
     if len(wholes) > 1:
         wholes = [column for column in wholes if np.nansum(np.abs(known.values(column.name)))] or wholes[:1]
+    for one in wholes if len(wholes) > 1 else ():
+        is_total = one.role == IMPORT and "total" in said[one.name]  # total consumption may include a home's own PV
+        rest = (known.values(each.name) for each in wholes if each is not one)
+        if all(shapes.stands_for(known.values(one.name), each, is_total) for each in rest):
+            wholes = [one]
+            break
     if len(wholes) > 1 and np.isfinite([known.values(each.name) for each in wholes]).sum(axis=0).max() > 1:
         known.refuse(
             f"cannot tell which of {listed(known.table.headings[each.name] for each in wholes)} holds the readings"

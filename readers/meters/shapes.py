@@ -50,6 +50,14 @@ def has_circuit(whole: NDArray[np.float64], part: NDArray[np.float64]) -> bool:
     return contains(whole, part) and 0.85 < shared < 1.15 and steps.whole.corr(steps.part) < 0.9
 
 
+def stands_for(one: NDArray[np.float64], other: NDArray[np.float64], is_total: bool) -> bool:
+    """Whether one series has another's energy at a shorter interval; or, if it `is_total`, includes it."""
+    is_finer = np.isfinite(one).sum() > 1.9 * np.isfinite(other).sum() and np.isfinite(one[np.isfinite(other)]).all()
+    if is_finer:
+        return bool(np.isclose(np.nansum(one), np.nansum(other), rtol=0.05))
+    return is_total and not (other > one + ROUNDING_KWH).any()
+
+
 def take_turns(imports: NDArray[np.float64], exports: NDArray[np.float64]) -> bool:
     """Whether one series is often zero, and mostly while the other is not, as at a net meter."""
     is_zero, is_exporting = imports == 0, exports > 0

@@ -70,7 +70,8 @@ def test_phases_add_up_but_in_a_plain_table_must_be_named(read):
         {"a": A, "b": A, "c": A},
         {"small": A, "medium": 2 * A, "large": 3 * A},
         {"house": A, "school": (9 + 6 * np.sin(np.arange(len(HOURS)) * np.pi / 12) + B / 9).round(2)},
-        {"Mains Road": A, "High Street": B},
+        {"Mains Road": A, "Power House": B, "Energy Centre": C},
+        {"Load (1)": A, "Load (2)": B},
     ],
 )
 def test_a_plain_table_of_homes_stays_one(read, columns):
@@ -100,6 +101,15 @@ def test_a_tariffs_day_register_is_not_taken_for_exports(read):
         read({"Aeg": HOURS, "Öö (kWh)": A * (by_day == 0), "Päev (kWh)": by_day})
 
 
+def test_a_monitors_devices_are_not_meters(read):
+    table = {"Time": HOURS.repeat(2), "Device ID": ["mains", "63ac"] * len(A), "Name": ["Total", "Dryer"] * len(A)}
+    table["kWh"] = np.c_[A + B, B].ravel()
+    with pytest.raises(InputError, match="whether Total, Dryer in Name are meters"):
+        read(table)
+    found = read(table, columns={"channel": "Name", "import": "Total"}).summary
+    assert found["import_kwh"] == pytest.approx((A + B).sum())
+
+
 def test_an_inverters_home_is_its_load(read):
     pv = sunshine(HOURS)
     found = read({"Time": HOURS, "Home (kW)": A, "Solar (kW)": pv, "Grid (kW)": A - pv}).summary
@@ -120,6 +130,11 @@ def test_a_column_that_fills_the_holes_counts_only_if_it_is_headed_as_estimates(
         {"Fra dato": HOURS.strftime("%Y-%m-%d %H.%M"), "kWh": A},
         {"Datum": HOURS.strftime("%d.%m.%Y %H:%M-") + HOURS.shift().strftime("%d.%m.%Y %H:%M"), "kWh": A},
         {"Nr platnika": 12345678, "Data": HOURS, "Wartosc[kWh/kvar]": A},
+        {"Zeitpunkt": ["", *HOURS], "Bezug [kWh]": ["AT001", *A]},
+        {"Time": HOURS, "Usage (kWh)": np.where(HOURS.hour % 2, np.nan, A + np.roll(A, -1)), "Energy (kWh)": A},
+        {"Zeit": HOURS, "Restbezug [kWh]": A / 2, "Gesamtbezug [kWh]": A},
+        {"Time": HOURS, "Unit": ["kWh", "-"] * (len(A) // 2), "Usage": A, "Units": "kWh"},
+        {"NMI": "n1", "Time": HOURS, "E": A, "Q": B},
     ],
 )
 def test_more_spellings_of_times_and_units_are_read(read, table):
