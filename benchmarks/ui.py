@@ -17,14 +17,14 @@ from browser import Tab, chromium, peerwatt_ui
 VIEWS = ("Settlement", "Neighbourhood", "Over time")
 TARGET, ROUNDS = 1 / 3, 11
 
-# Timed inside the page: from letting go of the button, until the frame with the new view has been painted. The release
-# is done when its last picture has loaded, and this page when it is no longer busy.
+# Timed inside the page: from letting go of the button, until the frame has been painted that follows the new status
+# line and, in the release, the loading of its last picture.
 STOPWATCH = """() => {
     const painted = () => requestAnimationFrame(() => setTimeout(() => { window.drawn = performance.now() }))
     addEventListener("mouseup", () => { window.pressed = performance.now(); window.drawn = null }, true)
     document.addEventListener("load", painted, true)
-    const page = document.querySelector(".pw-page")
-    new MutationObserver(() => page.dataset.busy == "no" && painted()).observe(page, {attributeFilter: ["data-busy"]})
+    const changes = {characterData: true, childList: true, subtree: true}
+    new MutationObserver(painted).observe(document.querySelector(".pw-status"), changes)
 }"""
 
 

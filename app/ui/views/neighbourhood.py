@@ -34,6 +34,7 @@ _FLOWS = {
     **{f"{name}_kwh": label for name, label in APPLIANCES.items()},
 }
 _DEVICE_MARKS = ("triangle", "diamond", "rect")
+_IN_ONE_PATH = {"large": True, "largeThreshold": 1, "progressive": 0}  # many times quicker than a shape for each
 _LEAST_KW = 0.005
 _MOST_STACKED = 4  # homes above one bus, beyond which they stand side by side
 
@@ -121,7 +122,7 @@ def _squares(
         data = charts.numbers(places[which] + size * np.array(shift), 2)
         look = {"symbol": symbol, "across": share * size, "itemStyle": {"opacity": 1}, "silent": True}
         label = f"{name} ({len(data):,})" if name else ""
-        return {"type": "scatter", "name": label, "color": colour, "data": data, "large": True, **look, **more}
+        return {"type": "scatter", "name": label, "color": colour, "data": data, **_IN_ONE_PATH, **look, **more}
 
     doing = figure.what_homes_do(flows)
     series = [marks(label, colour, doing == place, "rect", 1) for place, (label, colour) in enumerate(figure.DOING)]
