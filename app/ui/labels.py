@@ -219,7 +219,7 @@ def with_labels(words: str, labels: dict[str, str] | None = None) -> str:
             return f"“{labels[name[0]]}”" if name[0] in labels else name[0]
         return f"“{label_of(name[0])}”" if name[0] in KEYS else name[0]
 
-    return _NAME.sub(shown, words)
+    return _NAME.sub(shown, words).replace("”=", "” set to ")
 
 
 def names_in(words: str) -> list[str]:

@@ -76,7 +76,7 @@ def test_prices_come_by_month_day_or_interval_as_one_zooms(opened, small_run):
     page.do("zoom_to", "Year")
     first_day = rows[:24]
     assert page.series("Price", "weighted")[0][1] == round(
-        100 * (first_day.price * first_day.traded_kwh).sum() / first_day.traded_kwh.sum(), 2
+        100 * (first_day.price * first_day.traded_kwh).sum() / first_day.traded_kwh.sum(), 4
     )
     page.do("zoom_to", "Day")
     (tips,) = page.chart("Price")["tips"]

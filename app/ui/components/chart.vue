@@ -10,12 +10,10 @@
           <i :class="'pw-' + mark" :style="{color: colour}"></i>{{ words }}</li>
       </ul>
     </figcaption>
-    <div :class="{'pw-scrolls': chart.least_width}">
-      <div class="pw-plot" :style="shape" role="img" :aria-label="chart.title" tabindex="0" @mousemove="point"
-        @mouseleave="spot = null" @blur="spot = null" @mousedown="pressedAt = $event.clientX" @click="click" @keydown="press">
-        <div ref="canvas" class="pw-canvas"></div>
-        <i v-if="spot" :class="spot.y === null ? 'pw-rule' : 'pw-dot'" :style="{left: spot.x + 'px', top: spot.y + 'px'}"></i>
-      </div>
+    <div class="pw-plot" :style="shape" role="img" :aria-label="chart.title" tabindex="0" @mousemove="point"
+      @mouseleave="spot = null" @blur="spot = null" @mousedown="pressedAt = $event.clientX" @click="click" @keydown="press">
+      <div ref="canvas" class="pw-canvas"></div>
+      <i v-if="spot" :class="spot.y === null ? 'pw-rule' : 'pw-dot'" :style="{left: spot.x + 'px', top: spot.y + 'px'}"></i>
     </div>
     <div v-if="tip" class="pw-tip" :style="spot.beside" role="status">
       <b>{{ tip.title }}</b>
@@ -46,9 +44,8 @@ module.exports = {
   computed: {
     options() { return JSON.stringify(this.chart.options) },  // as text, so that an unchanged chart is left alone
     shape() {
-      const {height, aspect, most_width, least_width} = this.chart
-      return {height, aspectRatio: aspect, maxWidth: most_width, minWidth: least_width && least_width + "px",
-        cursor: this.spot && this.chart.tips[this.spot.set].action ? "pointer" : "default"}
+      const cursor = this.spot && this.chart.tips[this.spot.set]?.action ? "pointer" : "default"
+      return {height: this.chart.height, aspectRatio: this.chart.aspect, maxWidth: this.chart.most_width, cursor}
     },
     tip() {
       const tips = this.spot && this.chart.tips[this.spot.set], item = this.spot && this.spot.item
@@ -87,7 +84,7 @@ module.exports = {
         if (series.across) series.symbolSize = series.across * clientWidth / (options.xAxis.max - options.xAxis.min)
       }
       if (this.chart.time) {
-        for (const axis of options.xAxis) Object.assign(axis, {splitNumber: clientWidth / 130}).axisLabel.formatter = this.timeLabel
+        for (const axis of options.xAxis) Object.assign(axis, {splitNumber: Math.max(4, clientWidth / 130)}).axisLabel.formatter = this.timeLabel
         // On a phone, dragging across the chart has to scroll the page.
         if (matchMedia("(pointer: coarse)").matches) options.dataZoom.pop()
       }

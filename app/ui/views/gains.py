@@ -18,7 +18,7 @@ from peerwatt.results.figures import style
 from peerwatt.results.gains import each_group, group_figures, homes_to_group, months_of
 from peerwatt.results.replay import Replay
 from peerwatt.results.run import Run
-from peerwatt.results.wording import number
+from peerwatt.results.wording import number, plural
 from peerwatt.ui import blocks, charts, form, uploads
 from peerwatt.ui.blocks import Block
 from peerwatt.ui.labels import keys_by_group, label_of
@@ -75,6 +75,8 @@ def _gains(session: Session, other: Run | None, by: list[str]) -> tuple[list[Blo
         everyone, *groups = each_group(run, grouped, by) if other else each_group(grouped, None, by)
     except InputError:  # yearly use, before the run has ended
         everyone, groups = each_group(run, other, None)[0], []
+    if everyone[1].empty:
+        return [blocks.lead("There are only businesses and plants, and no homes to gain.")], []
     groups = [({"group": _named(labels["group"], by)}, saved) for labels, saved in groups]
     accounts = figure.account_totals(run, other)
     answer = blocks.lead(_sentence(everyone[1], groups, accounts, months, bool(other), by, currency))
@@ -134,7 +136,7 @@ def _sentence(
     losers = round(mean["homes_worse_off_pct"] * len(everyone) / 100)
     words = (
         f"Against {against}, over {figure.span_words(months)}, the mean home {gain(mean['gain_per_year'])} a year, "
-        f"and {losers:,} of the {len(everyone):,} homes pay{'s' * (losers == 1)} more."
+        f"and {losers:,} of the {plural(len(everyone), 'home')} pay{'s' * (losers == 1)} more."
     )
     means = pd.Series({labels["group"]: group_figures(saved)["gain_per_year"] for labels, saved in groups}, dtype=float)
     if means.round(2).nunique() > 1:

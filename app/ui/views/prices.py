@@ -1,5 +1,6 @@
 """Prices and volumes through the run, at whatever grain suits the span that is zoomed to."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -80,85 +81,87 @@ def view(session: Session) -> list[Block]:
 
 
 def _price_chart(session: Session, first: int, last: int) -> tuple[Block, str]:
+    """The chart, and words for below it."""
     run, per_day, currency = session.run, session.year.per_day, Currency.of(session.run.scenario)
     width = last - first
     each = "interval" if width <= _MOST_POINTS else "day" if width <= _MOST_POINTS * per_day else "month"
     # Whole days, and as much again on each side for dragging; months are few enough to send them all.
     start = 0 if each == "month" else min(max(first - width, 0), settled(run) - 1) // per_day * per_day
-    end = min(session.total if each == "month" else -(-(last + width) // per_day) * per_day, settled(run))
+    end = min(session.total if each == "month" else math.ceil((last + width) / per_day) * per_day, settled(run))
     found = figure.prices_by(run, each, start, end)
     edges = _ms(session, np.append(found.start, end))
-    middles, digits = (edges[:-1] + edges[1:]) / 2, 2 if currency.minor_symbol else 4
+    middles, has_price = (edges[:-1] + edges[1:]) / 2, bool(found.mean_price.notna().any())
 
-    def against_time(values: Any) -> list[Any]:
-        return charts.points(middles, values, digits)
-
-    dots: charts.Options = {"showSymbol": len(found) < 200, "symbolSize": 4}
-    series = [
-        charts.line("price" if each == "interval" else "mean price", style.INK, against_time(found.mean_price), **dots)
-    ]
-    rows = [
-        ("price" if each == "interval" else "mean price", charts.numbers(found.mean_price, digits), currency.price_unit)
-    ]
-    if each != "interval":
-        band: charts.Options = {"stack": "band", "stackStrategy": "all", "width": 0, "z": 1}
-        reach = against_time(found.highest_price - found.lowest_price)
-        series += [
-            charts.line("weighted by kWh", style.PEERS, against_time(found.weighted_price), width=1.2),
-            charts.line("", style.FAINT, against_time(found.lowest_price), **band),
-            charts.line("lowest to highest", style.FAINT, reach, areaStyle={"opacity": 1}, **band),
-        ]
-        ends = {"weighted by kWh": found.weighted_price, "lowest": found.lowest_price, "highest": found.highest_price}
-        rows += [(name, charts.numbers(values, digits), currency.price_unit) for name, values in ends.items()]
-    has_price = bool(found.mean_price.notna().any())
-    series = series if has_price else []
     lower: charts.Options = {"xAxisIndex": 1, "yAxisIndex": 1, "fill": True}
-    series += [
+    series = [
+        *(_price_series(found, middles, each) if has_price else ()),
         charts.steps("PV sold", style.PV, edges, found.pv_kwh, z=4, **lower),
         charts.steps("sold from batteries", style.BATTERY, edges, found.pv_kwh + found.battery_kwh, **lower),
     ]
-    rows += [
-        ("PV sold", charts.numbers(found.pv_kwh, 1), "kWh"),
-        ("from batteries", charts.numbers(found.battery_kwh, 1), "kWh"),
-    ]
-
-    years, within = np.divmod(found.start.to_numpy(), len(session.year))
-    written = {"interval": "%a %d %b %H:%M", "day": "%a %d %b", "month": "%B"}[each]
-    titles = [
-        f"Year {year + 1}, {at}" for year, at in zip(years, session.year.times[within].strftime(written), strict=True)
-    ]
-    hover = charts.tips(
-        "x", charts.numbers(middles), titles, *rows, action="open_moment", values=found.busiest.tolist()
-    )
     whole = dict(zip(("min", "max"), _ms(session, [0, session.total]).tolist(), strict=True))
     x = [charts.x_axis(type="time", gridIndex=panel, show=has_price or panel == 1, **whole) for panel in (0, 1)]
     y = [
         charts.y_axis(f"price before fees ({currency.price_unit})", show=has_price),
         charts.y_axis(f"traded (kWh per {each})", gridIndex=1),
     ]
-    window = dict(zip(("startValue", "endValue"), _ms(session, [first, last]).tolist(), strict=True))
-    window |= {"xAxisIndex": [0, 1], "filterMode": "none", "minValueSpan": 6 * 3_600_000}
-    slider = {"type": "slider", "showDataShadow": False, "showDetail": False, "height": 20, "bottom": 10}
-    sides = {"left": 62, "right": 20}
-    panels = [{"top": 30, "height": "38%" if has_price else 0}, {"top": "58%" if has_price else 30, "bottom": 66}]
+    spans = {name: per_day * days if days else session.total for name, days in _SPANS.items()}
     chart = charts.chart(
         "Price and volume",
         series,
         x,
         y,
-        hover,
+        _hover(session, found, middles, each),
         height="max(380px, 100vh - 350px)",
         time={"year": _FIRST_YEAR, "month": session.year.start.month, "action": "zoom"},
-        tools=[
-            blocks.button(name, "zoom_to", name, pressed=width == per_day * (days or session.total // per_day))
-            for name, days in _SPANS.items()
-        ],
-        options={
-            "useUTC": True,
-            "grid": [sides | panel for panel in panels],
-            "dataZoom": [slider | window, {"type": "inside"} | window],
-        },
+        tools=[blocks.button(name, "zoom_to", name, pressed=width == span) for name, span in spans.items()],
+        options=_panels_and_zoom(_ms(session, [first, last]).tolist(), has_price=has_price),
     )
     opens = "that interval" if each == "interval" else f"the {each}'s busiest interval"
     no_price = "" if has_price else f"{figure.why_no_price(run.settlements.iloc[start:end])} "
-    return chart, f"{no_price}Scroll or drag to zoom. A click opens {opens}."
+    return chart, f"{no_price}Scroll, or drag the bar's ends, to zoom. A click opens {opens}."
+
+
+def _price_series(found: pd.DataFrame, middles: NDArray[np.float64], each: str) -> list[charts.Options]:
+    def line(name: str, colour: str, prices: pd.Series, **more: Any) -> charts.Options:
+        return charts.line(name, colour, charts.points(middles, prices, 4), **more)
+
+    dots = {"showSymbol": len(found) < 200, "symbolSize": 4}
+    if each == "interval":
+        return [line("price", style.INK, found.mean_price, **dots)]
+    band = {"stack": "band", "stackStrategy": "all", "width": 0, "z": 1}
+    reach = found.highest_price - found.lowest_price
+    return [
+        line("mean price", style.INK, found.mean_price, **dots),
+        line("weighted by kWh", style.PEERS, found.weighted_price, width=1.2),
+        line("", style.FAINT, found.lowest_price, **band),
+        line("lowest to highest", style.FAINT, reach, areaStyle={"opacity": 1}, **band),
+    ]
+
+
+def _hover(session: Session, found: pd.DataFrame, middles: NDArray[np.float64], each: str) -> charts.Options:
+    currency = Currency.of(session.run.scenario)
+    prices = {"mean_price": "mean price", "weighted_price": "weighted by kWh"}
+    prices |= {"lowest_price": "lowest", "highest_price": "highest"}
+    rows = [
+        (label, charts.numbers(found[name], 2 if currency.minor_symbol else 4), currency.price_unit)
+        for name, label in ({"mean_price": "price"} if each == "interval" else prices).items()
+    ]
+    rows.append(("PV sold", charts.numbers(found.pv_kwh, 1), "kWh"))
+    rows.append(("from batteries", charts.numbers(found.battery_kwh, 1), "kWh"))
+    years, within = np.divmod(found.start.to_numpy(), len(session.year))
+    times = session.year.times[within].strftime({"interval": "%a %d %b %H:%M", "day": "%a %d %b", "month": "%B"}[each])
+    titles = [f"Year {year + 1}, {time}" for year, time in zip(years, times, strict=True)]
+    return charts.tips("x", charts.numbers(middles), titles, *rows, action="open_moment", values=found.busiest.tolist())
+
+
+def _panels_and_zoom(ends_ms: list[float], *, has_price: bool) -> charts.Options:
+    window = {"startValue": ends_ms[0], "endValue": ends_ms[1], "minValueSpan": 6 * 3_600_000}
+    both_panels = {"xAxisIndex": [0, 1], "filterMode": "none", **window}
+    slider = {"type": "slider", "showDataShadow": False, "showDetail": False, "height": 20, "bottom": 10}
+    upper = {"top": 30, "height": "38%" if has_price else 0}
+    lower = {"top": "58%" if has_price else 30, "bottom": 66}
+    return {
+        "useUTC": True,
+        "grid": [{"left": 62, "right": 20, **panel} for panel in (upper, lower)],
+        "dataZoom": [{**slider, **both_panels}, {"type": "inside", **both_panels}],
+    }

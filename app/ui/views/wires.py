@@ -51,6 +51,5 @@ class Wires(NamedTuple):
             "x": {"show": False, "min": -4, "max": _WIDTH + 4},
             "y": {"show": False, "min": -below, "max": top},
             "aspect": (_WIDTH + 8) / (top + below),
-            "least_width": 560,
             "options": {"grid": dict.fromkeys(("left", "right", "top", "bottom"), 0)},
         }
