@@ -8,7 +8,7 @@ from pages import ROOT
 # What each one's text claims.
 CLAIMS = {
     "market-cases": """
-gain = peerwatt.compare(usual, no_feed_in).groups.set_index("group").gain_per_year
+gain = peerwatt.compare(usual, no_feed_in, by="equipment").groups.set_index("group").gain_per_year
 assert gain["pv"] < 0 < gain["none"]""",
     "margins-and-tariffs": """
 assert reform.value > 1 and reform.groups.change_per_year.iloc[1] > 0 > reform.groups.change_per_year.iloc[-1]
