@@ -51,6 +51,8 @@ nav:
       - explanation/architecture.md
   - Reference:
       - reference/keys.md
+      - reference/inputs.md
+      - reference/outputs.md
       - reference/rules.md
       - reference/columns.md
       - reference/commands.md

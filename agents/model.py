@@ -50,6 +50,13 @@ class MarketModel(mesa.Model):
     >>> model.step()
     >>> model.steps, str(model.timestamp), len(model.prosumers.select(lambda home: home.has_pv))
     (13, '2013-01-01 12:00:00', 10)
+
+    also : is
+    ---------
+    `settings` : its `Scenario` (Mesa 3.5 keeps the name `scenario` for itself)
+    `prosumers`, `auctioneer` : an `AgentSet` of the homes, and the agent that clears; `agents` holds both
+    `datacollector` : collects the last interval's seven totals, from `price` to `trader_revenue`; replace it with your
+        own
     """
 
     _agents_made = 0

@@ -1,6 +1,7 @@
 """Write the pages of reference/ from the declarations in the source: python docs/reference.py"""
 
 import functools
+import importlib
 import inspect
 import itertools
 import re
@@ -16,6 +17,29 @@ from peerwatt.market.charges import CHARGES
 from peerwatt.market.mechanisms import MECHANISMS, NO_MARKET
 
 FOLDER = Path(__file__).with_suffix("")
+INPUTS = {
+    "Every table": "readers.tables",
+    "Times": "readers.time_axis",
+    "Homes": "agents.population.homes_table",
+    "Participants": "agents.population.participants",
+    "Measured PV": "agents.population.measured_pv",
+    "Batteries": "readers.batteries",
+    "Charging sessions": "readers.charging_sessions",
+    "Tariff windows": "readers.tariffs.windows",
+    "Plans and networks": "readers.tariffs.plans",
+    "URDB and CDR files": "readers.tariffs.plan_file",
+}
+OUTPUTS = {
+    "The summary": "results.summary",
+    "Gains by group": "results.gains",
+    "A stored run": "results.store",
+    "Replay": "results.replay",
+    "Transformers": "results.real_costs",
+    "Statements": "results.statements",
+    "A reform": "experiments.reform.study",
+    "A sweep": "experiments.sweeps",
+    "A search": "experiments.searches",
+}
 
 
 def table(headings, rows):
@@ -46,6 +70,10 @@ def mechanisms():
     ]
     headings = ["`market.mechanism`", "who trades", "at what price", *properties[:3], "batteries sell"]
     return "[Market design](../explanation/market-design.md#mechanisms) explains the properties.", table(headings, rows)
+
+
+def bidders():
+    return after_first_line("agents.bidders.behaviours")
 
 
 def battery_modes():
@@ -132,16 +160,17 @@ def call(name, thing):
 
 
 def docstring(thing):
-    """As Markdown: NumPy's sections become lists, and examples blocks of code."""
+    """As Markdown: NumPy's parameters become a table, as does any section whose title is `heading : heading`."""
     for block in inspect.cleandoc(thing.__doc__).split("\n\n"):
         title, *lines = block.splitlines()
         has_title = bool(lines) and set(lines[0]) == {"-"}
-        if has_title and title not in ("Parameters", "Attributes"):
-            yield "\n".join([f"**{title}:**", *lines[1:]])
+        items = [" ".join(item.split()).split(" : ", 1) for item in re.split(r"\n(?=\S)", "\n".join(lines[1:]))]
+        if has_title and title in ("Parameters", "Attributes"):
+            yield table([title.lower(), "meaning"], [(named(names.split(", ")), meaning) for names, meaning in items])
+        elif has_title and " : " in title:
+            yield table(title.split(" : "), items)
         elif has_title:
-            items = [item.split(" : ", 1) for item in re.split(r"\n(?=[\w*, ]+ : )", "\n".join(lines[1:]))]
-            rows = [(named(names.split(", ")), " ".join(meaning.split())) for names, meaning in items]
-            yield table([title.lower(), "meaning"], rows)
+            yield "\n".join([f"**{title}**", *lines[1:]])
         else:
             yield f"```pycon\n{block}\n```" if title.startswith(">>>") else block
 
@@ -189,6 +218,16 @@ def python():
     yield from names_of(peerwatt)
 
 
+def after_first_line(module):
+    return list(docstring(importlib.import_module(f"peerwatt.{module}")))[1:]
+
+
+def described(modules):
+    for title, module in modules.items():
+        yield f"## {title}"
+        yield from after_first_line(module)
+
+
 def sections(*parts):
     for part in parts:
         yield f"## {part.__name__.replace('_', ' ').capitalize()}"
@@ -199,8 +238,10 @@ def pages():
     """The text of each, by its file."""
     contents = {
         "keys": ("Scenario keys", keys()),
-        "rules": ("Mechanisms, battery modes and charges", sections(mechanisms, battery_modes, charges)),
+        "rules": ("Rules", sections(mechanisms, bidders, battery_modes, charges)),
         "columns": ("Columns", sections(results, devices)),
+        "inputs": ("Input files", described(INPUTS)),
+        "outputs": ("Outputs", described(OUTPUTS)),
         "commands": ("Commands", commands()),
         "python": ("Python", python()),
     }

@@ -42,6 +42,18 @@ class MarketEnv(_ParallelEnv):
     Attributes
     ----------
     observation_names, action_names : what the places of each agent's arrays hold.
+
+    part : is
+    ---------
+    observation : an array, named by `env.observation_names`: the hour, weekday and day of the year; whether the last
+        interval traded, and its price; the home's prices and energy in the coming interval; and each device's state
+    action : an array from -1 to 1, named by `env.action_names`. Zero, or no action, is what the home would do by
+        itself. A price goes down to the feed-in rate at -1, and up to the retail rate at 1. A device goes down to the
+        least that it can take, and up to the most
+    reward : the home's saving in bill and wear, against the same home with no market and its devices on their own
+        controls. Monthly charges come in the month's last step. Energy left in a store at the end earns nothing
+    episode : the whole run, or `days` from a midnight of year 1 that the seed draws. `reset(options={"first_day": 32})`
+        chooses it. Homes, weather and other bidders keep the scenario's seed
     """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "peerwatt_v0", "render_modes": []}

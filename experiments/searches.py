@@ -1,6 +1,28 @@
 """Questions whose answer is one setting. Each is a coarse grid, refined where the answer lies.
 
 A grid, unlike bisection, does not assume that a figure only rises or falls; it can miss what lies between steps.
+
+`peerwatt search` : finds
+-------------------------
+`margin` : the trader's margin with the highest discounted profit, what it costs households against no margin, and the
+    lowest and highest margins that break even, if the trader has costs
+`fee`, `keys` : a community's membership fee and static keys
+`local-charge` : the smallest `market.local_charge_factor` that gives the distribution network its revenue with no
+    market at its listed rates, and the volume then traded; none, if under 1 % of trade survives
+`fixed-charge` : the same for `tariffs.network_access_factor`
+`feed-in` : the `tariffs.feed_in_factor` below which trading takes off: it reaches half its volume with no feed-in
+    tariff
+
+The answer has the `key`, its `value` (null if none was found) and that run's `summary`. `margin` adds
+`cost_to_households` and `break_even`, the two charges `revenue_with_no_market` and, with a value, `traded_gwh`, and
+`feed-in` adds `traded_gwh_with_none`.
+
+`fee` adds `break_even`. For `keys`, `value` has each member's key, beside `shared_kwh`, `given_shared_kwh` and
+`dynamic_shared_kwh`. Those keys are exact to a millionth, for the whole run, unless storage trades or members decide
+whether to join; then they are close.
+
+`fee` makes about 50 runs. Each of the other four runs a grid on one seed and refines it to 0.005, in 15 to 35 runs,
+none of them made twice; it can miss what lies between the first steps.
 """
 
 import functools

@@ -1,4 +1,19 @@
-"""A grid of scenarios, with seeds shared between its points, and the paired differences between them."""
+"""A grid of scenarios, with seeds shared between its points, and the paired differences between them.
+
+in `--out` : holds
+------------------
+`sweep.parquet` : a row for each run: the keys varied, `seed`, the summary, and `error` if it failed
+`differences.csv` : a row for each point and `measure`: its `mean`, its mean `difference` from the baseline, the
+    interval's `low` and `high`, and the number of `seeds`
+`sweep.png` : lines along the first key; a heat map if the second has over four values
+`finished/` : a JSON file for each finished run, with its scenario, the hashes of its inputs and classes, and its
+    summary
+
+A run counts as new if its scenario, an input or a class has changed, if its record is damaged, or if a later version of
+peerwatt corrects its result. Inputs are known by their names and contents, so the project's folder can move. A change
+in another module that your class imports is not noticed. A point that fails, or kills its process, is reported and
+tried again next time; the rest go on.
+"""
 
 import functools
 import itertools

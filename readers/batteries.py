@@ -1,4 +1,9 @@
-"""A catalogue of battery products."""
+"""A catalogue of battery products.
+
+`batteries.catalogue` has `name`, `capacity_kwh`, `power_kw`, `end_capacity_kwh`, `cycle_life`, `depth_of_discharge`,
+`round_trip_efficiency` (inverter included), and `battery_cost`, `inverter_cost` and `install_cost` in year-1 money. The
+bundled catalogue is the study's table D.3.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,23 @@
-"""Reading cars' charging sessions, and fitting each driver's to the data year."""
+"""Reading cars' charging sessions, and fitting each driver's to the data year.
+
+`ev.sessions` names a table with times on the local clock, and kWh at the charger:
+
+```csv
+user_id,plugin_time,plugout_time,kwh
+north_1,2013-03-04 17:40,2013-03-05 07:15,14.2
+```
+
+A home whose name is a `user_id` gets that driver's sessions. Other homes with a car are dealt the other drivers in
+turn. If over a tenth of the sessions lie outside the data year, each driver's first 52 weeks, or as many as there are,
+repeat through it; otherwise those outside are left out. Two sessions that touch the same interval share its power.
+
+found : done
+------------
+an end before its start or over 90 days later; over 300 kWh, or over 350 kW : refused, with the line
+more energy than `ev.power_kw` gives in the time : the rest counts in `unmet_kwh`, with a note
+no `plugout_time` : charged at once, with a note
+sessions of one driver that overlap, or a row that repeats : joined, or counted once, with a note
+"""
 
 import zoneinfo
 from pathlib import Path

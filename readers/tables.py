@@ -1,4 +1,13 @@
-"""The one reader of tables: CSV, Excel or Parquet, as people really save them."""
+"""The one reader of tables: CSV, Excel or Parquet, as people really save them.
+
+Tables are CSV, Excel or Parquet. A CSV file may have commas, semicolons, tabs or bars; decimal points or commas; and
+UTF-8, UTF-16 or Windows-1252. Titles above the header, a row of units under it, blank rows, repeated headers and rows
+of totals are passed over. Of a workbook's sheets, the one with the columns wanted is read. Letter case, spaces, hyphens
+and line breaks in column names do not matter, nor whether accents are composed or decomposed.
+
+What cannot be told, such as whether `1,500` is one and a half, is refused with the file, line and column. Repairs
+appear as notes in the summary and in `run.json`.
+"""
 
 import contextlib
 import csv

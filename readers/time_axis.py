@@ -1,4 +1,20 @@
-"""The times of a table of readings, prices or weather: which columns hold them, their clock, and what they mark."""
+"""The times of a table of readings, prices or weather: which columns hold them, their clock, and what they mark.
+
+Tables of meter readings, prices and weather are all read by these rules.
+
+matter : rule
+-------------
+Header and edges : The header is the row over the first run of dates. Lines under the last date, and a much shorter
+    table beside it, are left out with a note
+Dates : Most spellings, a spreadsheet's day numbers, seconds since 1970, or columns of year, month and day. A date may
+    stand once for its day, in a merged cell or on its own line
+Time of day : In the date's cell or its own; `1430` or `2 PM`; a range such as `00:00 - 00:15` or `14-15`; an hour with
+    any minute; or an interval's number, which may run straight through a day on which the clocks change
+Start or end : As the heading says, or as a second column of times shows. Otherwise times that run from just after a
+    midnight up to a midnight are ends, and so are hours 1 to 24 and last minutes such as `00:59`
+Clock : Offsets in the cells, or a zone in the heading or a title: `UTC`, `UTC+10`, `CET/CEST`, `America/Denver`, or
+    `SETTLEMENTDATE`, which is UTC+10. `CET`, `EET` and `WET` follow summer time unless the rows show otherwise
+"""
 
 import datetime
 import functools

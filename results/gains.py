@@ -1,6 +1,30 @@
 """Who gains: against the same homes with no market, or against another run, over the months that both have.
 
 Tables and figures group homes by one rule, which is here: in each year a home counts under what it had at the time.
+
+Each frame has a row for `all` homes and one for each `group`, by what a home had at the time. `by` is one name, or a
+list of them to cross, which adds a column such as `by_network` for each. `summary --by` and `compare` print the same
+rows as `groups` with `--json`.
+
+`Run.gains(by)` is against no market, and `Comparison.groups` against the baseline, for each `run`. Both have these
+columns:
+
+columns : meaning
+-----------------
+`homes`, `home_years` : the homes that were ever in the group, and the years that they spent in it
+`gain_per_year`, `gain_net_of_wear_per_year` : for a home, in year-1 money
+`baseline_bill_per_year`, `gain_pct_of_bill` : a home's bill in the baseline, and the gain as a percentage of it
+`homes_worse_off_pct` : the share of those homes that paid more while in the group
+
+`Comparison.groups` also has `homes_worse_off_net_of_wear_pct`, and the changes for a home that stayed in the group for
+the whole run. A rise is a loss: `bill_change`, `energy_cost_change`, `demand_charge_change`, `supply_charge_change`,
+`distribution_part_change`, `transmission_part_change`, `trader_part_change` and `wear_cost_change`. `Comparison.homes`
+has them over the whole run for each `run` and `home`, with its `baseline`, its `baseline_bill`, and its `group` in the
+last year.
+
+A group's gain a year is its total gain over its home-years. Its per cent is of the same home-years' bills in the
+baseline, and is left out if those come to a credit. A home pays more if its bills rise by over half a cent in all while
+it is in the group.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,11 @@
 """What a run really costs, whoever pays: wholesale energy, upgrades, wear and the trader's costs.
 
 Bills only move money between parties, so none of this is in the accounts.
+
+`Run.transformers`, stored as `transformers.parquet`, has a row for each `year`, `feeder_copy` and `transformer`. It has
+`rating_kva`, and then `peak_pct`, `overload_hours`, `upgrade_kva` and `upgrade_cost`, which come again with
+`no_market_` before their names. Loadings are from the slopes, and can be some per cent from OpenDSS's far above the
+rating.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,12 @@
-"""Going through a finished market again, for the orders and flows that were too many to keep."""
+"""Going through a finished market again, for the orders and flows that were too many to keep.
+
+Any other interval's orders and flows are replayed when they are asked for, by `Run.interval`, a figure or the UI.
+Replay reads the run's inputs again and starts from `checkpoints.npz`, what devices held at the end of each month, or
+beyond 10,000 homes each year. That file is a cache: if it is gone or changed, or is of release 0.1.0, replay starts
+from the first interval, as it always does with bidders. The day's prices and energy are checked against the stored
+ones. Replay says so, and shows nothing, if they differ, if an input has changed or is gone, or if the run used a class
+of your own, which it never runs. The tables open regardless.
+"""
 
 import bisect
 import os

@@ -1,4 +1,19 @@
-"""Members' statements: a page for each, and one table for the treasurer."""
+"""Members' statements: a page for each, and one table for the treasurer.
+
+`statements.csv` has a row for each page. Credits are negative.
+
+columns : hold
+--------------
+`home`, `participant_kind`, `period`, `currency`, `page` : whose it is, and the page's file. In that name, all but
+    letters, digits and hyphens become `_`
+`used_kwh`, `generated_kwh`, `shared_kwh`, `bought_kwh`, `sold_kwh`, `fed_in_kwh` : its energy. Under `premium`, shared
+    energy is part of what was bought
+`shared_energy` to `export_charge` : a line for each charge and tax. They add up to `bill` to the cent, so one may be
+    rounded the other way
+`bill`, `to_community`, `to_retailer` : the whole, and its two parts
+`no_market_bill`, `saving` : the bill without the community, and the difference
+`plant_income` : what it gets as an owner, which is not in the bill
+"""
 
 import calendar
 import os

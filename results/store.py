@@ -1,4 +1,39 @@
-"""A run on disk: a folder of Parquet tables and run.json, which appears whole or not at all."""
+"""A run on disk: a folder of Parquet tables and run.json, which appears whole or not at all.
+
+A run is a folder. It is written under a hidden name and then renamed, so it appears whole or not at all; a killed
+process may leave a hidden `.partial` folder, which can be deleted. `--overwrite` keeps any files of yours in the
+folder. If the old run cannot be replaced, as on Windows while one of its files is open, the new one is kept beside it,
+and the message says where.
+
+`run.json` holds `format_version` (1), `package_version`, the resolved `scenario`, `input_hashes` (SHA-256 of each file
+or class named), `generated`, `notes`, `home_order`, the size and columns of each table, and hashes of the tables, the
+checkpoints and its own fields. You may sort a table or add a column to it; any other change is refused when the run is
+opened. Runs of release 0.1.0 have no such hashes. Their tables are checked against each other's totals, which cannot
+show every change, and their `homes.parquet` must keep its order for replay.
+
+In every table `year` counts from 1, `month` is the calendar month, and `time` is the interval's start in the data year.
+Battery flows are at the terminals.
+
+**`settlements.parquet`** has a row for each interval, labelled by `year`, `time` and `period`, the name of the tariff
+window. **`bills.parquet`** has a row for each home and month, labelled by `home`, `year`, `month` and `equipment`,
+which is `none`, `pv`, `battery` or `pv+battery`. Runs of release 0.1.0 lack `export_reward`, `unmet_kwh`,
+`stored_feed_in_kwh`, and the columns of cars, tanks, heat pumps and energy communities.
+
+**`accounts.parquet`** has `year`, `month`, `account`, `component`, `amount` and `no_market_amount`. The accounts are
+`households`, `trader`, `distribution`, `transmission`, `retailer`, `tax` and `community`. An amount is positive when
+the account receives it, so each month adds up to zero.
+
+**`homes.parquet`** is the table of homes. It has `prosumer_class` too if some use a class of yours, and `bidder` if the
+scenario deals out bidders. A drawn home lists the PV and battery that it would get, even if their year is empty or
+after the run.
+
+With a `feeder.model`, homes have their places, and there is **`transformers.parquet`**.
+
+**`flows.parquet`** and **`orders.parquet`** exist only for the years in `output.detail_years`, since one year of the
+default homes is 19 million rows; the limit is 40 million. Both have `year`, `time` and `home`. Orders have `kind`
+(`bid`, `pv ask`, `battery ask`, or `device bid` or `device ask`), `kwh`, `price`, `retail_price`, `filled_kwh`, and
+`payment` before fees; their `home` is null for the community battery.
+"""
 
 import contextlib
 import hashlib

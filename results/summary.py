@@ -1,4 +1,64 @@
-"""The figures that sum a run up."""
+"""The figures that sum a run up.
+
+Money is in the scenario's currency at year-1 prices, over the whole run. A figure with no value, such as the price
+where nothing traded, is null.
+
+key : meaning
+-------------
+`mean_price`, `weighted_mean_price` : for a kWh, before fees: the plain mean over the intervals that traded, and the
+    mean weighted by kWh traded. Years of bill sharing have no price and are left out; with no others, both are 0
+`total_load_gwh` : load plus battery charging
+`load_p2p_pct`, `load_retail_pct` : the shares of that total bought from peers and from retailers
+`pv_gwh`, `pv_p2p_pct`, `pv_feed_in_pct` : PV output, and the shares sold to peers and fed in
+`discharge_gwh`, `discharge_p2p_pct` : battery output, and the share sold to peers of that and of what cars gave
+`ev_gwh`, `hot_water_gwh`, `heat_pump_gwh`, `unmet_kwh` : what devices took, which is part of the load, and what they
+    needed and could not take
+`traded_gwh` : energy traded between peers
+`shared_kwh`, `premium` : that energy plus what was matched under the mechanism `premium`; and the premium paid on it
+`household_cost` : all bills, those of businesses and plants too; it equals the sum of the revenues
+`trader_revenue`, `distribution_revenue`, `transmission_revenue`, `retailer_revenue`, `tax_revenue`, `community_revenue`
+    : what each account keeps
+`household_gain`, `trader_gain`, `distribution_gain`, `transmission_gain`, `retailer_gain`, `tax_gain`, `community_gain`
+    : against no market; they add up to zero
+`household_gain_net_of_wear` : less the extra battery wear that trading causes
+`household_gain_present_value` : the gain in cash, grown and discounted
+`mean_home_gain_per_year` : the mean household's gain. Like every mean and share of homes, it leaves out businesses and
+    plants
+`homes_worse_off_pct` : homes whose bills come to more than with no market
+`gain_gini` : how unequal homes' gains are: half their mean difference over their mean size, from 0 to 1
+`net_export_charge`, `export_reward` : export charges less rewards, and the rewards alone; the second is null for a
+    stored run whose bills lack it
+`trader_cost`, `trader_profit`, `trader_profit_present_value`, `trader_cash_hole`, `membership_fees`, `members_at_end`,
+    `members_at_end_pct` : the trader's business
+`community_sold_kwh`, `community_wear_cost`, `community_cost`, `community_profit_present_value` : the community
+    battery's
+`plant_cost`, `plant_income`, `plant_payback_years` : shared plants', taken together
+`physical_self_sufficiency_pct` : 100 less the neighbourhood's net import, taken interval by interval, as a percentage
+    of its load; the summary prints this one
+`self_sufficiency_pct` : the share of load and charging not bought from retailers; trade raises it even where no flow
+    changes
+`peak_import_kw`, `peak_export_kw` : the neighbourhood's highest net flows
+`pv_curtailed_pct`, `over_limit_kwh` : PV thrown away, and imports above a limit
+`no_market_pv_curtailed_pct`, `worst_home_curtailed_pct`, `curtailment_gini` : the same PV with no market; the largest
+    share of its own PV that a home loses; and how unequal those shares are, from 0 to 1
+`wholesale_cost`, `upgrade_cost`, `upgrade_cost_present_value`, `system_cost` : real costs. Those that need wholesale
+    prices are null for a run of release 0.1.0 with a price series
+`no_market_wholesale_cost`, `no_market_upgrade_cost`, `no_market_upgrade_cost_present_value`, `no_market_system_cost` :
+    the same with no market
+`system_gain`, `household_gain_from_others` : the parts of `household_gain_net_of_wear` that are a real saving, and that
+    someone else pays for
+`retailer_profit`, `flat_wholesale_price` : `retailer_revenue` less `wholesale_cost`; the price of a kWh, or null if it
+    varies
+`gain_captured_pct` : `gain_from_trade` as a share of `best_gain_from_trade`. It compares rules and bidders, and is 100
+    by definition for the default ones; negative if trades destroy more than they make
+`homes`, `businesses`, `plants`, `years`, `mechanism`, `currency` : what was run
+`distinct_meters` : the meters behind the homes; null for generated loads
+`generated` : what was drawn or generated: any of `homes`, `loads`, `weather`, `sites`, `participants`, `networks`,
+    `battery modes`, `bidders`, `sample of meters`, `places on the feeder`, and the uptake, controls and needs of
+    devices
+`notes` : repairs to the inputs, anything assumed, a price that ignores shortage, and a membership fee above what
+    members gain
+"""
 
 from typing import Any
 

@@ -1,4 +1,19 @@
-"""The built-in bidders. The study's own behaviour, bidding the reservation prices, is `Bidder` as it stands."""
+"""The built-in bidders. The study's own behaviour, bidding the reservation prices, is `Bidder` as it stands.
+
+*L* is the home's part of the local charge, *h* the trader's markup on each side, and *k* a battery's efficiency one
+way.
+
+name : behaviour
+----------------
+`study` : bids everything at the reservation prices
+`break-even` : bids (retail rate - *L*) / *h*, at which a peer's kWh costs just what the retailer's does. The study's
+    bid also deducts the transmission charge
+`cost-covering` : asks (wear / *k* + charge cost (1 + sell margin) / *k*² + *L*) *h* for stored energy, and keeps back
+    what it used from 17 to 23 h (standard time) the evening before
+`zero-intelligence` : draws each price evenly between its reservation price and the retailer's price for the other side
+`roth-erev` : draws each day a shade of 0, 2.5, 5, 10 or 20 % on its prices, with odds that follow what each has earned;
+    it forgets 2 % a day, and credits 10 % of a day's earnings to the other shades
+"""
 
 import numpy as np
 

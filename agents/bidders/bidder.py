@@ -139,6 +139,28 @@ class Bidder:
     where none of its orders is ever filled.
 
     Each method is given `homes`, which has an array for each of their flows and prices in the present interval.
+
+    `homes` has : which are
+    -----------------------
+    `names`, `rows`, `len(homes)` : its homes and their rows in the table, always the same
+    `year`, `time`, `hour`, `interval_hours` : the run's year; the interval's start in standard time, as a timestamp and
+        in hours; and its length
+    `last_price` : the market's price in the last interval settled; NaN if nothing traded
+    `load_kwh`, `pv_kwh`, `need_kwh`, `surplus_kwh`, `offer_kwh`, `stored_kwh`, `capacity_kwh`, `retail_price`,
+        `feed_in_price`, `bid_price`, `pv_ask_price`, `battery_ask_price` : arrays of what a `Prosumer` has under those
+        names; `battery_ask_price` means nothing where there is no battery
+    `spare_kwh`, `covering_price`, `break_even_price` : all that a battery could still deliver, the ask that covers its
+        costs, and the bid at which a peer's kWh costs the retail rate
+    `p2p_bought_kwh`, `pv_sold_kwh`, `battery_sold_kwh`, `paid`, `received` : the last interval's fills, and its
+        payments before fees
+
+    `homes.device(name)` has : which is
+    -----------------------------------
+    `present` : whether the home has it by now; if not, the rest are 0
+    `level_kwh`, `size_kwh` : its level, and the level when full; for a car, the session's need
+    `planned_kwh` : the electricity that its control will take, negative to give
+    `least_kwh`, `most_kwh` : the least that it can take and still meet its needs, and the most
+    `hours_left` : until a car leaves: 0 while it is away, and infinite for other devices
     """
 
     rng: np.random.Generator

@@ -1,4 +1,26 @@
-"""Reading homes that are given one by one."""
+"""Reading homes that are given one by one.
+
+`population.table` has a row for each home.
+
+column : meaning
+----------------
+`home` : a unique name
+`retailer`, `network` : a pair from the retail plans; either may be left out where there is only one to choose
+`pv_year`, `battery_year` : the year of installation, counted from 1; empty for never
+`pv_kw`, `tilt`, `azimuth` : for modelled PV; degrees, with north at 0 and east at 90
+`battery`, `battery_mode` : a name from the catalogue, and one of the modes
+`ev_year`, `hot_water_year`, `heat_pump_year` : optional: when it gets that device; empty for never
+`ev_control`, `hot_water_control`, `heat_pump_control` : optional: `immediate`, `timer`, `solar` or `optimal`; empty
+    cells are dealt out by the scenario's shares
+`meter` : optional: its column in the loads; by default its own name
+`shift_weeks` : optional: each day takes the meter's readings of so many weeks later, -26 to 26
+`site` : optional: its weather site; by default drawn
+`join_year` : optional: the year it starts to trade, or empty for never; without the column all start in year 1
+`leave_year` : optional: the first year in which it trades no more
+`bidder` : optional: one of the behaviours that `population.bidders` names, or `own` for the class in
+    `population.bidder`. Homes with an empty cell are dealt out by `population.bidders`, or else bid as in the study
+any other : kept, for `compare --by`
+"""
 
 import re
 from collections.abc import Iterator

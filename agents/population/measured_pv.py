@@ -1,4 +1,11 @@
-"""PV that is measured: in `population.pv_profiles`, or by a meter, as its whole output or what the home exports."""
+"""PV that is measured: in `population.pv_profiles`, or by a meter, as its whole output or what the home exports.
+
+`population.pv_profiles` has the layout of a meter table, and holds the kWh of each system **when new**; ageing is
+applied as to modelled PV, from the home's `pv_year`. A home takes the column with its own name, or else that of its
+meter, unshifted. Homes with neither take their meter's gross generation, if it has any, or are modelled. Gaps are
+filled from the days either side, and another year is matched by month and day. The `[meters]` keys do not apply to this
+file.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

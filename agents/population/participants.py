@@ -1,4 +1,33 @@
-"""The columns of the table of homes that make a community: businesses and plants, their owners, and sharing keys."""
+"""The columns of the table of homes that make a community: businesses and plants, their owners, and sharing keys.
+
+The table of homes may have these columns too.
+
+column : meaning
+----------------
+`participant_kind` : `home` (or empty), `business` for a shop or school, or `plant` for shared PV or a shared battery
+`sharing_key` : its static key, from 0 to 1; empty is 0. The keys add up to 1 or less. With none at all, members have
+    equal ones
+`scale_to_kwh` : scales its load to so much a year. With no meter files, a business gets a made-up load of 30,000 kWh,
+    mostly in office hours
+`plant_cost`, `plant_cost_per_year` : what a plant costs to build, and to run and renew
+`owns_NAME` : its share, from 0 to 1, of the plant `NAME`
+
+A plant needs no meter. It has a retail plan for what it feeds in, and pays no membership fee. Its PV is modelled, or is
+its column in `population.pv_profiles`. Its battery may stand in a row of its own.
+
+Businesses and plants are in every total, such as `household_cost`, but in no mean or share of homes. The scenario's
+shares, such as `heat_pump.share` and `population.participation`, pass them by.
+
+Keys that change with time go in a table named in `market.key_series`, with a column for each member. A row holds until
+the next, and the last until the first. Times are in standard time unless they have an offset, and their year is
+ignored.
+
+```csv
+time,school,flat_1
+2025-07-01 00:00,0.1,0.9
+2025-09-15 00:00,0.8,0.2
+```
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

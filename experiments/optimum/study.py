@@ -93,6 +93,18 @@ def optimum(scenario: ScenarioLike = "B", *, progress: Callable[[int, int], obje
     ----------
     scenario : a `Scenario`, a TOML file or a case letter.
     progress : is given the number of steps done, and their total.
+
+    It refuses what a linear program cannot state, or it does not model: falling blocks, net metering, minimum bills,
+    ratchets, coincident demand, capped credits, envelopes, `market.same_transformer_factor`, VAT on trades, a premium,
+    and unused shares that go to members. Controlled loads run as they do in the market. The planner's batteries do not
+    fade within the year, and its devices may fall as short of their needs as in the worst of the runs.
+
+    part : is what the homes save when
+    ----------------------------------
+    `fees_cost` : the trader takes no margin, fee or membership
+    `behaviour_cost` : every device is `optimal`, every home bids `break-even`, and sellers add no margin
+    `foresight_cost` : devices and orders know what will come
+    `coordination_cost` : the planner takes over from the mechanism, and from devices that each plan on their own tariff
     """
     scenario, reuse = Scenario(scenario), Reuse()
     inputs, make_profiles = read_inputs(scenario, reuse)

@@ -1,4 +1,21 @@
-"""Setting a new tariff to the old revenue, after homes have responded to it."""
+"""Setting a new tariff to the old revenue, after homes have responded to it.
+
+`peerwatt reform --out` writes these files.
+
+file : has
+----------
+`reform.html` : the answer and all the tables below but `homes.csv`, with two figures; it needs no other file
+`new.toml` : `NEW` with the value that was found
+`settings.csv`, `rates.csv` : the keys that differ; and the lowest and highest of each rate that differs, in whole units
+    of the currency
+`groups.csv` : each group's old and new bill for a year, the change in money and per cent, its spread over homes
+    (`change_least`, `change_p10`, … `change_most`), and the share that pay more
+`homes.csv` : the bills and the change of each home, in each group that it was in
+`outcomes.csv` : revenues, peaks, curtailment and real costs, old and new
+`tries.csv` : each value that was run, and the network's revenue over the whole run
+
+`--json` prints `balance`, `value`, `words`, the summaries `old` and `new`, `groups`, `tries` and `notes`.
+"""
 
 import os
 from collections.abc import Callable

@@ -1,4 +1,51 @@
-"""What the readers of one plan in JSON share: its fields by name, and the plan as it is built up."""
+"""What the readers of one plan in JSON share: its fields by name, and the plan as it is built up.
+
+`tariffs.plans` may name a `.json` file with one tariff of the US Utility Rate Database, as its API returns it, or one
+Australian plan's detail from the Consumer Data Right. The file brings its own windows. Set `calendar.timezone` and
+`finance.currency` to suit it. With `tariffs.networks`, the plan is offered on each network of that table; otherwise
+there are no network charges.
+
+A field that would change the bill and that peerwatt cannot apply is refused by name, as is any field that it does not
+know. To run without such a field, name it in `tariffs.plan_ignore`; the run then carries a note.
+
+in URDB : fields
+----------------
+applied : rates and adjustments by period, tiers by the month or day, monthly fuel adjustments, sell rates, both kinds
+    of demand, fixed and minimum charges, net metering and net billing
+refused : ratchets, coincident and tiered demand, demand in kVA or over another interval, tiers by the kW, a yearly
+    minimum, buy-all sell-all
+noted, and not applied : remarks in prose; sell rates under net metering
+tax : rates are taken as they stand
+
+in CDR : fields
+---------------
+applied : seasons, time of use on either clock, blocks, demand, supply, the first controlled load, feed-in by step or
+    time, guaranteed discounts in per cent
+refused : other discounts, recurring fees, bands of demand or supply, demand in kVA or measured by the day, steps within
+    a window, supply charges or blocks that differ by season
+noted, and not applied : incentives, one-off fees, closed government schemes, public holidays that are only in prose
+tax : `tariffs.tax_rate` is added, but not to feed-in
+
+Some CDR files do not say all that a bill needs:
+
+- **A demand window that starts where it ends** has its hours only in prose. Write it into `tariffs.windows`, and name
+  it in `tariffs.plan_demand_window`. If the plan has one demand charge, that window's months hold too.
+- **A controlled load** has no hours. Tanks heat in `hot_water.window`, and a single-rate plan's only window is
+  `anytime`.
+- **Steps of feed-in by the year** often mean by the day. They are taken by the day, with a note, if their description
+  says so. Otherwise give `tariffs.plan_feed_in_period`.
+
+Seven URDB tariffs give the yearly bills of NREL's SAM 7.1 to the cent, with and without PV. Others may differ:
+
+matter : in SAM, and here
+-------------------------
+a daily fixed charge : SAM: the same in every month. Here: by each month's days
+a file with no `dgrules` : SAM: net metering. Here: exports earn the sell rates
+a surplus when the season changes : SAM: passes to the period that holds the same time of day. Here: passes to the
+    period nearest in price; these are named `offpeak`, `shoulder` and `peak`
+tiers with time of use : SAM: shared among the periods pro rata. Here: filled in the order of use
+the clock : SAM: has no daylight saving. Here: is that of `calendar.timezone`
+"""
 
 import json
 import math

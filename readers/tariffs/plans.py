@@ -1,4 +1,67 @@
-"""Retail plans and network tariffs, read from their two tables into rows of plan, component, window, block and rate."""
+"""Retail plans and network tariffs, read from their two tables into rows of plan, component, window, block and rate.
+
+A column that ends in `_c` is in hundredths of the currency for a kWh.
+
+`tariffs.plans` has a row for each `retailer` and `network`. Its rates include tax, at `tariffs.tax_rate`. With no
+`network` column the network is named `none`, and charges nothing. A column that is left out, or an empty cell, is no
+charge; but every energy window needs a rate.
+
+columns : charge
+----------------
+`WINDOW_c`, `energy_c` : for imports in that window, and in every window with no rate of its own
+`block1_c`, `block1_kwh`, `block2_c`, …, `block_period` : for the first so many kWh of each `day`, `month`, `quarter` or
+    `year`, then the next; the last block has no width
+`series_factor` : so many times the price series in `tariffs.price_series`
+`feed_in_WINDOW_c`, `feed_in_c`, `feed_in_series_factor` : the same for what the retailer pays for exports
+`feed_in_block1_c`, `feed_in_block1_kwh`, …, `feed_in_block_period` : stepped feed-in, written like the blocks of
+    imports
+`net_metering` : `month` or `year`: exports cancel imports, and a surplus is kept for that long
+`controlled_load_c`, `controlled_load_c_per_day` : for a hot-water tank on a circuit of its own
+`minimum_c_per_month`, `minimum_c_per_day` : the least that the retailer bills for a month, after feed-in; trades and
+    export charges do not count
+`supply_c_per_day`, `supply_c_per_month` : standing charges
+`WINDOW_c_per_kw_day`, `WINDOW_c_per_kw_month` : on the month's highest import in that demand window
+`ratchet_share`, `ratchet_months` : demand is billed at no less than this share of the highest in so many earlier months
+    (11 if empty)
+`export_limit_kw`, `import_limit_kw`, `export_limit_WINDOW_kw`, `import_limit_WINDOW_kw` : limits
+
+The window's rate, the block's and the series' are added together, and any of them may be negative.
+
+found, in this table or the networks' : done
+--------------------------------------------
+a column of numbers that is named like a rate and fits nothing, such as `feed_in` or `supply_c_per_year`; `#N/A` in a
+    cell : refused
+any other unknown column; `n/a` or `-` in a cell; a ratchet with no demand rate; a block's width with no rate; a rate
+    for another schedule's window : not applied, with a note
+a plan whose energy rates are all under 1.5 c, feed-in under 0.2 c, or daily supply under 3 c : applied, with a note
+    that they look like whole units
+
+- **Blocks** count what a home buys from its retailer, in standard time from the start of the data year. An interval
+  that crosses into the next block is split exactly. A home bids by the block that it is in and does not look ahead, so
+  a trade can cost it if it would have reached a cheaper block.
+- **Net metering** sets a month's exports against its imports in the same energy window, and blocks count what is left.
+  A surplus earns the feed-in rate. With `year` it passes to that window's later months, until the data year ends, and
+  its credit is taken back as it is used. The network still charges the retailer for every kWh imported.
+- **A controlled load** is a tank whose control is `timer`, on a plan with `controlled_load_c`. It heats in
+  `hot_water.window`, and outside it only if it would run cold. The retailer supplies all of it: PV, batteries and peers
+  cannot, and it counts towards no block and no demand charge. A controlled load in a meter file is part of the home's
+  load, and is billed at the ordinary rates.
+- **A ratchet** looks back at the same demand window, and at those that are never charged in the same month: a summer
+  peak sets a floor for winter. It starts with no history, and again if a change of tariff renames the windows.
+
+`tariffs.networks` has a row for each `network`, without tax. Retail rates are taken to contain these charges already:
+changing this table does not move them, unless `tariffs.networks_in_plans` passes it on.
+
+columns : charge
+----------------
+`duos_WINDOW_c`, `duos_c`, `tuos_WINDOW_c`, `tuos_c` : for distribution and transmission, on energy that retailers sell
+`duos_access_c_per_day`, `tuos_access_c_per_day`, or `_per_month` : standing charges
+`export_WINDOW_c`, `export_c` : on feed-in, paid by the home itself and untaxed; negative for a reward
+`export_allowance_kwh_per_day` : so much feed-in for each day of the month is free of that charge. Only feed-in at times
+    with a charge uses it up, and it does not cover the key `tariffs.export_charge`
+`duos_controlled_load_c`, `tuos_controlled_load_c` : for a controlled load, in place of the ordinary rates
+demand charges, ratchets and limits : as in a plan
+"""
 
 import difflib
 import itertools

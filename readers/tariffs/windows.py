@@ -1,4 +1,27 @@
-"""Tariff windows: which named window each interval of the data year falls in."""
+"""Tariff windows: which named window each interval of the data year falls in.
+
+`tariffs.windows` has the columns `window`, `months`, `days`, `from` and `to`, on the local clock. `months` is `all`, or
+months and spans such as `Nov to Mar, Jun`. A spreadsheet turns `6-8` into a date such as `06-Aug`, which is refused.
+`days` is `all`, `working`, `non-working`, `weekdays`, `weekends`, or days and spans such as `Mon to Sat`; working days
+leave out `calendar.holidays`. A country's code gives only the holidays that all of it keeps, so name a region where
+they differ, as in `GB-ENG`. An interval is placed by its start. A note names any row that starts or ends within an
+interval, or that never applies.
+
+A window whose name starts with `demand` is a demand window; its months are those of the bills, in standard time. The
+others are energy windows, with any names. The first row that matches wins, and every interval must match one. Batteries
+that charge from the grid do so in the window named `offpeak`.
+
+default window : when
+---------------------
+`peak` : working days: 14 to 20 h from November to March, 17 to 21 h from June to August
+`shoulder` : 7 to 22 h otherwise
+`offpeak` : 22 to 7 h
+`demand_high` : the same as `peak`
+`demand_low` : working days, 14 to 20 h, in the other months
+
+To give a plan or a network windows of its own, add a `schedule` column to both tables, with the same name in each. Rows
+with no schedule are the default, which the `period` of a settlement follows.
+"""
 
 import re
 from collections.abc import Sequence

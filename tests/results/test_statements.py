@@ -173,5 +173,6 @@ def test_the_page_on_communities_runs_as_written(cli, tmp_path, monkeypatch):
     table = pd.read_csv("statements/statements.csv")
     assert len(table) == 14
     assert table.shared_energy.sum() == pytest.approx(-table.sold_to_members.sum(), abs=0.14)  # a cent for each
+    reference = (ROOT / "docs/reference/outputs.md").read_text(encoding="utf-8")
     described = table.columns.drop(lines_of(table).columns)
-    assert [name for name in described if f"`{name}`" not in page.read_text(encoding="utf-8")] == []
+    assert [name for name in described if f"`{name}`" not in reference] == []
