@@ -212,7 +212,7 @@ def one_line(blocks):
 
 def python():
     yield (
-        "These names keep working from release to release, and the subpackages are private. Wherever there is a"
+        "These names, and the members listed here, keep working from release to release. All else is private. Wherever there is a"
         " `progress`, it is called with how much is done and how much there is."
     )
     yield from names_of(peerwatt)

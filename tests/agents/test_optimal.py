@@ -198,6 +198,7 @@ def test_a_car_that_discharges(case, sessions):
 
 
 @pytest.mark.parametrize(("home", "plan"), list(zip(HOMES, ["time of use", "spot"], strict=False)))
+@pytest.mark.slow
 def test_all_four_devices_together(case, sessions, weather, home, plan):
     ours, settings = case(home, plan), sessions[0] | weather[0]
     best = ours.best(BATTERY, optimum.car(sessions[1], len(TIMES), 7.4), tank(), rooms(weather[1]))

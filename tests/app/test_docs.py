@@ -71,6 +71,7 @@ def test_the_commercial_example_runs(cli, tmp_path):
     assert (code, "campus uses 350,400 kWh a year" in printed) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_first_study_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(runner, "threads", lambda: 1)  # as on one core: new processes would take longer than the runs
@@ -95,6 +96,7 @@ def test_the_page_on_market_design_runs_as_written(cli, tmp_path, monkeypatch):
     assert found["learned"] > 1.2 * found["truthful"] > 0
 
 
+@pytest.mark.slow
 def test_the_reform_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     evening = year_of().hour.isin(range(17, 22))

@@ -33,6 +33,7 @@ def full(data, sydney_epw):
     return peerwatt.study(peerwatt.Scenario(population=population, weather={"files": sydney_epw}))
 
 
+@pytest.mark.slow
 def test_totals_and_shares_are_near_the_published_ones(full):
     for name in ("total_load_gwh", "pv_gwh"):
         assert list(full[name]) == pytest.approx(list(full[f"published_{name}"]), rel=0.05)
@@ -41,6 +42,7 @@ def test_totals_and_shares_are_near_the_published_ones(full):
 
 
 @pytest.mark.parametrize("name", ["total_load_gwh", "pv_gwh", *SHARES, "discharge_gwh", "discharge_p2p_pct"])
+@pytest.mark.slow
 def test_cases_come_in_the_published_order(full, name):
     printed = full[f"published_{name}"]
     pairs = [(low, high) for low, high in itertools.permutations(full.index, 2) if printed[high] - printed[low] > 0.999]

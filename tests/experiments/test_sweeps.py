@@ -138,6 +138,7 @@ def test_a_failed_point_or_a_dead_worker_loses_nothing_else_and_workers_serve_th
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.slow
 def test_the_same_numbers_in_one_process_on_all_cores_and_on_a_cluster_that_loses_a_worker(tmp_path):
     class Shy(peerwatt.Bidder):  # made here, as in a notebook, so no worker can import it
         def bid(self, homes):

@@ -220,6 +220,7 @@ def test_only_the_34_node_feeder_is_set_up_as_published(data, file):
         assert published.is_studied(feeder) == file.startswith("ieee34")
 
 
+@pytest.mark.slow
 def test_the_command(cli, wire, tmp_path, monkeypatch):
     monkeypatch.setattr("peerwatt.grid.hosting.study._CURVE_POINTS", 2)  # each is a year of power flows
     prices = pd.DataFrame({"start": YEAR.times, "price_aud_per_mwh": 200})
