@@ -118,7 +118,7 @@ def _draw_homes(axes: Axes, groups: list[tuple[dict[str, str], pd.DataFrame]], m
     for place, (kind, saved) in enumerate(groups):
         means = group_figures(saved)
         homes = mean_homes(saved, months)
-        size = plural(len(saved), "home") if homes == len(saved) else f"{homes:,.10g} homes on average"
+        size = plural(len(saved), "home") if homes == len(saved) else f"{homes:,.10g} homes\non average"
         labels.append(f"{KINDS.get(kind['group'], kind['group'])}\n{size}")
         totals = saved.bill, saved.bill + saved.wear_cost
         for y, total, (measure, (_, colour)) in zip(

@@ -198,8 +198,7 @@ def _draw_months(figure: Figure, run: Run, row: int) -> None:
             color=colour,
             lw=width,
             baseline=None,
-            label=f"{name}: {currency.amount(summed(values).mean())} a {unit}, "
-            f"the mean of {plural(months // per, unit)}",
+            label=f"{name}: {currency.amount(summed(values).mean())} in a mean {unit}",
         )
         for name, values, colour, width in (
             ("no market", without, style.RETAILER, 3),

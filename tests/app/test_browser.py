@@ -129,14 +129,26 @@ def test_hovering_and_clicking_lead_from_an_order_to_its_home_and_on_to_another(
     expect(tab.view).to_contain_text(f"Its bills for Jan of year 2: {'-' * int(bill < -0.5)}${abs(bill):,.0f},")
 
 
+def days_on_view(tab):
+    window = tab.drawn("Price and volume")["dataZoom"][0]
+    return (window["endValue"] - window["startValue"]) / 86_400_000
+
+
 def test_zooming_in_time_and_opening_a_moment(tab, run):
     tab.show("Over time")
     tab.settle()
     chart = tab.plot("Price and volume")
     chart.hover(position={"x": 400, "y": 100})
     expect(tab.tip.locator("b")).to_have_text(re.compile(r"Year 1, \w+ \d+ \w+$"))
-    while tab.drawn("Price and volume")["yAxis"][1]["name"] != "traded (kWh per interval)":
-        tab.page.mouse.wheel(0, -600)
+    tab.press("Month")
+    tab.settle()
+    days = days_on_view(tab)
+    chart.hover()
+    tab.page.mouse.wheel(0, -600)
+    tab.page.wait_for_function("document.querySelector('[aria-pressed=true][aria-label=Month]') == null")
+    tab.settle()
+    assert days_on_view(tab) < days == 31
+    assert tab.drawn("Price and volume")["yAxis"][1]["name"] == "traded (kWh per interval)"
     tab.press("Week")
     tab.settle()
     chart.hover(position=tab.pixel("Price and volume", pd.Timestamp("2001-01-03 11:30").value / 1e6, 10))
@@ -454,6 +466,7 @@ def test_every_tab_fits_the_width_and_scrolls_to_its_end(open_tab, size):
     for name in TABS:
         tab.show(name)
         tab.settle()
+        tab.page.wait_for_function("[...document.images].every(image => image.complete)")
         assert tab.page.evaluate(CUT_OFF) == [], name
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= size[0], name
         last = tab.view.locator("> *").last
@@ -492,6 +505,7 @@ def test_the_page_works_by_keyboard_alone(tab):
     expect(tab.field("Home")).to_have_value("home-0003")
     tab_to(tab.page.locator("summary", has_text="Network tariff"))
     keys.press("Enter")
+    expect(tab.field("Export charge")).to_be_visible()
     tab_to(tab.field("Export charge"))
     keys.type("2\n")
     assert saved_scenario(tab)["tariffs"]["export_charge"] == 0.02

@@ -107,7 +107,7 @@ def test_a_homes_bills_are_named_by_their_span(opened):
     bills = run.bills[run.bills.home == name]
     assert f"Its bills for Jan to Mar of year 5: ${bills.query('year == 5').bill.sum():,.0f}," in page.words
     mean = bills.query("year < 5").bill.sum() / 4
-    assert f"with market: ${mean:,.0f} a year, the mean of 4 years" in words(figures.home(run, name))
+    assert f"with market: ${mean:,.0f} in a mean year" in words(figures.home(run, name))
 
 
 def test_batteries_are_marked_on_both_grids(opened, small_run):

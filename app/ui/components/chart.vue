@@ -72,7 +72,7 @@ module.exports = {
     this.sizes.observe(this.$refs.canvas)
   },
   beforeDestroy() {
-    clearTimeout(this.zooming)
+    this.endZoom()
     this.sizes.disconnect()
     this.drawing.dispose()
   },
@@ -99,13 +99,20 @@ module.exports = {
       const year = date.getUTCFullYear() - first.year + (month + 1 >= first.month)
       return month ? MONTHS[month] : first.month == 1 ? `Year ${year}` : `Jan, year ${year}`
     },
+    // The server is asked for finer or coarser figures once the wheel or the pointer has come to rest.
     zoomed() {
+      const {startValue, endValue} = this.drawing.getOption().dataZoom[0]
       this.spot = null
-      clearTimeout(this.zooming)
+      this.endZoom()
+      this.page.unsent++
       this.zooming = setTimeout(() => {
-        const {startValue, endValue} = this.drawing.getOption().dataZoom[0]
         this.page.act(this.chart.time.action, [startValue, endValue])
+        this.endZoom()
       }, 200)
+    },
+    endZoom() {
+      if (this.zooming) this.page.unsent--
+      this.zooming = clearTimeout(this.zooming)
     },
     // In pixels. An item that is known only by its x has no y.
     placeOf(tips, item) {

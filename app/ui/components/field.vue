@@ -78,10 +78,10 @@ module.exports = {
         reader.onloadend = () => done(reader.result ? reader.result.slice(reader.result.lastIndexOf(",") + 1) : "")
         reader.readAsDataURL(file)
       })
-      this.page.reading++
+      this.page.unsent++
       const sent = await Promise.all(files.map(async file => [file.name, tooLarge ? null : await encoded(file)]))
       if (sent.length) this.page.act(this.upload, sent)
-      this.page.reading--
+      this.page.unsent--
       event.target.value = ""  // so that the same file can be chosen again
     },
   },

@@ -85,7 +85,7 @@ const STRAY = /^(run|solve|step|go|end|pin|zoom|visit|open_moment|reset:.*)$/
 module.exports = {
   props: ["frame", "form", "view"],  // as JSON, from screen.py
   data: () => ({
-    sent: 0, reading: 0, charts: null, playing: false, askedTab: null,
+    sent: 0, unsent: 0, charts: null, playing: false, askedTab: null,
     search: "", settingsOpen: false, opened: {Run: true, Market: true}, whole: {},
   }),
   provide() { return {page: this} },
@@ -95,7 +95,7 @@ module.exports = {
     blocks() { return Object.freeze(JSON.parse(this.view)) },
     settings() { return Object.freeze(JSON.parse(this.form)) },
     ready() { return Boolean(this.charts && this.state && this.state.tab) },
-    isWaiting() { return this.ready && (this.sent > this.state.done || this.reading > 0) },
+    isWaiting() { return this.ready && (this.sent > this.state.done || this.unsent > 0) },
     isBusy() { return !this.ready || this.isWaiting || this.state.work.length > 0 },
     tab() { return this.isWaiting && this.askedTab || this.state.tab },
     groups() { return this.settings.filter(group => !this.search || this.shownOf(group).length) },
