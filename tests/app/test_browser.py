@@ -143,7 +143,7 @@ def test_zooming_in_time_and_opening_a_moment(tab, run):
     tab.press("Month")
     tab.settle()
     days = days_on_view(tab)
-    chart.hover()
+    chart.hover(position={"x": 400, "y": 100})
     tab.page.mouse.wheel(0, -600)
     tab.page.wait_for_function("document.querySelector('[aria-pressed=true][aria-label=Month]') == null")
     tab.settle()
