@@ -3,6 +3,7 @@
 from typing import Any
 
 from peerwatt.agents.bidders.bidder import Bidder
+from peerwatt.agents.equipment import head_count
 from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.prosumer import Prosumer
 from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
@@ -13,8 +14,8 @@ from peerwatt.market.mechanism import Mechanism
 def check(scenario: ScenarioLike = "B") -> dict[str, Any]:
     """Read every file and class that a scenario names, and raise the `InputError` that a run would start with.
 
-    Nothing is run, compiled or generated. Returns `homes`, `years`, `interval_minutes`, the data year's `first_day`,
-    what would be `generated`, and the `notes` on the inputs.
+    Nothing is run, compiled or generated. Returns `homes`, `businesses`, `plants`, `years`, `interval_minutes`, the
+    data year's `first_day`, what would be `generated`, and the `notes` on the inputs.
 
     Parameters
     ----------
@@ -28,7 +29,7 @@ def check(scenario: ScenarioLike = "B") -> dict[str, Any]:
             make_instance(key, reference, Bidder if key == "population.bidder" else Mechanism)
     inputs, _ = read_inputs(scenario)
     return {
-        "homes": len(inputs.homes),
+        **head_count(inputs.homes),
         "years": scenario["years"],
         "interval_minutes": scenario["interval_minutes"],
         "first_day": str(inputs.year.start),

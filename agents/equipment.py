@@ -20,6 +20,12 @@ def is_kind(homes: pd.DataFrame, kind: str) -> NDArray[np.bool_]:
     return np.array(~kinds.isin(PARTICIPANT_KINDS[1:]) if kind == "home" else kinds.isin([kind]))
 
 
+def head_count(homes: pd.DataFrame) -> dict[str, int]:
+    """How many rows of a table of homes are `homes`, `businesses` and `plants`."""
+    plurals = zip(("homes", "businesses", "plants"), PARTICIPANT_KINDS, strict=True)
+    return {name: int(is_kind(homes, kind).sum()) for name, kind in plurals}
+
+
 def appliance_columns(table: pd.DataFrame) -> list[str]:
     """The parts of its `load_kwh` that a table has. One that an earlier release stored has none."""
     return [f"{name}_kwh" for name in APPLIANCES if f"{name}_kwh" in table]

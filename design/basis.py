@@ -20,6 +20,7 @@ from peerwatt.environment.calendar import DataYear, like_days
 from peerwatt.environment.generated.weather import generate_weather, generated_sites
 from peerwatt.environment.keys import DESIGN_MODES, KEYS, LAST_YEAR, keys_of
 from peerwatt.environment.scenario import Scenario, ScenarioLike, bundled_table, by_year
+from peerwatt.environment.sunlight import light_within_hours, sun_at
 from peerwatt.environment.tariffs.policy import Policy, policies
 from peerwatt.environment.weather import Weather
 from peerwatt.market.mechanisms import MECHANISMS, NO_MARKET, mechanism_of
@@ -37,6 +38,7 @@ _USED = (
     "interval_minutes",
     "meters.",
     "weather.",
+    "pv.follow_sun",
     "calendar.",
     "tariffs.",
     "batteries.",
@@ -119,6 +121,9 @@ class DesignBasis:
         self._market_years = self._read_market(market) if market else []
         self.weather = weather or self._site()
         self._lit = lit_intervals(self.weather, year)
+        self._light = None
+        if scenario["pv.follow_sun"]:
+            self._light = light_within_hours(self.weather.light, sun_at(self.weather.place, year))
         # Caches of this object's own, which go when it goes.
         self.pv_per_kw = functools.lru_cache(maxsize=2**25 // len(year))(self._pv_per_kw)
         self.terms = functools.cache(self._terms)
@@ -175,7 +180,8 @@ class DesignBasis:
     def _pv_per_kw(self, tilt: float, azimuth: float) -> Floats:
         """kWh in each interval from a kW of new panels."""
         kwh = np.zeros(len(self.year))
-        kwh[self._lit] = kwh_per_kw(self.weather, self.year, self._lit, np.array([tilt]), np.array([azimuth]))[:, 0]
+        roof = np.array([tilt]), np.array([azimuth])
+        kwh[self._lit] = kwh_per_kw(self.weather, self.year, self._lit, *roof, self._light)[:, 0]
         return kwh
 
     def _terms(self, trading: bool, large: bool) -> list[YearTerms]:
@@ -353,6 +359,7 @@ def _unused(basis: DesignBasis, space: SearchSpace) -> tuple[str, ...]:
         _OF_MARKET: basis.market is None,
         ("batteries.", "design.battery_modes"): not space.batteries,
         tuple(f"design.{name}" for name in _OF_PV): not largest_kw,
+        ("pv.follow_sun",): not largest_kw or basis.year.interval_minutes == 60,
         ("design.module_kw",): scenario["design.pv_kw"] is not None,
         ("design.pv_prices",): scenario["design.pv_price_per_kw"] is not None,
         ("design.pv_price_change",): scenario["design.last_start_year"] == 1,

@@ -33,6 +33,8 @@ _STORES = {"heat_pump": ("heating", "cooling")}  # other devices have one, of th
 class MarketEnv(_ParallelEnv):
     """A PettingZoo parallel environment. A step is an interval, and an agent is a home, by its name.
 
+    Prices in an action do nothing while its home is no member, and a sharing key takes no notice of them.
+
     Parameters
     ----------
     scenario : a `Scenario`, a TOML file or a case letter.
@@ -126,6 +128,8 @@ class MarketEnv(_ParallelEnv):
 
     def _checked(self, actions: Mapping[str, ArrayLike]) -> Floats:
         """A home that is left out acts by itself. Values are cut off at -1 and 1."""
+        if not isinstance(actions, Mapping):
+            raise InputError(f"the actions are a {type(actions).__name__}", hint="give a dict of them, by home")
         if unknown := actions.keys() - self._action_spaces.keys():
             name = str(unknown.pop())
             raise InputError(f"there is an action for {name!r}", hint=suggestion(name, self.agents))

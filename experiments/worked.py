@@ -27,7 +27,7 @@ WORKED = {
     ),
     "mechanisms": Worked(
         "The mechanisms side by side",
-        {"market.mechanism": [name for name in MECHANISMS if name != "none"]},
+        {"market.mechanism": [name for name, rule in MECHANISMS.items() if name != "none" and not rule.by_key]},
         {},
         ("household_gain", "trader_revenue", "gain_captured_pct", "homes_worse_off_pct"),
     ),

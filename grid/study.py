@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from peerwatt.agents.equipment import head_count
 from peerwatt.core.compiled import threads
 from peerwatt.core.errors import InputError, listed
 from peerwatt.environment.keys import STREET
@@ -63,6 +64,7 @@ class PowerFlow:
     _drawing: Drawing
     _generated: list[str]
     _market_years: list[int]
+    _head_count: dict[str, int]
 
     def _first_violation(self, market: bool) -> dict[str, Any] | None:
         """The first solved `year` beyond a limit, its `causes`, and the solved year before it, if there is one."""
@@ -99,7 +101,7 @@ class PowerFlow:
             "no_market": of(False),
             "feeder": self._feeder,
             "band_pu": list(self._band),
-            "homes": len(self.homes),
+            **self._head_count,
             "homes_solved": int(self.years.homes_solved.max()),
             "copies": copies,
             "copies_solved": self._copies_solved,
@@ -201,7 +203,7 @@ def power_flow(
         notes.append("the run was made on another feeder, its feeder.model, so the homes have new places here")
     if search and len(found) < last:
         notes.append("years were searched by halves, which can miss a limit that is broken only for a while")
-    about = model.name, band, copies, model.drawing, list(run.generated), market_years(run)
+    about = model.name, band, copies, model.drawing, list(run.generated), market_years(run), head_count(run.homes)
     return PowerFlow(table, voltages.reset_index(), placed, notes, *about)
 
 

@@ -67,7 +67,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peerwatt.agents.devices.community_battery import community_product
-from peerwatt.agents.equipment import APPLIANCES, is_kind, members
+from peerwatt.agents.equipment import APPLIANCES, head_count, is_kind, members
 from peerwatt.core.errors import Note
 from peerwatt.environment.batteries import LIFE_YEARS, battery_cost, is_due
 from peerwatt.environment.finance import present_value
@@ -89,9 +89,7 @@ def summarise(run: RunData) -> dict[str, Any]:
         **_neighbourhood(run),
         **_curtailment(run),
         **plant_figures(run, is_kind(run.homes, "plant")),
-        "homes": int(is_kind(run.homes, "home").sum()),
-        "businesses": int(is_kind(run.homes, "business").sum()),
-        "plants": int(is_kind(run.homes, "plant").sum()),
+        **head_count(run.homes),
         "years": run.scenario["years"],
         "currency": run.scenario["finance.currency"],
         "mechanism": ", then ".join(

@@ -18,24 +18,52 @@ from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.loads import Days, Meters
 from peerwatt.environment.scenario import Scenario
-from peerwatt.readers.meters.data import read_plain_meters
+from peerwatt.readers.meters.data import MeterFiles, read_plain_meters
+from peerwatt.readers.meters.records import Options as MeterOptions
+from peerwatt.readers.tables import read_table
+from peerwatt.readers.time_axis import is_about_time
 
 
 def read_measured_pv(scenario: Scenario, year: DataYear, notes: list[str]) -> Meters:
     """The columns of `population.pv_profiles`, laid on the run's year."""
     if (file := scenario["population.pv_profiles"]) is None:
         return Meters(year, {})
+    found: list[str] = []
     try:
-        measured = read_plain_meters([file], year.interval_minutes, year.timezone, notes, stride_days=1)
+        measured = _read_systems(file, year, found)
     except InputError as error:
         if not (error.key or "").startswith("meters."):
             raise
         hint = "give a year of kWh, with times such as 2013-01-31 14:30"  # those keys do not apply to this file
         raise InputError(error.problem, place=error.place, hint=hint, key="population.pv_profiles") from None
+    notes += map(_without_meter_keys, found)
     measured.kwh |= measured.generation_kwh
     if measured.year != year:
         notes.append(Note("is of another year than the loads, and was matched by date", place=Path(file).name))
     return measured.matched_to(year)
+
+
+def _read_systems(file: str, year: DataYear, notes: list[str]) -> Meters:
+    """The reader of meters doubts columns that look like PV. Here that is what they are, so it is told."""
+    try:
+        return read_plain_meters([file], year.interval_minutes, year.timezone, notes, stride_days=1)
+    except InputError as error:
+        if error.key != "meters.columns":
+            raise
+        table = read_table(file, timed=True)
+        names = tuple(heading for column, heading in table.headings.items() if not is_about_time(table, column))
+        try:
+            options = MeterOptions(timezone=year.timezone, columns=(("homes", names),))
+            return MeterFiles([str(file)], options, year.interval_minutes).year(notes, 1)
+        except InputError:
+            raise error from None
+
+
+def _without_meter_keys(note: str) -> str:
+    """Those keys do not apply to this file, so they are no cure."""
+    if isinstance(note, Note) and "meters." in (note.hint or ""):
+        return Note(note.problem, place=note.place, key="population.pv_profiles")
+    return note
 
 
 def metered_pv(meters: Meters | None) -> dict[str, Days]:

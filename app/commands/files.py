@@ -104,8 +104,10 @@ def _init(options: Namespace) -> Answer:
 def _check(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     found = peerwatt.check(scenario)
+    from peerwatt.results.wording import participants_line
+
     lines = [
-        f"{options.scenario} is ready to run: {_count(found['homes'], 'home')} for {_count(found['years'], 'year')}, "
+        f"{options.scenario} is ready to run: {participants_line(found)} for {_count(found['years'], 'year')}, "
         f"every {found['interval_minutes']} minutes, on the year from {found['first_day']}."
     ]
     lines += [f"Generated, not measured: {', '.join(found['generated'])}."] * bool(found["generated"])

@@ -15,6 +15,15 @@ from peerwatt.market.charges import CHARGES
 from peerwatt.market.ledger import paid_by_households
 
 MOST_HOURLY_STORES = 30
+_ONLY_VALUES = {
+    "feeder.envelopes": "none",
+    "market.same_transformer_factor": 1,
+    "tariffs.coincident_demand": False,
+    "tariffs.cap_feed_in_credit": False,
+    "market.vat_rate": 0,  # which is on a price, and the planner has none
+    "market.premium": 0,
+    "market.unused_share_to": "plant",
+}
 
 
 class Block(NamedTuple):
@@ -35,18 +44,15 @@ def check_within_reach(inputs: Inputs) -> None:
         things = "batteries, cars, tanks, heat pumps and other homes on block rates"
         limit = f"{most} with {inputs.year.interval_minutes}-minute intervals"
         problem = f"year 1 has {count:,} {things}, over the optimum's limit of {limit}"
-        raise InputError(problem, hint="give fewer homes, as with --set population.homes=100", key="population.homes")
-    for key, usual in (
-        ("feeder.envelopes", "none"),
-        ("market.same_transformer_factor", 1),
-        ("tariffs.coincident_demand", False),
-        ("tariffs.cap_feed_in_credit", False),
-        ("market.vat_rate", 0),  # which is on a price, and the planner has none
-        ("market.premium", 0),
-        ("market.unused_share_to", "plant"),
-    ):
-        if scenario[key] != usual:
-            raise InputError(f"the optimum cannot allow for {key}", hint=f"set it to {str(usual).lower()}", key=key)
+        if scenario["population.table"]:
+            raise InputError(problem, hint="give a table with fewer of them", key="population.table")
+        fewer = max(int(0.8 * len(inputs.homes) * most / count), 1)  # with room for the luck of the draw
+        raise InputError(
+            problem, hint=f"give fewer homes, as with --set population.homes={fewer}", key="population.homes"
+        )
+    if keys := [key for key, usual in _ONLY_VALUES.items() if scenario[key] != usual]:
+        hint = "set " + " and ".join(f"{key}={str(_ONLY_VALUES[key]).lower()}" for key in keys)
+        raise InputError(f"the optimum cannot allow for {' or '.join(keys)}", hint=hint, key=keys[0])
     for plan in plans:
         for has_it, feature in (
             (tariffs.netting and (tariffs.netting.window[:, plan] >= 0).any(), "net metering"),

@@ -70,14 +70,18 @@ def _rooms(program: Program, heating: Any, cooling: Any, heat_kwh: float, cold_k
     Weather may carry it anywhere between the two temperatures. Heating and cooling ahead stay within their band.
     """
     count, range_kwh = len(heating.keeps), heat_kwh + cold_kwh
-    least_kwh, most_kwh = np.empty((2, count))
+    least_kwh, most_kwh, to_heat_kwh, to_cool_kwh = np.empty((4, count))
     low_kwh = high_kwh = heat_kwh
     for t, (keeps, draw_kwh) in enumerate(zip(heating.keeps, heating.draw_kwh, strict=True)):
+        to_heat_kwh[t] = heating.most_kwh[t] - (keeps * low_kwh - draw_kwh)
+        to_cool_kwh[t] = keeps * high_kwh - draw_kwh - (range_kwh - cooling.most_kwh[t])
         least_kwh[t] = low_kwh = max(min(keeps * low_kwh - draw_kwh, range_kwh - cooling.most_kwh[t]), 0.0)
         most_kwh[t] = high_kwh = min(max(keeps * high_kwh - draw_kwh, heating.most_kwh[t]), range_kwh)
     use, moved = Use([], [], []), list[Term]()
-    for sign, terms in ((1, heating), (-1, cooling)):
-        for listed, limit_kwh in ((use.taken, terms.in_kwh), (use.unmet, np.inf))[: 1 + may_fall_short]:
+    for sign, terms, room_kwh in ((1, heating, to_heat_kwh), (-1, cooling, to_cool_kwh)):
+        # Each takes no more than its band can hold. Else it would pay to heat and cool at once at a negative price.
+        in_kwh = np.clip(room_kwh / terms.in_yield, 0, terms.in_kwh)
+        for listed, limit_kwh in ((use.taken, in_kwh), (use.unmet, np.inf))[: 1 + may_fall_short]:
             kwh = program.variables(count, most=limit_kwh)
             listed.append((1, kwh))
             moved.append((sign * terms.in_yield, kwh))

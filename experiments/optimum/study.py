@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from peerwatt.agents.controllers.optimal import OPTIMAL_MODE
-from peerwatt.agents.equipment import APPLIANCES
+from peerwatt.agents.equipment import APPLIANCES, is_kind
 from peerwatt.agents.population.inputs import Inputs, read_inputs
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.running import with_agents
@@ -29,7 +29,9 @@ _PAID_IN = "the market costs less than the planner, since imbalance prices or yo
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum:
-    """Costs are all homes' bills and wear in year 1, with the losses of any community battery.
+    """Costs are all participants' bills and wear in year 1, with the losses of any community battery.
+
+    The planner trades among all who may join, whatever they would decide under `trader.join_above`.
 
     Attributes
     ----------
@@ -51,6 +53,7 @@ class Optimum:
     optimum_traded_kwh: float
     currency: str
     notes: list[str]
+    _payers: str = dataclasses.field(default="homes", repr=False)
 
     @property
     def market_share_pct(self) -> float | None:
@@ -64,17 +67,19 @@ class Optimum:
         money = Currency.named(self.currency).amount
         best, got = self.no_market_cost - self.optimum_cost, self.no_market_cost - self.market_cost
         if self.market_share_pct is None:
-            return "A central planner could save these homes nothing in year 1, against no market."
+            return f"A central planner could save these {self._payers} nothing in year 1, against no market."
         market = f"saves them {money(got)}, which is {self.market_share_pct:.0f} % of that"
         market = market if got > -A_CENT else f"costs them {money(-got)} more than none"
         return (
-            f"A central planner would save these homes {money(best)} in bills and wear in year 1. The market {market}."
+            f"A central planner would save these {self._payers} {money(best)} in bills and wear in year 1."
+            f" The market {market}."
         )
 
     @property
     def summary(self) -> dict[str, Any]:
         """What `peerwatt optimum --json` prints."""
-        return {"words": self.words, "market_share_pct": self.market_share_pct, **dataclasses.asdict(self)}
+        figures = {name: value for name, value in dataclasses.asdict(self).items() if not name.startswith("_")}
+        return {"words": self.words, "market_share_pct": self.market_share_pct, **figures}
 
 
 class _Year(NamedTuple):
@@ -115,7 +120,7 @@ def optimum(scenario: ScenarioLike = "B", *, progress: Callable[[int, int], obje
         in_year_1 = {f"changes.1.{key}": value for key, value in settings.items() if not key.startswith("control.")}
         return read_inputs(Scenario(scenario, settings | in_year_1), reuse)[0]
 
-    at_cost = _NO_FEES | {"market.sell_margin": 0.0}
+    at_cost = _NO_FEES | {"market.sell_margin": 0.0, "trader.join_above": None}
     markets = [
         inputs,
         with_settings(_NO_FEES),
@@ -126,7 +131,9 @@ def optimum(scenario: ScenarioLike = "B", *, progress: Callable[[int, int], obje
     for done, each in enumerate(markets):
         if progress:
             progress(done, len(markets) + 1)
-        years.append(_first_year(with_agents(Simulation(each, profiles))))
+        # Homes' decisions change their table, and the planner has all who may join.
+        deciding = dataclasses.replace(each, homes=each.homes.copy())
+        years.append(_first_year(with_agents(Simulation(deciding, profiles))))
     if progress:
         progress(len(markets), len(markets) + 1)
     market = years[0]
@@ -145,6 +152,7 @@ def optimum(scenario: ScenarioLike = "B", *, progress: Callable[[int, int], obje
         optimum_traded_kwh=traded_kwh,
         currency=scenario["finance.currency"],
         notes=[*inputs.provenance.notes, *[_PAID_IN] * (market.cost < least - A_CENT)],
+        _payers="homes" if is_kind(inputs.homes, "home").all() else "participants",
     )
 
 

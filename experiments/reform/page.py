@@ -11,7 +11,7 @@ from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.pages import Listing, Note, Page, Part, Picture, Section, Table, Verdict
 from peerwatt.results.run import Run
-from peerwatt.results.wording import inputs_line, plural
+from peerwatt.results.wording import inputs_line, participants_line, plural
 
 _MOST_GROUPS_DRAWN = 25
 Rows = list[list[str]]  # the first has the headings
@@ -19,7 +19,7 @@ Rows = list[list[str]]  # the first has the headings
 
 def page(found: Findings) -> str:
     old = found.old
-    size = f"{plural(len(old.homes), 'home')} over {plural(old.scenario['years'], 'year')}"
+    size = f"{participants_line(old.summary)} over {plural(old.scenario['years'], 'year')}"
     lead = (
         Verdict(f"{found.words} {who_pays(found)}", bad=found.value is None),
         Note(f"{size}, at year-1 prices. {inputs_line(old.summary)}"),

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.pv import ageing
 from peerwatt.core.compiled import Floats
-from peerwatt.core.errors import InputError
+from peerwatt.core.errors import InputError, listed
 from peerwatt.core.seeds import count_of, queue_of
 from peerwatt.design.basis import DesignBasis
 from peerwatt.design.questions import note_unused
@@ -40,6 +41,7 @@ _KEYS_USED = (
         "population.table",
         "population.bootstrap",
         "design.site",
+        "pv.follow_sun",
     ),
 )
 
@@ -120,6 +122,10 @@ def net_demand(
         raise InputError("some meters are behind PV already; net demand needs the loads of homes with none")
     if len(inputs.homes) * len(year) > _MOST_VALUES:
         raise InputError(f"net demand takes {_MOST_VALUES // len(year):,} homes at this interval; set population.homes")
+    if not (is_home := is_kind(inputs.homes, "home")).any():
+        raise InputError("net demand is a study of homes, and the table has none", key="population.table")
+    if not is_home.all():
+        notes.append(f"net demand is a study of homes, and leaves out {listed(inputs.homes.home[~is_home], 3)}")
     currency = scenario["finance.currency"]
     series = read_price_series(price_series, year, currency, notes, scenario) if price_series else None
     basis, profiles = DesignBasis(scenario, year), make_profiles()
@@ -127,6 +133,7 @@ def net_demand(
 
     # Homes stand in the order in which they get PV, so that any uptake is the first so many.
     order = np.argsort(queue_of(inputs.homes.home, scenario["seed"], "net demand"))
+    order = order[is_home[order]]
     load_kwh = np.ascontiguousarray(profiles.load_kwh.T[profiles.load_column[order]], dtype=float)
     total_kwh, power_kw = load_kwh.sum(axis=0), pv_kw * INVERTER_SHARE
     new_kwh = pv_kw * basis.pv_per_kw(min(abs(basis.weather.place.latitude), 40.0), basis.equator)

@@ -55,7 +55,11 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     had = "had at the time" + " in the baseline" * bool(other)
     label = f"gain of a home, by what it {had} (year-1 {currency.symbol} a year, over {span})"
     homes = style.new_axes(figure, (0.17, 0.42, 0.6, 0.46), label)
-    _draw_homes(homes, each_group(run, other, "equipment")[1:], months, currency)
+    if groups := each_group(run, other, "equipment")[1:]:
+        _draw_homes(homes, groups, months, currency)
+    else:
+        homes.set_axis_off()
+        homes.text(0.5, 0.5, "No participant is a home.", ha="center", transform=homes.transAxes)
     handles = [Patch(fc=colour, ec=style.INK, label=label) for label, colour in _MEASURES.values()]
     style.legend(figure, [*handles, Line2D([], [], label="mean", **_MEAN)], (0.17, 0.93), 3)
     figure.text(

@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import APPLIANCES, appliance_columns, owners, state_of_charge
+from peerwatt.agents.equipment import APPLIANCES, appliance_columns, head_count, owners, state_of_charge
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, row_of, when
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
-from peerwatt.results.wording import plural
+from peerwatt.results.wording import participants_line, plural
 
 # A home shows the first of these flows that it has.
 _DOING = {
@@ -47,7 +47,7 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
         style.say(figure, NOTHING_YET)
         return figure
     interval = whole.replay.at(interval_of(run, whole, year, time))
-    shown = f"{plural(len(whole.homes), 'home')}, a square each; {when(interval.settlement)}"
+    shown = f"{participants_line(head_count(whole.homes))}, a square each; {when(interval.settlement)}"
     figure.text(0.012, 0.938, shown, fontsize=8)
     doing = what_homes_do(interval.flows)
     labels, colours = zip(*DOING, strict=True)

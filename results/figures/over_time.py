@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import APPLIANCES, members, owners
+from peerwatt.agents.equipment import APPLIANCES, head_count, members, owners
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import by_year
 from peerwatt.results.currency import Currency
@@ -20,7 +20,7 @@ from peerwatt.results.figures.outcome import rules_by_year
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, as_run, years_of
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
-from peerwatt.results.wording import plural
+from peerwatt.results.wording import participants_line
 
 _HOUR = "hour of the day (standard time)"
 _BINS = 30
@@ -272,7 +272,7 @@ def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
     years : one or two years of the run, counted from 1; by default the first, and the last that is complete.
     """
     run = as_run(run)
-    figure = style.new_figure(f"The mean day of {plural(len(run.homes), 'home')}")
+    figure = style.new_figure(f"The mean day of {participants_line(head_count(run.homes))}")
     columns = _columns(figure, run, years, 0.98, "flows of all homes (kW)", "purchases and feed-in (kW)")
     flows = flow_lines(run)
     for rows, *panels in columns:

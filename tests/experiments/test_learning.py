@@ -114,3 +114,10 @@ def test_without_the_extra_every_name_imports_and_the_environment_says_what_to_i
     script = "import sys; sys.modules['pettingzoo'] = None; from peerwatt import *; MarketEnv('B', 'home-0001')"
     errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert re.search(r"in __init__.*InputError: this needs pettingzoo.*\[learning\]", errors, flags=re.S)
+
+
+def test_actions_that_are_no_dict_are_refused():
+    env = peerwatt.MarketEnv(peerwatt.Scenario(years=1, population={"homes": 3}), "home-0001", days=1)
+    env.reset(options={"first_day": 1})
+    with pytest.raises(peerwatt.InputError, match="the actions are a list; give a dict"):
+        env.step([0, 0, 0])

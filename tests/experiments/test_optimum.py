@@ -4,8 +4,10 @@ import json
 
 import numpy as np
 import optimum as reference
+import pandas as pd
 import pytest
 from builders import given, home, year_of
+from communities import community
 
 import peerwatt
 from peerwatt.market.mechanisms import MECHANISMS
@@ -137,7 +139,10 @@ def test_no_mechanism_is_cheaper_even_with_no_fees(settings):
             {"plans": "retailer,network,block1_c,block1_kwh,block2_c,block_period\nr,n,30,1,9,day\nq,n,30,1,40,day\n"},
             "get cheaper",
         ),
-        ({"tariffs.coincident_demand": True}, "cannot allow for tariffs.coincident_demand; set it to false"),
+        (
+            {"tariffs.coincident_demand": True},
+            "cannot allow for tariffs.coincident_demand; set tariffs.coincident_demand=false",
+        ),
     ],
 )
 def test_what_a_linear_program_cannot_state_is_refused(tmp_path, changes, cause):
@@ -149,6 +154,39 @@ def test_too_many_stores_are_refused_before_any_load_is_made(cli, monkeypatch):
     monkeypatch.delattr("peerwatt.agents.population.inputs.load_profiles")
     code, _, errors = cli("optimum")
     assert (code, "year 1 has 221 batteries" in errors) == (2, True)
+
+
+def test_a_refusal_names_every_key_and_a_number_of_homes_that_will_do():
+    both = {"population.homes": 5, "market.vat_rate": 0.2, "tariffs.cap_feed_in_credit": True}
+    with pytest.raises(peerwatt.InputError, match=r"set tariffs\.cap_feed_in_credit=false and market\.vat_rate=0"):
+        peerwatt.optimum(peerwatt.Scenario("B", both))
+    with pytest.raises(peerwatt.InputError, match="year 1 has") as refused:
+        peerwatt.optimum(peerwatt.Scenario("B", {"population.homes": 40, "ev.share": 1}))
+    assert int(refused.value.hint.rpartition("=")[2]) <= 30  # each home has a car
+
+
+def test_the_planner_has_those_whom_a_fee_keeps_out(tmp_path):
+    """All 8 kWh of noon's use are shared, and save 30 - 5 c, less 2 c of levy and 1 c for transmission."""
+    charges = {"market.levy_per_kwh": 0.02, "market.tuos_per_kwh": 0.01}
+    found = peerwatt.optimum(community(tmp_path, charges | {"trader.join_above": 200, "trader.membership_fee": 5000}))
+    assert found.market_cost == pytest.approx(found.no_market_cost)
+    assert found.no_market_cost - found.optimum_cost == pytest.approx(365 * 8 * 0.22)
+    # With no fee the studio gains 365 x 15 c and the villa twice that, so only the school's 5 kWh are shared.
+    assert (found.fees_cost, found.behaviour_cost) == pytest.approx((365 * 5 * 0.22, 365 * 3 * 0.22))
+    assert found.coordination_cost == pytest.approx(0, abs=0.01)
+    assert "these participants" in found.words
+
+
+def test_the_planner_does_not_heat_and_cool_at_once_to_be_paid_for_it(tmp_path):
+    """Rooms that always need heat take most by staying at the top of their band, as an optimal heat pump has them."""
+    paid = "retailer,network,energy_c,series_factor\nr,n,0,1\nq,n,0,1\n"
+    pd.DataFrame({"start": year_of(), "price_per_mwh": -100.0}).to_csv(tmp_path / "prices.csv", index=False)
+    settings = {"tariffs.price_series": tmp_path / "prices.csv", "heat_pump.lowest_c": 35, "heat_pump.highest_c": 60}
+    settings |= {"heat_pump.free_heat_k": 0, "heat_pump.power_kw": 10, "market.mechanism": "none"}
+    roof = {"heat_pump_year": 1, "heat_pump_control": "optimal"}
+    found = peerwatt.optimum(two_homes(tmp_path, paid, "network,duos_c\nn,50\n", roof, **settings))
+    assert found.optimum_cost <= found.market_cost < 0
+    assert found.optimum_cost == pytest.approx(found.market_cost, rel=0.05)
 
 
 def test_the_command(cli, tmp_path):

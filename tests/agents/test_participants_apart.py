@@ -1,0 +1,64 @@
+"""Businesses and plants are not counted as homes, and a plant's measured PV is read as a treasurer would write it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import year_of
+from communities import NOON, community
+
+import peerwatt
+from peerwatt.experiments.worked import WORKED
+
+WHO = "2 homes, 1 business and 1 plant"
+
+
+def test_check_counts_each_kind(cli, tmp_path):
+    scenario = community(tmp_path)
+    assert [peerwatt.check(scenario)[kind] for kind in ("homes", "businesses", "plants")] == [2, 1, 1]
+    (tmp_path / "s.toml").write_text(scenario.to_toml())
+    assert f"ready to run: {WHO} for 1 year" in cli("check", tmp_path / "s.toml")[1]
+
+
+def test_the_mean_day_names_each_kind(tmp_path):
+    figure = peerwatt.figures.mean_day(peerwatt.run(community(tmp_path)))
+    assert f"The mean day of {WHO}" in [text.get_text() for text in figure.texts]
+
+
+@pytest.mark.slow
+def test_a_power_flow_and_a_reform_name_each_kind(cli, tmp_path):
+    scenario = community(tmp_path)
+    peerwatt.run(scenario).save(tmp_path / "run")
+    assert f"{WHO} on " in cli("grid", tmp_path / "run")[1]
+    (tmp_path / "s.toml").write_text(scenario.to_toml())
+    both = [tmp_path / "s.toml"] * 2
+    cli("reform", *both, "--balance", "tariffs.network_energy_factor", "--out", tmp_path / "reform")
+    assert f"{WHO} over 1 year" in next((tmp_path / "reform").glob("*.html")).read_text()
+
+
+def test_net_demand_is_of_the_homes_alone(tmp_path):
+    found = peerwatt.net_demand(community(tmp_path))
+    assert found.summary["homes"] == 2
+    assert found.modes.peak_import_kw[0] == pytest.approx(1 + 2)
+    assert "net demand is a study of homes, and leaves out school, roof" in found.notes
+
+
+def test_gains_are_drawn_where_no_participant_is_a_home(tmp_path):
+    run = peerwatt.run(community(tmp_path, participant_kind=["business"] * 3 + ["plant"]))
+    homes, accounts = peerwatt.figures.gains(run).axes
+    assert [text.get_text() for text in homes.texts] == ["No participant is a home."]
+    assert accounts.patches[0].get_width() == pytest.approx(365 * 8 * (0.30 - 0.05))
+
+
+@pytest.mark.parametrize("others", [(), ("barn", "shed")])
+def test_measured_pv_is_not_doubted_for_looking_like_pv(tmp_path, others):
+    sun = np.sin((year_of().hour.to_numpy() - 6) / 12 * np.pi).clip(0).round(3) + NOON
+    columns = {name: sun * size for size, name in enumerate(["roof", *others], 1)}
+    pd.DataFrame({"time": year_of()} | columns).to_csv(tmp_path / "pv.csv", index=False)
+    run = peerwatt.run(community(tmp_path, {"population.pv_profiles": tmp_path / "pv.csv"}))
+    assert run.bills.pv_kwh.sum() == pytest.approx(0.97 * sun.sum())
+    assert not [note for note in run.summary["notes"] if note.startswith("pv.csv") and "meters." in note]
+
+
+def test_the_study_of_mechanisms_leaves_out_the_rules_of_communities():
+    names = set(WORKED["mechanisms"].vary["market.mechanism"])
+    assert (len(names), names & {"static-key", "dynamic-key", "premium", "none"}) == (8, set())
