@@ -28,6 +28,7 @@ from peerwatt.results.wording import OWN_BASELINE, inputs_line, period_line, plu
 
 _FORMATS = ("png", "svg", "pdf")
 _PAPER_DPI = 300
+_NO_HOMES = "No participant is a home. The statements say what each business and plant gains."
 _TITLE = "peerwatt report"
 _OPENING = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="peerwatt">'
 _MOST_SETTINGS_NAMED = 4
@@ -194,6 +195,8 @@ def _against_no_market(name: str, run: Run, gallery: _Gallery) -> tuple[Verdict,
     if all(keys["market.mechanism"] == "none" for keys in by_year(run.scenario)):
         words = "This run has no market. To see who gains from its tariffs, report it after a run with other tariffs."
         return Verdict(words), [words]
+    if not run.summary["homes"]:
+        return Verdict(_NO_HOMES), [picture]
     groups, currency = run.gains("equipment"), Currency.of(run.scenario)
     verdict = Verdict(f"Against the same homes with no market, {gains_in_words(groups, currency)}")
     return verdict, [picture, Table(gains_rows(groups, currency)), Note(_GROUPING.format(""))]
@@ -202,6 +205,8 @@ def _against_no_market(name: str, run: Run, gallery: _Gallery) -> tuple[Verdict,
 def _against_run(first_name: str, first: Run, name: str, run: Run, gallery: _Gallery) -> tuple[Verdict, list[Part]]:
     figure = draw.gains(run, first, baseline_name=first_name[-60:])
     picture = gallery.add(name, "gains against baseline", figure)
+    if not (first.summary["homes"] or run.summary["homes"]):
+        return Verdict(_NO_HOMES), [picture]
     groups, currency = compare(first, run, by="equipment").groups, Currency.of(run.scenario)
     if groups.empty:
         reason = other_homes(first, run) or "different numbers of years"

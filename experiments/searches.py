@@ -43,7 +43,7 @@ from peerwatt.experiments.journal import Journal
 from peerwatt.experiments.outcomes import Outcome
 from peerwatt.results.currency import Currency
 from peerwatt.results.export import write_table
-from peerwatt.results.wording import energy
+from peerwatt.results.wording import energy, payers
 
 _PRECISION = 0.005
 _FACTORS = (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)
@@ -127,7 +127,7 @@ def _margin(scenario: Scenario, journal: Journal) -> Search:
     money = Currency.of(scenario).amount
     words = (
         f"A margin of {best:.3f} of the price earns the trader most: a discounted profit of {money(found[worth])}. "
-        f"Households pay {money(cost)} more than with no margin, undiscounted.\n"
+        f"{payers(found).capitalize()} pay {money(cost)} more than with no margin, undiscounted.\n"
     )
     if not found["trader_cost"]:
         words += "The scenario gives the trader no costs, such as trader.fixed_cost, so that is all revenue."

@@ -264,6 +264,8 @@ def _idle_in_community(inputs: _Inputs, settings: Scenario, owned: _Equipment) -
         yield ("market.premium*",), "the mechanism is not premium or a sharing key"
     elif not ((owned.battery & ~is_plant).any() or settings["ev.discharge"] or own_code(settings)):
         yield ("market.sell_margin",), "surplus is shared whatever its owner asks"
+        if not owned.battery.any():
+            yield ("population.bidders",), "surplus is shared whatever members bid"
     if not settings["market.premium"]:
         yield ("market.premium_*",), "market.premium is 0"
     if settings["market.premium_to_sellers"] == 1:

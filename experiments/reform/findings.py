@@ -15,6 +15,7 @@ from peerwatt.environment.tariffs.policy import policies
 from peerwatt.readers.tariffs.rates import load_tariffs
 from peerwatt.results.gains import By, by_month, each_group, group_figures, months_of
 from peerwatt.results.run import Run
+from peerwatt.results.wording import payers
 
 _PER_KWH = {
     "duos": "distribution, energy",
@@ -223,7 +224,7 @@ def outcomes(old: Run, new: Run) -> pd.DataFrame:
             values /= old.scenario["years"]
         is_idle = not values.any() if key in _LEFT_OUT_IF_ZERO else key == "upgrade_cost" and not has_feeder
         if not (is_idle or np.isnan(values).all()):
-            rows.append((key, label, unit, *values, values[1] - values[0]))
+            rows.append((key, label.replace("households", payers(old.summary)), unit, *values, values[1] - values[0]))
     return pd.DataFrame(rows, columns=["figure", "meaning", "unit", "old", "new", "change"])
 
 

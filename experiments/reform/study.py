@@ -102,6 +102,9 @@ def reform(
     _check_alike(old, new, reuse)
 
     before = run_sharing(old, reuse)
+    if not before.summary["homes"]:
+        hint = "leave participant_kind empty for those whose bills are to be compared"
+        raise InputError("a reform compares homes' bills, and OLD has no home", hint=hint, key="population.table")
     if (target := before.summary["distribution_revenue"]) <= 0:
         hint = "give its plans a network, from tariffs.networks"
         raise InputError("the distribution network earns nothing under OLD, so there is no revenue to keep", hint=hint)

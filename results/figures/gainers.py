@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from peerwatt.agents.equipment import head_count
 from peerwatt.environment.scenario import by_year
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import Subject, as_run
 from peerwatt.results.gains import A_CENT, account_gains, each_group, group_figures, months_of, other_homes
 from peerwatt.results.run import Run
-from peerwatt.results.wording import plural
+from peerwatt.results.wording import payers, plural
 
 KINDS = {"none": "nothing", "pv": "PV", "battery": "a battery alone", "pv+battery": "PV and a battery"}
 ACCOUNTS = {
@@ -67,7 +68,7 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
     )
     label = f"gain of each account over {span}, before its own costs such as wholesale (year-1 {currency.symbol})"
     accounts = style.new_axes(figure, (0.17, 0.08, 0.6, 0.235), label)
-    _draw_accounts(accounts, account_totals(run, other), currency)
+    _draw_accounts(accounts, account_totals(run, other), currency, payers(head_count(run.homes)))
     return figure
 
 
@@ -143,12 +144,12 @@ def _draw_homes(axes: Axes, groups: list[tuple[dict[str, str], pd.DataFrame]], m
     _span(axes, np.concatenate(drawn))
 
 
-def _draw_accounts(axes: Axes, totals: pd.Series, currency: Currency) -> None:
+def _draw_accounts(axes: Axes, totals: pd.Series, currency: Currency, payer: str) -> None:
     labels, colours = zip(*(ACCOUNTS[account] for account in totals.index), strict=True)
     axes.barh(range(len(totals)), totals, 0.7, color=colours)
     for place, total in enumerate(totals):
         _beside(axes, place, currency.amount(total, signed=True))
-    _sideways(axes, list(labels))
+    _sideways(axes, [label.replace("households", payer) for label in labels])
     _span(axes, totals.to_numpy())
 
 

@@ -1,5 +1,7 @@
 """Businesses and plants are not counted as homes, and a plant's measured PV is read as a treasurer would write it."""
 
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,21 @@ def test_a_power_flow_and_a_reform_name_each_kind(cli, tmp_path):
     (tmp_path / "s.toml").write_text(scenario.to_toml())
     both = [tmp_path / "s.toml"] * 2
     cli("reform", *both, "--balance", "tariffs.network_energy_factor", "--out", tmp_path / "reform")
-    assert f"{WHO} over 1 year" in next((tmp_path / "reform").glob("*.html")).read_text()
+    page = next((tmp_path / "reform").glob("*.html")).read_text()
+    assert f"{WHO} over 1 year" in page
+    assert "participants' bills" in html.unescape(page)
+
+
+def test_a_reform_of_no_homes_is_refused(tmp_path):
+    scenario = community(tmp_path, participant_kind=["business"] * 3 + ["plant"])
+    with pytest.raises(peerwatt.InputError, match="OLD has no home"):
+        peerwatt.reform(scenario, scenario)
+
+
+def test_bidders_are_said_to_do_nothing_under_a_key(tmp_path):
+    run = peerwatt.run(community(tmp_path, {"population.bidders": {"zero-intelligence": 0.5, "roth-erev": 0.5}}))
+    assert run.summary["household_gain"] == pytest.approx(365 * 8 * (0.30 - 0.05))
+    assert any("population.bidders has no effect" in note for note in run.summary["notes"])
 
 
 def test_net_demand_is_of_the_homes_alone(tmp_path):
@@ -47,6 +63,16 @@ def test_gains_are_drawn_where_no_participant_is_a_home(tmp_path):
     homes, accounts = peerwatt.figures.gains(run).axes
     assert [text.get_text() for text in homes.texts] == ["No participant is a home."]
     assert accounts.patches[0].get_width() == pytest.approx(365 * 8 * (0.30 - 0.05))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_report_needs_no_home(tmp_path, count):
+    run = peerwatt.run(community(tmp_path, participant_kind=["business"] * 3 + ["plant"]))
+    peerwatt.report(*[run] * count, out=tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "No participant is a home" in page
+    assert "nan %" not in page
 
 
 @pytest.mark.parametrize("others", [(), ("barn", "shed")])
