@@ -212,8 +212,8 @@ def one_line(blocks):
 
 def python():
     yield (
-        "These names, and the members listed here, keep working from release to release. All else is private. Wherever there is a"
-        " `progress`, it is called with how much is done and how much there is."
+        "These names, and the members listed here, keep working from release to release. All else is private."
+        " Wherever there is a `progress`, it is called with how much is done and how much there is."
     )
     yield from names_of(peerwatt)
 
