@@ -1,9 +1,10 @@
 """How the time and memory of a whole `peerwatt run --out` grow with homes, intervals and years; and its first run.
 
-    python benchmarks/scale.py [--city]
+    python benchmarks/scale.py [--city | --devices]
 
 Inputs are generated, so every home has a load of its own, which is the dearest case. `--city` adds 100,000 homes, which
-takes some ten minutes and 12 GiB. Exits 1 if a target is missed. Needs Linux or macOS.
+takes some ten minutes and 12 GiB. `--devices` stops after its two rows. Exits 1 if a target is missed.
+Needs Linux or macOS.
 """
 
 import os
@@ -15,6 +16,10 @@ import time
 import peerwatt
 from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.population.memory import needed_gib
+
+RESPONDING = {"years": 2, "feeder.model": "street", "feeder.envelopes": "equal"}
+for device in ("ev", "hot_water", "heat_pump"):
+    RESPONDING |= {f"{device}.share": 0.3, f"{device}.controls.optimal": 0.5}
 
 
 def whole_command(scenario, **environment):
@@ -44,10 +49,15 @@ def measured(name, settings, usual_seconds=None, rounds=1, **environment):
 
 def main(*options):
     whole_command(peerwatt.Scenario(years=1, population={"homes": 2}))  # compile first
-    print("| | seconds | times case B | peak GiB | estimate |\n|---|--:|--:|--:|--:|")
+    print("| | seconds | times the smaller | peak GiB | estimate |\n|---|--:|--:|--:|--:|")
+    small = measured("devices and envelopes: 2,205 homes, 2 years", RESPONDING, rounds=2)
+    large = measured("the same, 22,050 homes", RESPONDING | {"population.homes": 22_050}, small[0])
+    met = [more <= 12 * less for less, more in zip(small, large, strict=True)]
+    if "--devices" in options:
+        return not all(met)
     usual, _ = measured("case B: 2,205 homes, 20 years", {}, rounds=2)
     with tempfile.TemporaryDirectory() as empty:
-        met = [measured("its first run, compiling", {}, usual, PEERWATT_CACHE=empty)[0] < 60]
+        met.append(measured("its first run, compiling", {}, usual, PEERWATT_CACHE=empty)[0] < 60)
     met.append(measured("half-hourly", {"interval_minutes": 30}, usual, rounds=2)[0] <= 2.2 * usual)
     met.append(measured("22,050 homes", {"population.homes": 22_050}, usual)[0] <= 12 * usual)
     measured("1 year", {"years": 1}, usual)
