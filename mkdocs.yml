@@ -46,6 +46,7 @@ nav:
       - explanation/envelopes.md
       - explanation/studies.md
       - explanation/validation.md
+      - explanation/tools.md
       - explanation/limits.md
       - explanation/benchmarks.md
       - explanation/architecture.md
@@ -55,5 +56,6 @@ nav:
       - reference/outputs.md
       - reference/rules.md
       - reference/columns.md
+      - reference/assumptions.md
       - reference/commands.md
       - reference/python.md

@@ -1,4 +1,35 @@
-"""What each of some metered homes should install, how far its value may stray, and how the homes compare."""
+"""What each of some metered homes should install, how far its value may stray, and how the homes compare.
+
+name : meaning
+--------------
+`meter` : its name in the file
+`pv_kw`, `tilt`, `azimuth`, `battery`, `batteries`, `battery_mode`, `retailer`, `network` : the best system; null for
+    what it does not have
+`npv` : against `base_plan`, the cheapest plan with no system and no market, so a change of plan counts too
+`npv_low`, `npv_high` : the 5th and 95th percentiles, for the system chosen, over 400 paths on which all electricity
+    prices take a yearly random walk of `design.price_spread` about their trend, from year 1 whenever the system is
+    bought
+`joins_market`, `market_npv`, `no_market_npv` : with `--market`: whether to join, and the best NPV in it and out of it
+`expected_gain`, `real_gain` : with `--check`: a member's yearly gain from trading, as expected and as earned
+`cost`, `start_year`, `bill_without`, `bill_with` : the outlay and when it is made; the first year's bill without and
+    with the system
+`mirr_real_pct`, `mirr_nominal_pct`, `irr_real_pct`, `irr_nominal_pct` : returns a year. NPV is positive just when the
+    *nominal* MIRR beats `finance.discount_rate`
+`payback_years`, `discounted_payback_years` : when the running total last rises through zero; null for never
+`battery_pays_at_pct` : the share of battery prices (today's times `batteries.cost_factor`) below which the best system
+    has storage
+`load_kwh`, `pv_kwh`, `retail_import_kwh`, `p2p_bought_kwh`, `feed_in_kwh`, `p2p_sold_kwh`, `curtailed_kwh` : the mean
+    year
+
+The runners-up are the best found on other plans or with other batteries; those far behind have only a rough size and
+bearing. If the best system has no PV, the best one with PV alone is among them. `--out` writes this answer as JSON,
+plots of NPV over size, orientation and battery price, and their tables. The plots of size and orientation change one
+thing in the best system, even where you fixed it.
+
+For `battery_pays_at_pct`, the search `climb` runs again at the price where the best battery so far breaks even, until
+that price stops rising. For the plot it also runs at three lower prices. In a market, a battery's asks keep the wear
+price that `batteries.cost_factor` gives, so set that key for an exact answer at a lower price.
+"""
 
 import numbers
 import os

@@ -1,4 +1,14 @@
-"""Finding a home's best system: by climbing from a shortlist, by a swarm on that shortlist, or on a whole grid."""
+"""Finding a home's best system: by climbing from a shortlist, by a swarm on that shortlist, or on a whole grid.
+
+`design.search` : does
+----------------------
+`climb` : scans sizes on every plan, tries products and modes on the leading plans and the leading products on all
+    plans, and then improves size, count and angles of the few best in turn, to a whole degree. It draws nothing at
+    random
+`pso`, `qpso`, `clqpso` : the swarms of Every (2020), run from random starts on each of those few plans, products and
+    modes
+`grid` : tries everything, with tilts to 60° by 5° and bearings to 90° either side by 10°
+"""
 
 import bisect
 import itertools

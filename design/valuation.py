@@ -1,4 +1,24 @@
-"""What a system costs, what a home's bills are with it, and so what it is worth."""
+"""What a system costs, what a home's bills are with it, and so what it is worth.
+
+The year of load repeats while PV ages and the battery fades, interval by interval. Each month's saving grows with
+electricity prices and is discounted; costs keep pace with inflation.
+
+- **PV** is priced between the sizes of a list: Australian medians of 2019 (table 8.3), its dearer installers, those of
+  2016, or your own table of `size_kw` and `price_per_kw`. The 2019 prices are net of certificates, so none are deducted
+  unless you set `design.certificate_price`. Certificates worth more than the system are refused.
+- **Upkeep** is a service after 5 and 15 years. After 10, a visit at twice that price replaces the PV inverter, and the
+  battery at its price then. Nothing is worth anything at the end.
+
+Each year up to `design.last_start_year` is designed for, with the same life, and valued in today's money. That life
+meets the tariffs, market and battery prices of its own years.
+
+The design is in half hours if the meter's readings are that fine. A market's interval overrides that, as does `--set
+interval_minutes` or a scenario with any but the default of 60. A note says when readings were summed.
+
+With a market, the run's scenario is the starting point, and its last year stands for any later one. A key of `tariffs`,
+`batteries`, `calendar` or `trader` that differs from the run's applies to the designed home alone, with a note;
+`--check` refuses it. Where nothing traded, the home trades nothing.
+"""
 
 import copy
 import functools

@@ -20,6 +20,11 @@ FOLDER = Path(__file__).with_suffix("")
 INPUTS = {
     "Every table": "readers.tables",
     "Times": "readers.time_axis",
+    "Meter formats": "readers.meters.formats",
+    "Meter columns": "readers.meters.readings",
+    "A column for each meter": "readers.meters.homes",
+    "Meter readings": "readers.meters.tabular",
+    "A meter's year": "readers.meters.whole_year",
     "Homes": "agents.population.homes_table",
     "Participants": "agents.population.participants",
     "Measured PV": "agents.population.measured_pv",
@@ -28,6 +33,14 @@ INPUTS = {
     "Tariff windows": "readers.tariffs.windows",
     "Plans and networks": "readers.tariffs.plans",
     "URDB and CDR files": "readers.tariffs.plan_file",
+    "Price series": "readers.price_series",
+    "Weather formats": "readers.weather.formats",
+    "A plain weather table": "readers.weather.plain_table",
+    "Weather and the loads' year": "readers.weather.aligning",
+    "Daily weather": "solar.daily_table",
+    "Solar measurements": "solar.records",
+    "OpenDSS models": "readers.feeder.script",
+    "Limits": "core.limits",
 }
 OUTPUTS = {
     "The summary": "results.summary",
@@ -39,6 +52,25 @@ OUTPUTS = {
     "A reform": "experiments.reform.study",
     "A sweep": "experiments.sweeps",
     "A search": "experiments.searches",
+    "What meter files hold": "readers.meters.data",
+    "A power flow": "grid.study",
+    "Net demand": "grid.net_demand.study",
+    "A design": "design.recommendation",
+    "A sizing": "design.sizing.study",
+    "An estimate": "design.estimating.study",
+    "Currency": "results.currency",
+}
+ASSUMPTIONS = {
+    "Homes on a feeder": "readers.feeder.places",
+    "Hosting capacity": "grid.hosting.study",
+    "Net demand": "grid.net_demand.modes",
+    "The value of a design": "design.valuation",
+    "The search for a design": "design.search",
+    "An estimate": "design.estimating.energy",
+    "Making weather": "solar.weather_year",
+    "Scoring diffuse light": "solar.scoring",
+    "A region's PV": "solar.regional_pv",
+    "Personal weather stations": "solar.personal_stations",
 }
 
 
@@ -164,7 +196,8 @@ def docstring(thing):
     for block in inspect.cleandoc(thing.__doc__).split("\n\n"):
         title, *lines = block.splitlines()
         has_title = bool(lines) and set(lines[0]) == {"-"}
-        items = [" ".join(item.split()).split(" : ", 1) for item in re.split(r"\n(?=\S)", "\n".join(lines[1:]))]
+        entries = re.split(r"\n(?=\S)", "\n".join(lines[1:]))
+        items = [" ".join(entry.split()).split(" : ", title.count(" : ") or 1) for entry in entries]
         if has_title and title in ("Parameters", "Attributes"):
             yield table([title.lower(), "meaning"], [(named(names.split(", ")), meaning) for names, meaning in items])
         elif has_title and " : " in title:
@@ -242,6 +275,7 @@ def pages():
         "columns": ("Columns", sections(results, devices)),
         "inputs": ("Input files", described(INPUTS)),
         "outputs": ("Outputs", described(OUTPUTS)),
+        "assumptions": ("What the other tools assume", described(ASSUMPTIONS)),
         "commands": ("Commands", commands()),
         "python": ("Python", python()),
     }

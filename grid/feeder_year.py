@@ -56,7 +56,10 @@ def feeder_year(run: Run, feeder: FeederFile, year: int) -> FeederYear:
 def feeder_figure(run: Run | str | os.PathLike[str], feeder: FeederFile = None, *, year: int | None = None) -> Figure:
     """The feeder coloured by voltage through a year with the market, by default the last.
 
-    Of many copies of the feeder, it solves those likeliest to break each limit.
+    It solves a whole year, or as much of it as has been run, and does not show overloads. It replays from the
+    checkpoint before that year, unless the run has learning bidders, forecasting batteries or a class of yours. Of the
+    copies that hold the first 3,000 homes, it solves those likeliest to break each limit, and says if they are a
+    sample.
     """
     run = run if isinstance(run, Run) else load_run(run)
     last = int(run.settlements.year.iloc[-1])

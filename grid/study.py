@@ -1,4 +1,31 @@
-"""What a run's homes do to a feeder, year by year."""
+"""What a run's homes do to a feeder, year by year.
+
+`peerwatt grid --out` writes `feeder.png`, `years.png`, `years.csv`, `voltages.csv` and `homes.csv`. The table of years
+has these columns.
+
+column : meaning
+----------------
+`year`, `market`, `within_limits` : the case, and the verdict
+`solved_copies`, `homes_solved` : the copies that the row is of, as numbered in `homes.csv`, and their homes
+`min_voltage_pu`, `max_voltage_pu` : phase to neutral; `min_voltage_node` and `max_voltage_node` say where
+`undervoltage_hours`, `overvoltage_hours`, `overload_hours` : time with any node or element beyond its limit
+`max_transformer_loading_pct`, `max_line_loading_pct` : the kVA of the worst phase against its part of the nameplate;
+    the highest current against `normamps`, which OpenDSS takes as 400 A if it is left out
+`head_kwh`, `homes_kwh`, `community_kwh`, `losses_kwh` : net energy from the source, and where it went
+`other_kwh` : the remainder: the model's own generators, and the engine's tolerance. A note says when it passes about 1
+    % of the energy moved
+`peak_kw`, `peak_reverse_kw`, `reverse_kwh`, `reverse_hours` : flow at the head
+`tap_operations` : steps moved by all regulators between intervals
+`unconverged_intervals` : intervals with no solution, or whose controls never settled, added over the solved copies;
+    every other figure leaves them out
+
+`--json` gives the extremes and totals of the solved years, such as `min_voltage_pu`, `max_voltage_pu` and `losses_kwh`,
+with `first_violation_year`, `sampled` and the rows under `years`. The same keys under `no_market` are for the other
+case. `generated` lists the run's inputs that were not measured.
+
+Totals are of the solved copies, which can differ from year to year, and are not scaled up. Extremes and hours are of
+the worst one. With `--years`, the first year beyond the limits may be a range of years.
+"""
 
 import functools
 import math

@@ -1,4 +1,39 @@
-"""A year of wholesale prices, from a market's export or a plain table."""
+"""A year of wholesale prices, from a market's export or a plain table.
+
+AEMO's price and demand files, joined into a year of one region, and ENTSO-E's day-ahead exports read as they are.
+
+The heading of the prices gives their unit:
+
+heading, for example : unit
+---------------------------
+`price_aud_per_mwh`, `Day-ahead Price [EUR/MWh]` : currency per MWh
+`price_per_kwh`, `$/kWh` : currency per kWh
+`price_cents_per_kwh`, `c/kWh`, `p/kWh` : hundredths per kWh
+`RRP` : AUD per MWh
+
+A file that names a currency other than `finance.currency` is refused. Where it holds several series or gives no unit,
+the error lists the choices for these keys:
+
+key : chooses
+-------------
+`tariffs.price_columns.price` : the column of prices, by its heading
+`tariffs.price_columns.series` : the rows of one region or product, by their label, such as `DK2`. Of an auction's
+    sequences the first is taken, with a note
+`tariffs.price_columns.time`, `.start`, `.end` : the column of times, and what they mark
+`tariffs.price_unit` : `per-MWh`, `per-kWh` or `cents-per-kWh`, where the heading has no unit
+
+matter : rule
+-------------
+Clock : What the table says. Otherwise the local clock if rows skip or repeat an hour when it changes, and standard time
+    if not
+Start or end : What the table says, or else starts. `SETTLEMENTDATE` marks ends
+Step : 1 to 60 minutes, which may change from one day to the next. Prices are averaged over longer intervals, and
+    repeated in shorter ones
+Year : The loads' own if the file has it. Otherwise the nearest twelve months, from which each day takes the nearest
+    date with its weekday. Public holidays are not matched, and the mean price can shift a little
+Gaps : Up to 7 days, and 10 % in all, are filled from the same weekday either side
+Repeated times : Counted once if the prices agree, and refused if not
+"""
 
 import re
 import zoneinfo

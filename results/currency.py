@@ -1,4 +1,15 @@
-"""How money is written. The scenario's currency changes labels, and converts nothing."""
+"""How money is written. The scenario's currency changes labels, and converts nothing.
+
+`finance.currency` labels money in the terminal, figures, report and UI. The names of stored columns do not change.
+
+code : amounts : prices
+-----------------------
+AUD : $1,234 : c/kWh
+CAD, NZD, SGD, USD : C$1,234, NZ$1,234, S$1,234, US$1,234 : c/kWh
+EUR : €1,234 : c/kWh
+GBP : £1,234 : p/kWh
+any other, such as CHF : CHF 1,234 : CHF/kWh
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

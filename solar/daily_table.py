@@ -1,4 +1,14 @@
-"""Tables with a row a day, such as the Bureau of Meteorology's: light, and the lowest and highest temperature."""
+"""Tables with a row a day, such as the Bureau of Meteorology's: light, and the lowest and highest temperature.
+
+`peerwatt solar make` takes tables with a row a day, such as the Bureau of Meteorology's.
+
+column : other headings : unit
+------------------------------
+`date` : `year`, `month` and `day` : a date
+`ghi_mj_m2` : with `global`, `solar`, `radiation` or `exposure` : in the heading: MJ, kJ, J, kWh or Wh per m² or cm², or
+    mean W/m²
+`temp_min`, `temp_max` : `tmin`, `Maximum temperature` : °C, or °F or K if the heading says so
+"""
 
 from pathlib import Path
 

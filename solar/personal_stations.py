@@ -1,6 +1,10 @@
 """Personal weather stations: cleaning and calibrating their light sensors, and kriging them to a site.
 
 The calibration is that of López Lorente (2021), chapter 5.
+
+Readings are dropped if they are zero, above 1.2 times the light outside the air, over 2.57 standard deviations from
+their day's mean, or taken with the sun below 8°. Each hour's temperature and share of the clear-sky light are kriged
+with a spherical variogram fitted over all hours.
 """
 
 from dataclasses import replace

@@ -1,4 +1,13 @@
-"""Measurements of any length, with rows up to an hour apart, from the files that a scenario reads and their kin."""
+"""Measurements of any length, with rows up to an hour apart, from the files that a scenario reads and their kin.
+
+Every weather format is read, at any length. A plain table may lack `temp_air`, may add `wind_speed` in m/s, and may
+hold several places, told apart by `station` or by `latitude` and `longitude`. Irradiance outside -50 to 2,000 W/m² is
+refused unless it is a code for a gap. EPW and TMY3 years are dated 2001.
+
+For files that do not say, give `--latitude`, `--longitude`, `--timezone`, `--clock` and `--stamps`, which mean what the
+scenario keys do. A file's own place wins, with a note. Without `--timezone`, standard time is the longitude's nearest
+whole hour.
+"""
 
 import datetime
 from collections.abc import Iterator

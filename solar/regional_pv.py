@@ -1,6 +1,19 @@
 """A region's PV from the capacity behind each supply point: its output, its variability and its wholesale value.
 
 After López Lorente (2021), sections 3.3 and 4.3.
+
+Each area takes the nearest weather given, with a note beyond 30 km. Weather beyond 500 km is refused.
+
+`--method` : the PV is placed at
+--------------------------------
+`voronoi` (default) : the centroid of each point's cell, clipped to `--region` or else to a margin around the points
+`clusters` : the mean of each group of points joined by steps of up to `--cluster-km` (15)
+`mean-centre` : the mean of all points
+`least-distance`, `median-centre` : the point whose summed distance to the rest is the least, or the median
+
+Light is split by Erbs and laid on the panels by Hay-Davies, at `--tilt` (31.8°) and `--azimuth` (the equator). Huld's
+model gives the power of 92 % c-Si, 5 % CdTe and 3 % CIGS, less 4 % in inverters, 14.08 % of other losses, and ageing of
+2.55 % plus 0.0587 % a month. Wind is read from plain tables only, and is otherwise 3 m/s.
 """
 
 from dataclasses import dataclass

@@ -41,7 +41,10 @@ class Result:
         self.summary = with_nulls(self.summary) | {"notes": self.notes}
 
     def save(self, folder: File, *, overwrite: bool = False) -> list[str]:
-        """Write the table into `folder` as CSV, and list the file. One that is there is kept, unless `overwrite`."""
+        """Write the table into `folder`, and list the file. One that is there is kept, unless `overwrite`.
+
+        It is `weather.csv`, `scores.csv`, `brl.csv` or `calibration.csv`.
+        """
         return write_folder(folder, {}, {self._name: self.table}, {}, overwrite=overwrite)
 
 

@@ -1,4 +1,22 @@
-"""Quality control of measured light, scoring models of diffuse light against it, and refitting BRL to it."""
+"""Quality control of measured light, scoring models of diffuse light against it, and refitting BRL to it.
+
+`score` and `fit` use only the hours that pass these tests:
+
+- A row needs the sun above 7°, and passes tests of physical limits, closure, steps of 800 W/m², cloud enhancement over
+  the ESRA clear sky, heavy overcast, a stalled tracker and the Rayleigh limit.
+- An hour needs 45 good minutes.
+- Its diffuse share lies within 2.5 standard deviations of the others at its clearness.
+
+`fit` draws up to 17,520 hours a station.
+
+statistic : meaning
+-------------------
+`bias`, `mae`, `rmse` : in W/m², or with `_pct` of the measured mean. A positive bias is an estimate too high
+`meape_pct` : the median absolute error, each as a share of its measurement
+`r2`, `correlation_squared` : the first counts bias, and the second does not
+`ksi_pct`, `over_pct`, `cpi_pct` : the distance between the two distributions, its part above the critical value, and
+    their index with RMSE
+"""
 
 from collections import Counter
 from dataclasses import dataclass

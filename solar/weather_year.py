@@ -1,4 +1,36 @@
-"""A weather file for a scenario, from daily or hourly records of one year or many, once they are found plausible."""
+"""A weather file for a scenario, from daily or hourly records of one year or many, once they are found plausible.
+
+step : method
+-------------
+Typical year : Each month comes from the year whose light was nearest that month's mean, with its own temperatures. It
+    needs 75 % of its values. `--year` takes one calendar year instead
+Gaps : The mean of the other years, or else the days either side. A day with no light at all is a gap, outside the polar
+    night
+Daily light : Collares-Pereira and Rabl for global, scaled to keep each total; Erbs and Liu-Jordan for diffuse
+Daily extremes : De Wit's half waves, coldest at sunrise and warmest at 14:00
+`--satellite` : For a plain table of hours. Times are the Bureau's hourly stamps, in UTC unless stated. Each value is
+    placed at its satellite's scan, 28 to 53 minutes later, and its share of the clear-sky light is carried to the
+    nearest hour
+Beam and diffuse : As measured, or else by BRL. `--brl` replaces what was measured
+
+`make` refuses light that cannot be right:
+
+sign : likely cause
+-------------------
+a daily total, or more than five days of hours, above the light outside the air : the latitude's sign, or the unit. Near
+    the equator a wrong sign cannot be seen
+the clearest days have under 35 % of that light : the unit, such as kWh under a heading of MJ
+`dni` and `dhi` miss `ghi` by over 15 %, and fit when swapped : swapped headings. Any other miss that large gets a note
+
+`--brl` : coefficients
+----------------------
+`zone` (default) : those of the site's Köppen-Geiger zone, or `national` if it has none
+`Am`, `Aw`, `BSh`, `BSk`, `BWh`, `Cfa`, `Cfb`, `Csa`, `Csb`, `national` : Every (2020), from Australian ground stations
+`national-satellite` : the same, from satellite data; the default with `--satellite`, and what a run uses on a file with
+    only `ghi`
+`original` : the model's first published set
+a file : from `fit`
+"""
 
 import calendar
 from typing import Any

@@ -26,6 +26,10 @@ def declare(command: Declare) -> None:
     meters.add_argument("--overwrite", action="store_true", help="replace that figure if it exists")
 
     init = command("init", "write a commented scenario to start from", _init)
+    init.epilog = (
+        "With --meters, homes.csv has a row for each usable meter, on the first plan and with only metered PV. If no"
+        " meter has 180 days, meters.min_days is lowered in the scenario, and a note says so."
+    )
     where = "a folder, or a name that ends in .toml (default: scenario.toml here)"
     init.add_argument("path", metavar="PATH", nargs="?", type=Path, default=Path(), help=where)
     uses = "use these meter files or folders, and write a homes.csv to fill in"

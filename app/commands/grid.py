@@ -15,22 +15,23 @@ def declare(command: Declare) -> None:
     add_inputs(grid)
     _add_feeder(grid, "the run's feeder.model, or a built-in street", "the run's, usually 0.94 1.10")
     grid.add_argument("--years", type=years, metavar="Y1,Y2-Y3", help="the years to solve (default: all, or a search)")
-    grid.add_argument("--copies", type=int, metavar="N", help="copies of the feeder to solve, if one is too small")
+    copies = "copies of the feeder to solve in each year, if one is too small (default: three, or more if quick)"
+    grid.add_argument("--copies", type=int, metavar="N", help=copies)
     add_out(grid, "DIR", "write the figures and the tables into this folder")
 
     hosting = command("hosting", "find how much PV a feeder can take, and what a grid battery is worth", _hosting)
     _add_feeder(hosting, "a built-in street", "0.85 1.10")
     hosting.add_argument("--scenario", metavar="SCENARIO", default="B", help="a TOML file or a case letter")
     add_set(hosting, "weather.files=site.epw")
-    hosting.add_argument(
-        "--price-series", metavar="FILE", type=Path, help="a year of wholesale prices (default: generated)"
-    )
+    prices = "a year of wholesale prices (default: in step with demand, at a mean of 38 pounds a MWh)"
+    hosting.add_argument("--price-series", metavar="FILE", type=Path, help=prices)
     hosting.add_argument("--battery-kw", type=float, metavar="KW", help="default: half the peak demand")
     hosting.add_argument("--battery-kwh", type=float, metavar="KWH", help="default: four hours")
     hosting.add_argument("--battery-bus", metavar="BUS", help="default: the best")
     hosting.add_argument("--source-pu", type=float, metavar="PU", help="the source's voltage, in place of the model's")
-    hosting.add_argument("--per-pound", type=float, metavar="RATE", help="your currency to the pound, for the costs")
-    add_out(hosting, "DIR", "write the figure and the tables into this folder")
+    rate = "your currency to the pound, for the costs (default: AUD 1.84, EUR 1.14, USD 1.28)"
+    hosting.add_argument("--per-pound", type=float, metavar="RATE", help=rate)
+    add_out(hosting, "DIR", "write hosting.png, cases.csv, curve.csv, buses.csv and sizes.csv into this folder")
 
 
 def _add_feeder(parser: argparse.ArgumentParser, model: str, band: str) -> None:

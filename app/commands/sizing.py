@@ -21,8 +21,18 @@ _WIDTH = 100
 def declare(command: Declare) -> None:
     size = command("size", "compare every battery size for a home, and split a budget", _size)
     size.add_argument("meters", metavar="METERS", nargs="+", help="a year of the home's load")
+    size.epilog = (
+        "It reads the keys of meters, weather and finance, and also design.years, design.site, seed, interval_minutes"
+        " and calendar.timezone; design.pv_kw, design.tilt, design.azimuth and design.pv_price_per_kw stand in for"
+        " flags that are left out. Any other key gets a note."
+    )
     estimate = command("estimate", "estimate what a system would save a home that has no meter file", _estimate)
-    estimate.epilog = "With neither a city nor a bill, a terminal asks the questions one at a time."
+    estimate.epilog = (
+        "With neither a city nor a bill, a terminal asks the questions one at a time. It reads the keys of weather"
+        " and finance, and also design.years, design.site, seed, interval_minutes, calendar.timezone and"
+        " tariffs.export_limit_kw; design.pv_kw, design.tilt and design.azimuth stand in for flags that are left out."
+        " Any other key gets a note."
+    )
     for parser, form in ((size, SizeQuestions), (estimate, EstimateQuestions)):
         for question in form.questions().values():
             _add_flag(parser, question)

@@ -1,4 +1,25 @@
-"""`estimate`: what a system's energy is worth on a flat tariff, with warnings about unlikely answers."""
+"""`estimate`: what a system's energy is worth on a flat tariff, with warnings about unlikely answers.
+
+in the summary : is
+-------------------
+`daily`, `load_pv_pct`, `load_battery_pct`, `load_retail_pct` : the first year's flows for a day, and the sources of its
+    use
+`bill_without`, `bill_with`, `saving_per_day`, `saving_per_month`, `saving_per_year` : the first year's; a month is 30
+    days
+`saving_in_10_years`, `lifetime_saving` : sums at today's prices
+`cost`, `lifetime_cost` : paid now, and with replacement batteries; no maintenance or new inverter is counted
+`lifetime_payback_years`, `roi_pct` : the lifetime cost over the mean yearly saving, and the net gain over that cost
+`npv`, `irr_nominal_pct`, `discounted_payback_years` : from savings at each year's end, which grow by
+    `finance.price_growth`
+`battery_npv` : what the battery adds to the NPV of the PV alone
+`financing` : for cash and each loan: `cost_per_year`, `cost_per_kwh` of PV output, and `cost_per_kwh_used` at home
+    after feed-in income, which is the one to compare with the retail price
+
+A loan's `cost_per_year` is its level repayment. That of cash is the sum, rising with inflation and paid at the start of
+each year, that is worth the lifetime cost at `finance.discount_rate`, so a cheap loan can cost less.
+
+A loan is of the whole lifetime cost, over the system's life.
+"""
 
 import os
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,25 @@
-"""`size`: from a meter file and the weather to the tables of a sizing."""
+"""`size`: from a meter file and the weather to the tables of a sizing.
+
+table : a row for each : has
+----------------------------
+`batteries` : critical capacity : `pv_kw`, `battery_kwh`, `retail_import_kwh`, `feed_in_kwh`, `full_cycles`,
+    `full_discharge_kwh`, `partial_discharge_kwh`, `cost`, `saving_per_year` and `npv`
+`dips` : dip : its capacity, its start and its lowest point
+`pv_sizes` : PV size : the number of dips, n-estimation's battery, import with and without it, and the off-grid battery
+`budgets` : budget : the best split (`pv_kw`, `battery_kwh`, `saving_per_year`) and n-estimation's (`estimated_` before
+    each); `payback_years` and `npv`; the batteries that save 99 % as much (`least_kwh_99` to `most_kwh_99`), and 95 %
+`contours` : PV and battery size : the columns of `batteries`, for the map
+`sensitivity` : price halved or doubled : where to start and stop buying storage (`start_pv_kw`, `stop_pv_kw`,
+    `stop_battery_kwh`), and n's limit (`least_cycles_needed`)
+
+The summary adds `best_battery` (the highest NPV beside `pv_kw`), `anything_pays`, `off_grid_battery_kwh` (beside
+`pv_kw`), `off_grid` (the cheapest such system), `split` (of `--budget`) and `per_unit`: the PV that yields the load, a
+day's load, and the year's bill.
+
+n-estimation starts storage where dips outnumber n, and stops where n is within 10 % of its limit. If the battery has
+shrunk to nothing by then, it stops where the battery is largest. Off grid means no import year after year: the year is
+taken twice, so a winter that lies across its ends counts whole.
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,33 @@
-"""The hosting-capacity study: the PV that a feeder takes, and a grid battery's best bus, size and worth."""
+"""The hosting-capacity study: the PV that a feeder takes, and a grid battery's best bus, size and worth.
+
+The model's loads follow one shape in place of their own, with their nominal kW at its peak. PV is spread over the loads
+in proportion to their kW, tilted 30° to the equator. The scenario gives `population.loads`, `weather.files`,
+`interval_minutes` and the `finance` keys.
+
+Capacity is the last 5 % step of yearly PV energy over yearly demand before a limit is broken, up to 300 %. The limits
+are the voltage band, a failure to converge and, unlike in the thesis, an overload while the feeder exports. Steps are
+tried on the twelve hardest days, and the answer is confirmed on the whole year.
+
+part : rule
+-----------
+`injecting`, `unity`, `absorbing` : a fixed power factor of 0.95, 1 and 0.95; injecting raises the voltage
+`volt-var` : no kvar from 0.97 to 1.03 per unit, rising to half the rating at 0.925 and 1.075; off at night
+the battery's kW : holds the net demand beyond its bus between the quartiles of the feeder's weekday demand in that
+    season; 20 % reserve, 86 to 97 % efficient each way, 1 % standby
+its kvar : all that its inverter can spare at 0.95 and 1.05 per unit, with no dead band
+its bus : of up to 30, the nearest to having the most income and the least reverse flow, violations and losses; on every
+    thirteenth day, with PV 10 points above capacity
+its income : wholesale prices for what it sells, **less what it charges with**, and £0.23 a Mvarh; at the capacity with
+    Volt-Var
+its cost : £244 a kW, £184 a kWh, a connection and 4 %; then 3.5 % a year, and new cells in years 10 and 20 of 25
+its size : the highest NPV of 120 sizes, each run through the year for its energy alone
+regulators : 35 years of £25,131 a phase, with a service every 100,000 operations and a new one every 500,000
+carbon : PV used on the feeder, losses included, at 0.339 t a MWh and £44 a tonne, over 25 years
+
+A note says if, with no PV, the energy delivered is over 15 % from the loads' nominal energy.
+
+NPV uses the scenario's real discount rate. For the thesis's 6 %, set `finance.discount_rate=0.0865`.
+"""
 
 import functools
 import math
@@ -65,7 +94,7 @@ class HostingCapacity:
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        """What `peerwatt hosting --json` prints."""
+        """What `peerwatt hosting --json` prints, with the `battery` and its `best_size`."""
         compared = None if self.published is None else plain_rows(self.published)
         tables = {name: plain_rows(table) for name, table in self._tables.items()}
         return self._about | tables | {"published": compared, "notes": self.notes}

@@ -1,4 +1,34 @@
-"""Ways of running a home battery, each with its tariff, and homes that follow one on the market's own engine."""
+"""Ways of running a home battery, each with its tariff, and homes that follow one on the market's own engine.
+
+Homes get one kind of system, in a seeded order. Its PV faces the equator, behind an inverter of 92 % of its size. Its
+battery has that power too, and is kept between 15 and 95 % with a round trip of 92 %. It is the market's own model, for
+one year and without fade.
+
+mode : charges from the grid : discharges
+-----------------------------------------
+`pv-smart` : never : above a level: the one at which yesterday's net load would just have emptied it
+`pv-manual` : never : to cover the load from 6 to 9 and from 18 to 21 h
+`grid-smart` : up to that level : as `pv-smart`
+`grid-manual` : outside those hours, at full power : as `pv-manual`
+`economy-7` : from 23 to 6 h, at 56 % of the price : as `pv-smart`
+`tou-2` to `tou-5` : in every band but the dearest, at most 33, 25, 20 and 10 % of capacity an hour from the cheapest up
+    : as `pv-smart`
+`tou-2-uncapped` : in the cheap band, at full power : as `pv-smart`
+
+All store surplus PV. Bands rank the mean of each month and hour in the price series of `--price-series`, or else in the
+neighbourhood's load, and cost from 56 to 100 % of the top rate. Weekends are in the second band, or in the first of
+two.
+
+Savings fall as the PV ages, and the cells are replaced every ten years. `--price` changes these figures, which are in
+pounds.
+
+names : defaults
+----------------
+`retail` : 0.25 a kWh
+`pv_per_kw`, `battery_per_kwh`, `battery_per_kw` : 1,567, 184 and 244, before `tax_share` (0.05) and `grant_share` (0)
+`pv_upkeep_per_kw`, `battery_upkeep_share`, `insurance_share` : 16, 0.015 and 0.005, a year
+`debt_share`, `loan_rate`, `inflation_rate`, `real_discount_rate` : 0.55, 0.07, 0.02 and 0.06
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,17 @@
-"""Every mode at every uptake of PV and batteries."""
+"""Every mode at every uptake of PV and batteries.
+
+table : has
+-----------
+`modes` : a row for each `mode`, at the uptake asked for: `pv_homes`, `peak_import_kw`, `night_peak_kw` (21 to 6 h),
+    `peak_export_kw`, `export_kwh`, `self_consumption_pct` and `self_sufficiency_pct`
+`table` : the same for PV from 5 to 75 % and batteries from 10 to 100 %
+`days` : net demand on the clearest and dullest day of each season
+`economics` : a row for each `mode` and what `exports_earn`: the mean owner's `saving_per_year` in the first, `npv` over
+    25 years, undiscounted `payback_years` and `cost_per_kwh`
+
+Self-consumption is the share of PV that stays in the network, and self-sufficiency the share of use that is not
+imported into it.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,17 @@
-"""Where homes connect to a feeder."""
+"""Where homes connect to a feeder.
+
+The built-in street has a 200 kVA transformer that gives 240 V at no load, on a base of 230 V. Two runs of 150 mm²
+bundled aluminium, rated 280 A, each have ten poles 30 m apart, with a home on each phase of each pole: 60 homes.
+
+In your model, homes replace the loads and keep their buses and phases. A single-phase low-voltage load of up to 15 kW
+takes one home, and any other takes a home for each 1.5 kW. With too few homes, random places stay empty.
+
+With too many, the rest fill further copies of the feeder. They are dealt so that each copy has the run's uptake, and
+the run's seed sets their places. A community battery connects to all three phases at the first bus with the loads'
+voltage, and is divided among the copies.
+
+Homes draw constant power, with appliances at a power factor of 0.95, and inverters and devices at 1.
+"""
 
 from collections.abc import Sequence
 

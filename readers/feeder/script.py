@@ -1,4 +1,29 @@
-"""Reading an OpenDSS model. It is a script, so only the commands that describe a circuit are passed to the engine."""
+"""Reading an OpenDSS model. It is a script, so only the commands that describe a circuit are passed to the engine.
+
+A `.dss` file is a script. peerwatt follows its redirects, in any letter case and with backslashes, and runs the
+commands that describe the circuit. It skips those that export, plot or call the shell, and names them in a note. A
+model that names a compiled library is refused.
+
+The engine would solve these mistakes without complaint, so they are refused:
+
+mistake : test
+--------------
+a load's `kv` is missing or wrong : it is over 1.25 times its connection's voltage, or under 0.8 times
+a wrong voltage base : with no load, a bus is outside 0.7 to 1.45 per unit. Outside 0.9 to 1.1 gets a note, unless there
+    are regulators or capacitors
+a load on a dead phase : no closed conductor joins that phase to the source. Loads on a bus that is wholly cut off are
+    left out, with a note
+no `Set VoltageBases` : with no load, OpenDSS's own bases leave a bus over 1 % from the source's per unit
+a positive-sequence model : it has `Set CktModel=Positive`
+two frequencies : a source's differs from the one solved. A `Set DefaultBaseFrequency` after `New Circuit` is taken for
+    the whole model, with a note
+`Set VoltageBases "11, 0.4"` : an option of the circuit has no `=`
+
+Regulators and capacitor controls act. Fuses, relays and reclosers do not trip, even in the script's own `Solve`. The
+model's own plant follows its `yearly` shape, or else its `daily` one. Its batteries and switched capacitors start each
+year and case as the script left them. The figure uses the model's bus coordinates, or a `BusXY` or `Buscoords` file
+beside it, and otherwise draws a tree.
+"""
 
 import re
 import shutil

@@ -1,4 +1,20 @@
-"""A set of meter files: what they hold as read, and the year that a run makes of them."""
+"""A set of meter files: what they hold as read, and the year that a run makes of them.
+
+`peerwatt meters --json` prints these fields. `MeterData.summary` has those up to `net_meters`, with `columns` and
+`notes`.
+
+field : is
+----------
+`format`, `meters`, `interval_minutes` : the format, the number of connection points, and the shortest interval
+`first`, `last` : interval starts on the file's own clock, with `Z` for UTC
+`import_kwh`, `export_kwh` : totals before any gap is filled, without repeated or bad readings; for a meter with no net
+    exports, its gross generation counts as export
+`generation_kwh`, `net_meters` : gross generation, and the number of net meters
+`by_meter` : the interval, times and totals of each meter
+`columns` : what each column of a table was taken for
+`usable_meters`, `cannot_run` : how many a run would use; if none, why
+`notes` : what was left out, assumed or repaired
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,43 @@
-"""From meter files to named meters: telling each file's format, opening archives, and joining one meter's downloads."""
+"""From meter files to named meters: telling each file's format, opening archives, and joining one meter's downloads.
+
+`population.loads` and the commands that read meters take files or folders. A folder stands for the data files in it and
+its subfolders, other than hidden ones and those named `readme`, `licence` or `homes`; a stored run lists each. One
+meter may be spread over several files. Files with no electric energy, such as a gas export beside the others, are left
+out with a note.
+
+The format is told from the contents. Any of them may be zipped, and a table may be saved in any of the ways that hold
+for every table. A CSV file with comment lines among its rows, or rows of uneven length, is read row by row, which is
+many times slower.
+
+format : known by : taken as
+----------------------------
+NEM12 : its 100, or 200 and 300, records : market time; `E` channels import and `B` export; a day given twice, in one
+    file or several, takes its later version; null data is a gap; estimates are kept, and counted in a note
+Green Button XML : being XML : UTC, moved to the standard time that it states; a meter for each electric usage point;
+    forward, reverse and net flows, of which any two give the third
+Green Button CSV : `TYPE`, `DATE`, `START TIME`, `END TIME` : month first; the local clock of `calendar.timezone`
+Ausgrid solar home : `Customer`, `Consumption Category` : day first; Sydney's clock; `GC` and `CL` import, `GG` gross
+    generation
+Smart Grid Smart City : `CUSTOMER_ID`, `READING_DATETIME`, `GENERAL_SUPPLY_KWH` : interval ends in standard time;
+    `OTHER_KWH` is left out
+Low Carbon London : `LCLid` : interval starts in GMT
+n3rgy : `timestamp (UTC)`, `energyConsumption (kWh)` : interval ends
+Australian portal export : `NMI` : day first; a `Generation` channel is net export
+long table : a column such as `meter`, `home` or `customer_id`, or headings such as `import_kwh` : a row for each
+    reading
+wide table : columns that are plainly meters : a column for each meter, or pairs such as `north import` and `north
+    export`
+day-per-row table : headings that are times of day, or 24, 48, 96 or 288 numbered ones, or 25, 50 or 100 : headings that
+    close with `0:00` or `24:00` mark ends; a short or long day shows a count from local midnight
+
+A file's only meter is named by a column such as `NMI`, `meter`, `customer` or `account`. Failing that, it takes the
+heading of a lone column such as `Energieverbrauch`, unless that is plain English for what was measured; or else its
+file's name. An identifier such as an `EAN` names it where those names would split one meter or join two. In Green
+Button XML with several usage points, the point's number follows the file's name.
+
+Files of a meter with no name are joined into one meter, with a note, if they follow one another in time and either
+differ in name only by a date or a month, or are all of a folder's and under 300 days each.
+"""
 
 import csv
 import itertools

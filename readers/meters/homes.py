@@ -1,4 +1,23 @@
-"""A table with a column for each meter: whose each column is, and whether they are all homes."""
+"""A table with a column for each meter: whose each column is, and whether they are all homes.
+
+Columns become homes only where no heading just says what was measured, as `Consumption` or `Value` does. The times must
+be headed in English or German, unless there are eight or more columns, or each has a number or is a letter or two. Even
+then, these are refused; the last row does not apply under the heading `timestamp`.
+
+among : a column that
+---------------------
+any : is headed as an appliance, such as `Fridge`; or as power, beside one headed as energy
+three : is headed as a phase; or as `A`, `B` and `C` or the like, where all three switch on and off together
+fewer than eight : is the sum of the others; is level as a voltage is, or drifts as a temperature does; or alone rises
+    and sets with the sun
+fewer than eight, unnumbered : stays under another, which makes each of its steps
+fewer than eight, unnumbered : alone is zero every night, or smooth; or stays under another and moves with it
+
+Phases that share no load, and circuits with no total, look just like homes. A note names the columns taken on trust,
+unless they are under `timestamp` and are lettered, numbered or alike.
+
+`north_pv` or `north export` belongs to the meter `north`. Totals and averages are left out with a note.
+"""
 
 import itertools
 import re

@@ -1,4 +1,45 @@
-"""Which columns of a meter table hold its readings, by their contents and headings. Doubt is refused."""
+"""Which columns of a meter table hold its readings, by their contents and headings. Doubt is refused.
+
+A column is known by its contents as well as its heading. `peerwatt meters` lists what became of each.
+
+column : known by
+-----------------
+time : dates or times of day, as in every table
+meter : a heading such as `meter`, `customer_id`, `EAN` or `Zählpunkt` over a label that repeats; or a long identifier
+channel : labels that say import, export or generation: in words, as `in` and `out`, or by OBIS code (`1.8.0`, `2.8.0`);
+    or the headings of blocks of rows, one under another
+unit : a heading such as `unit`, or cells that are all units
+import, export, generation, net : the words of its heading. Registers for single tariffs are added, unless their total
+    is there too; energy is preferred to power, both to a dial, and the shorter interval to the longer
+left out, with a note : text, identifiers, row numbers, durations and parts of the calendar; money, gas, temperatures
+    and reactive energy
+
+One unknown channel is taken as imports, with a note. A table is refused if an unknown channel or column beside the
+imports could be exports or another register, or if a tariff's register exceeds what is headed as the whole. So is one
+whose imports rise and set with the sun, or whose meters are called `Import` or `Electricity`.
+
+Consumption that stops while there is generation, or an unknown flow that follows the sun, is a net meter's. A flow that
+is never 0, and day after day is missing while the opposite one is not, is taken as 0 then. Both get a note.
+
+Headings and labels may be in English, German, Dutch, French, Spanish, Portuguese, Italian, Danish, Norwegian, Swedish,
+Finnish, Polish, Czech or Slovene. To teach a new word, add it to the row of its meaning in `readers/words.csv`. The
+list is model-written, and fullest for English, German and Dutch.
+
+`meters.columns` names any of these; the rest is still detected. Once a column of readings is named, the others are left
+out.
+
+name : gives
+------------
+`time`; `start`, `end` : the column of times, or a list of the date's and the time's; `start` and `end` also say what
+    they mark
+`import`, `export`, `generation`, `net` : a column, or a list of columns to add up. With `channel`, they may be its
+    labels
+`homes` : a list of columns that are a meter each
+`meter`, `channel`, `unit` : the columns that label each row
+`value` : the readings of a table whose rows say what they measure
+
+In a table with no header, the columns are `column 1`, `column 2` and so on.
+"""
 
 import itertools
 import re

@@ -1,4 +1,45 @@
-"""Meter tables: long (a row for each reading), wide (a column for each meter), or with a row for each day."""
+"""Meter tables: long (a row for each reading), wide (a column for each meter), or with a row for each day.
+
+Readings are 1 to 60 minutes apart, in Wh, kWh, W or kW. They are summed to the run's interval, or split evenly if that
+is shorter. Controlled loads and other registers of one connection point are added; reactive and gas channels are left
+out. Where a register is given at two intervals, the shorter is used.
+
+**Running totals** are differenced, whether they only rise, as a dial's do, or start again each day, week or month. A
+total is taken at its row's time, or at the end of a row that is headed as an interval's start. Notes count each repair:
+
+found : done
+------------
+a reset : the new total is that interval's energy; if it is zero or implausibly large, the interval is a gap
+a small dip : no energy until the total passes its highest again
+one stray reading, such as a zero : left out
+missing rows, for up to a day : the rise is shared evenly; over a day, they are a gap
+
+A ramp that repeats exactly is taken as each interval's energy, with a note.
+
+What a table states in its headings or labels wins over `meters.unit` and `meters.stamps`, and a note says so.
+
+key : left out
+--------------
+`meters.unit` : The unit in the heading, a unit row or column, cells such as `0.78 kWh`, a channel's label, or the
+    title; W if every meter's name ends in `_W`; otherwise kWh. It is asked for if the column is called `value`, `power`
+    or the like, or readings are typically over 50 kW.
+`meters.date_order` : Told from any day over 12, from points as in `01.02.2023`, or from the format; otherwise asked
+    for.
+`meters.stamps` : Starts, unless the heading or a second column says end, or times run from just after midnight to
+    midnight. If there are only signs of ends, it is asked for; under an English heading they are starts, with a note.
+    Whole days of hours in UTC are such a sign where the homes are at UTC+1.
+`meters.clock` : Standard time, unless times have offsets, the heading names a zone, or an hour is skipped or doubled
+    where the clocks of `calendar.timezone` change. In a day-per-row table, PV's noon shows that too. Summer days with
+    no sign get a note in English or German, and are otherwise asked about.
+`meters.export` : Export channels are net. `gross` takes them as the PV's whole output, and `net` takes negative
+    readings as exports, as does a heading with the word net.
+
+A net meter is one with exports. In the results its `load_kwh` is import and its `pv_kwh` is export. Import and export
+within one trading interval cancel, with a note.
+
+A table of consumption, generation and export, as inverter portals give, is read as load and gross generation. If its
+consumption is often less than the generation that stayed at home, that column is import and the meter is net.
+"""
 
 import datetime
 import functools

@@ -1,4 +1,25 @@
-"""One year out of whatever days each meter has, with every day keeping its weekday and its season."""
+"""One year out of whatever days each meter has, with every day keeping its weekday and its season.
+
+A run repeats twelve months from the first of a month, less 29 February. They are `meters.year`, or else the earliest
+that are within 2 % of the best covered. Every repair below is a note in the terminal, the summary and `run.json`.
+
+found : done
+------------
+the same reading twice : counted once
+different readings for one time; negative readings; readings over 10 MW, or over both 100 kW and 50 times the meter's
+    99th percentile : they become gaps; a channel with over 1 % of them is refused, unless its negative readings are one
+    marker such as −1 on up to 10 %
+a gap of up to 7 days : the mean of the nearest readings at that time on that weekday
+a longer gap, or a meter of another year : the meter's own readings of another year, on the same weekday and within 4
+    days of the date
+a longer gap that no year covers : whole days copied from the same weekday and the most similar season, spring standing
+    in for autumn
+under 180 days in all, or under three quarters of the best meter's : the meter is left out, and the file refused if none
+    is left; `meters.min_days` sets another number
+a meter with no channel of imports : left out
+only zeros for 28 days or more, on a meter with no exports : kept, since the house may be empty; empty the cells to make
+    them a gap
+"""
 
 import dataclasses
 import datetime

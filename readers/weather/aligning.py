@@ -1,4 +1,25 @@
-"""A weather file's rows, whatever its format, and laying them on the hours of the data year in standard time."""
+"""A weather file's rows, whatever its format, and laying them on the hours of the data year in standard time.
+
+- Times are moved to the standard time of `calendar.timezone`, and days are matched by month and day, less 29 February.
+- Of several years, the loads' own is used if the file has it, and otherwise the twelve months nearest to it.
+- Rows 1 to 60 minutes apart are averaged into hours. In a run with shorter intervals, an hour's weather holds
+  throughout it.
+- A move by part of an hour, as from UTC to Adelaide, shares each row between two hours, which smooths the light a
+  little.
+- Missing beam and diffuse light are estimated from the global irradiance, by the BRL model. Missing global irradiance
+  is made from those two.
+- Gaps of up to 7 days, and 10 % of the year in all, are filled from the days either side. Empty cells, -999, -9900,
+  -9999 and 9999 count as gaps.
+
+The run's notes report moves, estimates and repairs, and warn of three signs of a mistake:
+
+note : given when : check
+-------------------------
+the sun shines at night : over 0.2 % of the light comes with the sun more than 8° below the horizon : the longitude's
+    sign, and the file's clock
+its sun is highest at … : solar noon is over 3.5 hours from the loads' noon : `calendar.timezone`
+its light adds up to … : the year has under 400 or over 3,000 kWh/m² : the unit
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,4 +1,21 @@
-"""The published weather formats. pvlib parses them, once the marks of editors and spreadsheets are removed."""
+"""The published weather formats. pvlib parses them, once the marks of editors and spreadsheets are removed.
+
+The format is told from a file's contents.
+
+format : its times are
+----------------------
+EPW : the end of each hour, in the file's standard time
+TMY3 : the same
+PVGIS typical year: CSV, JSON or EPW : UTC, with the light measured at the file's irradiance time offset. PVGIS's EPW is
+    in UTC although it names a local zone
+PVGIS hourly series: CSV or JSON : the moment of measurement, in UTC. Download it for a fixed panel at slope 0; any
+    other is refused
+NSRDB and SAM CSV : in the file's time zone: the moment of measurement, or with no `Minute` column the start of each
+    hour. Another reading is taken if the sun clearly favours it
+a plain table : as in a plain weather table
+
+Give a download whole, with the lines above its columns. TMY2 and SolarAnywhere's own format are not read.
+"""
 
 import csv
 import datetime

@@ -1,4 +1,22 @@
-"""Weather as a plain table: times, global irradiance and air temperature, and perhaps more."""
+"""Weather as a plain table: times, global irradiance and air temperature, and perhaps more.
+
+column : other headings : unit
+------------------------------
+`timestamp` : any, or none: they are read as in every table : a date and time
+`ghi` : with `global`, `irradiance` or `radiation` : W/m², or as the heading says: kW/m², or Wh, kWh, J, kJ or MJ per m²
+    or cm² in the row's interval
+`temp_air` : with `air`, `temp` or `temperature` : °C, or °F or K if the heading says so
+`dni`, `dhi` (optional, as a pair) : with `normal`, `diffuse` : as `ghi`
+`latitude`, `longitude` (optional) : `lat`, `lon` : degrees north and east
+
+Open-Meteo's and NASA POWER's hourly CSV files read as such tables: the place, the offset from UTC and the units are
+taken from the lines above the header. A table without its place takes `weather.latitude` and `weather.longitude`.
+
+Offsets in the cells, or a zone in the heading such as `time (UTC)`, settle the clock. Otherwise rows that skip or
+repeat an hour when the clocks change are on the local clock. The remaining choices (standard time or UTC; the start,
+middle or end of an interval) go to the one that centres the brightest days on solar noon, and the notes say which. To
+choose for yourself, set `weather.clock` (`standard`, `local` or `utc`) and `weather.stamps` (`start` or `end`).
+"""
 
 import datetime
 import zoneinfo
