@@ -10,7 +10,7 @@ any other file; a workbook, unzipped : 1 GiB
 an archive, unzipped : 4 GiB, and above 128 MiB 500 times its own size
 an `.xlsx` sheet : 100 million cells up to the last one used
 files in a folder or archive; meters; homes; a table's columns, times apart : 100,000 each
-homes × intervals of a year; cells of a Parquet file : 1,000 million
+homes times the intervals of a year; cells of a Parquet file : 1,000 million
 rows of flows in `output.detail_years` : 40 million
 a meter's readings; a run : 50 years; 100 years
 runs in a sweep : 100,000

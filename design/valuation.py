@@ -3,9 +3,9 @@
 The year of load repeats while PV ages and the battery fades, interval by interval. Each month's saving grows with
 electricity prices and is discounted; costs keep pace with inflation.
 
-- **PV** is priced between the sizes of a list: Australian medians of 2019 (table 8.3), its dearer installers, those of
-  2016, or your own table of `size_kw` and `price_per_kw`. The 2019 prices are net of certificates, so none are deducted
-  unless you set `design.certificate_price`. Certificates worth more than the system are refused.
+- **PV** is priced between the sizes of a list: Australian medians of 2019 (Every, table 8.3), its dearer installers,
+  those of 2016, or your own table of `size_kw` and `price_per_kw`. The 2019 prices are net of certificates, so none are
+  deducted unless you set `design.certificate_price`. Certificates worth more than the system are refused.
 - **Upkeep** is a service after 5 and 15 years. After 10, a visit at twice that price replaces the PV inverter, and the
   battery at its price then. Nothing is worth anything at the end.
 

@@ -6,7 +6,7 @@ method : does
     and fade of `powerwall-2` for its size. Generated weather is scaled to the city's published sunshine in each month.
     The generated load has Sydney's habits and seasons, and no seasons in the tropics.
 `average-day` : Balances one day, on a north-facing roof, with no ageing. It hides winter and cloudy spells, and so
-    flatters a battery. Unlike the thesis's, the battery gives only what it was given and the home needs.
+    flatters a battery. Unlike Elliott's, the battery gives only what it was given and the home needs.
 `monthly` : The same, with a day for each month.
 
 A `--shape` other than `generated` is one day that repeats.

@@ -5,8 +5,8 @@ in proportion to their kW, tilted 30° to the equator. The scenario gives `popul
 `interval_minutes` and the `finance` keys.
 
 Capacity is the last 5 % step of yearly PV energy over yearly demand before a limit is broken, up to 300 %. The limits
-are the voltage band, a failure to converge and, unlike in the thesis, an overload while the feeder exports. Steps are
-tried on the twelve hardest days, and the answer is confirmed on the whole year.
+are the voltage band, a failure to converge and, unlike in López Lorente (2021), an overload while the feeder exports.
+Steps are tried on the twelve hardest days, and the answer is confirmed on the whole year.
 
 part : rule
 -----------

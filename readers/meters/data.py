@@ -174,11 +174,9 @@ class MeterData:
     def daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The mean day and the gaps, before any is filled, in standard time.
 
-        Returns
-        -------
-        mean_day_kw : the mean power of a meter, by the hour at which each interval starts, with a column for each of
-            `import`, `export` and `generation` that the files have.
-        missing_share : the share of each day's imports that has no reading, by date, with a column for each meter.
+        It returns two tables. `mean_day_kw` is the mean power of a meter, by the hour at which each interval starts,
+        with a column for each of `import`, `export` and `generation` that the files have. `missing_share` is the share
+        of each day's imports that has no reading, by date, with a column for each meter.
         """
         notes: list[str] = []
         grids = self._files.grids(notes)

@@ -8,7 +8,7 @@ found : done
 the same reading twice : counted once
 different readings for one time; negative readings; readings over 10 MW, or over both 100 kW and 50 times the meter's
     99th percentile : they become gaps; a channel with over 1 % of them is refused, unless its negative readings are one
-    marker such as −1 on up to 10 %
+    marker such as -1 on up to 10 %
 a gap of up to 7 days : the mean of the nearest readings at that time on that weekday
 a longer gap, or a meter of another year : the meter's own readings of another year, on the same weekday and within 4
     days of the date

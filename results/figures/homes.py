@@ -17,7 +17,7 @@ from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import NOTHING_YET, Subject, Time, as_run, interval_of, row_of, when
 from peerwatt.results.intervals import intervals_per_day
 from peerwatt.results.run import Run
-from peerwatt.results.wording import participants_line, plural
+from peerwatt.results.wording import participants_line
 
 # A home shows the first of these flows that it has.
 _DOING = {

@@ -102,7 +102,7 @@ def test_a_new_device_is_replayed_from_a_checkpoint(street, tmp_path):
 
 def test_a_new_device_that_is_not_in_use_has_a_column_of_zeros_and_a_place_in_the_reference(street):
     assert not peerwatt.run(peerwatt.Scenario(street, {"kiln.kwh": 0})).bills.kiln_kwh.any()
-    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]()
+    reference = "".join(runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]().values())
     assert "| `kiln.kwh` | a number from 0 to 100 | 0.0 |" in reference
     assert "| `kiln_kwh` | used by the kiln |" in reference
 
@@ -118,7 +118,7 @@ def test_a_name_or_a_key_cannot_be_taken_twice():
 
 
 def test_the_four_examples_of_the_architecture_page(tmp_path):
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/explanation/architecture.md").read_text(encoding="utf-8")
     for number, example in enumerate(re.findall(r"```python\n(.*?)```", page, flags=re.S)):  # each a file of its own
         (file := tmp_path / f"example{number}.py").write_text(example)
         run = runpy.run_path(str(file)).get("run")

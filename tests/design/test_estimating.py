@@ -241,9 +241,9 @@ def test_a_terminal_is_asked_one_question_at_a_time(cli, monkeypatch):
 
 
 def test_every_option_is_in_the_docs():
-    page = (ROOT / "docs" / "sizing.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
     names = [*EstimateQuestions.questions(), *SizeQuestions.questions()]
-    assert [name for name in names if f"`--{name.replace('_', '-')}`" not in page] == []
+    assert [name for name in names if not re.search(f"`--{name.replace('_', '-')}[` ]", page)] == []
 
 
 def test_the_scenarios_keys_answer_questions_of_the_same_name():

@@ -287,11 +287,10 @@ def test_the_report_draws_the_feeder_that_it_is_given(cli, small_run, wire, tmp_
     assert "defines no circuit" in cli(*command)[2]
 
 
-@pytest.mark.parametrize(
-    ("kind", "page"), [("PowerFlow", "feeder"), ("HostingCapacity", "feeder"), ("NetDemand", "net-demand")]
-)
-def test_each_public_member_is_in_the_docs(kind, page):
-    result, text = getattr(peerwatt, kind), (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+@pytest.mark.parametrize("kind", ["PowerFlow", "HostingCapacity", "NetDemand"])
+def test_each_public_member_is_in_the_docs(kind):
+    page = (ROOT / "docs/reference/python.md").read_text("utf-8")
+    result, text = getattr(peerwatt, kind), page.split(f"\n## {kind}\n")[1].split("\n## ")[0]
     names = {name for name in (*dir(result), *result.__annotations__) if not name.startswith("_")}
     assert names >= {"summary", "notes", "figures", "save"}
     assert [name for name in names if f"`{name}`" not in text and f"`{name}(" not in text] == []

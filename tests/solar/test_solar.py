@@ -282,5 +282,5 @@ def test_json_may_come_before_the_tool(cli, two_points):
 
 
 def test_the_public_names_are_in_the_docs():
-    page = (ROOT / "docs" / "solar.md").read_text(encoding="utf-8")
-    assert [name for name in solar.__all__ if not re.search(rf"`{name}[`(]", page)] == []
+    page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    assert [name for name in solar.__all__ if f"## solar.{name}\n" not in page] == []
