@@ -5,6 +5,7 @@ import importlib
 import inspect
 import itertools
 import re
+import textwrap
 from pathlib import Path
 
 import peerwatt
@@ -82,26 +83,31 @@ def named(names):
     return ", ".join(f"`{name}`" for name in names)
 
 
+def as_typed(default):
+    return "" if default is None else str(default).lower() if isinstance(default, bool) else default
+
+
 def keys():
     yield "The defaults are [case B](../how-to/scenarios.md#cases)."
     for section, of_section in itertools.groupby(KEYS.values(), lambda key: key.name.rpartition(".")[0]):
-        rows = [
-            [named([key.name]), key.kind.accepts, "" if key.default is None else key.default, key.meaning]
-            for key in of_section
-        ]
+        rows = [[named([key.name]), key.kind.accepts, as_typed(key.default), key.meaning] for key in of_section]
         yield from [f"## {section}"] * bool(section)
         yield table(["key", "takes", "default", "meaning"], rows)
 
 
 def mechanisms():
     properties = ("balanced", "rational", "efficient", "storage_trades")
-    rows = [
-        [named([rule.name]), rule.who_trades, rule.at_what_price]
-        + ["" if rule is NO_MARKET else "yes" if getattr(rule, name) else "no" for name in properties]
+    rules = [[named([rule.name]), rule.who_trades, rule.at_what_price] for rule in MECHANISMS.values()]
+    marks = [
+        [named([rule.name]), *("yes" if getattr(rule, name) else "no" for name in properties)]
         for rule in MECHANISMS.values()
+        if rule is not NO_MARKET
     ]
-    headings = ["`market.mechanism`", "who trades", "at what price", *properties[:3], "batteries sell"]
-    return "[Market design](../explanation/market-design.md#mechanisms) explains the properties.", table(headings, rows)
+    return (
+        table(["`market.mechanism`", "who trades", "at what price"], rules),
+        "[Market design](../explanation/market-design.md#mechanisms) explains their properties.",
+        table(["`market.mechanism`", *properties[:3], "batteries sell"], marks),
+    )
 
 
 def bidders():
@@ -148,7 +154,7 @@ def results():
 
 def devices():
     for device in DEVICES.values():
-        yield f"### {device.name.capitalize()}"
+        yield "### " + ("EV" if device.name == "ev" else device.name.replace("_", " ").capitalize())
         yield device.__doc__ + (f" Its keys are {named(key.name for key in device.keys)}." if device.keys else "")
         yield column_table(device.columns)
 
@@ -223,7 +229,8 @@ def names_of(module, prefix=""):
         yield f"## {prefix}{name}"
         is_made_by_users = inspect.isclass(thing) and "Parameters\n" in thing.__doc__
         if inspect.isfunction(thing) or is_made_by_users:
-            yield f"```python\n{call(name, thing)}\n```"
+            lines = textwrap.fill(call(name, thing), 76, subsequent_indent="    ", break_on_hyphens=False)
+            yield f"```python\n{lines}\n```"
         yield from docstring(thing)
         if inspect.ismodule(thing):
             yield from names_of(thing, f"{name}.")

@@ -52,7 +52,8 @@ class Fleet:
     ----------
     areas : a row for each area: its place in degrees and `pv_kw`, and with weather its `energy_kwh`.
     power : a row for each interval: its `start`, the whole fleet's AC `power_kw`, and any `price` of a kWh.
-    variability : a row for each day: the `mean` of the areas' variability indices, and their `spread`.
+    variability : a row for each day: the `mean` of the areas' variability indices, and `spread`, their standard
+        deviation.
     summary : what the command's `--json` prints.
     notes : what was assumed or repaired.
     """

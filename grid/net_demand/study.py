@@ -6,7 +6,7 @@ table : has
     `peak_export_kw`, `export_kwh`, `self_consumption_pct` and `self_sufficiency_pct`
 `table` : the same for PV from 5 to 75 % and batteries from 10 to 100 %
 `days` : net demand on the clearest and dullest day of each season
-`economics` : a row for each `mode` and what `exports_earn`: the mean owner's `saving_per_year` in the first, `npv` over
+`economics` : a row for each `mode` and what `exports_earn`: the mean owner's `saving_per_year` in year 1, `npv` over
     25 years, undiscounted `payback_years` and `cost_per_kwh`
 
 Self-consumption is the share of PV that stays in the network, and self-sufficiency the share of use that is not
