@@ -1,4 +1,9 @@
-"""The figures of the UI and the report. Each returns a matplotlib figure."""
+"""The figures of the UI and the report. Each returns a matplotlib figure.
+
+Colours come from the palette of Okabe and Ito, which suits colour-blind readers, and mean the same throughout: orange
+for PV, green for batteries, blue for peers and the market, grey for retailers and no market, and yellow for feed-in.
+Letters that matplotlib's font lacks, such as Chinese ones, are drawn as boxes.
+"""
 
 from peerwatt.experiments.sweep_figure import sweep
 from peerwatt.grid.feeder_year import feeder_figure as feeder

@@ -1,4 +1,12 @@
-"""The report: what differs between runs, who gains, and each run's figures, in one HTML file."""
+"""The report: what differs between runs, who gains, and each run's figures, in one HTML file.
+
+The report is one file with no scripts. It opens with the settings that differ from the first run, and who gains, as
+`compare` finds it; a single run is set against no market. After the contents come the results with their changes, then
+each run's figures and a verdict on its feeder in one year. It includes each scenario, with the paths of its files.
+Figures that cannot be replayed are left out, with the reason.
+
+Figure files in PNG are at 300 dpi.
+"""
 
 import os
 import re

@@ -48,6 +48,7 @@ OUTPUTS = {
     "Gains by group": "results.gains",
     "A stored run": "results.store",
     "Replay": "results.replay",
+    "The report": "report_page",
     "Transformers": "results.real_costs",
     "Statements": "results.statements",
     "A reform": "experiments.reform.study",

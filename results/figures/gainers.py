@@ -40,6 +40,8 @@ def gains(run: Subject, baseline: "Subject | None" = None, *, baseline_name: str
 
     In each year a home counts under what it had at the time, in the baseline if there is one.
 
+    A kind's gain is per year of the months in which homes were of that kind, so its homes are a mean number.
+
     Parameters
     ----------
     run : a `Run`, or a `MarketModel` at any step.

@@ -36,6 +36,8 @@ _GRID_SIZE, _HOME_SIZE = (4.2, 6.2), (5.6, 6.2)
 def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, home: str | None = None) -> Figure:
     """A square for each home, in the order of their table, coloured by what it is doing. A dot marks a battery.
 
+    The layout is no map. A home that is doing several things shows the first in the legend.
+
     Parameters
     ----------
     run : a `Run`, or a `MarketModel` at any step.

@@ -30,12 +30,14 @@ _Curve = tuple[NDArray[np.float64], NDArray[np.str_]]
 def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figure:
     """The bid and ask curves of one interval, as in figures 8.7 and 8.8 of Every (2020), and who gets the money.
 
+    There is a closer look if one side is much the longer.
+
     Parameters
     ----------
     run : a `Run`, or a `MarketModel` at any step.
     year : a year of the run, counted from 1.
-    time : in the data year and in standard time, such as "2013-01-15 12:00". Without it the interval is the one that
-        traded most or, with no year either, a model's latest.
+    time : in the data year and in standard time, such as "2013-01-15 12:00" or "15 Jan 12:00". Without it the interval
+        is the one that traded most or, with no year either, a model's latest.
     """
     whole = as_run(run)
     if whole.settlements.empty:

@@ -29,6 +29,8 @@ _BINS = 30
 def price_and_volume(run: Subject) -> Figure:
     """The price before fees, and the energy traded: by month, or by day or interval in a run's first year.
 
+    The price is drawn as a plain mean and as a weighted one.
+
     Parameters
     ----------
     run : a `Run`, or a `MarketModel` at any step.
@@ -139,6 +141,8 @@ def uptake(run: Subject) -> Figure:
     """The per cent of homes with PV, a battery or an appliance, and in the market, in every year of the scenario.
 
     Where homes decide as the run goes, years that have not begun are left empty.
+
+    It follows figure 8.4 of Every (2020).
 
     Parameters
     ----------
@@ -265,6 +269,8 @@ def mean_power_kw(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
 
 def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
     """All homes' mean flows and purchases in kW, by hour, as in figures 8.15 to 8.17 of Every (2020).
+
+    Purchases are drawn with and without the market.
 
     Parameters
     ----------
