@@ -13,7 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from peerwatt.agents.equipment import is_kind
 from peerwatt.agents.population.homes import Options, own_pv
+from peerwatt.agents.pv import ageing
 from peerwatt.core.errors import InputError, Note, listed
 from peerwatt.environment.calendar import DataYear
 from peerwatt.environment.loads import Days, Meters
@@ -93,6 +95,10 @@ def notes_on_measured_pv(
         taken = set(columns)
         if spare := [column for column in measured.kwh if column not in taken]:
             yield Note(f"no home takes the column {listed(spare, 3)}", place=name, key=key)
+        if len(plants := homes.home[columns.isin(measured.kwh) & is_kind(homes, "plant")]):
+            problem = f"is taken as the output when new, so year 1 has {100 * ageing(np.ones(1))[0]:g} % of it"
+            hint = f"to bill by the readings, give {listed(plants, 3)} a meter with exports in population.loads instead"
+            yield Note(problem, place=name, hint=hint, key=key)
         without = homes.home[columns.isin(measured.kwh) & ~(homes.pv_year <= scenario["years"])]
         if len(without):
             problem = f"is not used for {listed(without, 3)}, with no PV during the run"

@@ -85,6 +85,16 @@ def test_measured_pv_is_not_doubted_for_looking_like_pv(tmp_path, others):
     assert not [note for note in run.summary["notes"] if note.startswith("pv.csv") and "meters." in note]
 
 
+def test_a_plant_is_aged_with_a_note_unless_its_exports_are_metered(tmp_path):
+    assert any("year 1 has 97 % of it; to bill by" in note for note in peerwatt.check(community(tmp_path))["notes"])
+    (folder := tmp_path / "meters").mkdir()
+    for name, kwh in {"studio": 1.0, "villa": 2.0, "school": 5.0}.items():
+        pd.DataFrame({"timestamp": year_of(), name: kwh}).to_csv(folder / f"{name}.csv", index=False)
+    pd.DataFrame({"timestamp": year_of(), "import": 0.0, "export": 10 * NOON}).to_csv(folder / "roof.csv", index=False)
+    run = peerwatt.run(community(tmp_path, {"population.loads": folder, "population.pv_profiles": None}))
+    assert peerwatt.statement(run, home="roof").generated_kwh[0] == pytest.approx(3650)
+
+
 def test_the_study_of_mechanisms_leaves_out_the_rules_of_communities():
     names = set(WORKED["mechanisms"].vary["market.mechanism"])
     assert (len(names), names & {"static-key", "dynamic-key", "premium", "none"}) == (8, set())
