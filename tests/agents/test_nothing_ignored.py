@@ -167,7 +167,8 @@ class Dear(peerwatt.Bidder):
     def __init__(self, extra=0.01):
         self.extra = extra
     def bid(self, homes):
-        return {"pv_ask_price": homes.pv_ask_price + self.extra, "bid_price": homes.bid_price - self.extra}
+        prices = {"pv_ask_price": homes.pv_ask_price + self.extra, "bid_price": homes.bid_price - self.extra}
+        return prices | {"surplus_kwh": homes.surplus_kwh * (1 - self.extra)}  # for the rules that heed no price
 class Shy(peerwatt.Prosumer):
     def orders(self):
         return []
