@@ -44,7 +44,9 @@ def homes_with_best_keys(scenario: Scenario) -> pd.DataFrame:
 
     The keys are fitted to what passes members' meters under a dynamic key, with nobody deciding to stay out.
     """
-    everyone = dict.fromkeys(("trader.join_above", "trader.leave_below", "market.key_series", "output.detail_years"))
+    everyone = dict.fromkeys(
+        ("trader.join_above", "trader.leave_below", "market.sharing_key_series", "output.detail_years")
+    )
     simulation = Simulation.of(Scenario(scenario, everyone | {"market.mechanism": "dynamic-key"}))
     world, homes, length = simulation.market, simulation.inputs.homes, len(simulation.inputs.year)
     if (values := len(homes) * simulation.length) > _MOST_VALUES:

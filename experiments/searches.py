@@ -172,7 +172,7 @@ def _fee(scenario: Scenario, journal: Journal) -> Search:
 
 def _keys(scenario: Scenario, journal: Journal) -> Search:
     """The best static keys, beside the scenario's own and a dynamic key."""
-    _check_unchanging(scenario, "market.mechanism", "market.key_series")
+    _check_unchanging(scenario, "market.mechanism", "market.sharing_key_series")
     static = Scenario(scenario, {"market.mechanism": "static-key"})
 
     def outcome(each: Scenario) -> Outcome:
@@ -184,7 +184,7 @@ def _keys(scenario: Scenario, journal: Journal) -> Search:
     found = {"given": outcome(static), "dynamic": outcome(Scenario(scenario, {"market.mechanism": "dynamic-key"}))}
     with tempfile.TemporaryDirectory() as folder:
         write_table(table := Path(journal.folder or folder, _HOMES_FILE), homes)
-        found["best"] = outcome(Scenario(static, {"population.table": table, "market.key_series": None}))
+        found["best"] = outcome(Scenario(static, {"population.table": table, "market.sharing_key_series": None}))
 
     keys = {str(name): float(key) for name, key in zip(homes.home, homes.sharing_key, strict=True) if key >= 0}
     best, given, dynamic = (found[name]["shared_kwh"] for name in ("best", "given", "dynamic"))

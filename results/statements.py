@@ -359,7 +359,7 @@ class _Writer:
         """How the energy was shared, where one rule held throughout."""
         if not self._were_members[row]:
             return "You were not a member in this period."
-        rules = {(each["market.mechanism"], each["market.key_series"]) for each in self._settings}
+        rules = {(each["market.mechanism"], each["market.sharing_key_series"]) for each in self._settings}
         (mechanism, series), *others = rules
         key = self._period.run.homes.get("sharing_key", pd.Series()).get(row, np.nan)
         yours = f" Your key is {100 * key:.6g} %." if not series and isinstance(key, float) and key >= 0 else ""

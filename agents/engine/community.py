@@ -31,7 +31,7 @@ class Community:
     Parameters
     ----------
     fixed_keys : each home's static key; None for equal ones among each year's members.
-    series : by file, the keys that `market.key_series` names in any year.
+    series : by file, the keys that `market.sharing_key_series` names in any year.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Community:
 
     def look_up_keys(self, trading: Floats) -> Iterator[Step]:
         state = self._state
-        if self._is_sharing and (file := state.rules.scenario["market.key_series"]):
+        if self._is_sharing and (file := state.rules.scenario["market.sharing_key_series"]):
             yield Step(_look_up_keys, state.now, self._series[file], trading, self.participants.key)
 
     def settle(self, trading: Floats) -> Iterator[Step]:
@@ -72,10 +72,10 @@ class Community:
         taken_kwh, given_kwh = counted.matched_kwh, aligned_zeros(state.count)
         if rule.name == PREMIUM.name:
             yield Step(_match, trading, state.flows, taken_kwh, given_kwh)
-        elif scenario["market.premium"]:
+        elif scenario["market.premium_per_kwh"]:
             taken_kwh = state.trades.p2p_bought_kwh
             yield Step(_add_up_sales, state.trades, given_kwh)
-        if scenario["market.premium"]:
+        if scenario["market.premium_per_kwh"]:
             weights = {"kwh": taken_kwh, "equal": self._equal_shares(), "key": self.participants.key}
             weight = weights[scenario["market.premium_split"]]
             shares = scenario["market.premium_to_sellers"], self.participants.is_plant

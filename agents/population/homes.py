@@ -178,7 +178,7 @@ def resampled(scenario: Scenario, homes: pd.DataFrame) -> tuple[pd.DataFrame, li
     if (
         not is_kind(homes, "home").all()
         or "sharing_key" in homes
-        or any(each["market.key_series"] for each in by_year(scenario))
+        or any(each["market.sharing_key_series"] for each in by_year(scenario))
     ):
         problem = "population.bootstrap would copy or drop businesses, plants and sharing keys"
         raise InputError(problem, hint="leave it out for a community", key="population.bootstrap")

@@ -179,7 +179,7 @@ def read_inputs(
             from peerwatt.readers.feeder.sensitivities import read_feeder  # late: other runs need no network libraries
 
             inputs.feeder = read_feeder(scenario, homes, provenance)
-        for file in dict.fromkeys(input_files(scenario, ["market.key_series"])):
+        for file in dict.fromkeys(input_files(scenario, ["market.sharing_key_series"])):
             inputs.key_series[file] = read_key_series(file, homes.home, series.year, provenance.notes)
         provenance.notes.extend(notes_on_participants(scenario, homes))
         provenance.notes.extend(notes_on_unused(inputs, pv_columns.notna(), series.places))

@@ -18,9 +18,9 @@ its column in `population.pv_profiles`. Its battery may stand in a row of its ow
 Businesses and plants are in every total, such as `household_cost`, but in no mean or share of homes. The scenario's
 shares, such as `heat_pump.share` and `population.participation`, pass them by.
 
-Keys that change with time go in a table named in `market.key_series`, with a column for each member. A row holds until
-the next, and the last until the first. Times are in standard time unless they have an offset, and their year is
-ignored.
+Keys that change with time go in a table named in `market.sharing_key_series`, with a column for each member.
+A row holds until the next, and the last until the first. Times are in standard time unless they have an offset, and
+their year is ignored.
 
 ```csv
 time,school,flat_1
@@ -150,7 +150,7 @@ def _minute_of_year(times: pd.DatetimeIndex) -> np.ndarray:
 
 def uses_static_keys(settings: Scenario) -> bool:
     mechanism = settings["market.mechanism"]
-    splits_by_key = settings["market.premium"] and settings["market.premium_split"] == "key"
+    splits_by_key = settings["market.premium_per_kwh"] and settings["market.premium_split"] == "key"
     return mechanism == "static-key" or bool(splits_by_key and mechanism in ("dynamic-key", "premium"))
 
 
@@ -158,16 +158,20 @@ def notes_on_participants(scenario: Scenario, homes: pd.DataFrame) -> Iterator[N
     """What was assumed for want of a column, and the columns that go unused."""
     place, key = Path(scenario["population.table"] or "").name or None, "population.table"
     years, keys = by_year(scenario), fixed_keys(homes)
-    fixed = [each for each in years if uses_static_keys(each) and not each["market.key_series"]]
+    fixed = [each for each in years if uses_static_keys(each) and not each["market.sharing_key_series"]]
     if fixed and keys is None:
         yield Note("members have equal static keys", hint="give each a sharing_key in the table of homes", key=key)
     elif keys is not None and not fixed:
-        why = "market.key_series is set" if any(map(uses_static_keys, years)) else "no static key is in use"
+        why = "market.sharing_key_series is set" if any(map(uses_static_keys, years)) else "no static key is in use"
         yield Note(f"sharing_key went unused, since {why}", place=place, key=key)
     elif keys is not None and keys.sum() < 1 - _ROUNDING:
         yield Note(f"sharing_key adds up to {keys.sum():g}, and the rest is nobody's", place=place, key=key)
-    if any(each["market.mechanism"] == "premium" and not each["market.premium"] for each in years):
-        yield Note("the mechanism is premium, but the premium is 0", hint="set market.premium", key="market.premium")
+    if any(each["market.mechanism"] == "premium" and not each["market.premium_per_kwh"] for each in years):
+        yield Note(
+            "the mechanism is premium, but the premium is 0",
+            hint="set market.premium_per_kwh",
+            key="market.premium_per_kwh",
+        )
     is_plant = is_kind(homes, "plant")
     if len(idle := homes.home[is_plant & ~(homes[["pv_year", "battery_year"]] <= len(years)).any(axis=1)]):
         yield Note(f"the plant {listed(idle, 3)} has no PV or battery during the run", place=place, key=key)

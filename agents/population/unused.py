@@ -266,18 +266,19 @@ def _idle_in_community(inputs: _Inputs, settings: Scenario, owned: _Equipment) -
         yield ("market.sell_margin",), "surplus is shared whatever its owner asks"
         if not owned.battery.any():
             yield ("population.bidders",), "surplus is shared whatever members bid"
-    if not settings["market.premium"]:
-        yield ("market.premium_*",), "market.premium is 0"
+    if not settings["market.premium_per_kwh"]:
+        yield ("market.premium_to_sellers", "market.premium_split"), "market.premium_per_kwh is 0"
     if settings["market.premium_to_sellers"] == 1:
         yield ("market.premium_split",), "sellers get all of the premium"
     if not uses_static_keys(settings):
-        yield ("market.key_series",), "no static key is in use"
+        yield ("market.sharing_key_series",), "no static key is in use"
     if mechanism != "static-key":
         yield ("market.unused_share_to",), "the mechanism is not static-key"
     if not is_plant.any():
         yield ("market.unused_share_to",), "there is no plant"
     if mechanism == "premium":
-        on_trades = ("market.*_per_kwh", "market.vat_rate", "market.*_factor", "market.buyer_*", "*_on_trades")
+        per_kwh = ("market.fee_per_kwh", "market.levy_per_kwh", "market.tuos_per_kwh")
+        on_trades = (*per_kwh, "market.vat_rate", "market.*_factor", "market.buyer_*", "*_on_trades")
         yield on_trades, "nothing changes hands under the mechanism premium"
 
 

@@ -21,7 +21,7 @@ _ONLY_VALUES = {
     "tariffs.coincident_demand": False,
     "tariffs.cap_feed_in_credit": False,
     "market.vat_rate": 0,  # which is on a price, and the planner has none
-    "market.premium": 0,
+    "market.premium_per_kwh": 0,
     "market.unused_share_to": "plant",
 }
 

@@ -49,8 +49,12 @@ SHARED_ENERGY_CHARGES = (
         payer="tax",
         payee=HOUSEHOLDS,
         on="premium_kwh",
-        rate=lambda policy: policy.scenario["market.premium"],
+        rate=lambda policy: policy.scenario["market.premium_per_kwh"],
         is_rare=True,
-        keys=(Key("market.premium", _PER_KWH, 0.0, "What an energy community is paid for each kWh that it shares."),),
+        keys=(
+            Key(
+                "market.premium_per_kwh", _PER_KWH, 0.0, "What an energy community is paid for each kWh that it shares."
+            ),
+        ),
     ),
 )

@@ -19,7 +19,8 @@ _PRICE = Key("market.sharing_price", Number(0, 1000), 0.1, "Under a sharing key:
 # fmt: off
 declare(
     _PRICE,
-    Key("market.key_series", File(), None, "Static keys that change with time, in place of the homes' `sharing_key`."),
+    Key("market.sharing_key_series", File(), None,
+        "Static keys that change with time, in place of the homes' `sharing_key`."),
     Key("market.unused_share_to", Choice(("plant", "member")), "plant",
         "Under a static key: who is credited for the part of a plant's output that a member cannot use."),
     Key("market.premium_to_sellers", SHARE, 0.5, "The share of the premium for those who gave the energy, by kWh."),
@@ -158,7 +159,7 @@ DYNAMIC_KEY = _sharing_rule(
 )
 PREMIUM = _sharing_rule(
     name="premium",
-    who_trades="nobody; members earn `market.premium` on the surplus that others use at the same time",
+    who_trades="nobody; members earn `market.premium_per_kwh` on the surplus that others use at the same time",
     at_what_price="",
     clear=premium,
     has_price=False,

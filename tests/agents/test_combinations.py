@@ -105,9 +105,9 @@ FEATURES = [
 # An energy community meets the same features, with a table of homes and a rule of its own.
 COMMUNITY = [
     {"market.mechanism": "static-key"},
-    {"market.mechanism": "static-key", "market.unused_share_to": "member", "market.key_series": "keys.csv"},
-    {"market.mechanism": "dynamic-key", "market.premium": 0.1, "market.premium_split": "key"},
-    {"market.mechanism": "premium", "market.premium": 0.1},
+    {"market.mechanism": "static-key", "market.unused_share_to": "member", "market.sharing_key_series": "keys.csv"},
+    {"market.mechanism": "dynamic-key", "market.premium_per_kwh": 0.1, "market.premium_split": "key"},
+    {"market.mechanism": "premium", "market.premium_per_kwh": 0.1},
     {"market.mechanism": "double-auction"},
 ]
 

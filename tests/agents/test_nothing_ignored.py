@@ -85,7 +85,7 @@ CONTEXTS["forecasts"] = DRAWN | {"market.foresight": "yesterday"}
 CONTEXTS["a feeder"] = DRAWN | {"feeder.model": "weak.dss", "feeder.envelopes": "most", "uptake.pv_start": 0.7}
 CONTEXTS["a feeder"] |= {"feeder.highest_pu": 1.06, "feeder.upgrade_hours": 0, "ev.share": 1}
 CONTEXTS["a community"] = {"years": 1, "population.table": "community.csv", "market.mechanism": "static-key"}
-CONTEXTS["a community"] |= {"market.premium": 0.1, "interval_minutes": 30}
+CONTEXTS["a community"] |= {"market.premium_per_kwh": 0.1, "interval_minutes": 30}
 CONTEXTS["a premium"] = CONTEXTS["a community"] | {"market.mechanism": "premium", "interval_minutes": 60}
 OF_APPLIANCES = {"share": 0.3, "final_share": 0.7, "final_year": 2, "controls": {"solar": 1}, "window": "peak"}
 OF_DEVICES = ("control.", *APPLIANCES)  # which are tried with devices, and with a table of homes that has none
@@ -138,14 +138,14 @@ VALUES = {
     **{"market.foresight": "recent", "market.short_price": 0.9, "market.long_price": -0.1},
     **{"population.bidder_homes": "home-0001", "population.bidder_parameters": {"extra": 0.03}},
     **{"tariffs.wholesale": "other/prices.csv", "tariffs.wholesale_price": 0.2},
-    **{"market.sharing_price": 0.2, "market.key_series": "keys.csv", "market.unused_share_to": "member"},
-    **{"market.premium": 0.05, "market.premium_to_sellers": 0.2, "market.premium_split": "equal"},
+    **{"market.sharing_price": 0.2, "market.sharing_key_series": "keys.csv", "market.unused_share_to": "member"},
+    **{"market.premium_per_kwh": 0.05, "market.premium_to_sellers": 0.2, "market.premium_split": "equal"},
     **{"market.levy_per_kwh": 0.01, "market.tuos_per_kwh": 0.01, "market.vat_rate": 0.1, "trader.join_above": 9000},
     **{"tariffs.cap_feed_in_credit": True, "pv.follow_sun": True},
 }
 VALUES_WITH_TABLE = {
     **{"population.table": "other/population.table.csv", "population.networks": {"lane": 1}},
-    **{"population.prosumer_homes": "a", "finance.currency": "EUR", "market.key_series": "other/keys.csv"},
+    **{"population.prosumer_homes": "a", "finance.currency": "EUR", "market.sharing_key_series": "other/keys.csv"},
     **{"population.bidder_homes": "b"},
     "tariffs.networks_in_plans": "other/tariffs.networks.csv",
 }

@@ -63,7 +63,7 @@ def test_a_series_of_keys_holds_from_each_row_to_the_next(tmp_path):
     (tmp_path / "keys.csv").write_text(
         "time,school,studio,why\n2025-02-01 00:00,0.2,0.05,\n2025-12-01 13:00,0.4,0,vote\n"
     )
-    run = peerwatt.run(community(tmp_path, STATIC | {"market.key_series": tmp_path / "keys.csv"}))
+    run = peerwatt.run(community(tmp_path, STATIC | {"market.sharing_key_series": tmp_path / "keys.csv"}))
     first_days = 304  # from 1 February to noon on 1 December; January has the last row's keys
     assert daily(run, "p2p_bought_kwh") == near(0.5 * first_days / 365, 0, 4 - 2 * first_days / 365, 0)
     assert "keys.csv: left out the text in why" in run.notes
@@ -73,7 +73,7 @@ def test_a_series_of_keys_holds_from_each_row_to_the_next(tmp_path):
     ("split", "shares"), [("kwh", [1 / 8, 2 / 8, 5 / 8]), ("equal", [1 / 3] * 3), ("key", [0.3, 0.3, 0.4])]
 )
 def test_a_premium_moves_no_energy_and_is_divided(tmp_path, split, shares):
-    market = {"mechanism": "premium", "premium": 0.11, "premium_to_sellers": 0.25, "premium_split": split}
+    market = {"mechanism": "premium", "premium_per_kwh": 0.11, "premium_to_sellers": 0.25, "premium_split": split}
     run = peerwatt.run(community(tmp_path, {"market": market}, sharing_key=KEYS))
     assert daily(run, "p2p_bought_kwh") == near(0, 0, 0, 0)
     assert daily(run, "matched_kwh") == near(1, 2, 5, 0)
@@ -83,7 +83,7 @@ def test_a_premium_moves_no_energy_and_is_divided(tmp_path, split, shares):
 
 
 def test_under_a_key_the_premium_is_on_what_the_key_shares(tmp_path):
-    run = peerwatt.run(community(tmp_path, STATIC | {"market.premium": 0.1}, sharing_key=KEYS))
+    run = peerwatt.run(community(tmp_path, STATIC | {"market.premium_per_kwh": 0.1}, sharing_key=KEYS))
     assert daily(run, "premium") == near(0.05, 0.1, 0.2, 0.35)
 
 
@@ -208,7 +208,7 @@ def test_a_bad_table_of_participants_is_refused(tmp_path, columns, message):
 def test_a_bad_series_of_keys_is_refused(tmp_path, text, message):
     (tmp_path / "keys.csv").write_text(text)
     with pytest.raises(peerwatt.InputError, match=message):
-        peerwatt.check(community(tmp_path, STATIC | {"market.key_series": tmp_path / "keys.csv"}))
+        peerwatt.check(community(tmp_path, STATIC | {"market.sharing_key_series": tmp_path / "keys.csv"}))
 
 
 def test_light_that_follows_the_sun_recovers_a_clear_skys_curve_from_its_hourly_means():
