@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from peerwatt.agents.bidders.bidder import Bidder
 from peerwatt.agents.equipment import head_count
 from peerwatt.agents.population.inputs import read_inputs
 from peerwatt.agents.prosumer import Prosumer
+from peerwatt.agents.world import own_bidder
 from peerwatt.environment.scenario import Scenario, ScenarioLike, own_code
 from peerwatt.environment.user_code import load_class, make_instance
 from peerwatt.market.mechanism import Mechanism
@@ -25,8 +25,10 @@ def check(scenario: ScenarioLike = "B") -> dict[str, Any]:
     for key, reference in own_code(scenario):
         if key == "population.prosumer":
             load_class(key, reference, Prosumer)
+        elif key == "population.bidder":
+            own_bidder(scenario)
         else:
-            make_instance(key, reference, Bidder if key == "population.bidder" else Mechanism)
+            make_instance(key, reference, Mechanism)
     inputs, _ = read_inputs(scenario)
     return {
         **head_count(inputs.homes),

@@ -162,11 +162,16 @@ def _mechanisms(scenario: Scenario) -> dict[Any, Mechanism]:
     return mechanisms
 
 
+def own_bidder(scenario: Scenario) -> Bidder:
+    """A new instance of the user's class, made with its parameters."""
+    parameters = dict(scenario["population.bidder_parameters"] or ())
+    return make_instance("population.bidder", scenario["population.bidder"], Bidder, **parameters)
+
+
 def _bidders(inputs: Inputs) -> list[tuple[Bidder, Integers]]:
     """A new instance of each behaviour that some homes have, with their rows."""
     scenario = inputs.scenario
-    parameters = dict(scenario["population.bidder_parameters"] or ())
-    own = functools.partial(make_instance, "population.bidder", scenario["population.bidder"], Bidder, **parameters)
+    own = functools.partial(own_bidder, scenario)
     found = []
     for name, make in (BEHAVIOURS | {"own": own}).items() if inputs.has_bidder.any() else ():
         if len(rows := np.flatnonzero(inputs.has_bidder & (inputs.homes.bidder == name))):

@@ -221,12 +221,18 @@ def test_a_bidder_takes_parameters_and_named_homes_and_sees_the_date_and_the_las
     ("population", "cause"),
     [
         ({"bidder_homes": "a"}, "population.bidder_homes is set without a class"),
-        ({"bidder": Diarist, "bidder_homes": "home-003"}, "names 'home-003'"),
+        ({"bidder": peerwatt.Bidder, "bidder_homes": "home-003"}, "names 'home-003'"),
         ({"bidder": Diarist, "bidder_homes": "a", "bidders.own": 0.5}, "both set"),
         ({"bidder": Diarist, "bidder_parameters.mark": 1}, r"Diarist\(mark=1\) raised TypeError"),
         ({"bidder": Diarist, "bidder_parameters.markup": [1]}, "give markup a finite number"),
     ],
 )
-def test_a_bidders_homes_and_parameters_are_checked(population, cause):
+@pytest.mark.parametrize("use", [peerwatt.check, peerwatt.run])
+def test_a_bidders_homes_and_parameters_are_checked(population, cause, use):
     with pytest.raises(peerwatt.InputError, match=cause):
-        peerwatt.run(peerwatt.Scenario(years=1, population={"homes": 4} | population))
+        use(peerwatt.Scenario(years=1, population={"homes": 4} | population))
+
+
+def test_a_bidder_that_needs_a_parameter_passes_the_check_when_given_it():
+    population = {"homes": 4, "bidder": Diarist, "bidder_parameters.markup": 0.5}
+    assert peerwatt.check(peerwatt.Scenario(years=1, population=population))["homes"] == 4
