@@ -9,7 +9,8 @@ key : meaning
     mean weighted by kWh traded. Years of bill sharing have no price and are left out; with no others, both are 0
 `total_load_gwh` : load plus battery charging
 `load_p2p_pct`, `load_retail_pct` : the shares of that total bought from peers and from retailers
-`pv_gwh`, `pv_p2p_pct`, `pv_feed_in_pct` : PV output, and the shares sold to peers and fed in
+`pv_gwh`, `pv_p2p_pct`, `pv_feed_in_pct` : PV output, and the shares sold to peers and fed in. These four shares leave
+    out imbalance, which no home made or used
 `discharge_gwh`, `discharge_p2p_pct` : battery output, and the share sold to peers of that and of what cars gave
 `ev_gwh`, `hot_water_gwh`, `heat_pump_gwh`, `unmet_kwh` : what devices took, which is part of the load, and what they
     needed and could not take
@@ -56,8 +57,8 @@ key : meaning
 `generated` : what was drawn or generated: any of `homes`, `loads`, `weather`, `sites`, `participants`, `networks`,
     `battery modes`, `bidders`, `sample of meters`, `places on the feeder`, and the uptake, controls and needs of
     devices
-`notes` : repairs to the inputs, anything assumed, a price that ignores shortage, and a membership fee above what
-    members gain
+`notes` : repairs to the inputs, anything assumed, a price that ignores shortage, imbalance, and a membership fee above
+    what members gain
 """
 
 from typing import Any
@@ -104,7 +105,7 @@ def provenance(run: RunData) -> dict[str, Any]:
     return {
         "distinct_meters": None if "loads" in run.generated else len(set(run.homes.meter) - {""}),
         "generated": list(run.generated),
-        "notes": [*run.notes, *_shortage_note(run), *_fee_note(run), *_unmet_note(run)],
+        "notes": [*run.notes, *_shortage_note(run), *_imbalance_note(run), *_fee_note(run), *_unmet_note(run)],
     }
 
 
@@ -120,6 +121,25 @@ def _shortage_note(run: RunData) -> list[Note]:
         "The double auction's price is the last ask, and that shortage does not raise it"
     )
     return [Note(problem, hint="with market.mechanism=marginal-price it does", key="market.mechanism")]
+
+
+def _imbalance_kwh(run: RunData) -> tuple[float, float]:
+    """What was sold and not delivered, and what was bought and not used. Some stored runs lack both."""
+    totals = run.settlements.filter(["short_kwh", "long_kwh"]).sum()
+    return float(totals.get("short_kwh", 0.0)), float(totals.get("long_kwh", 0.0))
+
+
+def _imbalance_note(run: RunData) -> list[Note]:
+    short_kwh, long_kwh = _imbalance_kwh(run)
+    if short_kwh + long_kwh < 0.5:
+        return []
+    money = Currency.of(run.scenario).amount
+    problem = (
+        f"of what was traded on a forecast, {short_kwh:,.0f} kWh were not delivered, for which sellers paid "
+        f"{money(run.bills.short_cost.sum())}, and {long_kwh:,.0f} kWh were not used, for which buyers got "
+        f"{money(run.bills.long_credit.sum())}"
+    )
+    return [Note(problem, key="market.foresight")]
 
 
 def _unmet_note(run: RunData) -> list[Note]:
@@ -155,8 +175,12 @@ def _fee_note(run: RunData) -> list[Note]:
 def _study_figures(run: RunData) -> dict[str, float | None]:
     kwh = run.settlements.filter(regex="_kwh$").sum().to_dict()
     load_kwh = kwh["load_kwh"] + kwh["charge_kwh"]
-    kwh["p2p_bought_kwh"] = kwh["traded_kwh"] - kwh["community_bought_kwh"]
-    kwh["pv_feed_in_kwh"] = kwh["feed_in_kwh"] - kwh.get("stored_feed_in_kwh", 0.0)
+    # Imbalance passes between a peer and a retailer on paper, so it is no home's load or PV.
+    short_kwh, long_kwh = _imbalance_kwh(run)
+    kwh["p2p_bought_kwh"] = kwh["traded_kwh"] - kwh["community_bought_kwh"] - long_kwh
+    kwh["retail_import_kwh"] -= short_kwh
+    kwh["pv_sold_kwh"] -= short_kwh
+    kwh["pv_feed_in_kwh"] = kwh["feed_in_kwh"] - kwh.get("stored_feed_in_kwh", 0.0) - long_kwh
     given_kwh = kwh["discharge_kwh"] + kwh.get("ev_discharge_kwh", 0.0)
 
     def per_cent(part: str, whole: float) -> float | None:
@@ -305,8 +329,9 @@ def _neighbourhood(run: RunData) -> dict[str, float | None]:
         return float(rows[column].sum()) if column in rows else 0.0  # which some stored runs lack
 
     load_kwh = rows.load_kwh.sum()
+    from_retailers_kwh = total("retail_import_kwh") - total("short_kwh")
     return {
-        "self_sufficiency_pct": not_imported_pct(rows.retail_import_kwh.sum(), load_kwh + rows.charge_kwh.sum()),
+        "self_sufficiency_pct": not_imported_pct(from_retailers_kwh, load_kwh + rows.charge_kwh.sum()),
         "physical_self_sufficiency_pct": not_imported_pct(net_import_kwh.clip(lower=0).sum(), load_kwh),
         "peak_import_kw": max(float(net_kw.max()), 0.0),
         "peak_export_kw": max(float(-net_kw.min()), 0.0),

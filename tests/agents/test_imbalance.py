@@ -39,6 +39,13 @@ def test_what_is_not_delivered_and_not_used_is_settled_at_the_imbalance_prices(t
     assert january["distribution", "duos"] == pytest.approx((31 + 2) * 0.08)
     noon = run.settlements.set_index("time").loc[pd.Timestamp("2013-01-10 12:00")]
     assert noon.retail_import_kwh - noon.feed_in_kwh == pytest.approx(2 - 1)
+    # Of the year's trades 2 kWh were never made, and 1 kWh never used.
+    year_kwh, load_kwh, pv_kwh = 364 * 3 + 1, 365 + 364 * 3 + 2, 364 * 4 + 1
+    from_peers, to_peers = 100 * (year_kwh - 1) / load_kwh, 100 * (year_kwh - 2) / pv_kwh
+    shares = ("load_p2p_pct", "load_retail_pct", "self_sufficiency_pct", "pv_p2p_pct", "pv_feed_in_pct")
+    expected = [from_peers, 100 - from_peers, from_peers, to_peers, 100 - to_peers]
+    assert [run.summary[name] for name in shares] == pytest.approx(expected)
+    assert "2 kWh were not delivered, for which sellers paid $1, and 1 kWh were not used" in str(run.summary["notes"])
 
 
 def test_a_weeks_mean_and_the_homes_own_rates(tmp_path):
