@@ -167,6 +167,11 @@ def _fee(scenario: Scenario, journal: Journal) -> Search:
     if free["trader_cost"] or trials.found[best]["trader_cost"]:
         covering = "" if least is None else f"The lowest fee that breaks even is {money(least, 2)}; {outcome(least)}."
         words += f"\n{covering or 'No fee breaks even.'}"
+        if least is not None and (short := -trials.found[least]["trader_profit"]) >= 0.01:
+            words += (
+                "\nThat is discounted, with the fee growing like electricity prices. "
+                f"In year-1 money the trader is then {money(short, 2)} short over the run."
+            )
     return trials.result(best, words, break_even=least)
 
 
