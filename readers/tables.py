@@ -146,7 +146,7 @@ def _read_csv(path: Path, required: Sequence[str], timed: bool) -> Table:
     stream = open_text(path, _OPENING_BYTES)
     opening = list(itertools.islice(stream, _LINES_TO_SEARCH))
     headers = {mark: header_by(mark) for mark in DELIMITERS if mark == "," or any(mark in line for line in opening)}
-    delimiter = max(headers, key=lambda mark: headers[mark].score)
+    delimiter = max(headers, key=lambda mark: (headers[mark].score, -headers[mark].first_row))
     header, table = headers[delimiter], None
     mark = "." if delimiter == "," else None
     if check_size(path) > LARGE_BYTES:
@@ -310,10 +310,8 @@ def _without_units_in_cells(table: Table) -> Table:
 def _with_dates_filled_down(table: Table) -> Table:
     """A date that is written once for its day: in a merged cell, or on a line of its own over the day's times."""
     column, *others = table.columns
-    first, *following = (str(cell or "") for cell in table.columns[column][:3].to_pylist())
-    if not DATE.fullmatch(first) or has_time_of_day(first) or not others:
-        return table
-    if any(cell and seconds_of_day(cell) is None for cell in following):
+    first, second = (str(cell or "") for cell in table.columns[column][:2].to_pylist())
+    if not DATE.fullmatch(first) or has_time_of_day(first) or not others or (second and seconds_of_day(second) is None):
         return table
     cells = pd.Series(table.text(column), dtype=object)
     is_time = cells.map(seconds_of_day).notna()

@@ -213,11 +213,14 @@ def find_times(table: Table, hints: Hints, *, dates_only: bool = False) -> TimeA
         said = {given[column]} if given.get(column, "time") != "time" else meanings(table.headings[column])
         return next((edge for edge in ("start", "end") if edge in said), None)
 
-    def rank(column: str) -> tuple[bool, ...]:
+    def rank(column: str) -> tuple[int, ...]:
         heading = table.headings[column]
         is_not_it = column not in given, "revision" in meanings(heading), not names_time(heading)
         has_no_time = not has_time_of_day(" ".join(table.sample(column)))
-        return *is_not_it, has_no_time, "utc" not in words(heading), column != "timestamp", marks_of(column) == "end"
+        is_second_best = "utc" not in words(heading), column != "timestamp", marks_of(column) == "end"
+        # The day on which a meter was read, or billed, changes less often than the day of its readings.
+        days = len(set(table.columns[column][:5000].to_pylist())) if has_no_time else 0
+        return *is_not_it, has_no_time, *is_second_best, -days
 
     about_time = sorted((column for column in first if is_about_time(table, column)), key=rank)
     dated = [column for column in about_time if not _is_time_of_day(table.sample(column)[0])]

@@ -2,7 +2,7 @@
 
 Columns become homes only where no heading just says what was measured, as `Consumption` or `Value` does. The times must
 be headed in English or German, unless there are eight or more columns, or each has a number or is a letter or two. Even
-then, these are refused; the last row does not apply under the heading `timestamp`.
+then, these are refused; the last two rows do not apply under the heading `timestamp`.
 
 among : a column that
 ---------------------
@@ -11,6 +11,7 @@ three : is headed as a phase; or as `A`, `B` and `C` or the like, where all thre
 fewer than eight : is the sum of the others; is level as a voltage is, or drifts as a temperature does; or alone rises
     and sets with the sun
 fewer than eight, unnumbered : stays under another, which makes each of its steps
+fewer than eight : is headed as a flow of one period or device, such as `Usage 2022`
 fewer than eight, unnumbered : alone is zero every night, or smooth; or stays under another and moves with it
 
 Phases that share no load, and circuits with no total, look just like homes. A note names the columns taken on trust,
@@ -59,7 +60,7 @@ def _check_homes(known: Columns, homes: list[Column]) -> None:
         return
     is_few = len(homes) < MANY_HOMES
     is_numbered = all(re.search(r"\d", heading) or len(heading) < 3 for heading in headings)
-    flows = (_by_interval(known, column.name) for column in homes if is_few)
+    flows = (by_interval(known, column.name) for column in homes if is_few)
     varied = list(filter(shapes.is_varied, flows))
     pairs = list(itertools.permutations(varied, 2))
     sunny = [shapes.follows_the_sun(seconds, values) for values in varied]
@@ -80,7 +81,8 @@ def _check_homes(known: Columns, homes: list[Column]) -> None:
     signs = [
         len({"mains" in words(heading) for heading in headings}) > 1,
         any(says(each, {"submeter", "channel"} if is_few else {"submeter"}, _OF_A_CIRCUIT) for each in headings),
-        is_few and all(says(each, {"part"}, {"number"}) for each in headings),
+        is_few and all(says(each, {"part"}, {"number"}) or says(each, {"tariff_time"}, {LOAD}) for each in headings),
+        is_few and any(map(_may_be_comparison, headings)),
         is_few and len({column.unit is None for column in homes}) > 1,
         is_few and not is_numbered and (not known.is_familiar or len(kinds) > 1),
         not is_numbered and any(itertools.starmap(shapes.contains, pairs)),
@@ -95,6 +97,12 @@ def _check_homes(known: Columns, homes: list[Column]) -> None:
         known.table.notes.append(Note(f"took each of {listed(headings)} as a home", hint=f"if not, set {KEY}", key=KEY))
 
 
+def _may_be_comparison(heading: str) -> bool:
+    """Whether a heading names the flow of some period or device, as portals do beside the home's own readings."""
+    is_qualified = meanings(heading) & {"year", "month", "period", "submeter"} or re.search(r"\b20\d\d\b", heading)
+    return bool(role_of(heading) and is_qualified)
+
+
 def _may_name_phases(headings: list[str]) -> bool:
     each = [set(words(heading)) for heading in headings]
     shared = set.intersection(*each)
@@ -102,7 +110,7 @@ def _may_name_phases(headings: list[str]) -> bool:
     return bool(re.fullmatch(r"abc|rst|uvw|(\D{0,2})1\1[2]\1[3]", letters))
 
 
-def _by_interval(known: Columns, name: str) -> NDArray[np.float64]:
+def by_interval(known: Columns, name: str) -> NDArray[np.float64]:
     values = known.values(name)
     return np.abs(np.diff(values, prepend=values[0])) if known.is_dial(name) else values
 
@@ -150,8 +158,10 @@ def split_role(heading: str) -> tuple[str, str | None]:
     """The meter and any role in a heading such as `north_1 export (kWh)` or `pv_north`."""
     bare = re.sub(r"(?i)[\W_]+k?wh?\W?$", "", heading)
     found = terms(bare)
-    for term in (found[-1], found[0]) if len(found) > 1 else ():
-        meter, word = (bare[: term.start] + bare[term.end :]).strip(" _.-"), bare[term.start : term.end]
+    for term, beside in ((found[-1], found[-2]), (found[0], found[1])) if len(found) > 1 else ():
+        said_twice = len(found) > 2 and beside.meanings == term.meanings  # as in north PV generation
+        start, end = (min(term.start, beside.start), max(term.end, beside.end)) if said_twice else term[:2]
+        meter, word = (bare[:start] + bare[end:]).strip(" _.-"), bare[start:end]
         if (
             meter
             and meanings(word) & {IMPORT, EXPORT, GENERATION, LOAD}

@@ -46,11 +46,11 @@ import re
 
 import numpy as np
 
-from peerwatt.core.errors import listed
+from peerwatt.core.errors import Note, listed
 from peerwatt.readers.meters import shapes
 from peerwatt.readers.meters.channels import MEASURES, is_channel, is_not_energy, is_part, role_of, unit_of
-from peerwatt.readers.meters.columns import FEW_LABELS, NAMES, ROLES, Column, Columns
-from peerwatt.readers.meters.homes import find_homes, is_summary, split_role
+from peerwatt.readers.meters.columns import FEW_LABELS, KEY, NAMES, ROLES, Column, Columns
+from peerwatt.readers.meters.homes import by_interval, find_homes, is_summary, split_role
 from peerwatt.readers.meters.records import EXPORT, GENERATION, IMPORT, LOAD, NET, grouped
 from peerwatt.readers.time_axis import is_about_time
 from peerwatt.readers.words import UNITS, meanings, plain, says
@@ -101,7 +101,7 @@ def _find_readings(known: Columns, free: list[str]) -> list[Column]:
 def _is_bookkeeping(known: Columns, name: str, is_alone: bool) -> bool:
     """Whether a column of numbers is an identifier, the number of its row, or a part of the calendar."""
     heading, cells = known.table.described(name), known.table.sample(name)
-    if len(set(cells)) == 1 and len(cells) > 1 and re.search(r"[^\W\d_]{2}|^\d{7}", cells[0]):  # such as an address
+    if len(set(cells)) == 1 and len(cells) > 1 and re.search(r"[^\W\d_]{2}|^\d{7}|\d-\d", cells[0]):  # an address, say
         return not role_of(heading) and not unit_of(heading)
     is_code = "id" in meanings(heading) and any(cell[0].isalpha() for cell in cells)
     if is_code or (cells and all(re.search("[$€£]", cell) for cell in cells)):
@@ -135,6 +135,8 @@ def _is_one_meter(known: Columns, energy: list[str]) -> bool:
         return True
     if len(headings) < 2:
         return EXPORT in roles or (are_all_channels and not known.is_plain)
+    if all(says(heading, {"tariff_time"}, {LOAD}) for heading in headings) and _run_at_once(known, energy):
+        return False  # low and high may be sizes of home, and a tariff's registers take turns
     flows = [meanings(heading) & {*ROLES, LOAD, "energy"} for heading in headings]
     if all(flows) and all(map(is_part, headings)):  # a register for each tariff
         return True
@@ -142,6 +144,10 @@ def _is_one_meter(known: Columns, energy: list[str]) -> bool:
     if any(meanings(heading) & sure and plain(heading) != "load" for heading in channels):
         return True
     return (are_all_channels and len(roles) > 1) if known.is_plain else (are_all_channels or bool(roles))
+
+
+def _run_at_once(known: Columns, names: list[str]) -> bool:
+    return bool(np.all([by_interval(known, name) > 0 for name in names], axis=0).mean() > 0.5)
 
 
 def _of_one_meter(known: Columns, energy: list[str]) -> list[Column]:
@@ -164,6 +170,9 @@ def _of_one_meter(known: Columns, energy: list[str]) -> list[Column]:
     columns = [
         Column(name, "", role_of(text[name]), unit_of(text[name]), name * is_part(text[name])) for name in chosen
     ]
+    if len(chosen) > 1 and all(says(text[name], {"phase"}, {"number"}) for name in chosen):
+        found = f"added up {listed(text[name] for name in chosen)} as the phases of one meter"
+        known.table.notes.append(Note(found, hint=f"if they are homes, list them in {KEY}.homes", key=KEY))
     by_role = grouped(columns, lambda column: column.role or LOAD)
     if IMPORT in by_role and LOAD in by_role:
         by_role[LOAD] = [column for column in by_role[LOAD] if column.role]

@@ -47,7 +47,9 @@ def has_circuit(whole: NDArray[np.float64], part: NDArray[np.float64]) -> bool:
     """Whether one series also makes every step of the other at its full size, among steps of its own."""
     steps = pd.DataFrame({"whole": whole, "part": part}).diff()
     shared = steps.whole.cov(steps.part) / steps.part.var()
-    return contains(whole, part) and 0.85 < shared < 1.15 and steps.whole.corr(steps.part) < 0.9
+    # A larger home with the same daily shape may match the steps by chance, but not the levels as well.
+    is_larger_copy = pd.Series(whole).cov(pd.Series(part)) > 1.5 * np.nanvar(part)
+    return contains(whole, part) and 0.85 < shared < 1.15 and steps.whole.corr(steps.part) < 0.9 and not is_larger_copy
 
 
 def stands_for(one: NDArray[np.float64], other: NDArray[np.float64], is_total: bool) -> bool:

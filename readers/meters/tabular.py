@@ -403,7 +403,7 @@ class _Reader:
             is_name = role_of(column.name) or (self.columns.is_familiar and not ends_in_value)
             return (len(self.columns.readings) == 1 and not is_name) or says(column.name, {"power"})
         is_energy = said & {*ROLES, "energy", "part", "controlled"} or (LOAD in said and "load" not in column.name)
-        return not self.by_day and ("power" in said or not is_energy)
+        return not self.by_day and ("power" in said or not (is_energy or role_of(column.name) in ROLES))
 
     def _unit(self, series: _Series, is_total: bool) -> str | None:
         given = self.options.unit and self.options.unit.casefold()

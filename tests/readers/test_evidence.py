@@ -22,6 +22,11 @@ def sunshine(hours):
     return (height**2 * np.random.default_rng(1).uniform(0.2, 2, len(hours))).round(3)
 
 
+def noisy_profile(size):
+    shape = 0.3 + 0.1 * np.sin(HOURS.hour.to_numpy() * np.pi / 12)
+    return (size * shape * np.random.default_rng(size).uniform(0.865, 1.135, len(HOURS))).round(3)
+
+
 DRAWN, FED = np.maximum(A - sunshine(HOURS), 0).round(3), np.maximum(sunshine(HOURS) - A, 0).round(3)
 
 
@@ -61,6 +66,35 @@ def test_phases_add_up_but_in_a_plain_table_must_be_named(read):
         read({"timestamp": HOURS} | phases)
     for data in (read({"timestamp": HOURS} | phases, columns={"import": list(phases)}), read({"Time": HOURS} | phases)):
         assert list(data.meters.import_kwh) == pytest.approx([(A + B + C).sum()])
+    assert "added up L1, L2, L3 as the phases of one meter" in " ".join(data.summary["notes"])
+
+
+@pytest.mark.parametrize(
+    ("own", "other"),
+    [("Verbrauch 2023", "Verbrauch 2022"), ("Usage this period", "Usage last period"), ("Low", "High")],
+)
+def test_readings_that_may_be_for_comparison_are_no_second_home(read, own, other):
+    table = {"Datum": HOURS, own: A, other: B}
+    with pytest.raises(InputError, match=r"is a home.*set meters\.columns"):
+        read(table)
+    assert read(table, columns={"import": own}, unit="kWh").summary["import_kwh"] == pytest.approx(A.sum())
+
+
+def test_two_words_for_generation_make_no_second_home(read):
+    found = read({"Time": HOURS, "north load": A, "north PV generation": sunshine(HOURS), "south": B}).meters
+    assert list(found.meter) == ["north", "south"]
+    assert list(found.generation_kwh) == pytest.approx([sunshine(HOURS).sum(), 0])
+
+
+def test_a_date_over_its_times_may_have_only_one_under_it(read):
+    lines = []
+    for day, rows in pd.DataFrame({"end": HOURS.shift(), "kwh": A})[::-1].groupby(
+        lambda row: (row + 1) // 24, sort=False
+    ):
+        lines += [(f"{HOURS[0] + pd.Timedelta(days=day):%d/%m/%Y}", None)]
+        lines += zip(rows.end.dt.strftime("%H:%M:%S"), rows.kwh, strict=True)
+    found = read(pd.DataFrame(lines, columns=["Date", "kWh"])).daily()[0]["import"][::4]
+    np.testing.assert_allclose(found, A.reshape(-1, 24).mean(axis=0))
 
 
 @pytest.mark.parametrize(
@@ -72,6 +106,8 @@ def test_phases_add_up_but_in_a_plain_table_must_be_named(read):
         {"house": A, "school": (9 + 6 * np.sin(np.arange(len(HOURS)) * np.pi / 12) + B / 9).round(2)},
         {"Mains Road": A, "Power House": B, "Energy Centre": C},
         {"Load (1)": A, "Load (2)": B},
+        {"low_use": A, "high_use": B},
+        {"flat": noisy_profile(1), "house": noisy_profile(2), "school": noisy_profile(8)},
     ],
 )
 def test_a_plain_table_of_homes_stays_one(read, columns):
@@ -135,6 +171,9 @@ def test_a_column_that_fills_the_holes_counts_only_if_it_is_headed_as_estimates(
         {"Zeit": HOURS, "Restbezug [kWh]": A / 2, "Gesamtbezug [kWh]": A},
         {"Time": HOURS, "Unit": ["kWh", "-"] * (len(A) // 2), "Usage": A, "Units": "kWh"},
         {"NMI": "n1", "Time": HOURS, "E": A, "Q": B},
+        {"Datum": HOURS, "Verbrauch aktuell (kWh)": A, "Verbrauch Vorjahr (kWh)": B},
+        {"Meter read date": "2023-02-20", "Usage date": HOURS.date, "Hour": HOURS.hour, "kWh": A},
+        {"番号": "12345-67890", "日時": HOURS, "使用量(kWh)": A},
     ],
 )
 def test_more_spellings_of_times_and_units_are_read(read, table):
@@ -165,3 +204,8 @@ def test_full_rows_with_no_sign_of_their_clock_get_a_note_or_are_asked_about(rea
     with pytest.raises(InputError, match=r"set meters\.clock to local"):
         read(table).daily()
     assert read(table, clock="local").daily()[0]["import"][18] == 2
+
+
+def test_the_registers_of_nem12_are_energy_in_a_table_too(read):
+    halves = pd.date_range("2023-01-09", periods=len(A), freq="30min")
+    assert read({"timestamp": halves, "E1": A, "E2": B}).summary["import_kwh"] == pytest.approx((A + B).sum())

@@ -196,3 +196,8 @@ def test_a_row_of_totals_under_the_batteries_is_left_out(tmp_path):
     notes = []
     pd.testing.assert_frame_equal(read_catalogue(tmp_path / "b.csv", notes), read_catalogue())
     assert notes == ["b.csv: left out line 11, a row of totals"]
+
+
+def test_decimal_commas_do_not_split_a_table_whose_columns_are_not_known(tmp_path):
+    (tmp_path / "t.csv").write_text("name;kwh\nnorth;2,5\n")
+    assert list(read_table(tmp_path / "t.csv").floats("kwh")) == [2.5]
