@@ -85,7 +85,7 @@ def test_two_columns_make_a_cross_table(cli, command):
 def test_the_figure_agrees_with_the_tables(stored, against_a_run):
     baseline = peerwatt.load_run(stored / "alone") if against_a_run else None
     axes = figures.gains(peerwatt.load_run(stored / "market"), baseline).axes[0]
-    assert axes.get_yticklabels()[0].get_text() == "nothing\n2 homes\n4 home-years"
+    assert axes.get_yticklabels()[0].get_text() == "nothing\n1.3 homes\non average"  # 4 home-years in 3 years
     assert axes.texts[0].get_text() == "mean +$3,372.60; 0.0 % lose"
 
 
