@@ -111,7 +111,7 @@ def main(their_python):
         )
     print(f"Home-steps a second: MarketEnv {our_rate:,.0f}, CityLearn {their_rate:,.0f}")
     print(f"{our_rate / their_rate:.0f} times as fast (target: {LEAST_RATIO})")
-    return our_rate < LEAST_RATIO * their_rate
+    return int(our_rate < LEAST_RATIO * their_rate)
 
 
 if __name__ == "__main__":

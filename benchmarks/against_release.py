@@ -73,7 +73,7 @@ def main(release, *names):
         for name in names or JOBS:
             ours, theirs = best(pythons, JOBS[name], folder)
             cells = [f"{now:.1f} | {then:.1f} | {now / then:.2f}" for now, then in zip(ours, theirs, strict=True)]
-            is_slow = ours[0] > JOBS[name][-1] * theirs[0]
+            is_slow = bool(ours[0] > JOBS[name][-1] * theirs[0])
             print(f"| {name} | {' | '.join(cells)} |", f"misses {JOBS[name][-1]:.2f}" * is_slow, flush=True)
             missed |= is_slow
     return missed

@@ -66,7 +66,7 @@ def main(release):
             before, now = map(statistics.median, zip(*turns, strict=True))
             ratios.append(now / before)
             print(f"| {view} | {before:.2f} | {now:.2f} | {now / before:.2f} |")
-    return max(ratios) > TARGET
+    return int(max(ratios) > TARGET)
 
 
 if __name__ == "__main__":
