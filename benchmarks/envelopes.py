@@ -60,10 +60,10 @@ def judge(files):
 
 
 def speed(release):
-    envelopes = ["run", "--set", "feeder.model=street", "--set", "feeder.envelopes=equal"]
-    jobs = (sys.executable, envelopes), (os.path.abspath(release), ["run"])
+    envelopes = "run --set feeder.model=street --set feeder.envelopes=equal"
+    jobs = (sys.executable, envelopes), (os.path.abspath(release), "run")
     with tempfile.TemporaryDirectory() as folder:
-        rounds = [[timed(*job, folder) for job in jobs] for _ in range(3)]
+        rounds = [[timed(*job, Path(folder)) for job in jobs] for _ in range(3)]
     ours, theirs = np.min(rounds[1:], axis=0)  # the first round compiles
     for name, now, then in zip(("seconds", "CPU seconds"), ours, theirs, strict=True):
         print(f"{name}: {now:.1f} with envelopes, {then:.1f} for the release's plain case B; {now / then:.2f} times")
