@@ -27,6 +27,8 @@ CORE_COLUMNS = (
     Column("short_kwh", "sold to peers on a forecast and not delivered, which `retail_import_kwh` includes"),
     Column("long_kwh", "bought from peers on a forecast and not used, which `feed_in_kwh` includes"),
     Column("curtailed_kwh", "the part of `pv_kwh` that was thrown away"),
+    Column("export_envelope_kwh", "its envelope before the market, which may raise it; null if it has none", (FLOWS,)),
+    Column("import_envelope_kwh", "the same for imports; only devices give way to it", (FLOWS,)),
     Column("over_limit_kwh", "imported above a limit", _MONTHLY),
     Column("unmet_kwh", "what cars, tanks and heat pumps needed, and their power or a limit did not let them take"),
     Column("stored_feed_in_kwh", "the part of `feed_in_kwh` that batteries and cars gave", _LOGGED),

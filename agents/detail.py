@@ -17,6 +17,9 @@ def flows(homes: Neighbourhood) -> Columns:
     """A value for each home in the last interval settled."""
     values, count = homes.values, homes.state.count
     columns = {name: values[name].copy() if name in values else np.zeros(count) for name in columns_of(FLOWS)}
+    for name in ("export_envelope_kwh", "import_envelope_kwh"):
+        limit_kwh = getattr(homes.envelopes.homes, name) if homes.envelopes else np.full(count, np.inf)
+        columns[name] = np.where(np.isinf(limit_kwh), np.nan, limit_kwh)
     return {"owner": np.arange(count), **columns}
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -29,6 +30,7 @@ _DOING = {
 }
 DOING = (*_DOING.values(), ("self-sufficient", style.FAINT))  # labels and colours
 _LEAST_SHOWN_KWH = 1e-6
+_LEAST_HELD_KW = 0.005
 _GRID = (0.02, 0.135, 0.96, 0.79)  # left, bottom, width and height in the figure
 _GRID_SIZE, _HOME_SIZE = (4.2, 6.2), (5.6, 6.2)
 
@@ -66,12 +68,20 @@ def neighbourhood(run: Subject, year: int | None = None, time: Time = None, *, h
         row, column = divmod(row_of(whole, home), columns)
         axes.add_patch(Rectangle((column, row), 1, 1, fill=False, ec="black", lw=2.5, clip_on=False, zorder=3))
     counts = np.bincount(doing, minlength=len(labels))
-    handles = [Patch(color=c, label=f"{label} ({n:,})") for label, c, n in zip(labels, colours, counts, strict=True)]
+    squares = [Patch(color=c, label=f"{label} ({n:,})") for label, c, n in zip(labels, colours, counts, strict=True)]
     battery = Line2D([], [], ls="", marker="o", ms=3, color=style.INK, label=f"has a battery ({len(down):,})")
-    style.legend(
-        figure, [*handles, battery], (0.0, 0.125), 2, fontsize=8, handlelength=1, columnspacing=0.7, handletextpad=0.4
-    )
+    handles = [*squares, battery, *_ring_held_back(axes, interval.flows, 24 / intervals_per_day(whole), columns)]
+    style.legend(figure, handles, (0.0, 0.125), 2, fontsize=8, handlelength=1, columnspacing=0.7, handletextpad=0.4)
     return figure
+
+
+def _ring_held_back(axes: Axes, flows: pd.DataFrame, hours: float, columns: int) -> list[Patch]:
+    handles = []
+    for label, colour, held in held_back(flows, hours):
+        rings = [Rectangle((row % columns + 0.1, row // columns + 0.1), 0.8, 0.8) for row in np.flatnonzero(held)]
+        axes.add_collection(PatchCollection(rings, facecolor="none", edgecolor=colour, linewidth=min(30 / columns, 2)))
+        handles.append(Patch(fill=False, ec=colour, lw=1.5, label=f"{label} ({len(rings):,})"))
+    return handles
 
 
 def _grid_shape(homes: int) -> tuple[int, int]:
@@ -84,6 +94,38 @@ def what_homes_do(flows: pd.DataFrame) -> NDArray[np.intp]:
     """Each home's place in `DOING`."""
     has = flows[list(_DOING)].to_numpy() > _LEAST_SHOWN_KWH
     return np.where(has.any(axis=1), has.argmax(axis=1), len(_DOING))
+
+
+def envelopes_kw(flows: pd.DataFrame, hours: float) -> pd.DataFrame:
+    """Each home's limits in an interval, under their labels; NaN where the feeder sets it none.
+
+    They are set before the market, whose trades may make room for more.
+    """
+    limits_kw = flows.reindex(columns=["export_envelope_kwh", "import_envelope_kwh"]).to_numpy().T / hours
+    sold_kwh = flows.pv_sold_kwh + flows.battery_sold_kwh + flows.feed_in_kwh - flows.get("allotted_kwh", 0.0)
+    export_kw = (sold_kwh - flows.p2p_bought_kwh - flows.retail_import_kwh) / hours
+    raised_kw = export_kw.where(export_kw > limits_kw[0] + _LEAST_HELD_KW)
+    return pd.DataFrame(
+        {"export envelope": limits_kw[0], "which trades raise to": raised_kw, "import envelope": limits_kw[1]}
+    )
+
+
+def held_back(flows: pd.DataFrame, hours: float) -> list[tuple[str, str, NDArray[np.bool_]]]:
+    """A label, a colour and the homes, if any: whose PV is curtailed, and who import all that an envelope allows."""
+    curtailed_kw = np.asarray(flows.get("curtailed_kwh", 0.0)) / hours
+    import_kw = (flows.p2p_bought_kwh + flows.retail_import_kwh).to_numpy() / hours
+    room_kw = envelopes_kw(flows, hours)["import envelope"].to_numpy() - import_kw
+    kinds = [
+        ("export held back", style.NETWORK, curtailed_kw > _LEAST_HELD_KW),
+        ("no room to import", style.DEVICES, (room_kw < _LEAST_HELD_KW) & (import_kw > 0)),
+    ]
+    return [(label, colour, held) for label, colour, held in kinds if held.any()]
+
+
+def envelope_lines(flows: pd.DataFrame, row: int, hours: float) -> list[str]:
+    limits_kw = envelopes_kw(flows, hours).iloc[row].dropna()
+    words = ", ".join(f"{label} {kw:.2f} kW" for label, kw in limits_kw.items())
+    return [f"{words[0].upper()}{words[1:]}"] if words else []
 
 
 def home_day(run: Run, row: int, number: int) -> pd.DataFrame:
@@ -117,10 +159,11 @@ def home(run: Subject, home: str, year: int | None = None, time: Time = None) ->
     interval = whole.replay.at(number)
     day = home_day(whole, row, number)
     orders = order_lines(interval.orders, home, Currency.of(whole.scenario))
-    lines = [what_it_owns(whole.homes, row, interval.settlement["year"]), *orders]
+    hours = 24 / intervals_per_day(whole)
+    owns = what_it_owns(whole.homes, row, interval.settlement["year"])
+    lines = [owns, *envelope_lines(interval.flows, row, hours), *orders]
     figure.text(0.012, 0.945, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.35, parse_math=False)
 
-    hours = 24 / intervals_per_day(whole)
     edges, clock = np.arange(len(day) + 1) * hours, f"hour, {when(interval.settlement).rpartition(' ')[0]}"
     power = style.new_axes(figure, (0.11, 0.52, 0.37, 0.25), clock, "power (kW)")
     shown = [

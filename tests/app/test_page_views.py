@@ -159,6 +159,57 @@ def test_homes_stand_on_their_feeder_with_devices_and_envelopes(opened, tmp_path
     }
 
 
+def hovered(page, title):
+    """By home, the rows of its tooltip."""
+    (tips,) = page.chart(title)["tips"]
+    return pd.DataFrame({label: values for label, values, _ in tips["rows"]}, index=tips["titles"])
+
+
+def kw_of(texts):
+    return texts.str.removesuffix(" kW").astype(float)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "shares"), [("equal", [1 / 2, 1 / 2, 1 / 2]), ("proportional", [1 / 3, 2 / 3, 1 / 12])]
+)
+def test_a_home_shows_its_export_envelope_even_if_it_keeps_within_it(opened, tmp_path, rule, shares):
+    """At noon a and b have 4 and 8 kW of PV on one phase of 5 kVA, less a margin. c has none, which counts as 1 kW."""
+    noon = (year_of().hour == 12) / 0.97
+    homes = [home(name, feeder_load=f"p{pole}_1", pv_year=1) for name, pole in (("a", 1), ("b", 2))]
+    loads, pv = dict.fromkeys("abc", np.full(8760, 0.001)), {"a": 4 * noon, "b": 8 * noon}
+    feeder = {"feeder.model": write_weak_feeder(tmp_path / "lane.dss", metres=1), "feeder.envelopes": rule}
+    page = opened(given(tmp_path, [*homes, home("c", feeder_load="p1_2")], loads, pv, **feeder))
+    page.do("tab", "Neighbourhood")
+    tips = hovered(page, "on their feeder")
+    limits_kw = kw_of(tips["export envelope"])
+    assert list(limits_kw) == pytest.approx(5 * np.array(shares), rel=0.06)
+    assert list(tips["fed in"][:2]) == pytest.approx(list(limits_kw[:2]), abs=0.011)
+    assert set(tips["import envelope"]) == {"none needed"}
+    run = page.session.run
+    assert f"Export envelope {limits_kw['b']:.2f} kW" in words(figures.home(run, "b", 1, "1 Jan 12:00"))
+    assert "export held back (2)" in words(figures.neighbourhood(run, 1, "1 Jan 12:00"))
+    page.do("step", 1)
+    assert set(hovered(page, "on their feeder")["export envelope"]) == {"none needed"}
+
+
+@pytest.mark.slow
+def test_two_cars_on_a_phase_of_5_kva_show_an_import_envelope_of_half_each(opened, tmp_path):
+    days = pd.date_range("2013-01-01", periods=365)
+    times = {"plugin_time": days + pd.Timedelta("11h"), "plugout_time": days + pd.Timedelta("29h")}
+    pd.DataFrame({"user_id": "car", **times, "kwh": 20}).to_csv(tmp_path / "cars.csv", index=False)
+    homes = [home(name, feeder_load=f"p{pole}_1", ev_year=1) for name, pole in (("a", 1), ("b", 2))]
+    settings = {"feeder.model": write_weak_feeder(tmp_path / "lane.dss", metres=1), "feeder.envelopes": "most"}
+    settings["ev.sessions"] = tmp_path / "cars.csv"
+    page = opened(given(tmp_path, homes, dict.fromkeys("ab", np.full(8760, 0.1)), {}, **settings))
+    page.do("go", 36)
+    page.do("tab", "Neighbourhood")
+    tips = hovered(page, "on their feeder")
+    assert list(kw_of(tips["import envelope"])) == pytest.approx([2.5, 2.5], rel=0.06)
+    assert list(tips["from its retailer"]) == list(kw_of(tips["import envelope"]))
+    assert len(page.series("on their feeder", "no room to import")) == 2
+
+
 def test_my_home_explains_itself_with_its_own_fields(opened, tmp_path):
     page = opened()
     page.do("tab", "My home")

@@ -29,6 +29,8 @@ class Held(NamedTuple):
     import_kwh: PerHome  # held back, like the next
     export_kwh: PerHome
     released_kwh: PerHome  # of that export, once the market has made room
+    import_envelope_kwh: PerHome  # the limit that it was given, or infinity; like the next
+    export_envelope_kwh: PerHome
     trial_kwh: PerHome  # working space: a net import
 
 
@@ -44,6 +46,8 @@ def start(status: Any, held: Held) -> None:
         held.import_kwh.fill(0.0)
         held.export_kwh.fill(0.0)
         held.released_kwh.fill(0.0)
+        held.import_envelope_kwh.fill(np.inf)
+        held.export_envelope_kwh.fill(np.inf)
     status.binds = False
     held.can_wait_kwh.fill(0.0)
 
@@ -74,7 +78,10 @@ def hold_without_wasted_pv(
     if any_wasted:
         status.binds |= _hold(streets, rule, work, held.trial_kwh, load_kwh, held)
         for i in range(len(net_kwh)):
-            net_kwh[i] = net_kwh[i] if curtails[i] * net_kwh[i] < 0 else held.trial_kwh[i]
+            if curtails[i] * net_kwh[i] < 0:
+                held.export_envelope_kwh[i] = np.inf  # its export was no part of this trial
+            else:
+                net_kwh[i] = held.trial_kwh[i]
 
 
 @kernel
@@ -140,13 +147,17 @@ def _cut(
         is_own, can_be_met = rule.direction[limit] == direction, work.base_use[limit] <= 1
         most = 1.0 if can_be_met else work.base_use[limit] + GIVE
         work.most_use[limit] = most if is_own or (across and can_be_met) else np.inf
-    share_out(streets, street, direction, rule.most_in_all and direction == EXPORT, work)
+    level_kwh = share_out(streets, street, direction, rule.most_in_all and direction == EXPORT, work)
 
     held_kwh = held.import_kwh if direction == IMPORT else held.export_kwh
+    envelope_kwh = held.import_envelope_kwh if direction == IMPORT else held.export_envelope_kwh
     for seat in range(len(homes)):
         cut_kwh = work.wanted_kwh[seat] - work.given_kwh[seat]
         net_kwh[homes[seat]] -= direction * cut_kwh
         held_kwh[homes[seat]] += cut_kwh
+        has_own_limit = cut_kwh > 0 and level_kwh == np.inf
+        limit_kwh = work.given_kwh[seat] if has_own_limit else level_kwh * work.size[seat]
+        envelope_kwh[homes[seat]] = min(envelope_kwh[homes[seat]], limit_kwh)
     return True
 
 

@@ -70,6 +70,8 @@ class Envelopes:
         self._status = np.zeros((), holding.STATUS)
         self._ask = np.full(state.count, -1, dtype=np.int64)
         self.homes = zeros(holding.Held, state.count)
+        self.homes.import_envelope_kwh.fill(np.inf)
+        self.homes.export_envelope_kwh.fill(np.inf)
 
     def hold_back(self, fleet: Fleet | None, values: Mapping[str, Floats]) -> Iterator[Step]:
         """Once devices are dispatched. Batteries give way first, and then the other stores, the last in line first."""

@@ -127,11 +127,11 @@ def room_for(work: Sharing, per_kwh: Floats, kwh: float) -> float:
 
 
 @compiled
-def share_out(streets: Streets, street: int, direction: int, most_in_all: bool, work: Sharing) -> None:
+def share_out(streets: Streets, street: int, direction: int, most_in_all: bool, work: Sharing) -> float:
     """From `base_use`, give homes as much of what they want as `most_use` allows. This sets `given_kwh` and `use`.
 
     All get one limit, times their size, which is lowered for the worst strain until none is left. For the
-    `most_in_all`, those who add most to that strain are cut first.
+    `most_in_all`, those who add most to that strain are cut first. Returns the one limit, or infinity if none is set.
     """
     points = streets.point[streets.first[street] : streets.first[street + 1]]
     count = len(points)
@@ -143,6 +143,7 @@ def share_out(streets: Streets, street: int, direction: int, most_in_all: bool, 
     for rounds in range(_MOST_ROUNDS + 1):
         if rounds == _MOST_ROUNDS:
             work.given_kwh[:count] = 0.0
+            level_kwh = 0.0
         for limit in range(len(work.use)):
             work.use[limit] = work.base_use[limit]
         add_flows(streets, street, direction, work.given_kwh, work.use)
@@ -151,13 +152,14 @@ def share_out(streets: Streets, street: int, direction: int, most_in_all: bool, 
             if work.use[limit] - work.most_use[limit] > excess:
                 worst, excess = limit, work.use[limit] - work.most_use[limit]
         if worst < 0:
-            return
+            break
         for seat in range(count):
             work.weight[seat] = direction * streets.per_net_kwh[points[seat], worst]
         if most_in_all:
             _cut_the_heaviest(work, count, excess + GIVE / 2)
         else:
             level_kwh = _lower_level(work, count, level_kwh, work.most_use[worst] - work.base_use[worst])
+    return np.inf if most_in_all or rounds == 0 else level_kwh
 
 
 @inlined

@@ -130,18 +130,14 @@ def _squares(
     for (name, label), symbol, shift in zip(APPLIANCES.items(), _DEVICE_MARKS, (-0.3, 0, 0.3), strict=False):
         if (has := owners(session.run.homes, name, year)[rows]).any():
             series.append(marks(f"has a {label}", style.APPLIANCES[name][0], has, symbol, 0.3, (shift, 0.32), z=3))
-    if (held := _curtailed_kw(session, flows) > _LEAST_KW).any():
-        series.append(marks("export held back", style.NETWORK, held, "rect", 0.92, **_ring(style.NETWORK)))
+    for label, colour, held in figure.held_back(flows, session.year.interval_hours):
+        series.append(marks(label, colour, held, "rect", 0.92, **_ring(colour)))
     return [*series, marks("", style.INK, rows == picked, "rect", 1.1, **_ring("#000"))]
 
 
 def _ring(colour: str) -> dict[str, Any]:
     look = {"color": "transparent", "borderColor": colour, "borderWidth": 2, "opacity": 1}
     return {"itemStyle": look, "large": False, "z": 4, "ring": True}
-
-
-def _curtailed_kw(session: Session, flows: pd.DataFrame) -> NDArray[np.float64]:
-    return np.asarray(flows.get("curtailed_kwh", 0 * flows.pv_kwh)) / session.year.interval_hours
 
 
 def _hover(session: Session, interval: Interval, rows: NDArray[np.intp], places: NDArray[np.float64]) -> charts.Options:
@@ -152,19 +148,26 @@ def _hover(session: Session, interval: Interval, rows: NDArray[np.intp], places:
         for label, kw in figures.items()
         if kw.any()
     ]
-    # Where PV is curtailed, what the home still exports is all that its envelope, its limit or the price allows.
-    export_kw = (flows.pv_sold_kwh + flows.battery_sold_kwh + flows.feed_in_kwh).to_numpy() / hours
-    if (held := _curtailed_kw(session, flows) > _LEAST_KW).any():
-        shown.append(("export held to", charts.numbers(np.where(held, export_kw, np.nan), 2), "kW"))
+    if session.run.scenario["feeder.envelopes"] != "none":
+        shown += _envelope_rows(figure.envelopes_kw(flows, hours))
     shown.append(("battery", charts.numbers(100 * state_of_charge(flows.stored_kwh, flows.capacity_kwh), 0), "% full"))
     names = session.run.homes.home.iloc[rows].tolist()
     return charts.tips("point", charts.numbers(places, 2), names, *shown, action="pick")
+
+
+def _envelope_rows(limits_kw: pd.DataFrame) -> list[tuple[str, list[Any], str]]:
+    rows = []
+    for label, values_kw in limits_kw.items():
+        without = "none needed" if str(label).endswith("envelope") else None
+        rows.append((str(label), [without if math.isnan(kw) else f"{kw:.2f} kW" for kw in values_kw], ""))
+    return rows
 
 
 def _home(session: Session, interval: Interval, row: int) -> list[Block]:
     run, name, year = session.run, session.choices.home, int(interval.settlement["year"])
     words = [
         *figure.what_it_owns(run.homes, row, year).split("\n"),
+        *figure.envelope_lines(interval.flows, row, session.year.interval_hours),
         *figure.order_lines(interval.orders, name, Currency.of(run.scenario)),
     ]
     chooser = blocks.group(
