@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -34,11 +35,14 @@ def read_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[list
         with path.open("rb") as opened:
             book = python_calamine.CalamineWorkbook.from_filelike(opened)
         sheets = ((name, book.get_sheet_by_name(name)) for name in book.sheet_names)
-        return {
-            name: [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False, nrows=most_rows)]
-            for name, sheet in sheets
-            if sheet.height
-        }
+        with warnings.catch_warnings():
+            # Merged ranges are not used here, and calamine before 0.12 has no argument to say so.
+            warnings.filterwarnings("ignore", "The default load_merged_cells", DeprecationWarning)
+            return {
+                name: [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False, nrows=most_rows)]
+                for name, sheet in sheets
+                if sheet.height
+            }
     except (python_calamine.CalamineError, *ZIP_ERRORS) as error:
         raise InputError(f"cannot be read as a workbook: {error}", place=path, hint="save it again") from None
 
