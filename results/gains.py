@@ -34,7 +34,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import APPLIANCES, appliance_columns, equipment, is_kind, owners
+from peerwatt.agents.equipment import APPLIANCES, PARTICIPANT_KINDS, appliance_columns, equipment, is_kind, owners
 from peerwatt.core.errors import InputError, suggestion
 from peerwatt.results.run_data import RunData
 
@@ -92,12 +92,18 @@ def groups_by_year(homes: pd.DataFrame, by: str, years: int) -> pd.Categorical:
         raise InputError(f"the homes have no column {by!r} to group by", hint=hint, key="by")
     holds = owners(homes, _SYSTEMS[by], year) if by in _SYSTEMS else np.full((years, len(homes)), True)
     values = homes[by].where(holds[-1])
+    labels = pd.Series(_NONE, homes.index, dtype=object)
+    for rows in (is_kind(homes, kind) for kind in PARTICIPANT_KINDS):  # so that no school stretches homes' quarters
+        labels[rows] = _labels(values[rows])
+    order = pd.Index(sorted({*labels, _NONE}, key=_natural))
+    return pd.Categorical.from_codes(np.where(holds, order.get_indexer(labels), order.get_loc(_NONE)).ravel(), order)
+
+
+def _labels(values: pd.Series) -> pd.Series:
     if values.dtype == float and values.nunique() > _MOST_GROUPS:
         quarters = values.groupby(pd.qcut(values, 4, duplicates="drop"), observed=True)
         values = quarters.transform(lambda part: f"{part.min():.3g} to {part.max():.3g}")
-    labels = values.astype(object).where(values.notna(), "").astype(str).replace("", _NONE)
-    order = pd.Index(sorted({*labels, _NONE}, key=_natural))
-    return pd.Categorical.from_codes(np.where(holds, order.get_indexer(labels), order.get_loc(_NONE)).ravel(), order)
+    return values.astype(object).where(values.notna(), "").astype(str).replace("", _NONE)
 
 
 def _natural(label: str) -> tuple[float, str]:

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import APPLIANCES, head_count, members, owners
+from peerwatt.agents.equipment import APPLIANCES, head_count, is_kind, members, owners
 from peerwatt.environment.calendar import DAYS
 from peerwatt.environment.scenario import by_year
 from peerwatt.results.currency import Currency
@@ -119,21 +119,23 @@ def prices_by(run: Run, each: str, start: int = 0, end: int | None = None) -> pd
 def uptake_lines(run: Run) -> list[tuple[str, str, str, NDArray[np.float64]]]:
     """Labels, colours, matplotlib's line styles, and the per cent of homes in each year that is known."""
     settings = by_year(run.scenario)
-    if run.scenario["population.uptake"] == "responsive" or any(
-        each["trader.leave_below"] is not None for each in settings
-    ):  # homes decide as the run goes
+    choose_to_trade = any(
+        each[f"trader.{key}"] is not None for each in settings for key in ("join_above", "leave_below")
+    )
+    if choose_to_trade or run.scenario["population.uptake"] == "responsive":  # homes decide as the run goes
         settings = settings[: max(math.ceil(len(run.settlements) / (DAYS * intervals_per_day(run))), 1)]
     years, lines = np.arange(1, len(settings) + 1), []
-    trading = np.array([members(run.homes, each, year) for year, each in enumerate(settings, 1)])
+    homes = run.homes[is_kind(run.homes, "home")]
+    trading = np.array([members(homes, each, year) for year, each in enumerate(settings, 1)])
     for system, label, colour, line in (
         ("join", "in the market", style.PEERS, "--"),
         ("pv", "with PV", style.PV, "o-"),
         ("battery", "with a battery", style.BATTERY, "s-"),
         *((name, f"with a {label}", *style.APPLIANCES[name]) for name, label in APPLIANCES.items()),
     ):
-        has = trading if system == "join" else owners(run.homes, system, years[:, None])
+        has = trading if system == "join" else owners(homes, system, years[:, None])
         if system in ("pv", "battery") or has.any():
-            lines.append((label, colour, line, 100 * has.mean(axis=1)))
+            lines.append((label, colour, line, 100 * has.sum(axis=1) / (len(homes) or np.nan)))
     return lines
 
 
@@ -149,6 +151,9 @@ def uptake(run: Subject) -> Figure:
     run : a `Run`, or a `MarketModel` at any step.
     """
     run, figure = as_run(run), style.new_figure("Uptake")
+    if not is_kind(run.homes, "home").any():
+        style.say(figure, "No participant is a home.")
+        return figure
     axes, shown = style.new_axes(figure, (0.08, 0.09, 0.9, 0.78), "year", "share of homes (%)"), []
     for label, colour, line, pct in uptake_lines(run):
         shown += axes.plot(np.arange(1, len(pct) + 1), pct, line, color=colour, label=label, clip_on=False)

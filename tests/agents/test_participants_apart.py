@@ -10,6 +10,7 @@ from communities import NOON, community
 
 import peerwatt
 from peerwatt.experiments.worked import WORKED
+from peerwatt.results.gains import groups_by_year
 
 WHO = "2 homes, 1 business and 1 plant"
 
@@ -24,6 +25,24 @@ def test_check_counts_each_kind(cli, tmp_path):
 def test_the_mean_day_names_each_kind(tmp_path):
     figure = peerwatt.figures.mean_day(peerwatt.run(community(tmp_path)))
     assert f"The mean day of {WHO}" in [text.get_text() for text in figure.texts]
+
+
+def test_uptake_is_a_share_of_homes(tmp_path):
+    run = peerwatt.run(community(tmp_path, join_year=[1, None, 1, 1]))
+    drawn = {line.get_label(): line.get_ydata().tolist() for line in peerwatt.figures.uptake(run).axes[0].lines}
+    assert drawn == {"in the market": [50], "with PV": [0], "with a battery": [0]}
+
+
+def test_uptake_is_not_drawn_for_years_in_which_homes_have_yet_to_decide(tmp_path):
+    model = peerwatt.MarketModel(community(tmp_path, {"years": 2, "trader.join_above": 0}))
+    model.step()
+    assert peerwatt.figures.uptake(model).axes[0].lines[0].get_ydata().tolist() == [100]
+
+
+def test_quarters_of_homes_are_cut_without_businesses():
+    table = pd.DataFrame({"participant_kind": ["home"] * 16 + ["business"] * 4, "retailer": "r", "network": "n"})
+    groups = groups_by_year(table.assign(mwh=[*range(1, 17), *[32.0] * 4]), "mwh", 1)
+    assert list(groups) == np.repeat(["1 to 4", "5 to 8", "9 to 12", "13 to 16", "32.0"], 4).tolist()
 
 
 @pytest.mark.slow
@@ -63,6 +82,7 @@ def test_gains_are_drawn_where_no_participant_is_a_home(tmp_path):
     homes, accounts = peerwatt.figures.gains(run).axes
     assert [text.get_text() for text in homes.texts] == ["No participant is a home."]
     assert accounts.patches[0].get_width() == pytest.approx(365 * 8 * (0.30 - 0.05))
+    assert "No participant is a home." in [text.get_text() for text in peerwatt.figures.uptake(run).texts]
 
 
 @pytest.mark.slow
