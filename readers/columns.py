@@ -25,6 +25,7 @@ _SIGNS = re.compile(r"^(?:aud|a\$)|aud$|[$€£\s'\u2019]")
 _TIME_OF_DAY = re.compile(
     r"(\d{1,2})(?:[:h]([0-5]\d|0(?= [ap]))(?::([0-5]\d)(?:\.0+)?)?|(?= ?[ap]))\s*(?:([ap])\.?m\.?)?"
 )
+RANGE_SIGN = r"[-\u2013\u2014~\u301c\uff5e]"  # dashes, and the tildes of East Asia
 _TIME_FIRST = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?,? "
 _NUMERIC_DATE = re.compile(r"^(\d{1,2})[/.-] ?(\d{1,2})[/.-] ?(\d{4}|\d{2})\b")
 _AS_FORMULA = re.compile(r'^="(.*)"$')  # so written to keep a spreadsheet from changing it
@@ -119,7 +120,7 @@ def to_times(cells: list[str], day_first: bool | None = None, option: str | None
     text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
     # Other zone names, such as AEST, mean different things in different places.
     if (named := text.str.contains(r"\d(?: ?[AP]M)? (?!UTC|GMT)[A-Z]{3,5}$")).any():
-        raise CellError(int(named.argmax()), "give an offset such as +10:00 in place of the zone's name")
+        raise CellError(int(named.argmax()), "set calendar.timezone to that zone, or give an offset such as +10:00")
     # pandas reads UTC+1 as an hour behind UTC.
     text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+])", "", regex=True).str.replace(
         r"(:\d\d ?[-+])(\d)$", r"\g<1>0\2", regex=True
@@ -145,9 +146,9 @@ def seconds_of_day(cell: str) -> int | None:
     >>> seconds_of_day("0:30-1:00"), seconds_of_day("12:30 AM"), seconds_of_day("24:00:00"), seconds_of_day("noon")
     (1800, 1800, 86400, None)
     """
-    if (hours := re.fullmatch(r"([012]\d) ?[-\u2013] ?(\d\d)", cell)) and (int(hours[2]) - int(hours[1])) % 24 <= 2:
+    if (hours := re.fullmatch(rf"([012]\d) ?{RANGE_SIGN} ?(\d\d)", cell)) and (int(hours[2]) - int(hours[1])) % 24 <= 2:
         cell = f"{hours[1]}:00"
-    first = re.split(r"[-\u2013]| to |\s+(?=\d)", re.sub(_CLOCK_WORD, "", cell).strip())[0]
+    first = re.split(rf"{RANGE_SIGN}| to |\s+(?=\d)", re.sub(_CLOCK_WORD, "", cell).strip())[0]
     if not (found := _TIME_OF_DAY.fullmatch(first.strip().casefold())):
         return None
     hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])

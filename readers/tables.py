@@ -186,7 +186,8 @@ def _find_header(rows: list[list[str]], required: Sequence[str], timed: bool) ->
         cells = [row[0].lstrip("# "), *row[1:]] if row else []
         names = {cell.strip() for cell in cells} - {""}
         hits = len(set(map(plain, names)) & set(required)) if required else 0
-        score: tuple[int, ...] = (hits, len(names) if hits or timed else min(len(names), 2))
+        worded = sum(not name[0].isdigit() for name in names)  # decimal commas split a row of numbers into many cells
+        score: tuple[int, ...] = (hits, len(names) if hits else worded if timed else min(worded, 2))
         if dates is not None:
             over_dates = "".join(cells[dates : dates + 1]).strip()
             if (

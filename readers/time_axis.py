@@ -12,8 +12,9 @@ Time of day : In the date's cell or its own; `1430` or `2 PM`; a range such as `
     any minute; or an interval's number, which may run straight through a day on which the clocks change
 Start or end : As the heading says, or as a second column of times shows. Otherwise times that run from just after a
     midnight up to a midnight are ends, and so are hours 1 to 24 and last minutes such as `00:59`
-Clock : Offsets in the cells, or a zone in the heading or a title: `UTC`, `UTC+10`, `CET/CEST`, `America/Denver`, or
-    `SETTLEMENTDATE`, which is UTC+10. `CET`, `EET` and `WET` follow summer time unless the rows show otherwise
+Clock : Offsets in the cells, or names of `calendar.timezone`'s own such as `EDT`; or a zone in the heading or a title:
+    `UTC`, `UTC+10`, `CET/CEST`, `America/Denver`, or `SETTLEMENTDATE`, which is UTC+10. There `CET`, `EET` and `WET`
+    follow summer time unless the rows show otherwise
 """
 
 import datetime
@@ -31,7 +32,7 @@ from numpy.typing import NDArray
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import standard_zone
 from peerwatt.readers.clock_changes import DAY_S, HOUR_S, Seconds, changes, in_hours, skips_shown
-from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, YEARS, has_time_of_day, seconds_of_day
+from peerwatt.readers.columns import DATE, DATE_AS_NUMBER, RANGE_SIGN, YEARS, has_time_of_day, seconds_of_day
 from peerwatt.readers.tables import FIRST_COLUMNS, Table, read_table
 from peerwatt.readers.words import meanings, names_time, plain, says, words
 
@@ -49,9 +50,10 @@ _ZONES = {
 # These name the winter clock, and are often written for one that follows summer time.
 _WINTER_ZONES = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
 _OFFSET = r"([-+])([01]?\d)(?::?([0-5]\d))?"
-_UNTIL = r"\s(?:[-\u2013]|[a-z]{1,3})\s|[-\u2013](?=\d+[-./]\d)"
+_UNTIL = rf"\s(?:{RANGE_SIGN}|[a-z]{{1,3}})\s|{RANGE_SIGN}(?=\d+[-./]\d)"
 _RANGE_END = re.compile(rf"(?<=\d:\d\d)( ?[AaPp][Mm])?(?: ?\(\w+\))?(?:{_UNTIL})\d.*:\d\d.*$")
-_SHORT_RANGE = re.compile(r"(?<= )(\d\d?)(:\d\d)? ?[-\u2013] ?(\d\d?)(:\d\d)?$")  # as in 2023-01-01 00-01
+_SHORT_RANGE = re.compile(rf"(?<= )(\d\d?)(:\d\d)? ?{RANGE_SIGN} ?(\d\d?)(:\d\d)?$")  # as in 2023-01-01 00-01
+_ZONE_NAME = re.compile(r"(?<= )[A-Z]{3,5}$")
 _ABOUT_TIME = {"time", "start", "end", "filler", "id", "value", "period", "hour"}
 
 
@@ -270,6 +272,8 @@ def _from_dates(table: Table, column: str, hints: Hints) -> TimeAxis:
     is_short_range = any(not found[2] for found in ranges) or len({found.group(3, 4) for found in ranges}) > 1
     if is_range := is_short_range or any(map(_RANGE_END.search, cells)):
         source = table.rewritten(column, _start_of_range)
+    if hints.timezone and any(map(_ZONE_NAME.search, cells)):
+        source = _without_zone_names(source, column, hints.timezone)
     times = source.times(column, hints.day_first, hints.order_key)
     zone = datetime.UTC if times.tz else None
     times = times.tz_convert(None) if times.tz else times
@@ -278,6 +282,16 @@ def _from_dates(table: Table, column: str, hints: Hints) -> TimeAxis:
     if set(times[:50].second) - {0} in ({1}, {59}):  # so written to keep one interval's end from the next one's start
         times = times.round("min")
     return TimeAxis(table, [column], times, zone, "start" if is_range else None)
+
+
+def _without_zone_names(table: Table, column: str, timezone: str) -> Table:
+    """A name such as CST means different things in different places, so only those of the homes' own zone are known."""
+    seasons = pd.date_range("2000-01-01", periods=60, freq="6MS", tz=timezone)
+    offsets = {f"{day:%Z}": f"{day:%z}" for day in seasons if f"{day:%Z}" not in ("UTC", "GMT")}
+    winter = f"{min(seasons[-2:], key=pd.Timestamp.utcoffset):%Z}"
+    if all(cell.endswith(winter) for cell in table.distinct(column)[1]):  # also written for a clock that changes
+        offsets = dict.fromkeys(offsets, "")
+    return table.rewritten(column, functools.partial(_ZONE_NAME.sub, lambda name: offsets.get(name[0], name[0])))
 
 
 def _start_of_range(cell: str) -> str:
@@ -319,7 +333,7 @@ def _add_time_of_day(axis: TimeAxis, column: str, marks: str | None) -> None:
     if any(re.search(r":\d\d:\d\d[-+]\d\d:?\d\d$", label) for label in labels):
         axis.table.refuse(0, column, "an offset from UTC is read only where the date is in the same cell")
     within_day = np.array(spans)[codes]
-    axis.marks = "start" if re.search(r"[-\u2013]| to ", labels[0]) else marks or axis.marks
+    axis.marks = "start" if re.search(rf"{RANGE_SIGN}| to ", labels[0]) else marks or axis.marks
     # Some files close each date with 00:00, for 24:00.
     order = slice(None, None, -1 if np.sign(np.diff(within_day)).sum() < 0 else 1)
     dates, times = axis.seconds[order], within_day[order]

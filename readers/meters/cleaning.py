@@ -199,13 +199,24 @@ def on_standard_time(sources: list[Source], timezone: str, options: Options, tal
         copy = dataclasses.replace(source, notes=[])
         if not clock and _has_summer_time(source.channels[0].starts, timezone):
             doubt, key = "shows no change of the clocks", "meters.clock"
-            if not source.is_familiar:  # where summer time is the more usual
+            if not (source.is_familiar or _measures_skipped_hour(source, timezone)):  # summer time is more usual there
                 cure = f"set {key} to local if its times follow summer time, as most portals' do, or else to standard"
                 raise InputError(doubt, place=source.file, hint=cure, key=key)
             cure = f"if it is in summer time, set {key} to local"
             copy.notes.append(Note(f"{doubt}, and was taken to be in standard time", hint=cure, key=key))
         moved.append(_moved(copy, clock or "standard", timezone, tally))
     return moved
+
+
+def _measures_skipped_hour(source: Source, timezone: str) -> bool:
+    """Whether the hour that the clocks skip has readings of its own, and not zeros or what its neighbours give."""
+    channel = source.channels[0]
+    rows = np.flatnonzero(in_hours(channel.starts, changes(timezone, channel.starts)[0][:1]))
+    if not len(rows) or not len(rows) <= rows[0] < len(channel.kwh) - 2 * len(rows):
+        return False
+    before, own, after = (channel.kwh[rows + hours * len(rows)] for hours in (-1, 0, 1))
+    between = np.linspace(before[-1], after[0], len(rows) + 2)[1:-1]
+    return not any(np.allclose(own, filler, atol=0.001) for filler in (0, before, after, between))
 
 
 def _has_summer_time(starts: Seconds, timezone: str) -> bool:

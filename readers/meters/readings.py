@@ -121,6 +121,8 @@ def _is_bookkeeping(known: Columns, name: str, is_alone: bool) -> bool:
 def _is_one_meter(known: Columns, energy: list[str]) -> bool:
     """Whether the headings say what was measured, and not where. A plain table's meter may be called load, or w."""
     headings = [known.table.headings[name] for name in energy if known.table.sample(name)]
+    if len(headings) > 1 and all(re.fullmatch(r"[Ll]\d+", heading) for heading in headings):
+        return False  # loads or lots are numbered so, as well as phases
     if len(set(re.findall(r"\(\d\)", " ".join(headings)))) == 1:  # the number of a monitor's one input
         headings = [re.sub(r"\(\d\)", "", heading) for heading in headings]
     channels = [heading for heading in headings if is_channel(heading)]

@@ -30,7 +30,7 @@ key : left out
     Whole days of hours in UTC are such a sign where the homes are at UTC+1.
 `meters.clock` : Standard time, unless times have offsets, the heading names a zone, or an hour is skipped or doubled
     where the clocks of `calendar.timezone` change. In a day-per-row table, PV's noon shows that too. Summer days with
-    no sign get a note in English or German, and are otherwise asked about.
+    no sign get a note in English or German, or if the skipped hour has readings, and are otherwise asked about.
 `meters.export` : Export channels are net. `gross` takes them as the PV's whole output, and `net` takes negative
     readings as exports, as does a heading with the word net.
 

@@ -6,6 +6,7 @@ import pytest
 
 import peerwatt
 from peerwatt import InputError
+from peerwatt.readers.tables import read_table
 
 HOURS = pd.date_range("2023-01-09", periods=28 * 24, freq="h")
 CHANCE = np.random.default_rng(0)
@@ -60,13 +61,15 @@ def test_columns_that_show_themselves_to_be_no_homes_are_refused(read, time, col
     assert named.summary["meters"] == len(columns)
 
 
-def test_phases_add_up_but_in_a_plain_table_must_be_named(read):
-    phases = {"L1": A, "L2": B, "L3": C}
+def test_phases_add_up_unless_they_may_be_numbered_homes(read):
+    lots = {"Time": HOURS, "L1": A, "L2": B, "L3": C}
     with pytest.raises(InputError, match="each of L1, L2, L3 is a home"):
-        read({"timestamp": HOURS} | phases)
-    for data in (read({"timestamp": HOURS} | phases, columns={"import": list(phases)}), read({"Time": HOURS} | phases)):
+        read(lots)
+    phases = {"Time": HOURS, "Phase 1": A, "Phase 2": B, "Phase 3": C}
+    for data in (read(lots, columns={"import": ["L1", "L2", "L3"]}), read(phases)):
         assert list(data.meters.import_kwh) == pytest.approx([(A + B + C).sum()])
-    assert "added up L1, L2, L3 as the phases of one meter" in " ".join(data.summary["notes"])
+    assert "added up Phase 1, Phase 2, Phase 3 as the phases of one meter" in " ".join(data.summary["notes"])
+    assert list(read(lots | {"L4": A[::-1]}).meters.meter) == ["L1", "L2", "L3", "L4"]
 
 
 @pytest.mark.parametrize(
@@ -173,6 +176,8 @@ def test_a_column_that_fills_the_holes_counts_only_if_it_is_headed_as_estimates(
         {"NMI": "n1", "Time": HOURS, "E": A, "Q": B},
         {"Datum": HOURS, "Verbrauch aktuell (kWh)": A, "Verbrauch Vorjahr (kWh)": B},
         {"Meter read date": "2023-02-20", "Usage date": HOURS.date, "Hour": HOURS.hour, "kWh": A},
+        {"年月日": HOURS.date, "時間": HOURS.strftime("%H:%M\uff5e") + HOURS.shift().strftime("%H:%M"), "kWh": A},
+        {"YYYYMMDD": HOURS.strftime("%Y%m%d"), "HHMM": HOURS.strftime("%H%M"), "kWh": A},
         {"番号": "12345-67890", "日時": HOURS, "使用量(kWh)": A},
     ],
 )
@@ -204,6 +209,24 @@ def test_full_rows_with_no_sign_of_their_clock_get_a_note_or_are_asked_about(rea
     with pytest.raises(InputError, match=r"set meters\.clock to local"):
         read(table).daily()
     assert read(table, clock="local").daily()[0]["import"][18] == 2
+
+
+def test_full_rows_that_measure_the_skipped_hour_are_in_standard_time(read):
+    table = days(PEAK, SPRING.hour, "Giorno").fillna(0.437)
+    assert read(table).daily()[0]["import"][19] == pytest.approx(1 + 15 / 29)  # 26 March to 9 April, of 29 days
+
+
+def test_cells_may_name_the_homes_own_zone_and_no_other(read):
+    for times, name in ((SPRING, "%Z"), (SPRING, "CET"), (STANDARD, "CET")):
+        assert read({"Start": times.strftime(f"%d/%m/%Y %H:%M {name}"), "kWh": PEAK}).daily()[0]["import"][18] == 2
+    with pytest.raises(InputError, match=r"set calendar\.timezone to that zone"):
+        read({"Start": HOURS.strftime("%Y-%m-%d %H:%M CST"), "kWh": A})
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_decimal_commas_make_no_header(tmp_path, timed):
+    (tmp_path / "t.csv").write_text("a;b\n1,5;2,5\n3,5;4,5\n")
+    assert list(read_table(tmp_path / "t.csv", timed=timed).floats("b")) == [2.5, 4.5]
 
 
 def test_the_registers_of_nem12_are_energy_in_a_table_too(read):
