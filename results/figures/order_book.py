@@ -63,7 +63,7 @@ def settlement(run: Subject, year: int | None = None, time: Time = None) -> Figu
 
 def shares_label(currency: Currency) -> str:
     parts = f"{currency.minor_name} of each {currency.one} that" if currency.minor_name else "per cent of what"
-    return f"{parts} buyers paid, with fees"
+    return f"{parts} buyers paid, with fees and before any VAT, levy or transmission charge"
 
 
 def sides(orders: pd.DataFrame) -> list[pd.DataFrame]:

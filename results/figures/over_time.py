@@ -156,7 +156,8 @@ def uptake(run: Subject) -> Figure:
         return figure
     axes, shown = style.new_axes(figure, (0.08, 0.09, 0.9, 0.78), "year", "share of homes (%)"), []
     for label, colour, line, pct in uptake_lines(run):
-        shown += axes.plot(np.arange(1, len(pct) + 1), pct, line, color=colour, label=label, clip_on=False)
+        marked = "x--" if line == "--" and len(pct) == 1 else line  # one year makes no line
+        shown += axes.plot(np.arange(1, len(pct) + 1), pct, marked, color=colour, label=label, clip_on=False)
     axes.set(ylim=(0, 104), yticks=range(0, 101, 20), xlim=(0.5, run.scenario["years"] + 0.5))
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     style.legend(figure, shown, (0.08, 0.925), 6, handlelength=2.5)
@@ -284,7 +285,8 @@ def mean_day(run: Subject, years: Sequence[int] | None = None) -> Figure:
     """
     run = as_run(run)
     figure = style.new_figure(f"The mean day of {participants_line(head_count(run.homes))}")
-    columns = _columns(figure, run, years, 0.98, "flows of all homes (kW)", "purchases and feed-in (kW)")
+    everyone = "homes" if is_kind(run.homes, "home").all() else "participants"
+    columns = _columns(figure, run, years, 0.98, f"flows of all {everyone} (kW)", "purchases and feed-in (kW)")
     flows = flow_lines(run)
     for rows, *panels in columns:
         power_kw = mean_power_kw(run, rows)

@@ -25,11 +25,13 @@ def test_check_counts_each_kind(cli, tmp_path):
 def test_the_mean_day_names_each_kind(tmp_path):
     figure = peerwatt.figures.mean_day(peerwatt.run(community(tmp_path)))
     assert f"The mean day of {WHO}" in [text.get_text() for text in figure.texts]
+    assert figure.axes[0].get_ylabel() == "flows of all participants (kW)"
 
 
 def test_uptake_is_a_share_of_homes(tmp_path):
     run = peerwatt.run(community(tmp_path, join_year=[1, None, 1, 1]))
-    drawn = {line.get_label(): line.get_ydata().tolist() for line in peerwatt.figures.uptake(run).axes[0].lines}
+    lines = peerwatt.figures.uptake(run).axes[0].lines
+    drawn = {line.get_label(): line.get_ydata().tolist() for line in lines if line.get_marker() != "None"}
     assert drawn == {"in the market": [50], "with PV": [0], "with a battery": [0]}
 
 
