@@ -40,7 +40,7 @@ _NO_HOMES = "No participant is a home. The statements say what each business and
 _TITLE = "peerwatt report"
 _OPENING = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="peerwatt">'
 _MOST_SETTINGS_NAMED = 4
-_GROUPING = "In each year a home counts under what it then had{}, so it can be in several groups."
+_GROUPING = "In each year a home counts under what it then had{}, so a group's homes are its mean number."
 
 
 def report(
@@ -207,7 +207,7 @@ def _against_no_market(name: str, run: Run, gallery: _Gallery) -> tuple[Verdict,
         return Verdict(_NO_HOMES), [picture]
     groups, currency = run.gains("equipment"), Currency.of(run.scenario)
     verdict = Verdict(f"Against the same homes with no market, {gains_in_words(groups, currency)}")
-    return verdict, [picture, Table(gains_rows(groups, currency)), Note(_GROUPING.format(""))]
+    return verdict, [picture, Table(gains_rows(groups, run.scenario["years"], currency)), Note(_GROUPING.format(""))]
 
 
 def _against_run(first_name: str, first: Run, name: str, run: Run, gallery: _Gallery) -> tuple[Verdict, list[Part]]:
@@ -221,7 +221,8 @@ def _against_run(first_name: str, first: Run, name: str, run: Run, gallery: _Gal
         words = f"Runs {name} and {first_name} have {reason}, so they are not compared home by home."
         return Verdict(words, bad=True), [words]
     verdict = Verdict(f"In run {name}, against run {first_name}, {gains_in_words(groups, currency)}")
-    return verdict, [picture, Table(gains_rows(groups, currency)), Note(_GROUPING.format(f" in run {first_name}"))]
+    table = Table(gains_rows(groups, run.scenario["years"], currency))
+    return verdict, [picture, table, Note(_GROUPING.format(f" in run {first_name}"))]
 
 
 def _about(run: Run) -> list[Part]:

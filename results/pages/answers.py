@@ -74,11 +74,12 @@ def gains_in_words(groups: pd.DataFrame, currency: Currency) -> str:
     )
 
 
-def gains_rows(groups: pd.DataFrame, currency: Currency) -> list[list[str]]:
+def gains_rows(groups: pd.DataFrame, years: int, currency: Currency) -> list[list[str]]:
+    """Homes move between groups, so a group's size is its mean over the run: only those add up to all the homes."""
     return [["", "homes", "mean gain a year", "of the bill", "net of battery wear", "pay more"]] + [
         [
             _homes_with(row.group),
-            f"{row.homes:,}",
+            f"{round(row.home_years / years, 1):,.10g}",
             currency.amount(row.gain_per_year, 2, signed=True),
             "-" if pd.isna(row.gain_pct_of_bill) else _signed(f"{row.gain_pct_of_bill:.2f}") + " %",
             currency.amount(row.gain_net_of_wear_per_year, 2, signed=True),
