@@ -28,6 +28,8 @@ _OPTIONS: dict[str, dict[Any, str]] = {
 }
 _SLIDERS = {PER_CENT: (0, 100, 1), TIMES: (0, 2, 0.05)}
 _BUNDLED = ("tariffs.plans", "tariffs.networks", "tariffs.windows", "batteries.catalogue")
+_RATES_OF = {"tariffs.networks": "network rates", "tariffs.plans": "retail rates"}
+_MOST_RATES_NAMED = 4
 _MAY_CHANGE_LATER = ("tariffs.", "market.", "trader.")
 
 
@@ -153,10 +155,17 @@ def shown(scenario: Scenario, key: str, value: Any) -> str:
 def differences(before: Scenario, now: Scenario) -> list[str]:
     found = [f"Case {before['base']} → {now['base']}"] * (before["base"] != now["base"])
     for key in (key for keys in keys_by_group().values() for key in keys if before[key] != now[key]):
-        old, new = shown(before, key, before[key]), shown(now, key, now[key])
         if key != "tariffs.networks_in_plans" or before["tariffs.networks"] == now["tariffs.networks"]:
-            found.append(f"{label_of(key)} {old} → {new}" if old != new else f"{label_of(key)} edited")
+            found += _difference(before, now, key)
     return found + ["the changes in later years"] * (before["changes"] != now["changes"])
+
+
+def _difference(before: Scenario, now: Scenario, key: str) -> list[str]:
+    """An edited table is told by its rates, since its file's name says nothing."""
+    if key in _RATES_OF and (edits := tariff_tables.edits(before, now, key.removeprefix("tariffs."))):
+        return [edit.words for edit in edits] if len(edits) <= _MOST_RATES_NAMED else [f"{len(edits)} {_RATES_OF[key]}"]
+    old, new = shown(before, key, before[key]), shown(now, key, now[key])
+    return [f"{label_of(key)} {old} → {new}" if old != new else f"{label_of(key)} edited"]
 
 
 def _value_of(scenario: Scenario, key: str, typed: Any) -> Any:

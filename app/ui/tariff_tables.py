@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from peerwatt.core.errors import InputError
 from peerwatt.environment.kinds import Number
@@ -48,6 +49,11 @@ class Sheet:
 
     def cells(self, column: str) -> list[str]:
         return self.columns.get(column, [""] * len(self))
+
+    def row_names(self) -> list[str]:
+        """Of networks or plans."""
+        names = zip(self.cells("retailer"), self.cells("network"), strict=True)
+        return [" on ".join(filter(None, pair)) for pair in names]
 
     def saved(self, name: str) -> Path:
         text = io.StringIO()
@@ -120,6 +126,31 @@ def possible_rates(name: str, windows: Sheet) -> dict[str, tuple[str, str]]:
     }
 
 
+class Edit(NamedTuple):
+    row: int
+    column: str
+    was: str
+    words: str
+
+
+def edits(before: Scenario, now: Scenario, name: str) -> list[Edit]:
+    """The rates that differ in the `networks` or the `plans`; none unless both scenarios' tables have the same rows."""
+    try:
+        old, new, windows = sheet(before, name), sheet(now, name), sheet(now, "windows")
+    except InputError:  # a stored run's files may be gone
+        return []
+    if not (old and new and windows) or old.row_names() != new.row_names():
+        return []
+    labels, found = possible_rates(name, windows), []
+    for column in filter(is_rate, new.columns | old.columns):
+        label, _ = labels.get(column, (column, ""))
+        for row, (owner, *cells) in enumerate(zip(new.row_names(), old.cells(column), new.cells(column), strict=True)):
+            was, value = (cell or "empty" for cell in cells)
+            if was != value:
+                found.append(Edit(row, column, was, f"{label} ({owner}) {was} → {value}"))
+    return found
+
+
 def _sheet_to_edit(scenario: Scenario, name: str) -> Sheet:
     if (found := sheet(scenario, name)) is None:
         raise InputError(f"this scenario has no table of {name}")
@@ -136,11 +167,11 @@ def edit_cell(session: Session, place: str, typed: str) -> None:
         typed = number.shown(number.read(typed, _ANY_RATE))
     if edited.cells(column)[int(row)] == typed:
         return
-    edited.columns[column] = [typed if each == int(row) else cell for each, cell in enumerate(edited.cells(column))]
-    settings: dict[str, str | Path] = {f"tariffs.{name}": edited.saved(name)}
+    settings: dict[str, str | Path] = {}
     if name == "networks" and not scenario[_IN_PLANS]:  # so that the change reaches bills
-        settings[_IN_PLANS] = scenario["tariffs.networks"] or "bundled"
-    session.change(settings)
+        settings[_IN_PLANS] = edited.saved("networks-in-plans") if scenario["tariffs.networks"] else "bundled"
+    edited.columns[column] = [typed if each == int(row) else cell for each, cell in enumerate(edited.cells(column))]
+    session.change(settings | {f"tariffs.{name}": edited.saved(name)})
 
 
 def add_window(session: Session, *_: object) -> None:

@@ -17,6 +17,7 @@ from pages import ROOT
 from playwright.sync_api import expect
 
 import peerwatt
+from peerwatt import report_page
 from peerwatt.market.mechanisms import MECHANISMS
 
 pytestmark = [
@@ -304,6 +305,7 @@ def test_a_tariff_reform_from_start_to_download(tab, tmp_path):
     tab.type("Demand charge, demand high, tou-demand", "9")
     tab.choose("Add a rate", "Export charge, shoulder")
     tab.type("Export charge, shoulder, tou-demand", "1.5")
+    expect(tab.view.locator(".pw-edited")).to_have_text(["was 4.0779", "was empty"])
     tab.show("Who gains")
     expect(tab.lead).to_contain_text(re.compile("Against the pinned run, over 2 years, the mean home loses"))
     tab.press("Make it revenue-neutral")
@@ -451,6 +453,23 @@ def test_my_home_answers_a_meter_file_plainly_and_says_whose_prices(tab, tmp_pat
     expect(answer).to_contain_text("Sydney's of 2019")
 
 
+def test_the_report_answers_first_and_its_contents_lead_on(browser, small, small_run, tmp_path, monkeypatch):
+    other = peerwatt.run(peerwatt.Scenario(small, {"tariffs.export_charge": 0.02}))
+    monkeypatch.setattr(report_page, "_figures_of", lambda *_, **__: [])  # which are slow, and tested elsewhere
+    (file,) = peerwatt.report(small_run, other, out=tmp_path / "report.html")
+    tab = Tab(browser, file.as_uri(), size=(375, 667))
+    expect(tab.page.get_by_text("in tariffs.export_charge (0.02, not 0)")).to_be_in_viewport()
+    expect(tab.page.get_by_text(re.compile(r"the mean home pays \$[\d.]+ a year more"))).to_be_in_viewport()
+    tab.page.get_by_role("link", name="Who gains").click()
+    expect(tab.page.get_by_role("heading", name="Who gains")).to_be_in_viewport()
+    everyone, *groups = tab.page.locator("table:has-text('mean gain') td:nth-child(2)").all_inner_texts()
+    assert float(everyone) == sum(map(float, groups)) == 30
+    expect(tab.page.get_by_text(re.compile("feeder is within its limits"))).to_have_count(2)
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 375
+    tab.context.close()
+    assert tab.problems == []
+
+
 # The window and the keyboard
 
 # Whatever pokes out of the window sideways, unless it is inside something that scrolls.
@@ -469,6 +488,7 @@ def test_every_tab_fits_the_width_and_scrolls_to_its_end(open_tab, size):
         tab.page.wait_for_function("[...document.images].every(image => image.complete)")
         assert tab.page.evaluate(CUT_OFF) == [], name
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= size[0], name
+        assert all(picture.bounding_box()["width"] >= 600 for picture in tab.view.locator("img").all()), name
         last = tab.view.locator("> *").last
         tab.page.mouse.move(size[0] - 4, size[1] / 2)
         tab.page.mouse.wheel(0, 10_000)

@@ -112,6 +112,29 @@ def test_an_edited_network_rate_reaches_retail_rates_with_tax(opened):
     assert "Give a number" in page.problems["cell:networks:0:duos_peak_c"]
 
 
+def marked_rates(page):
+    cells = (cell for row in page.tables[0] for cell in row[1:-1])
+    return {cell["label"]: cell["was"] for cell in cells if cell["was"]}
+
+
+def test_edited_rates_are_marked_and_named_against_the_case_and_then_the_pin(opened):
+    page = opened()
+    page.do("tab", "Tariffs")
+    page.do("cell:networks:0:duos_offpeak_c", "3")
+    assert marked_rates(page) == {"Distribution, offpeak, tou-demand": "2.2504"}
+    page.do("pin")
+    assert marked_rates(page) == {}
+    page.do("cell:networks:0:duos_offpeak_c", "4")
+    page.do("cell:networks:1:export_c", "1.5")
+    assert list(marked_rates(page).values()) == ["3", "empty"]
+    assert page.frame["pinned"] == (
+        "Since the pin: Distribution, offpeak (tou-demand) 3 → 4; Export charge, any other time (demand) empty → 1.5."
+    )
+    for window in ("peak", "shoulder", "offpeak"):
+        page.do(f"cell:networks:0:tuos_{window}_c", "0")
+    assert page.frame["pinned"] == "Since the pin: 5 network rates."
+
+
 def test_an_uploaded_network_table_moves_bills_only_once_it_is_passed_on(opened, small):
     page, table = opened(), bundled_table(small, "networks").read_bytes().replace(b"2.2504", b"12.2504")
     page.do("upload:tariffs.networks", sent(mine__csv=table))
@@ -135,6 +158,16 @@ def test_a_new_window_starts_with_anothers_rates_and_takes_its_own(opened):
     assert "25:00" in page.problems["cell:windows:0:to"]
     page.do("no_window:0")
     assert in_force(page, "retail") == [15.56, 21.23, 21.23]
+
+
+def test_an_edit_of_ones_own_networks_reaches_bills_and_downloads_under_two_names(opened):
+    page = opened()
+    page.do("choose:new_window", "Solar soak")
+    page.do("new_window")
+    page.do("cell:networks:0:duos_solar_soak_c", "0.5148")
+    assert in_force(page, "retail") == [14.46, 17.93, 21.23]
+    names = zipfile.ZipFile(io.BytesIO(page.do("download:scenario").contents)).namelist()
+    assert sorted(names) == ["networks-in-plans.csv", "networks.csv", "plans.csv", "scenario.toml", "windows.csv"]
 
 
 def test_a_download_with_edited_tables_runs_elsewhere_and_opens_again(opened, tmp_path):

@@ -3,7 +3,7 @@
   <h2 v-else-if="block.kind == 'heading'">{{ block.text }}</h2>
   <pw-chart v-else-if="block.kind == 'chart'" :chart="block"></pw-chart>
   <pw-field v-else-if="block.kind == 'field'" v-bind="block"></pw-field>
-  <img v-else-if="block.kind == 'picture'" class="pw-picture" :src="block.source" :alt="block.text">
+  <div v-else-if="block.kind == 'picture'" class="pw-scrolls"><img class="pw-picture" :src="block.source" :alt="block.text"></div>
   <div v-else-if="block.kind == 'button'" class="pw-action">
     <button :class="['pw-button', {'pw-main-button': block.main}]" :disabled="block.disabled" :aria-label="block.label"
       :aria-pressed="block.pressed === undefined ? null : String(block.pressed)"

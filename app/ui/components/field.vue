@@ -1,5 +1,5 @@
 <template>
-  <div :class="['pw-field', 'pw-' + control + '-field', {'pw-changed': reset, 'pw-wide': wide, 'pw-numeric': numeric}]">
+  <div :class="['pw-field', 'pw-' + control + '-field', {'pw-changed': reset, 'pw-edited': was, 'pw-wide': wide, 'pw-numeric': numeric}]">
     <div v-if="short !== ''" class="pw-label">
       <input v-if="control == 'switch'" :id="id" type="checkbox" :checked="shown" @change="enter($event.target.checked)">
       <label :for="id">{{ short || label }}</label>
@@ -25,6 +25,7 @@
         :id="control == 'upload' ? id : null" :multiple="several" @change="read"
         :aria-label="control == 'upload' ? label : 'Upload ' + label"></label>
     </div>
+    <p v-if="was" class="pw-small">was {{ was }}</p>
     <p v-if="asked || (help && isHelpShown)" class="pw-small">{{ help }}</p>
     <p v-if="problem" :id="id + '-error'" class="pw-error" role="alert">{{ problem.message }}</p>
   </div>
@@ -43,6 +44,7 @@ module.exports = {
     options: Array, parts: Array, slider: Array, numeric: Boolean, wide: Boolean,
     upload: String, several: Boolean,  // the action that takes files
     reset: String, usual: String,  // of a changed setting: the action that undoes it, and the case's value
+    was: String,  // of an edited cell
   },
   data: () => ({draft: null, typing: false, sent: 0, asked: false}),
   computed: {

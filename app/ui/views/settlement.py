@@ -53,7 +53,8 @@ def _book(
     x["axisLabel"]["showMaxLabel"] = False
     y = charts.y_axis(f"price before fees ({currency.price_unit})")
     hover = [_orders(side[side.end_kwh - side.kwh < up_to_kwh], currency) for side in book]
-    return charts.chart(f"Bids and asks ({row['period']})", series, x, y, *hover, height="max(300px, 100vh - 345px)")
+    title = f"Bids and asks ({row['period'].replace('_', ' ')})"
+    return charts.chart(title, series, x, y, *hover, height="max(300px, 100vh - 345px)")
 
 
 def _crossing(row: pd.Series, rule: ClearingRule, currency: Currency, *, is_far: bool) -> charts.Options:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from peerwatt.environment.scenario import Scenario
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import style
 from peerwatt.ui import blocks, charts, tariff_tables
@@ -35,7 +36,7 @@ def view(session: Session) -> list[Block]:
         blocks.upload("Upload a table", f"upload:tariffs.{name}"),
         blocks.button("Download the scenario", "download:scenario"),
     ]
-    depends_on = name, str(session.choices.of_tabs)
+    depends_on = name, str(session.choices.of_tabs), session.pinned
     editor = session.kept("editor", depends_on, lambda: _editor(session, name))
     return [
         blocks.group(
@@ -108,18 +109,23 @@ def _rates(session: Session, name: str, sheet: Sheet, windows: Sheet) -> list[Bl
     rates = tariff_tables.possible_rates(name, windows)
     rates |= {column: (column, "") for column in sheet.columns if tariff_tables.is_rate(column) and column not in rates}
     added = session.chosen(f"added_{name}", ())
+    scenario = session.run.scenario
+    before = session.pinned.scenario if session.pinned else Scenario(scenario["base"])
+    was = {(edit.row, edit.column): edit.was for edit in tariff_tables.edits(before, scenario, name)}
+    marked = f"A marked rate differs from the {'pinned run' if session.pinned else 'case'}'s."
     cells: list[list[str | Block]] = [["", *headings, ""]]
     for column, (label, unit) in rates.items():
         if column in sheet.columns or column in added:
             fields = [
-                _cell(name, sheet, row, column, f"{label}, {heading}", numeric=True)
+                _cell(name, sheet, row, column, f"{label}, {heading}", numeric=True, was=was.get((row, column)))
                 for row, heading in zip(rows, headings, strict=True)
             ]
             hundredths = currency.minor_symbol or f"0.01 {currency.symbol}"
             cells.append([label, *fields, hundredths + unit[1:] if unit.startswith("c") else unit])
     others = {column: label for column, (label, _) in rates.items() if column not in (*sheet.columns, *added)}
     more = blocks.choice("Add a rate", f"add_rate:{name}", "", {"": "choose one…"} | others)
-    return [blocks.group("row", *above, more), blocks.table(cells) | {"look": "pw-rates"}]
+    table = blocks.table(cells) | {"look": "pw-rates"}
+    return [blocks.group("row", *above, more), table] + [blocks.small(marked)] * bool(was)
 
 
 def add_rate(session: Session, name: str, column: str) -> None:
