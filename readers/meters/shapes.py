@@ -171,7 +171,7 @@ def differences(
     # After a reset the total is the interval's own energy, unless it is too large for that, or nothing at all.
     is_known = np.where(is_reset, (kwh > 0) & (kwh <= plausible), spans_s <= DAY_S) & ((spans_s != 0) | (kwh > 0))
     tally.add("{} resets of a running total", meter, is_reset.sum())
-    tally.add("{} small dips of a running total were taken as no energy", meter, ((steps < 0) & ~is_reset).sum())
+    tally.add("took {} small dips of a running total as no energy", meter, ((steps < 0) & ~is_reset).sum())
     counts[~is_known] = 0
     tally.add(
         "{} intervals between readings of a running total shared its rise evenly", meter, counts[counts > 1].sum()
