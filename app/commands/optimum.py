@@ -32,7 +32,7 @@ def _optimum(options: Namespace) -> Answer:
         found = peerwatt.optimum(scenario, progress=progress)
     money = Currency.of(scenario).amount
     rows = [
-        ["all homes' bills and wear", "year 1"],
+        ["all bills and wear", "year 1"],
         *([label, money(getattr(found, name))] for name, label in _ROWS.items()),
     ]
     traded = f"Peers trade {found.market_traded_kwh:,.0f} kWh, and {found.optimum_traded_kwh:,.0f} under the planner."
