@@ -35,7 +35,7 @@ def y_axis(name: str = "", **more: Any) -> Options:
 
 def names_axis(names: Iterable[str]) -> Options:
     """Down the side, from the top."""
-    labels = {"width": 110, "overflow": "break", "interval": 0}
+    labels = {"width": 110, "overflow": "break", "lineHeight": 14, "interval": 0}
     look = {"axisLabel": labels, "axisTick": {"show": False}, "axisLine": {"onZero": True}}
     return {"type": "category", "data": list(names), "inverse": True, **look}
 

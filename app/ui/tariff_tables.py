@@ -19,6 +19,7 @@ from peerwatt.readers.tariffs.rates import load_tariffs
 from peerwatt.readers.words import plain
 from peerwatt.results.currency import Currency
 from peerwatt.ui import uploads
+from peerwatt.ui.labels import with_labels
 from peerwatt.ui.session import Session
 from peerwatt.ui.typed import Unit
 
@@ -171,7 +172,12 @@ def edit_cell(session: Session, place: str, typed: str) -> None:
     if name == "networks" and not scenario[_IN_PLANS]:  # so that the change reaches bills
         settings[_IN_PLANS] = edited.saved("networks-in-plans") if scenario["tariffs.networks"] else "bundled"
     edited.columns[column] = [typed if each == int(row) else cell for each, cell in enumerate(edited.cells(column))]
-    session.change(settings | {f"tariffs.{name}": edited.saved(name)})
+    try:
+        session.change(settings | {f"tariffs.{name}": edited.saved(name)})
+    except InputError as error:  # it stands beside the cell, so it needs no file and line
+        rates = possible_rates(name, _sheet_to_edit(scenario, "windows"))
+        words = str(InputError(error.problem, hint=error.hint)) if f"{name}.csv" in str(error.place) else str(error)
+        raise InputError(with_labels(words, {column: label for column, (label, _) in rates.items()})) from None
 
 
 def add_window(session: Session, *_: object) -> None:

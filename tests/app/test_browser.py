@@ -310,6 +310,8 @@ def test_a_tariff_reform_from_start_to_download(tab, tmp_path):
     expect(tab.lead).to_contain_text(re.compile("Against the pinned run, over 2 years, the mean home loses"))
     tab.press("Make it revenue-neutral")
     expect(tab.view).to_contain_text("The new tariff is revenue-neutral with “Daily access charge” at")
+    tab.page.keyboard.press("Tab")
+    expect(tab.page.get_by_role("button", name="Download the reform")).to_be_focused()
     unzip(tab.download("Download the reform"), tmp_path)
 
     networks = pd.read_csv(tmp_path / "networks.csv").iloc[0]

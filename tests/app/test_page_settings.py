@@ -110,6 +110,8 @@ def test_an_edited_network_rate_reaches_retail_rates_with_tax(opened):
     assert in_force(page, "retail") == [14.46 + 11, 21.23, 21.23]
     page.attempt("cell:networks:0:duos_peak_c", "dear")
     assert "Give a number" in page.problems["cell:networks:0:duos_peak_c"]
+    page.attempt("cell:networks:0:duos_peak_c", "")
+    assert page.problems["cell:networks:0:duos_peak_c"].startswith("“Distribution, peak” is empty; give a rate")
 
 
 def marked_rates(page):

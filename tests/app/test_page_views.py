@@ -1,6 +1,8 @@
 """What the tabs say and draw, against the tables, the commands and the matplotlib figures."""
 
 import io
+import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -140,6 +142,24 @@ def test_every_segment_can_group_the_gains(opened):
     for segment, _ in choice["options"]:
         page.do("choose:by", segment)
         assert sum(float(row[1]) for row in page.tables[0][1:]) == 30, segment
+
+
+def test_a_reform_that_finds_no_value_can_be_tried_again_and_downloads_in_the_groups_on_view(opened):
+    page = opened(years=1, market={"mechanism": "none"})
+    page.do("pin")
+    page.do("set:tariffs.export_charge", "1")
+    page.do("tab", "Who gains")
+    page.do("choose:balance", "market.sell_margin")
+    page.do("reform")
+    assert "does not move the network's revenue" in page.words
+    assert {"choose:balance", "reform"} < {block.get("action") for block in page.blocks}
+    page.do("choose:balance", "tariffs.network_access_factor")
+    page.do("reform")
+    page.do("choose:by", "yearly_mwh")
+    assert re.search(r"A home in the group [\d.]+ to [\d.]+ MWh does best", page.words)
+    files = zipfile.ZipFile(io.BytesIO(page.do("download:reform").contents))
+    groups = pd.read_csv(io.BytesIO(files.read("groups.csv")))
+    assert [f"{group} MWh" for group in groups.group[1:]] == [row[0] for row in page.tables[0][1:]]
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """Who gains: against no market or a pinned run, and with the new tariff made revenue-neutral."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,16 @@ _SEGMENTS = {
     "yearly_mwh": "yearly use, MWh",
     "network": "network tariff",
 }
+_COLUMNS = {
+    "pv_year": "year of getting PV",
+    "pv_kw": "size of PV once fitted",
+    "tilt": "roof slope",
+    "azimuth": "roof direction",
+    "battery_year": "year of getting a battery",
+    "join_year": "year of joining",
+    "leave_year": "year of leaving",
+}
+_WITH_UNIT = {"yearly_mwh": "{} MWh", "pv_kw": "{} kW", "tilt": "{}°", "azimuth": "{}°"}
 _BALANCE = "tariffs.network_access_factor"
 _MOST_GROUPS = 60
 
@@ -47,7 +58,7 @@ def view(session: Session) -> list[Block]:
 
 def _segments(run: Run, other: Run | None) -> dict[str, str]:
     columns = [name for name in homes_to_group(other or run, run) if name not in ("home", "meter", "shift_weeks")]
-    return _SEGMENTS | {name: name.replace("_", " ") for name in columns if name not in _SEGMENTS}
+    return _SEGMENTS | {name: _COLUMNS.get(name, name.replace("_", " ")) for name in columns if name not in _SEGMENTS}
 
 
 def _by(session: Session, other: Run | None) -> list[str]:
@@ -77,7 +88,7 @@ def _gains(session: Session, other: Run | None, by: list[str]) -> tuple[list[Blo
         everyone, groups = each_group(run, other, None)[0], []
     if everyone[1].empty:
         return [blocks.lead("There are only businesses and plants, and no homes to gain.")], []
-    groups = [({"group": _named(labels["group"], by)}, saved) for labels, saved in groups]
+    groups = [({"group": _named(labels, by)}, saved) for labels, saved in groups]
     accounts = figure.account_totals(run, other)
     answer = blocks.lead(_sentence(everyone[1], groups, accounts, months, bool(other), by, currency))
 
@@ -111,13 +122,14 @@ def _gains(session: Session, other: Run | None, by: list[str]) -> tuple[list[Blo
     return [answer, *caveats], figures
 
 
-def _named(group: str, by: list[str]) -> str:
-    if "equipment" not in by:
-        return group
-    parts = group.split(" / ")
-    place = 0 if by[0] == "equipment" else -1
-    parts[place] = figure.KINDS.get(parts[place], parts[place]).replace("nothing", "no PV or battery")
-    return " / ".join(parts)
+def _named(labels: dict[str, str], by: list[str]) -> str:
+    def side(name: str) -> str:
+        label = labels[f"by_{name}" if len(by) > 1 else "group"]
+        if name == "equipment":
+            return figure.KINDS.get(label, label).replace("nothing", "no PV or battery")
+        return _WITH_UNIT.get(name, "{}").format(label) if label[:1].isdigit() else label
+
+    return " / ".join(map(side, by))
 
 
 def _sentence(
@@ -228,24 +240,26 @@ def _against_the_pin(session: Session, other: Run | None) -> list[Block]:
             f"Since the pin: {'; '.join(form.differences(other.scenario, session.run.scenario)) or 'nothing'}."
         )
     ]
-    if found := _reform_on_view(session):
-        setting = form.shown(found.new.scenario, found.balance, found.new.scenario[found.balance])
-        words = found.words.replace(f"{found.balance} at {found.value or 0:g}", f"{found.balance} at {setting}")
-        words = words.replace(found.balance, f"“{label_of(found.balance)}”")
-        shown += [
-            blocks.lead(words, "warning" if found.value is None else "good"),
-            blocks.button("Download the reform", "download:reform", main=True),
-        ]
-        return [blocks.group("card", *shown)]
+    found = _reform_on_view(session)
     keys = {key: label_of(key) for key in _balancing_keys(session)}
     about = "This keeps the distribution network's revenue, in four to six runs."
     controls = blocks.group(
         "row",
         blocks.choice("Balance with", "choose:balance", _balance(session), keys),
-        blocks.button("Make it revenue-neutral", "reform", main=True, disabled="reform" in session.jobs),
+        blocks.button("Make it revenue-neutral", "reform", main=not found, disabled="reform" in session.jobs),
         blocks.small(about),
     )
-    return [blocks.group("card", *shown, controls)]
+    return [blocks.group("card", *shown, controls, *(_verdict(found) if found else ()))]
+
+
+def _verdict(found: Reform) -> list[Block]:
+    setting = form.shown(found.new.scenario, found.balance, found.new.scenario[found.balance])
+    words = found.words.replace(f"{found.balance} at {found.value or 0:g}", f"{found.balance} at {setting}")
+    words = words.replace(found.balance, f"“{label_of(found.balance)}”")
+    return [
+        blocks.lead(words, "warning" if found.value is None else "good"),
+        blocks.button("Download the reform", "download:reform", main=True),
+    ]
 
 
 def _balancing_keys(session: Session) -> list[str]:
@@ -283,6 +297,9 @@ def reform_files(session: Session) -> uploads.Download:
     """What `peerwatt reform --out` writes, with the old scenario and any files that were edited or uploaded."""
     if (found := _reform_on_view(session)) is None:
         raise InputError("the settings have changed since the reform; make it revenue-neutral again")
+    by = _by(session, session.pinned)  # which may have been chosen since
+    groups, homes = findings.bills_by_group(found.old, found.new, by)
+    found = replace(found, by=by, groups=groups, homes=homes)
     with tempfile.TemporaryDirectory() as folder:
         files = {name: Path(folder, name).read_bytes() for name in found.save(folder)}
     scenarios = uploads.with_their_files({"old.toml": found.old.scenario, "new.toml": found.new.scenario}, taken=files)
