@@ -138,6 +138,10 @@ def days_on_view(tab):
 def test_zooming_in_time_and_opening_a_moment(tab, run):
     tab.show("Over time")
     tab.settle()
+    for other in ("Uptake", "Price and volume"):  # one takes the other's place, at another height
+        tab.press(other)
+        tab.settle()
+        assert (tab.drawn(other)["xAxis"][0]["type"] == "time") == (other == "Price and volume")
     chart = tab.plot("Price and volume")
     chart.hover(position={"x": 400, "y": 100})
     expect(tab.tip.locator("b")).to_have_text(re.compile(r"Year 1, \w+ \d+ \w+$"))

@@ -84,7 +84,9 @@ module.exports = {
         if (series.across) series.symbolSize = series.across * clientWidth / (options.xAxis.max - options.xAxis.min)
       }
       if (this.chart.time) {
-        for (const axis of options.xAxis) Object.assign(axis, {splitNumber: Math.max(4, clientWidth / 130)}).axisLabel.formatter = this.timeLabel
+        // Bound now, since a resize draws these axes once more after another chart has taken this one's place.
+        const formatter = this.timeLabel.bind(this, this.chart.time)
+        for (const axis of options.xAxis) Object.assign(axis, {splitNumber: Math.max(4, clientWidth / 130)}).axisLabel.formatter = formatter
         // On a phone, dragging across the chart has to scroll the page.
         if (matchMedia("(pointer: coarse)").matches) options.dataZoom.pop()
       }
@@ -92,8 +94,8 @@ module.exports = {
       const look = {animation: false, textStyle: {fontFamily: getComputedStyle(this.$el).fontFamily}}
       this.drawing.setOption({...options, ...look}, {notMerge: true})
     },
-    timeLabel(ms) {
-      const date = new Date(ms), month = date.getUTCMonth(), first = this.chart.time
+    timeLabel(first, ms) {
+      const date = new Date(ms), month = date.getUTCMonth()
       if (date.getUTCHours() || date.getUTCMinutes()) return date.toISOString().slice(11, 16)
       if (date.getUTCDate() > 1) return `${date.getUTCDate()} ${MONTHS[month]}`
       const year = date.getUTCFullYear() - first.year + (month + 1 >= first.month)
@@ -101,12 +103,12 @@ module.exports = {
     },
     // The server is asked for finer or coarser figures once the wheel or the pointer has come to rest.
     zoomed() {
-      const {startValue, endValue} = this.drawing.getOption().dataZoom[0]
+      const {startValue, endValue} = this.drawing.getOption().dataZoom[0], {action} = this.chart.time
       this.spot = null
       this.endZoom()
       this.page.unsent++
       this.zooming = setTimeout(() => {
-        this.page.act(this.chart.time.action, [startValue, endValue])
+        this.page.act(action, [startValue, endValue])
         this.endZoom()
       }, 200)
     },

@@ -105,12 +105,9 @@ def _heat_map(title: str, unit: str, edges: NDArray[np.float64], counts: NDArray
     # The cells are laid on hidden axes of their own, behind axes of numbers.
     cells = [{"type": "category", "show": False, "data": list(range(count))} for count in counts.shape[::-1]]
     x = [charts.hours_axis(), cells[0]]
-    y = [
-        charts.y_axis(
-            unit, min=edges[0], max=edges[-1], axisLabel={"showMinLabel": not edges[0], "showMaxLabel": False}
-        ),
-        cells[1],
-    ]
+    lowest, highest = charts.numbers(edges[[0, -1]], 4)  # room is kept for their labels, though they are hidden
+    ends = {"showMinLabel": not lowest, "showMaxLabel": False}
+    y = [charts.y_axis(unit, min=lowest, max=highest, axisLabel=ends), cells[1]]
     at = charts.points(hours + 0.5, (edges[bins] + edges[bins + 1]) / 2)
     spans = [
         f"{edges[each]:,.3g} to {edges[each + 1]:,.3g}"
