@@ -35,7 +35,7 @@ def _column(name: str, doc: str) -> Any:
 
 
 class Prosumer(mesa.Agent):
-    """A home with its load, PV, battery and reservation prices. Energy is in kWh, and prices are dollars a kWh.
+    """A home with its load, PV, battery and reservation prices. Energy is in kWh, and prices are for a kWh.
 
     To change how homes bid, subclass this, override `orders` and name the class in `population.prosumer`. Inside
     `orders`, energy and prices are those of the interval being cleared; elsewhere, of the last one settled.

@@ -17,7 +17,7 @@ class Mechanism:
     rng: np.random.Generator
 
     def clear(self, book: Book) -> tuple[ArrayLike, ArrayLike]:
-        """Return two arrays with a value for each order of `book`: its kWh traded, and its dollars paid or received.
+        """Return two arrays with a value for each order of `book`: its kWh traded, and its money paid or received.
 
         Payments are before fees, and positive for buyers and sellers alike. The kWh bought must equal the kWh sold.
         If buyers pay more than sellers receive, the trader keeps the difference; if less, it pays.
@@ -25,7 +25,7 @@ class Mechanism:
         raise NotImplementedError(f"{type(self).__name__} must override clear(book)")
 
     def end_month(self, bills: pd.DataFrame) -> ArrayLike | None:
-        """Optionally return dollars to add to each home's bill, negative for a refund. The trader is the other party.
+        """Optionally return money to add to each home's bill, negative for a refund. The trader is the other party.
 
         `bills` has the month's bill so far, a row for each home, and a column `trading`.
         """

@@ -21,7 +21,7 @@ class Order:
     ----------
     side : "buy" or "sell".
     kwh : the most to trade.
-    price : the worst that is acceptable, in dollars a kWh before fees.
+    price : the worst that is acceptable, for a kWh before fees, in the scenario's currency.
     source : of a sale. "surplus" that is not sold goes to the retailer; a "battery" keeps what it does not sell.
     """
 
@@ -32,7 +32,7 @@ class Order:
 
 
 class Book(NamedTuple):
-    """The orders of one interval, as arrays of equal length. Prices are dollars a kWh.
+    """The orders of one interval, as arrays of equal length. Prices are for a kWh, in the scenario's currency.
 
     Attributes
     ----------

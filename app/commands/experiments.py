@@ -35,7 +35,8 @@ def declare(command: Declare) -> None:
         "find the best margin, fee or keys, the charge that keeps the network whole, or where trade takes off",
         _search,
     )
-    search.add_argument("question", choices=["margin", "fee", "keys", "local-charge", "fixed-charge", "feed-in"])
+    questions = ["margin", "fee", "keys", "local-charge", "fixed-charge", "feed-in"]
+    search.add_argument("question", choices=questions, help="what to find")
 
     for each in (sweep, ranking, search):
         add_scenario(each)

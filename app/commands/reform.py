@@ -28,12 +28,14 @@ def _reform(options: Namespace) -> Answer:
     new = Scenario(options.new, dict(options.set + options.set_new))
     from peerwatt import text
     from peerwatt.experiments.reform import page
+    from peerwatt.results.wording import inputs_line
 
     chosen = {"balance": options.balance, "by": options.by or "equipment", "out": options.out}
     with counting("run") as progress:
         found = peerwatt.reform(old, new, **chosen, overwrite=options.overwrite, progress=progress)
     lines = [textwrap.fill(f"{found.words} {page.who_pays(found)}", 110, break_on_hyphens=False), ""]
     lines += [text.columns(page.group_rows(found)), "", text.columns(page.outcome_rows(found)), ""]
+    lines.append(inputs_line(found.old.summary))
     lines.append(
         f"Wrote {options.out / 'reform.html'} and its tables" if options.out else "For the page, add --out DIR."
     )

@@ -54,7 +54,8 @@ def test_a_power_flow_and_a_reform_name_each_kind(cli, tmp_path):
     assert f"{WHO} on " in cli("grid", tmp_path / "run")[1]
     (tmp_path / "s.toml").write_text(scenario.to_toml())
     both = [tmp_path / "s.toml"] * 2
-    cli("reform", *both, "--balance", "tariffs.network_energy_factor", "--out", tmp_path / "reform")
+    printed = cli("reform", *both, "--balance", "tariffs.network_energy_factor", "--out", tmp_path / "reform")[1]
+    assert "Generated, not measured: " in printed
     page = next((tmp_path / "reform").glob("*.html")).read_text()
     assert f"{WHO} over 1 year" in page
     assert "participants' bills" in html.unescape(page)

@@ -31,6 +31,13 @@ def read(tmp_path):
     return of_columns
 
 
+@pytest.fixture
+def awkward(data):
+    if not (data / "awkward").is_dir():
+        pytest.skip("the made-up exports are not among the public data")
+    return data / "awkward"
+
+
 def flows(data):
     return [data.summary[name] for name in ("meters", "import_kwh", "export_kwh")]
 
@@ -38,11 +45,9 @@ def flows(data):
 BOTH = pytest.approx([1, USED.sum(), FED.sum()])
 
 
-def test_awkward_meter_files_give_their_results(data):
-    for row in pd.read_csv(data / "awkward" / "meters.csv").itertuples():
-        found = peerwatt.read_meters(
-            data / "awkward" / "meters" / row.file, calendar={"timezone": row.timezone}
-        ).summary
+def test_awkward_meter_files_give_their_results(awkward):
+    for row in pd.read_csv(awkward / "meters.csv").itertuples():
+        found = peerwatt.read_meters(awkward / "meters" / row.file, calendar={"timezone": row.timezone}).summary
         for name in ("meters", "interval_minutes", "import_kwh", "export_kwh", "first"):
             assert pd.isna(getattr(row, name)) or found[name] == getattr(row, name), (row.file, name)
 
@@ -68,8 +73,8 @@ def test_awkward_meter_files_give_their_results(data):
         ),  # 0.20751 without the hour that it lacks
     ],
 )
-def test_awkward_prices_ask_for_the_key_that_reads_them(data, file, timezone, currency, keys, mean):
-    given = data / "awkward" / "prices" / file, DataYear(dt.date(2023, 1, 1), 60, timezone), currency, []
+def test_awkward_prices_ask_for_the_key_that_reads_them(awkward, file, timezone, currency, keys, mean):
+    given = awkward / "prices" / file, DataYear(dt.date(2023, 1, 1), 60, timezone), currency, []
     with pytest.raises(InputError) as refusal:
         read_price_series(*given)
     assert f"tariffs.{next(iter(keys))}".startswith(refusal.value.key)
@@ -84,16 +89,16 @@ def test_awkward_prices_ask_for_the_key_that_reads_them(data, file, timezone, cu
         ("entsoe_mtu_cet.csv", "Europe/Helsinki", 19),
     ],
 )
-def test_entsoes_dearest_hour_is_the_same_in_standard_time_all_year(data, file, timezone, hour):
+def test_entsoes_dearest_hour_is_the_same_in_standard_time_all_year(awkward, file, timezone, hour):
     year = DataYear(dt.date(2023, 1, 1), 60, timezone)
-    prices = read_price_series(data / "awkward" / "prices" / file, year, "EUR", [])
+    prices = read_price_series(awkward / "prices" / file, year, "EUR", [])
     assert set(year.times[prices == prices.max()].hour) == {hour}
 
 
 @pytest.mark.parametrize("name", ["open_meteo_gmt", "open_meteo_local", "nasa_power", "pandas_index_weather"])
-def test_awkward_weather_has_its_light_at_noon(data, name):
+def test_awkward_weather_has_its_light_at_noon(awkward, name):
     place = {"latitude": 52.5, "longitude": 13.4} if name.startswith("pandas") else {}
-    scenario = Scenario(weather={"files": data / "awkward" / "weather" / f"{name}.csv", **place})
+    scenario = Scenario(weather={"files": awkward / "weather" / f"{name}.csv", **place})
     ghi = read_sites(scenario, DataYear(dt.date(2023, 1, 1), 60, "Europe/Berlin"), [])[name].light.ghi
     assert ghi.sum() / 1000 == pytest.approx(1028, abs=0.5)
     assert np.average(np.arange(8760) % 24 + 0.5, weights=ghi) == pytest.approx(12 + 7 / 60, abs=1 / 60)
