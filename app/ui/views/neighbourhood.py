@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peerwatt.agents.equipment import APPLIANCES, owners, state_of_charge
+from peerwatt.agents.equipment import APPLIANCES, head_count, owners, state_of_charge
 from peerwatt.core.errors import InputError
 from peerwatt.results.currency import Currency
 from peerwatt.results.figures import homes as figure
@@ -16,7 +16,7 @@ from peerwatt.results.figures import style
 from peerwatt.results.figures.subjects import row_of
 from peerwatt.results.gains import months_of
 from peerwatt.results.intervals import Interval
-from peerwatt.results.wording import plural
+from peerwatt.results.wording import participants_line, plural
 from peerwatt.ui import blocks, charts
 from peerwatt.ui.blocks import Block
 from peerwatt.ui.session import Session, settled
@@ -78,7 +78,7 @@ def _grid(session: Session, interval: Interval, row: int) -> Block:
     places = np.column_stack(np.divmod(np.arange(count), across)[::-1]) + 0.5
     x, y = {"show": False, "min": 0, "max": across}, {"show": False, "min": 0, "max": down, "inverse": True}
     return charts.chart(
-        f"{plural(count, 'home')}, a square each",
+        f"{participants_line(head_count(session.run.homes))}, a square each",
         _squares(session, interval, np.arange(count), places, row, 0.88),
         x,
         y,

@@ -133,7 +133,7 @@ def _mean_days(session: Session, years: list[int]) -> list[Block]:
     power_kw = {title: figure.mean_power_kw(session.run, rows) for title, rows in begun.items()}
     purchases = figure.PURCHASES | {"feed_in_kwh": ("fed in", style.FEED_IN, "-")}
     for words, lines in {
-        "flows of all homes": figure.flow_lines(session.run),
+        "flows of the neighbourhood": figure.flow_lines(session.run),
         "purchases and feed-in": purchases,
     }.items():
         panels = []
