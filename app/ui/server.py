@@ -1,12 +1,8 @@
 """Serving the page to this machine alone, with no call to any other."""
 
-import contextlib
-import ctypes
 import gc
-import importlib
 import os
 import socket
-import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -30,7 +26,6 @@ _SOLARA = {
     "SOLARA_SERVER_HTTP_GZIP": "false",
 }
 _SCRIPTS = "/_solara/cdn/"
-_ENVIRONMENTS: list[object] = []  # which C code points into, and so must never be freed
 
 
 def listen(port: int) -> socket.socket:
@@ -50,25 +45,10 @@ def prepare(start: Scenario | Path, inputs: Path | None = None) -> None:
     from peerwatt.ui import screen
     from peerwatt.ui.session import Session
 
-    _load_opendss()
     Session.start = start
     Session.inputs = inputs
     (session := Session()).work()
     screen.view(session)
-
-
-def _load_opendss() -> None:
-    """OpenDSS keeps the address that the environment had when it was loaded, and reads from there in each new thread.
-
-    On Linux, setting a new variable frees that memory, as importing Solara's server does, and the first tab with a
-    feeder would then crash the process. So it is loaded with a copy that stays.
-    """
-    if sys.platform == "linux":
-        variables = [name + b"=" + value for name, value in os.environb.items()]
-        _ENVIRONMENTS.append(lasting := (ctypes.c_char_p * (len(variables) + 1))(*variables))
-        ctypes.c_void_p.in_dll(ctypes.CDLL(None), "environ").value = ctypes.addressof(lasting)
-        with contextlib.suppress(ImportError):  # the tabs that need it say how to install it
-            importlib.import_module("dss_python_backend")
 
 
 def serve(listener: socket.socket, ready: Callable[[str], None]) -> None:

@@ -14,7 +14,7 @@ import networkx as nx
 import numpy as np
 
 from peerwatt.core.errors import InputError, listed
-from peerwatt.core.extras import optional
+from peerwatt.readers.feeder.opendss import load_opendss
 from peerwatt.readers.feeder.script import PROTECTION, cause_of, run_script
 from peerwatt.readers.feeder.street import street_commands
 
@@ -78,7 +78,7 @@ class Feeder:
     def __init__(self, file: FeederFile = None) -> None:
         self.notes: list[str] = []
         self.name = "the built-in street" if file is None else Path(file).name
-        engine = optional("opendssdirect", "grid")
+        engine = load_opendss()
         for allow in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
             getattr(engine.Basic, allow)(False)
         self.dss: Any = engine.NewContext()

@@ -38,7 +38,9 @@ def test_energy_balances_in_every_home(detailed):
     f = detailed.flows
     used = f.load_kwh + f.charge_kwh + f.feed_in_kwh + f.pv_sold_kwh + f.battery_sold_kwh
     close(used, f.pv_kwh + f.discharge_kwh + f.retail_import_kwh + f.p2p_bought_kwh)
-    assert (f.filter(like="_kwh") > -1e-12).all().all()
+    envelopes = ["export_envelope_kwh", "import_envelope_kwh"]
+    assert f[envelopes].isna().all().all()  # there is no feeder
+    assert (f.drop(columns=envelopes).filter(like="_kwh") > -1e-12).all().all()
 
 
 def test_money_balances_in_every_interval(detailed):

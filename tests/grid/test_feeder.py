@@ -1,10 +1,10 @@
 """Power flow: against hand calculations, and against the engine used directly."""
 
 import json
+import subprocess
 import sys
 
 import numpy as np
-import opendssdirect
 import pandas as pd
 import pytest
 from pages import ROOT
@@ -16,6 +16,7 @@ from peerwatt.core.errors import InputError
 from peerwatt.grid import study, wording
 from peerwatt.grid.figures import positions
 from peerwatt.readers.feeder.model import Feeder
+from peerwatt.readers.feeder.opendss import load_opendss
 from peerwatt.readers.feeder.places import place_homes
 from peerwatt.readers.feeder.solver import Solver
 from peerwatt.readers.feeder.street import street_commands
@@ -98,7 +99,7 @@ def test_the_ieee_feeders_give_their_known_answers(data, file, supplied_kw, lost
 def test_a_day_on_the_34_node_feeder_is_the_engines_own(data):
     file, multiples = data / "feeders/ieee34/ieee34Mod1.dss", np.random.default_rng(1).uniform(0.3, 1, 24).round(3)
     ours = solve(file, multiples)
-    dss, rows, taps = opendssdirect.NewContext(), [], []
+    dss, rows, taps = load_opendss().NewContext(), [], []
     dss.Text.Command(f'redirect "{file}"')
     dss.Text.Command(f"new loadshape.day npts=24 interval=1 mult={multiples.tolist()}")
     dss.Text.Command("batchedit load..* yearly=day")
@@ -349,3 +350,18 @@ def test_the_figures_of_a_run_with_no_market_show_none(wire):
     figures = study.power_flow(run, wire).figures()
     assert figures["feeder"].get_suptitle().endswith("in year 1, with no market")
     assert [text.get_text() for text in figures["years"].legends[0].get_texts()] == ["no market", "limit"]
+
+
+def test_a_new_thread_can_use_opendss_after_the_environment_has_grown():
+    program = """
+import os
+from concurrent.futures import ThreadPoolExecutor
+from peerwatt.readers.feeder.model import Feeder
+
+os.environ["BEFORE"] = "1"
+Feeder().close()
+os.environ |= {f"AFTER_{number}": "1" for number in range(2000)}
+ThreadPoolExecutor().submit(lambda: Feeder().close()).result()
+assert os.system("exit $BEFORE") != 0
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
