@@ -22,7 +22,7 @@ def declare(command: Declare) -> None:
 
     compare = command("compare", "set stored runs side by side, and show which homes lose", _compare)
     compare.add_argument("base", metavar="BASE", help="the run that changes are measured from")
-    compare.add_argument("runs", metavar="RUN", nargs="+", help="stored runs; the first is the baseline")
+    compare.add_argument("runs", metavar="RUN", nargs="+", help="stored runs to set beside BASE")
     for each in (summary, compare):
         groups = "give gains by equipment, plan or a column of the homes; repeat it for a cross-table"
         each.add_argument("--by", metavar="COLUMN", action="append", default=[], help=groups)
