@@ -12,12 +12,12 @@ from peerwatt.agents.engine.neighbourhood import past_market
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import Profiles
 from peerwatt.agents.equipment import is_kind, members, owners
+from peerwatt.agents.history import History
 from peerwatt.agents.population.inputs import Inputs
 from peerwatt.agents.world import World
 from peerwatt.core.compiled import Floats
 from peerwatt.core.seeds import stream
 from peerwatt.environment.batteries import battery_cost
-from peerwatt.market.clearing_rule import Columns
 
 # What a mechanism may share out at a month's end, and the column of the log that has it for the whole market.
 _MARKET_TOTALS = {"p2p_bought_kwh": "traded_kwh", "p2p_sold_kwh": "traded_kwh"} | {
@@ -25,9 +25,10 @@ _MARKET_TOTALS = {"p2p_bought_kwh": "traded_kwh", "p2p_sold_kwh": "traded_kwh"} 
 }
 
 
-def leave(past: World, bills: Columns, year: int) -> None:
+def leave(past: World, history: History, year: int) -> None:
     """Members who gained less in `year` than `trader.leave_below` are gone for good from the next."""
     if (least := past.state.rules.scenario["trader.leave_below"]) is not None:
+        bills = history.bills
         gain = (bills["no_market_bill"][-12:] - bills["bill"][-12:]).sum(axis=0)
         homes = past.inputs.homes
         homes.loc[past.state.members & (gain < least) & ~is_kind(homes, "plant"), "leave_year"] = year + 1

@@ -9,46 +9,19 @@ import numpy as np
 import simpy
 
 from peerwatt.agents import decisions, detail
-from peerwatt.agents.columns import WITH_NO_MARKET, columns_of
-from peerwatt.agents.engine import billing
-from peerwatt.agents.engine.device import BILLS
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import Profiles
+from peerwatt.agents.history import History
 from peerwatt.agents.population.inputs import Inputs, prepare
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.world import World
 from peerwatt.core.compiled import Floats, threads
 from peerwatt.environment.scenario import Scenario
-from peerwatt.market.ledger import Postings
 from peerwatt.market.mechanisms import NO_MARKET
 
 _MOST_FOR_MONTHLY_CHECKPOINTS = 10_000  # homes
 # At the boundary between two intervals, the old month's bills come just before the new year's installations.
 _CLOSING, _OPENING = -0.25, 0.25
-
-
-class History:
-    """Bills and accounts, month by month, with the market and without."""
-
-    def __init__(self, months_in_run: int, homes: int) -> None:
-        names = [*columns_of(BILLS), *(f"no_market_{name}" for name in WITH_NO_MARKET[BILLS])]
-        self._bills = {name: np.zeros((months_in_run, homes)) for name in names}
-        self.accounts: list[tuple[Postings, Postings]] = []
-
-    def __len__(self) -> int:
-        return len(self.accounts)
-
-    def add(self, bills: billing.Bills, no_market_bills: billing.Bills, accounts: tuple[Postings, Postings]) -> None:
-        bills = bills | {f"no_market_{name}": values for name, values in no_market_bills.items()}
-        for name, months in self._bills.items():
-            if name in bills and bills[name].any():  # pages that are never written take no memory
-                months[len(self)] = bills[name]
-        self.accounts.append(accounts)
-
-    @property
-    def bills(self) -> dict[str, Floats]:
-        """By column: finished months by homes."""
-        return {name: values[: len(self)] for name, values in self._bills.items()}
 
 
 class Simulation:
@@ -121,17 +94,23 @@ class Simulation:
 
     def advance(self, end: int, progress: Callable[[int, int], object] | None = None) -> None:
         """Settle every interval before `end`. After each month, `progress` is given `done` and `length`."""
+        is_long = end - self.done > self.inputs.year.per_day
+        second_core = ThreadPoolExecutor(1) if is_long and threads() > 1 else None
         try:
             while self.done < end:
                 self._carry_out_events(self.done + _OPENING)
-                self._run_until(min(self._next_event(), end))
+                self._run_until(min(self._next_event(), end), second_core)
                 self._carry_out_events(self.done)
                 if progress:
                     progress(self.done, self.length)
             self._carry_out_events(self.done)  # in case the last call was interrupted there
+            self.history.post()
         except BaseException:
             self._calendar = None  # a process that raised is dead
             raise
+        finally:
+            if second_core:
+                second_core.shutdown()
         if self.done == self.length and not self._replay:
             self._calendar = self.profiles = None  # a finished run holds no large arrays
             for world in self.worlds():
@@ -149,24 +128,26 @@ class Simulation:
             self.no_market.floor.run_until(self.done)
         return list(dict.fromkeys([self.market, self.no_market]))
 
-    def _run_until(self, end: int) -> None:
+    def _run_until(self, end: int, second_core: ThreadPoolExecutor | None) -> None:
         market, no_market = self.market.floor, self.no_market.floor
+
+        def beside_the_market() -> None:
+            if no_market is not market and no_market.is_idle:
+                no_market.run_until(end)
+            self.history.post()
+
         if self.done // len(self.inputs.year) + 1 in self._detail_years:
+            self.history.post()
             for interval in range(self.done, end):
                 market.run_until(interval + 1)
                 self.flows[interval] = detail.flows(market.homes)
                 self.orders[interval] = detail.orders(market.homes)
-        elif (
-            end - self.done > self.inputs.year.per_day
-            and threads() > 1
-            and no_market is not market
-            and no_market.is_idle
-        ):
-            with ThreadPoolExecutor(1) as second_core:
-                baseline = second_core.submit(no_market.run_until, end)
-                market.run_until(end)
-                baseline.result()
+        elif second_core:
+            beside = second_core.submit(beside_the_market)
+            market.run_until(end)
+            beside.result()
         else:
+            self.history.post()
             market.run_until(end)
 
     def _carry_out_events(self, until: float) -> None:
@@ -197,7 +178,7 @@ class Simulation:
         # Each decision changes the table at its very end, so an interruption loses none.
         if self._years_decided < year - 1 and not self._replay:
             assert self.profiles is not None
-            decisions.leave(self.market, self.history.bills, year - 1)
+            decisions.leave(self.market, self.history, year - 1)
             decisions.adopt(self.market, self.profiles, year - 1)
             self._years_decided = year - 1
         if self._years_joined < year and not self._replay:
@@ -209,10 +190,9 @@ class Simulation:
 
     def _close_month(self, month: int) -> None:
         worlds = self.worlds()
-        bills = [world.bills(month) for world in worlds]
+        closings = [world.closing(month, self.month_starts[month]) for world in worlds]
         if not self._replay:
-            accounts = [world.accounts(own, self.month_starts[month]) for world, own in zip(worlds, bills, strict=True)]
-            self.history.add(billing.statement(bills[0]), billing.statement(bills[-1]), (accounts[0], accounts[-1]))
+            self.history.add(closings)
         for world in worlds:
             world.start_month()
         self._months_closed = month + 1

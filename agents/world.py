@@ -1,6 +1,8 @@
 """A run's homes with the market, or the same homes without one."""
 
+import copy
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,8 @@ from peerwatt.market.charges import CHARGES
 from peerwatt.market.clearing_rule import Columns
 from peerwatt.market.mechanism import Mechanism
 from peerwatt.market.mechanisms import mechanism_of
+
+Closing = Callable[[], tuple[billing.Bills, ledger.Postings]]
 
 
 class World:
@@ -94,25 +98,41 @@ class World:
 
     def bills(self, month: int, market_totals: Columns | None = None) -> billing.Bills:
         """Each home's month that has just ended, counted from the run's first."""
-        state = self.state
-        totals = billing.stacked([self.homes.month_so_far()])
-        months = self._biller.bills(state.rules, month, totals, state.members, market_totals)
-        bills = {name: values[0] for name, values in months.items()}
-        if self.floor.mechanism is not None:
-            shown = billing.statement(bills)
-            frame = pd.DataFrame({"home": self.inputs.homes.home})
-            frame = frame.assign(**{name: shown.get(name, 0.0) for name in columns_of(BILLS)})
-            calendar_month = self.inputs.year.times[self.homes.proposed % len(self.inputs.year)].month
-            bills["adjustment"] = self.floor.adjustments(frame.assign(year=month // 12 + 1, month=calendar_month))
-        return bills
+        return self._billing(month, market_totals)()
 
-    def accounts(self, bills: billing.Bills, first_interval: int) -> ledger.Postings:
+    def closing(self, month: int, first_interval: int) -> Closing:
+        """What makes that month's statement and accounts. It may be called later, even while the next month runs."""
+        make_bills = self._billing(month)
+        tax_rate = self.state.rules.scenario["tariffs.tax_rate"]
         # Monthly charges have no log, though reading the settlements leaves a column of zeros under their names.
         names = (*(name for name, charge in CHARGES.items() if charge.on), *ledger.PEER_AMOUNTS)
         log = {
             name: values[first_interval : self.homes.done] for name, values in self.state.log.items() if name in names
         }
-        return billing.accounts(bills, log, self.state.rules.scenario["tariffs.tax_rate"])
+
+        def close() -> tuple[billing.Bills, ledger.Postings]:
+            bills = make_bills()
+            return billing.statement(bills), billing.accounts(bills, log, tax_rate)
+
+        return close
+
+    def _billing(self, month: int, market_totals: Columns | None = None) -> Callable[[], billing.Bills]:
+        biller, rules, members = copy.copy(self._biller), self.state.rules, self.state.members
+        totals = {name: values[None] for name, values in self.homes.month_so_far().items()}
+
+        def make_bills() -> billing.Bills:
+            months = biller.bills(rules, month, totals, members, market_totals)
+            return {name: values[0] for name, values in months.items()}
+
+        if self.floor.mechanism is None:
+            return make_bills
+        bills = make_bills()  # at once, since a user's class must hear of the month before it clears the next
+        shown = billing.statement(bills)
+        frame = pd.DataFrame({"home": self.inputs.homes.home})
+        frame = frame.assign(**{name: shown.get(name, 0.0) for name in columns_of(BILLS)})
+        calendar_month = self.inputs.year.times[self.homes.proposed % len(self.inputs.year)].month
+        bills["adjustment"] = self.floor.adjustments(frame.assign(year=month // 12 + 1, month=calendar_month))
+        return lambda: bills
 
     def start_month(self) -> None:
         self._biller.remember(self.state.rules, self.homes.demand_kw[None])
