@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pvlib.spa
-from numpy.typing import NDArray
 
+from peerwatt.core.compiled import Floats, compiled
 from peerwatt.environment.bundled import DATA
 from peerwatt.environment.calendar import DataYear
 
 ALBEDO = 0.2
 SATELLITE_BRL = "national-satellite"  # the set that a run uses
 _LOWEST_BEAM_DEG = 3
-_TILT_STEP_DEG = 2.5
+_LOWEST_HEIGHT = 0.01745  # one degree, as in pvlib
 _SPA_USUAL = {"elev": 0.0, "pressure": 1013.25, "temp": 12.0, "delta_t": 67.0, "atmos_refract": 0.5667}  # as in pvlib
 
 
@@ -31,13 +31,13 @@ class Place:
 class Sun(NamedTuple):
     """The sun at the middle of each interval."""
 
-    zenith_deg: NDArray[np.float64]
-    azimuth_deg: NDArray[np.float64]
-    solar_hour: NDArray[np.float64]
-    extraterrestrial_w_m2: NDArray[np.float64]
+    zenith_deg: Floats
+    azimuth_deg: Floats
+    solar_hour: Floats
+    extraterrestrial_w_m2: Floats
 
     @property
-    def height(self) -> NDArray[np.float64]:
+    def height(self) -> Floats:
         """The sine of its altitude, zero at night."""
         return np.maximum(np.cos(np.radians(self.zenith_deg)), 0)
 
@@ -45,9 +45,9 @@ class Sun(NamedTuple):
 class Light(NamedTuple):
     """Mean irradiance in each interval, W/m²: global horizontal, direct normal and diffuse horizontal."""
 
-    ghi: NDArray[np.float64]
-    dni: NDArray[np.float64]
-    dhi: NDArray[np.float64]
+    ghi: Floats
+    dni: Floats
+    dhi: Floats
 
 
 class Brl(NamedTuple):
@@ -96,13 +96,13 @@ def brl_sets() -> dict[str, Brl]:
     return {name: Brl(tuple(weights), sixth) for name, sixth, *weights in table.itertuples(index=False)}
 
 
-def diffuse_share(*predictors: NDArray[np.float64] | float, brl: Brl | None = None) -> NDArray[np.float64]:
+def diffuse_share(*predictors: Floats | float, brl: Brl | None = None) -> Floats:
     """The BRL model, from hourly clearness, solar hour, altitude in degrees, daily clearness and its sixth term."""
     constant, *weights = (brl or brl_sets()[SATELLITE_BRL]).weights
     return 1 / (1 + np.exp(constant + sum(weight * value for weight, value in zip(weights, predictors, strict=True))))
 
 
-def brl_predictors(ghi: NDArray[np.float64], sun: Sun, sixth_term: str) -> list[NDArray[np.float64]]:
+def brl_predictors(ghi: Floats, sun: Sun, sixth_term: str) -> list[Floats]:
     """What `diffuse_share` takes, from whole days of hourly global irradiance. A missing hour counts as night."""
     above_air = np.where(np.isnan(ghi), 0, sun.extraterrestrial_w_m2 * sun.height).reshape(-1, 24)
     by_day = np.nan_to_num(ghi).reshape(-1, 24)
@@ -119,13 +119,13 @@ def brl_predictors(ghi: NDArray[np.float64], sun: Sun, sixth_term: str) -> list[
     return [np.nan_to_num(hourly).ravel(), sun.solar_hour, 90 - sun.zenith_deg, daily, np.nan_to_num(sixth).ravel()]
 
 
-def split_global(ghi: NDArray[np.float64], sun: Sun, brl: Brl | None = None) -> Light:
+def split_global(ghi: Floats, sun: Sun, brl: Brl | None = None) -> Light:
     """Beam and diffuse light from whole days of hourly global irradiance."""
     brl = brl or brl_sets()[SATELLITE_BRL]
     return split_by_share(ghi, diffuse_share(*brl_predictors(ghi, sun, brl.sixth_term), brl=brl), sun)
 
 
-def split_by_share(ghi: NDArray[np.float64], share: NDArray[np.float64], sun: Sun) -> Light:
+def split_by_share(ghi: Floats, share: Floats, sun: Sun) -> Light:
     """Light of which `share` is diffuse, or more where the sun is low or the beam would be too strong."""
     beam = np.where(90 - sun.zenith_deg < _LOWEST_BEAM_DEG, 0, ghi * (1 - share))
     dni = np.minimum(beam / np.maximum(sun.height, 1e-9), sun.extraterrestrial_w_m2)
@@ -143,7 +143,7 @@ def light_within_hours(hourly: Light, sun: Sun) -> Light:
         return hourly
     middles = (np.arange(height.size) + 0.5) / height.shape[1] - 0.5  # in hours from the middle of the first
 
-    def following(course: NDArray[np.float64], means: NDArray[np.float64]) -> NDArray[np.float64]:
+    def following(course: Floats, means: Floats) -> Floats:
         lit = np.flatnonzero(course.any(axis=1))
         shape = course * np.interp(middles, lit, means[lit] / course[lit].mean(axis=1)).reshape(course.shape)
         shape[~shape.any(axis=1)] = 1.0  # twilight, or an hour with no light
@@ -155,41 +155,59 @@ def light_within_hours(hourly: Light, sun: Sun) -> Light:
     return Light(ghi, np.minimum(dni, sun.extraterrestrial_w_m2), following(height, hourly.dhi))
 
 
-def plane_irradiance(
-    sun: Sun, light: Light, tilt: NDArray[np.float64], azimuth: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """W/m² that pass the glass, intervals by panels: the HDKR sky, less reflection. Angles are in degrees."""
-    zenith, bearing, _, extraterrestrial = (column[:, None] for column in sun)
-    ghi, dni, dhi = (column[:, None] for column in light)
-    facing = np.maximum(pvlib.irradiance.aoi_projection(tilt, azimuth, zenith, bearing), 0)
-    sky = pvlib.irradiance.reindl(tilt, azimuth, dhi, dni, ghi, extraterrestrial, zenith, bearing)
-    ground = pvlib.irradiance.get_ground_diffuse(tilt, ghi, ALBEDO)
-    sky_passed, ground_passed = _diffuse_passed(tilt)
-    return np.maximum(dni * facing * _beam_passed(facing) + sky * sky_passed + ground * ground_passed, 0)
+def plane_irradiance(sun: Sun, light: Light, tilt: Floats, azimuth: Floats) -> Floats:
+    """W/m² that pass the glass, intervals by panels: the HDKR sky, less reflection. Angles are in degrees.
+
+    This is pvlib's `reindl`, parted into what depends on the hour and on the panel, which is ten times as quick.
+    """
+    anisotropy = light.dni / sun.extraterrestrial_w_m2
+    circumsolar = light.dhi * anisotropy / np.maximum(sun.height, _LOWEST_HEIGHT)
+    isotropic = light.dhi * (1 - anisotropy)
+    horizon = isotropic * np.sqrt(light.dni * sun.height / np.where(light.ghi == 0, np.inf, light.ghi))
+    hours = _direction(sun.zenith_deg, sun.azimuth_deg), light.dni, circumsolar, isotropic, horizon, light.ghi
+
+    glass, slope = _glass(), np.radians(tilt)
+    sky_passed = np.interp(tilt, glass.tilt, glass.sky)
+    of_sky = sky_passed * (1 + np.cos(slope)) / 2
+    of_ground = np.interp(tilt, glass.tilt, glass.ground) * ALBEDO * (1 - np.cos(slope)) / 2
+    panels = _direction(tilt, azimuth), sky_passed, of_sky, of_sky * np.sin(slope / 2) ** 3, of_ground
+
+    irradiance = np.empty((len(isotropic), len(tilt)))
+    _shine(np.column_stack(hours), np.column_stack(panels), _beam_table(), irradiance)
+    return irradiance
 
 
-def _beam_passed(facing: NDArray[np.float64]) -> NDArray[np.float64]:
-    """pvlib's reflection model by the cosine of incidence, from a fine table: it is slow on millions of angles."""
-    table = _beam_table()
-    place = facing * (len(table) - 2)
-    below = place.astype(np.intp)
-    return table[below] + np.diff(table)[below] * (place - below)
+def _direction(from_above_deg: Floats, bearing_deg: Floats) -> Floats:
+    """Rows of length one: up, north and east."""
+    from_above, bearing = np.radians(from_above_deg), np.radians(bearing_deg)
+    return np.column_stack(
+        [np.cos(from_above), np.sin(from_above) * np.cos(bearing), np.sin(from_above) * np.sin(bearing)]
+    )
+
+
+@compiled
+def _shine(hours: Floats, panels: Floats, beam_table: Floats, irradiance: Floats) -> None:
+    for t in range(len(hours)):
+        sun_up, sun_north, sun_east, dni, circumsolar, isotropic, horizon, ghi = hours[t]
+        for i in range(len(panels)):
+            up, north, east, sky_passed, of_sky, of_horizon, of_ground = panels[i]
+            cosine = sun_up * up + sun_north * north + sun_east * east
+            facing = cosine if cosine > 0 else 0.0
+            place = facing * (len(beam_table) - 2)
+            below = int(place)
+            beam_passed = beam_table[below] + (beam_table[below + 1] - beam_table[below]) * (place - below)
+            from_sun = facing * (dni * beam_passed + circumsolar * sky_passed)
+            irradiance[t, i] = max(from_sun + isotropic * of_sky + horizon * of_horizon + ghi * of_ground, 0.0)
 
 
 @functools.cache
-def _beam_table() -> NDArray[np.float64]:
+def _beam_table() -> Floats:
+    """pvlib's reflection model by the cosine of incidence, as a fine table: it is slow on millions of angles."""
     passed = pvlib.iam.physical(np.degrees(np.arccos(np.linspace(0, 1, 2001))))
     return np.append(passed, passed[-1])
 
 
-def _diffuse_passed(tilt: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The shares of sky and ground light that pass the glass, between fixed tilts: each is a slow integral."""
-    steps = np.unique([np.floor(tilt / _TILT_STEP_DEG), np.ceil(tilt / _TILT_STEP_DEG)]) * _TILT_STEP_DEG
-    sky, ground = zip(*map(_marion, steps), strict=True)
-    return np.interp(tilt, steps, sky), np.interp(tilt, steps, ground)
-
-
 @functools.cache
-def _marion(tilt: float) -> tuple[float, float]:
-    sky, ground = (pvlib.iam.marion_integrate(pvlib.iam.physical, tilt, region) for region in ("sky", "ground"))
-    return float(sky), float(ground)
+def _glass() -> np.recarray:
+    """By tilt, the shares of sky and ground light that pass. Each is a slow integral: pvlib's `marion_diffuse`."""
+    return pd.read_csv(DATA / "glass.csv").to_records()

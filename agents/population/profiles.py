@@ -1,6 +1,6 @@
 """Each home's load and PV over the data year, as arrays of intervals by homes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -15,12 +15,12 @@ from peerwatt.agents.pv import fill_modelled, lit_intervals
 from peerwatt.core.compiled import Flags, Floats, threads
 from peerwatt.core.errors import InputError
 from peerwatt.environment.calendar import DataYear
-from peerwatt.environment.generated.loads import BUSINESS_KWH, generate_business, generate_meters
+from peerwatt.environment.generated.loads import BUSINESS_KWH, Households, generate_business, generate_meters
 from peerwatt.environment.loads import Meters
 from peerwatt.environment.weather import Weather
 
 Places = NDArray[np.uint32]
-_COLUMNS_AT_ONCE = 128  # one at a time would miss the cache on every row
+_COLUMNS_AT_ONCE = 16  # one at a time would miss the cache on every row
 _MOST_DOUBLES = 500_000_000
 
 
@@ -82,27 +82,38 @@ def _usual_loads(
     homes: pd.DataFrame, year: DataYear, source: Meters | tuple[int, bool], mean_kwh: float | None
 ) -> tuple[Floats, Places]:
     column, distinct = pd.MultiIndex.from_frame(homes[["meter", "shift_weeks"]]).factorize()
-    days = {weeks: year.shifted_days(weeks) for weeks in homes.shift_weeks.unique()}
+    names, shifts = (list(distinct.get_level_values(level)) for level in (0, 1))
+    days = {weeks: year.shifted_days(weeks) for weeks in set(shifts)}
     kwh = np.empty((len(year), len(distinct)), precision(len(homes), year))
     totals_kwh = np.empty(len(distinct))
 
     def fill(first: int) -> None:
         block = slice(first, first + _COLUMNS_AT_ONCE)
-        if isinstance(source, Meters):
-            meters = source
-        else:
-            seed, north = source
-            meters = generate_meters(list(distinct[block].unique(level=0)), year, seed, north=north)
-        by_home = np.array([meters.kwh[meter][days[weeks]].ravel() for meter, weeks in distinct[block]])
+        by_home = loads_of(names[block])
+        for by_day, weeks in zip(by_home, shifts[block], strict=True):
+            if weeks:
+                by_day[:] = by_day[days[weeks]]
+        by_home = by_home.reshape(len(by_home), -1)
         kwh[:, block] = by_home.T
         totals_kwh[block] = by_home.sum(axis=1)
 
     with ThreadPoolExecutor(threads()) as pool:
+        touched = pool.submit(kwh.fill, 0.0)  # new memory is slow at first, and so is the first compiled call
+        loads_of = _loads_from(source, year)
+        touched.result()
         list(pool.map(fill, range(0, len(distinct), _COLUMNS_AT_ONCE)))
     if mean_kwh is not None:
         is_net = distinct.get_level_values(0).isin(list(source.export_kwh) if isinstance(source, Meters) else [])
         kwh *= np.where(is_net, 1, _scale(totals_kwh[column][~is_net[column]], mean_kwh))
     return kwh, column.astype(np.uint32)
+
+
+def _loads_from(source: Meters | tuple[int, bool], year: DataYear) -> Callable[[Sequence[str]], Floats]:
+    """What gives a copy of some meters' kWh, as meters by days by intervals."""
+    if isinstance(source, Meters):
+        return lambda names: np.array([source.kwh[name] for name in names])
+    seed, north = source
+    return Households(year, seed, north=north).loads
 
 
 def load_scale(homes: pd.DataFrame, meters: Meters, mean_kwh: float) -> float:
