@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats
 from peerwatt.readers.feeder.model import Feeder, Load, bus_of, power_delivery_elements
+from peerwatt.readers.feeder.sparse import Phasors, entries_of, product
 
-Phasors = NDArray[np.complex128]
 _NEUTRAL = 4
 
 
@@ -46,7 +46,8 @@ class Admittances:
         self._phase = np.array([self._number[name] for name in self.nodes])
         self._neutral = np.array([self._number.get(f"{bus}.{_NEUTRAL}", 0) for bus, _ in watched])
         self._has_neutral = self._neutral.any()
-        self._per_volt = np.array([0.001 / feeder.base_kv[bus] for bus, _ in watched])
+        self.per_volt = np.zeros(self.size)  # by node; zero where it is not watched
+        self.per_volt[self._phase] = [0.001 / feeder.base_kv[bus] for bus, _ in watched]
         self.regulators = list({control.Transformer().casefold(): None for control in dss.RegControls})
         self._at_tap: list[dict[int, Phasors]] = [{} for _ in self.regulators]
         self._read_elements(set() if loads_move else _repeating_lines(feeder))
@@ -71,7 +72,7 @@ class Admittances:
         # It is symmetric, so one triangle will do.
         conductance = assembled(series, (self.size, self.size)).real
         self._conductance = scipy.sparse.csr_array(scipy.sparse.tril(conductance) + scipy.sparse.triu(conductance, 1).T)
-        self._line_pct = assembled(currents, (len(self.lines), self.size))
+        self._line_pct = entries_of(assembled(currents, (len(self.lines), self.size)))
 
     def _transformer(self, kind: str, name: str, nodes: NDArray[np.intp], admittance: Phasors) -> _Transformer:
         dss = self._dss
@@ -101,7 +102,7 @@ class Admittances:
     def per_unit(self, volts: Phasors) -> Floats:
         """Each phase's voltage to neutral."""
         size = np.abs(volts[self._phase] - volts[self._neutral]) if self._has_neutral else np.abs(volts)[self._phase]
-        return (size.T * self._per_volt).T
+        return (size.T * self.per_volt[self._phase]).T
 
     def sensing(self, points: list[Load]) -> Floats:
         """Points by nodes: the weights that give each point's mean voltage."""
@@ -116,7 +117,10 @@ class Admittances:
         """The highest current in any conductor, against its normal rating."""
         if not self.lines:
             return np.full(volts.shape[1], np.nan)
-        return np.abs(self._line_pct @ volts).max(axis=0)
+        return self._conductors_pct(volts).max(axis=0)
+
+    def _conductors_pct(self, volts: Phasors) -> Floats:
+        return np.abs(product(self._line_pct, len(self.lines), volts))
 
     def losses_and_transformers(self, volts: Phasors, taps: NDArray[np.int64]) -> tuple[Floats, Floats]:
         """All losses in kW, and the highest kVA on a transformer's phase as a percentage of its rating."""
@@ -138,7 +142,7 @@ class Admittances:
 
     def loadings_pct(self, volts: Phasors) -> list[Floats]:
         """The lines' conductors, and then each transformer's coils, by intervals. No tap may have moved."""
-        found = [np.abs(self._line_pct @ volts)]
+        found = [self._conductors_pct(volts)]
         for transformer in self.transformers:
             own = volts[transformer.nodes]
             found.append(_coil_pct(transformer, own, transformer.admittance @ own))

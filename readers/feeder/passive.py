@@ -1,28 +1,35 @@
 """The power flow of a feeder that has only wires, transformers and our loads, for all intervals at once.
 
 Nothing in such a feeder depends on the interval before, and its voltages are linear in the loads' currents. So the
-engine gives its admittances once, and each round of its own iteration is then one product of matrices.
+engine gives its admittances once, and each round of its own iteration is then one sparse substitution.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse.linalg
-from numpy.typing import NDArray
+import scipy.sparse
 
-from peerwatt.core.compiled import Floats, compiled, higher
-from peerwatt.readers.feeder.admittances import Phasors, assembled, own_admittance
+from peerwatt.core.compiled import Floats, Integers, compiled, higher, inlined
+from peerwatt.readers.feeder.admittances import assembled, own_admittance
 from peerwatt.readers.feeder.model import Feeder, Load, power_delivery_elements
 from peerwatt.readers.feeder.solver import Control, Solution, Solver, Summing
+from peerwatt.readers.feeder.sparse import Entries, Factors, Phasors, add_product, factors_of, product
 
 _PASSIVE = {"line", "transformer", "autotrans", "capacitor", "reactor", "load", "vsource"}
 _IDLE = {"energymeter", "monitor", "fuse", "relay", "recloser"}
 _TOLERANCE_PU = 1e-5  # a tenth of the engine's
 _MOST_ROUNDS = 12  # a feeder that needs more is near collapse, which is left to the engine
-_MOST_COILS = 600  # beyond which the engine's sparse solution is quicker
 _VALUES_AT_ONCE = 25_000
-_Singles = NDArray[np.complex64]
+
+
+class _Coils(NamedTuple):
+    """Each phase of each point."""
+
+    point: Integers
+    share: Floats  # of the point's power
+    start: Integers  # the two nodes that it joins
+    end: Integers
 
 
 class PassiveSolver(Solver):
@@ -42,16 +49,15 @@ class PassiveSolver(Solver):
         sources = assembled([own_admittance(dss) for _ in dss.Vsources], (size, size))
         self._source_nodes = np.setdiff1d(sources.nonzero()[0], [0])
         self._into_network = network[self._source_nodes]
-        self._point, self._share, ends = _coils(self.feeder, self.points)
-        coils = np.zeros((size, len(self._point)))
-        np.add.at(coils, (ends, np.arange(len(self._point))), [[1], [-1]])
-        self._ohms = np.zeros(coils.shape, dtype=complex)  # nodes by coils; node 0 is the earth
+        self._coils = coils = _coils(self.feeder, self.points)
+        earth = np.ones((1, 1))  # node 0, which is in no equation but its own
         try:
-            self._ohms[1:] = scipy.sparse.linalg.splu((network + sources)[1:, 1:].tocsc()).solve(coils[1:] + 0j)
+            self._factors = factors_of(scipy.sparse.block_diag([earth, (network + sources)[1:, 1:]]))
         except RuntimeError:  # a part of it has no path to earth
             return False
-        self._coil_volts = self._no_load_volts @ coils
-        self._coil_pu = (coils.T @ self._ohms / self._coil_volts[:, None]).astype(np.complex64)
+        self._factors.scale[0] = 0  # it takes any current
+        ends, count = self._factors.place_in[np.append(coils.start, coils.end)], len(coils.point)
+        self._from_nodes = Entries(ends, np.tile(np.arange(count), 2), np.repeat([1 + 0j, -1], count))
         found = self._volts(trial, trial / 2)
         return found is not None and bool(np.allclose(found[:, 0], expected, rtol=1e-5, atol=0.01))
 
@@ -69,44 +75,47 @@ class PassiveSolver(Solver):
         return summing.solution(interval_hours)
 
     def _volts(self, kw: Floats, kvar: Floats) -> Phasors | None:
-        """Nodes by intervals; None if they do not settle. Seven digits are enough while the currents are sought."""
-        no_load_amps = np.empty((len(self._point), len(kw)), dtype=np.complex64)
-        _at_no_load(kw, kvar, self._point, 1000 * self._share / self._coil_volts.conj(), no_load_amps)
-        amps, drop_pu = no_load_amps.copy(), np.zeros_like(no_load_amps)
+        """Nodes by intervals; None if they do not settle."""
+        conjugate_va = np.ascontiguousarray(1000 * (kw - 1j * kvar).T)
+        volts = np.repeat(self._no_load_volts[:, None], len(kw), axis=1)
+        amps = np.empty((len(self._coils.point), len(kw)), dtype=complex)
         for _ in range(_MOST_ROUNDS):
-            before_pu, drop_pu = drop_pu, self._coil_pu @ amps
-            if _draw(*map(_parts, (no_load_amps, before_pu, drop_pu, amps))) < _TOLERANCE_PU**2:
-                volts = self._no_load_volts[:, None] - self._ohms @ amps
+            _draw(self._coils, conjugate_va, volts, amps)
+            drawn = product(self._from_nodes, len(volts), amps)
+            add_product(self._factors.substitutions, drawn, drawn)
+            if _drop(self._factors, drawn, self._no_load_volts, self.admittances.per_volt, volts) < _TOLERANCE_PU**2:
                 return volts if np.isfinite(volts.sum()) else None
         return None
 
 
-def _parts(values: _Singles) -> Any:
-    return values.view(np.float32).ravel()
+@compiled
+def _draw(coils: _Coils, conjugate_va: Phasors, volts: Phasors, amps: Phasors) -> None:
+    """The current in each coil that keeps its power as it is at these voltages."""
+    for coil in range(len(amps)):
+        va, start, end = conjugate_va[coils.point[coil]], volts[coils.start[coil]], volts[coils.end[coil]]
+        own, share = amps[coil], coils.share[coil]
+        for t in range(len(own)):
+            across = start[t] - end[t]
+            own[t] = va[t] * across * (share / _squared(across))
 
 
 @compiled
-def _at_no_load(kw: Floats, kvar: Floats, point: NDArray[np.intp], amps_per_kva: Phasors, amps: _Singles) -> None:
-    for coil in range(len(point)):
-        for t in range(len(kw)):
-            amps[coil, t] = complex(kw[t, point[coil]], -kvar[t, point[coil]]) * amps_per_kva[coil]
-
-
-@compiled
-def _draw(no_load_amps: Floats, before_pu: Floats, drop_pu: Floats, amps: Floats) -> float:
-    """The currents that keep the power as it is at these voltages. Returns the square of their largest change.
-
-    Real and imaginary parts take turns in each array.
-    """
+def _drop(factors: Factors, solved: Phasors, no_load_volts: Phasors, per_volt: Floats, volts: Phasors) -> float:
+    """Set the voltages that those currents leave. Returns the square of their largest change, per unit."""
     moved = 0.0
-    for pair in range(len(amps) // 2):
-        re, im = 2 * pair, 2 * pair + 1
-        volts_re, volts_im = np.float32(1) - drop_pu[re], -drop_pu[im]
-        scale = np.float32(1) / (volts_re * volts_re + volts_im * volts_im)
-        amps[re] = (no_load_amps[re] * volts_re - no_load_amps[im] * volts_im) * scale
-        amps[im] = (no_load_amps[re] * volts_im + no_load_amps[im] * volts_re) * scale
-        moved = higher(moved, (drop_pu[re] - before_pu[re]) ** 2 + (drop_pu[im] - before_pu[im]) ** 2)
+    for node in range(len(volts)):
+        own, drop = volts[node], solved[factors.place_out[node]]
+        no_load, scale, weight = no_load_volts[node], factors.scale[node], per_volt[node] ** 2
+        for t in range(len(own)):
+            new = no_load - scale * drop[t]
+            moved = higher(moved, _squared(new - own[t]) * weight)
+            own[t] = new
     return moved
+
+
+@inlined
+def _squared(phasor: complex) -> float:
+    return phasor.real * phasor.real + phasor.imag * phasor.imag
 
 
 def _is_passive(feeder: Feeder, points: Sequence[Load]) -> bool:
@@ -114,12 +123,10 @@ def _is_passive(feeder: Feeder, points: Sequence[Load]) -> bool:
     kinds = {name.partition(".")[0].casefold() for name in dss.Circuit.AllElementNames()}
     shapes = [dss.Properties.Value(shape) for _ in dss.Vsources for shape in ("yearly", "daily")]
     has_other_loads = sum(1 for _ in dss.Loads) != len(points)
-    is_small = sum(point.phases for point in points) <= _MOST_COILS
-    return kinds <= _PASSIVE | _IDLE and is_small and not any(shapes) and not has_other_loads
+    return kinds <= _PASSIVE | _IDLE and not any(shapes) and not has_other_loads
 
 
-def _coils(feeder: Feeder, points: Sequence[Load]) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp]]:
-    """For each phase of each point: that point, its share of the point's power, and the two nodes that it joins."""
+def _coils(feeder: Feeder, points: Sequence[Load]) -> _Coils:
     rows = []
     for place, point in enumerate(points):
         feeder.dss.Circuit.SetActiveElement(f"load.{point.name}")
@@ -128,5 +135,4 @@ def _coils(feeder: Feeder, points: Sequence[Load]) -> tuple[NDArray[np.intp], Fl
             (place, 1 / point.phases, nodes[phase], nodes[(phase + 1) % len(nodes)] if point.delta else nodes[-1])
             for phase in range(point.phases)
         ]
-    places, shares, *ends = map(np.array, zip(*rows, strict=True))
-    return places, shares, np.array(ends)
+    return _Coils(*map(np.array, zip(*rows, strict=True)))

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from peerwatt.core.compiled import Floats
 from peerwatt.core.errors import InputError
-from peerwatt.readers.feeder.admittances import Admittances, Phasors
+from peerwatt.readers.feeder.admittances import Admittances
 from peerwatt.readers.feeder.model import Feeder, Load
 from peerwatt.readers.feeder.script import cause_of
+from peerwatt.readers.feeder.sparse import Phasors
 
 Band = tuple[float, float]
 # Given an interval, its try and the voltages, a control may change that interval's kvar. It says whether it did.

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import write_weak_feeder
+from scipy.sparse import csr_array
 
+from peerwatt.readers.feeder import sparse
 from peerwatt.readers.feeder.model import Feeder
 from peerwatt.readers.feeder.places import solver_for_homes
 from peerwatt.readers.feeder.solver import Solver
@@ -61,3 +63,17 @@ def test_a_load_beyond_collapse_is_left_to_the_engine(tmp_path):
         found = solver.solve(kw, 0 * kw, 1.0)
         pd.testing.assert_frame_equal(found.steps, Solver.solve(solver, kw, 0 * kw, 1.0).steps)
     assert list(found.steps.min_pu > 0.9) == [True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sparse_products_and_solutions_are_numpys(seed):
+    rng = np.random.default_rng(seed)
+    matrix = (rng.normal(size=(12, 12)) + 1j * rng.normal(size=(12, 12))) * (rng.random((12, 12)) < 0.2)
+    matrix += 3 * np.eye(12)[rng.permutation(12)]  # off the diagonal, so that rows must be swapped
+    given = rng.normal(size=(12, 7)) + 1j * rng.normal(size=(12, 7))
+    np.testing.assert_allclose(sparse.product(sparse.entries_of(matrix[:5]), 5, given), matrix[:5] @ given)
+
+    factors, working = sparse.factors_of(csr_array(matrix)), np.empty_like(given)
+    working[factors.place_in] = given
+    sparse.add_product(factors.substitutions, working, working)
+    np.testing.assert_allclose(factors.scale[:, None] * working[factors.place_out], np.linalg.solve(matrix, given))
