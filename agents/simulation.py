@@ -16,7 +16,7 @@ from peerwatt.agents.population.inputs import Inputs, prepare
 from peerwatt.agents.population.reuse import Reuse
 from peerwatt.agents.world import World
 from peerwatt.core.compiled import Floats, threads
-from peerwatt.environment.scenario import Scenario
+from peerwatt.environment.scenario import Scenario, own_code
 from peerwatt.market.mechanisms import NO_MARKET
 
 _MOST_FOR_MONTHLY_CHECKPOINTS = 10_000  # homes
@@ -29,10 +29,10 @@ class Simulation:
 
     Parameters
     ----------
-    replay : whether this only goes through a market again. It then has no baseline and keeps no history, and
-        `inputs.homes` must hold what the homes decided.
+    replay : whether this only goes through a market again. It then keeps no history, and `inputs.homes` must hold
+        what the homes decided.
     checkpoints : by the number of months closed, what those months handed on. It is added to.
-    two_worlds : whether to keep the baseline apart even if no year has a market.
+    two_worlds : whether to keep a baseline even in a replay, or if no year has a market.
 
     Attributes
     ----------
@@ -57,9 +57,10 @@ class Simulation:
         rules = {policy: MarketRules(policy, inputs.year.interval_hours) for policy in dict.fromkeys(inputs.policies)}
         self._rules = [rules[policy] for policy in inputs.policies]
         self._replay = replay
-        self.market = self.no_market = World(inputs, profiles, self._rules[0], market=True)
+        self._billed = not replay or bool(own_code(self.scenario))  # a user's mechanism may act on the bills
+        self.market = self.no_market = World(inputs, profiles, self._rules[0], market=True, billed=self._billed)
         if two_worlds or (not replay and any(each.mechanism is not NO_MARKET for each in self._rules)):
-            self.no_market = World(inputs, profiles, self._rules[0], market=False)
+            self.no_market = World(inputs, profiles, self._rules[0], market=False, billed=self._billed)
 
         years = np.arange(len(self._rules))[:, None] * len(inputs.year)
         self.month_starts: list[int] = [
@@ -190,7 +191,7 @@ class Simulation:
 
     def _close_month(self, month: int) -> None:
         worlds = self.worlds()
-        closings = [world.closing(month, self.month_starts[month]) for world in worlds]
+        closings = [world.closing(month, self.month_starts[month]) for world in worlds if self._billed]
         if not self._replay:
             self.history.add(closings)
         for world in worlds:

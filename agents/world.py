@@ -43,11 +43,19 @@ Closing = Callable[[], tuple[billing.Bills, ledger.Postings]]
 class World:
     """The two differ only in that nobody is a member where there is no `market`, and that less is counted there.
 
-    With `takes_prices` no Python takes part, and the homes only trade at a past market's prices.
+    With `takes_prices` no Python takes part, and the homes only trade at a past market's prices. Unless they are
+    `billed`, only energy is counted.
     """
 
     def __init__(
-        self, inputs: Inputs, profiles: Profiles, rules: MarketRules, *, market: bool, takes_prices: bool = False
+        self,
+        inputs: Inputs,
+        profiles: Profiles,
+        rules: MarketRules,
+        *,
+        market: bool,
+        takes_prices: bool = False,
+        billed: bool = True,
     ) -> None:
         self.inputs = inputs
         self._market = market
@@ -62,9 +70,11 @@ class World:
         devices = [device for kind in DEVICES.values() if (device := kind.of(self.state, population))]
         (home_batteries,) = (device for device in devices if isinstance(device, HomeBatteries))
         self.batteries = home_batteries.batteries
-        columns = [*columns_of(BILLS), *columns_of(SETTLEMENTS)] if market else WITH_NO_MARKET[SETTLEMENTS]
-        billed = {*CHARGES, "controlled_load_kwh"}  # a controlled load has a daily charge in months when it is used
-        counted = {*billed, *columns} - set(Trades._fields)  # which are summed as they are settled
+        counted = set(columns_of(SETTLEMENTS) if market else WITH_NO_MARKET[SETTLEMENTS])
+        if billed:
+            counted |= {*CHARGES, "controlled_load_kwh"}  # which has a daily charge in months when it is used
+            counted.update(columns_of(BILLS) if market else ())
+        counted -= set(Trades._fields)  # which are summed as they are settled
         self._in_python: Flags = inputs.uses_own_class | inputs.has_bidder
         network = None
         if inputs.feeder and not takes_prices:

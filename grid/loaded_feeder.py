@@ -1,13 +1,15 @@
 """A run's homes on copies of a feeder: where each connects, which copies come nearest to a limit, and their flows."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from peerwatt.core.compiled import Floats, Integers, compiled
+from peerwatt.core.compiled import Floats, Integers, compiled, threads
 from peerwatt.readers.feeder.model import KVAR_PER_KW_AT_95, Feeder, Load
 from peerwatt.readers.feeder.places import solver_for_homes
 from peerwatt.readers.feeder.solver import Band, Solution
@@ -36,18 +38,20 @@ class LoadedFeeder:
         """The `count` copies that come nearest to any limit in any of the cases."""
         if count >= len(self._homes):
             return list(self._homes)
-        powers, copies = [], []
-        for flows in cases:
-            for copy, homes in self._homes.items():
-                strain = self._strains[self._column[homes]].T @ _of(flows.net_kwh, homes).T
-                if flows.community_kwh.any():
-                    strain += np.outer(self._strains[-1], flows.community_kwh * len(homes) / self._run_homes)
-                when = hardest_intervals(strain)
-                powers.append(self._powers(flows, copy, when))
-                copies += [copy] * len(when)
-        kw, kvar = np.concatenate(powers, axis=1)
-        near = nearness(self.solver.solve(kw, kvar, self._hours).steps, np.array(copies), self.band)
-        return worst_copies(near, count)
+        with ThreadPoolExecutor(threads()) as pool:
+            copies, kw, kvar = zip(*itertools.chain(*pool.map(self._hardest, cases)), strict=True)
+        steps = self.solver.solve(np.vstack(kw), np.vstack(kvar), self._hours).steps
+        return worst_copies(nearness(steps, np.repeat(copies, list(map(len, kw))), self.band), count)
+
+    def _hardest(self, flows: Flows) -> list[_Powers]:
+        """Each copy in the few intervals that strain it most."""
+        found = []
+        for copy, homes in self._homes.items():
+            strain = self._strains[self._column[homes]].T @ _of(flows.net_kwh, homes).T
+            if flows.community_kwh.any():
+                strain += np.outer(self._strains[-1], flows.community_kwh * len(homes) / self._run_homes)
+            found.append((copy, *self._powers(flows, copy, hardest_intervals(strain))))
+        return found
 
     def _powers(self, flows: Flows, copy: int, when: Integers | slice = slice(None)) -> tuple[Floats, Floats]:
         """Intervals by points, of kW and of kvar. Appliances draw kvar, and inverters none."""

@@ -236,7 +236,7 @@ def power_flow(
 
 def _solved(loaded: LoadedFeeder, years: Iterator[YearOfFlows], copies: int) -> Iterator[tuple[int, list[_Case]]]:
     """Each year's cases. Where the sample is small enough to be copied out, the next year is run meanwhile."""
-    with ThreadPoolExecutor(1) as second_core:
+    with ThreadPoolExecutor(2) as pool:
         flows = next(years, None)
         while flows:
             cases = flows.cases()
@@ -244,8 +244,8 @@ def _solved(loaded: LoadedFeeder, years: Iterator[YearOfFlows], copies: int) -> 
             powers: list[Iterable[Any]] = [loaded.powers(case, chosen) for case in cases]
             following = None
             if copies <= _MOST_COPIED_OUT and threads() > 1:
-                powers = list(map(list, powers))
-                following = second_core.submit(next, years, None)
+                powers = list(pool.map(list, powers))
+                following = pool.submit(next, years, None)
             yield flows.year, [loaded.solve(each) for each in powers]
             flows = following.result() if following else next(years, None)
 

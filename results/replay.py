@@ -27,6 +27,7 @@ from peerwatt.agents.simulation import Simulation
 from peerwatt.core.compiled import Floats, Integers
 from peerwatt.core.errors import InputError
 from peerwatt.environment.scenario import Scenario, input_files, own_code
+from peerwatt.market.mechanisms import NO_MARKET, mechanism_of
 from peerwatt.results.intervals import CannotReplay, Interval, intervals_per_day
 from peerwatt.results.run_data import RunData
 from peerwatt.results.tables import detail_frame
@@ -64,7 +65,7 @@ class YearOfFlows(NamedTuple):
         market = Flows(
             self.with_market, _appliances(self.profiles, len(self.with_market), self.homes), self.community_kwh
         )
-        if not self.community_kwh.any() and np.array_equal(self.with_market, self.no_market):
+        if not self.community_kwh.any() and all(map(np.array_equal, self.with_market, self.no_market)):
             return [market]
         return [market, Flows(self.no_market, market.load_kwh, 0 * self.community_kwh)]
 
@@ -199,14 +200,13 @@ class Replay:
         inputs, profiles = prepare(run.scenario, self._reuse)
         if list(inputs.homes.home) != list(run.homes.home):
             raise CannotReplay("this interval cannot be replayed: the homes come out differently", hint=_WHY_DIFFERENT)
-        for column in (
-            "pv_year",
-            "battery_year",
-            "join_year",
-            "leave_year",
-        ):  # homes may have decided these during the run
-            inputs.homes[column] = run.homes[column].astype(float)
+        _recall_decisions(run, inputs)
         return inputs, profiles
+
+
+def _recall_decisions(run: RunData, inputs: Inputs) -> None:
+    for column in ("pv_year", "battery_year", "join_year", "leave_year"):
+        inputs.homes[column] = run.homes[column].astype(float)
 
 
 def _can_skip(simulation: Simulation) -> bool:
@@ -250,7 +250,9 @@ def years_of_flows(run: RunData, years: Iterable[int], homes: Integers | None = 
     `homes` are the rows of those wanted, in their order; by default all.
     """
     inputs, profiles = prepare(rerunnable(run))
-    simulation = with_agents(Simulation(inputs, profiles))
+    _recall_decisions(run, inputs)
+    has_market = any(mechanism_of(policy.scenario) is not NO_MARKET for policy in inputs.policies)
+    simulation = with_agents(Simulation(inputs, profiles, replay=True, two_worlds=has_market))
     length, everyone = len(inputs.year), np.arange(len(inputs.homes)) if homes is None else homes
     recorded = [np.zeros((length, len(everyone))) for _ in simulation.worlds()]
     for year in sorted(set(years)):
