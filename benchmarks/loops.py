@@ -18,16 +18,16 @@ from collections import Counter
 import numpy as np
 
 import peerwatt
-from peerwatt.core.steps import Steps
+from peerwatt.core.steps import _ENTRIES, Steps
 
 # Looking a rate up and adding into pools are scattered, and cannot.
 SHOULD_USE_VECTORS = {"read_load_and_pv", "_dispatch", "_price_offers", "settle_with_peers", "read_meters", "_cycle"}
 
 
 def doubles_at_once(function):
-    widths = Counter(
-        re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", "".join(function.inspect_llvm().values()))
-    )
+    entries = [entry for kinds, (_, entry) in _ENTRIES.items() if kinds[0] is function]
+    code = "".join(text for entry in entries for text in entry.inspect_llvm().values())
+    widths = Counter(re.findall(r"f(?:add|sub|mul|div) [a-z ]*<(\d+) x double>", code))
     return max((int(width) for width, count in widths.items() if count >= 2), default=1)  # a stray one proves nothing
 
 

@@ -80,7 +80,7 @@ def layout(kind: types.Type) -> str:
 @functools.cache
 def _own_code_generators() -> str:
     """A digest of the code, without its comments, in the files that write LLVM instructions themselves."""
-    trees = [ast.parse(Path(__file__).with_name(name).read_bytes()) for name in ("compiled.py", "steps.py")]
+    trees = [ast.parse(Path(__file__).with_name(name).read_bytes()) for name in ("compiled.py", "parts.py", "steps.py")]
     return hashlib.sha256("".join(map(ast.dump, trees)).encode()).hexdigest()
 
 
@@ -106,7 +106,7 @@ def _is_our_module(value: object) -> bool:
 
 def _described(value: Any) -> object:
     if isinstance(value, numba.core.dispatcher.Dispatcher):
-        return _instructions(value.py_func), value.targetoptions
+        return _instructions(value.py_func), value.targetoptions, getattr(value, "separate_arrays", False)
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, [_described(each) for each in value.co_consts]
     if isinstance(value, np.ndarray):

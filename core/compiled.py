@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import Annotated, Any, TypeVar, cast
 
 import numba
-import numba.core.compiler
 import numba.core.event
 import numba.extending
 import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from peerwatt.core import compile_cache
+from peerwatt.core import compile_cache, parts
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -27,10 +26,12 @@ INTERPRETED: bool = numba.config.DISABLE_JIT
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
+def _compile(function: _Function, *, separate_arrays: bool = False, **options: Any) -> _Function:
     if INTERPRETED:
         return function
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
+    always = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher = parts.Dispatcher(function, targetoptions=always | options)
+    dispatcher.separate_arrays = separate_arrays
     if compile_cache.folder():
         dispatcher._cache = compile_cache.Cache(dispatcher.py_func, options)  # noqa: SLF001
     return cast(_Function, dispatcher)
@@ -46,28 +47,17 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, forceinline=True)
 
 
-class _SeparateArrays(numba.core.compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
-
-
 def kernel(function: _Function) -> _Function:
     """The same for the function of a `Step`, which only compiled code can call. No array may come twice.
 
     Without that promise, the compiler must test every pair of arrays for overlap, and gives up on vector instructions.
     """
-    return _compile(function, forceinline=True, no_cpython_wrapper=True, pipeline_class=_SeparateArrays)
+    return _compile(function, forceinline=True, no_cpython_wrapper=True, separate_arrays=True)
 
 
 def for_arrays(function: Any) -> Callable[..., Any]:
     """A compiled rule as plain Python, where NumPy applies it to whole arrays."""
     return getattr(function, "py_func", function)
-
-
-def constant(value: int) -> int:
-    """A whole number to pass to compiled functions, which numba would compile anew for each plain literal."""
-    return cast(int, np.int64(value))
 
 
 unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]  # an index that needs no test for a negative

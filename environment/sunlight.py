@@ -158,7 +158,7 @@ def light_within_hours(hourly: Light, sun: Sun) -> Light:
 def plane_irradiance(sun: Sun, light: Light, tilt: Floats, azimuth: Floats) -> Floats:
     """W/m² that pass the glass, intervals by panels: the HDKR sky, less reflection. Angles are in degrees.
 
-    This is pvlib's `reindl`, parted into what depends on the hour and on the panel, which is ten times as quick.
+    This is pvlib's `reindl`, parted into what depends on the hour and on the panel, which is quicker.
     """
     anisotropy = light.dni / sun.extraterrestrial_w_m2
     circumsolar = light.dhi * anisotropy / np.maximum(sun.height, _LOWEST_HEIGHT)

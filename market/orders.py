@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from peerwatt.core.compiled import Flags, Floats, Integers, compiled, constant
+from peerwatt.core.compiled import Flags, Floats, Integers, compiled
 
-BUY, SELL = constant(1), constant(-1)
+BUY, SELL = 1, -1
 TICKS_PER_DOLLAR = 1_000_000
 MOST_DOLLARS = 1_000_000  # the largest price that an order may have
 LEAST_KWH = 1e-9  # anything smaller is no order, and no remainder of one

@@ -9,7 +9,7 @@ from peerwatt.agents.engine.device import SETTLEMENTS, Column, Device, Populatio
 from peerwatt.agents.engine.order_book import NEED, NO_HOME, STORAGE, OrderBuffer, write_order
 from peerwatt.agents.engine.state import Now, State
 from peerwatt.agents.engine.storage import Batteries, cycle, install, no_batteries_yet, room_kwh, usable_kwh
-from peerwatt.core.compiled import Floats, Integers, constant, for_arrays, kernel
+from peerwatt.core.compiled import Floats, Integers, for_arrays, kernel
 from peerwatt.core.steps import Step
 from peerwatt.environment.batteries import is_due, wear_price, with_ageing
 from peerwatt.environment.keys import FACTOR, MONEY, YEAR, Key
@@ -18,7 +18,7 @@ from peerwatt.environment.scenario import Scenario
 from peerwatt.market.fees import Fees, buyer_fee, price_costing, seller_fee
 from peerwatt.market.orders import TICKS_PER_DOLLAR, order_kwh, round_price
 
-_ONLY = constant(0)
+_ONLY = 0
 _LOOKS_AHEAD_DAYS = 3  # over a weekend
 _PRICE = Number(-10, 10)
 

@@ -9,7 +9,7 @@ import numpy as np
 from peerwatt.agents.engine.rules import MarketRules
 from peerwatt.agents.engine.state import Now, Profiles, State
 from peerwatt.agents.engine.storage import Batteries
-from peerwatt.core.compiled import Integers, PerHome, PlacePerHome, inlined, kernel
+from peerwatt.core.compiled import Integers, PerHome, PlacePerHome, inlined, kernel, look_up
 from peerwatt.core.steps import Step
 from peerwatt.environment.keys import Key
 
@@ -85,9 +85,11 @@ def by_timetable(make: Callable[[MarketRules, float], Timetable]) -> Callable[[C
 
 @kernel
 def _follow(now: Now, timetable: Timetable, rows: Integers, column: PlacePerHome, setpoints: Setpoints) -> None:
+    floor_kwh = timetable.floor_kwh[now.period]
+    ceiling_kwh = timetable.ceiling_kwh[now.period]
+    sells = timetable.sells[now.period]
     for row in rows:
         i = np.uint64(row)
-        at = now.period, column[i]
-        setpoints.floor_kwh[i] = timetable.floor_kwh[at]
-        setpoints.ceiling_kwh[i] = timetable.ceiling_kwh[at]
-        setpoints.sells[i] = timetable.sells[at]
+        setpoints.floor_kwh[i] = look_up(floor_kwh, column[i])
+        setpoints.ceiling_kwh[i] = look_up(ceiling_kwh, column[i])
+        setpoints.sells[i] = look_up(sells, column[i])

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatt.agents.engine.state import Flows, Now, State, Trades, zeros
-from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, Places, constant, inlined, kernel, look_up
+from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, Places, inlined, kernel, look_up
 from peerwatt.core.steps import Step
 from peerwatt.market.orders import BUY, LEAST_KWH, SELL, Book, Fills, Outcome, order_kwh
 
-NEED, SURPLUS, STORAGE = map(constant, range(3))  # what an order's energy is for, or comes from
-NO_HOME = constant(-1)  # the owner of a shared device's order
-_POOL = constant(-2)
+NEED, SURPLUS, STORAGE = range(3)  # what an order's energy is for, or comes from
+NO_HOME = -1  # the owner of a shared device's order
+_POOL = -2
 _USED = np.dtype(
     [
         ("orders", np.int64),  # so far

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import peerwatt
-from peerwatt.core.compiled import Floats, PerHome, kernel
+from peerwatt.core.compiled import Floats, PerHome, compiled, kernel
 from peerwatt.core.steps import Step, Steps
 
 COUNTER = np.dtype([("calls", np.int64), ("wanted", np.int64)])
@@ -102,3 +102,18 @@ print(model.price, model.traded_kwh, model.retail_import_kwh, sum(model.prosumer
     model.advance(37)
     expected = [model.price, model.traded_kwh, model.retail_import_kwh, sum(model.prosumers.get("stored_kwh"))]
     assert list(map(float, done.stdout.split())) == pytest.approx(expected)
+
+
+@compiled
+def scaled(value: float, factor: float) -> float:
+    return value * factor
+
+
+@compiled
+def scaled_twice(value: float) -> float:
+    return scaled(scaled(value, 2), 0.25)
+
+
+def test_a_part_serves_each_kind_of_argument_and_python_too():
+    assert scaled_twice(6.0) == 3
+    assert scaled(6.0, 2) == 12

@@ -7,10 +7,10 @@ import numpy as np
 
 from peerwatt.agents.engine.flexible.stores import Terms
 from peerwatt.agents.engine.rules import MarketRules
-from peerwatt.core.compiled import Floats, Integers, constant, inlined, unsigned
+from peerwatt.core.compiled import Floats, Integers, inlined, unsigned
 from peerwatt.environment.calendar import DataYear
 
-BUY_PRICE, SELL_PRICE, EXPORT_KWH, IMPORT_KWH, DEMAND_PRICE, WINDOW = map(constant, range(6))
+BUY_PRICE, SELL_PRICE, EXPORT_KWH, IMPORT_KWH, DEMAND_PRICE, WINDOW = range(6)
 
 
 class Tariff(NamedTuple):

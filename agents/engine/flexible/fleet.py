@@ -23,7 +23,7 @@ from peerwatt.agents.engine.flexible.stores import (
 )
 from peerwatt.agents.engine.order_book import OrderBuffer, open_book
 from peerwatt.agents.engine.state import Flows, Now, Profiles, State, Trades, aligned_zeros, zeros
-from peerwatt.core.compiled import Flags, Floats, Integers, PerHome, add, constant, kernel, unsigned
+from peerwatt.core.compiled import Flags, Floats, Integers, PerHome, add, kernel, unsigned
 from peerwatt.core.seeds import stream
 from peerwatt.core.steps import Step
 from peerwatt.market.clearing_rule import TakerTerms
@@ -87,7 +87,7 @@ class Fleet:
             if len(rows := np.flatnonzero(member.controls == number)):
                 own_lots = lots[rows, place] if len(lots) else np.zeros(len(rows))
                 is_foreseen = has_later[rows] & ~(on_circuit[rows] & (member is tanks))
-                self._groups.insert(0, (member, self._group(member, constant(number), rows, is_foreseen, own_lots)))
+                self._groups.insert(0, (member, self._group(member, number, rows, is_foreseen, own_lots)))
                 has_later[rows] |= number == OPTIMAL or is_limited
         self._optimal = [(member, group) for member, group in self._groups if group.control == OPTIMAL]
         self.has_optimal: Flags = np.any([member.controls == OPTIMAL for member in members], axis=0)

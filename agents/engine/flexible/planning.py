@@ -28,9 +28,9 @@ from peerwatt.agents.engine.flexible.stores import (
     terms_of,
 )
 from peerwatt.agents.engine.state import Now
-from peerwatt.core.compiled import Floats, Integers, PlacePerHome, compiled, constant, inlined, kernel, unsigned
+from peerwatt.core.compiled import Floats, Integers, PlacePerHome, compiled, inlined, kernel, unsigned
 
-_FOR_OTHERS = constant(0)  # in place of a demand window
+_FOR_OTHERS = 0  # in place of a demand window
 _GOLDEN = (3 - 5**0.5) / 2
 _CAP_PRECISION = 0.02  # as a share of the peak with no cap
 

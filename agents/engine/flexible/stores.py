@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt.agents.engine.state import State, aligned_zeros
-from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, constant, inlined, unsigned
+from peerwatt.core.compiled import Floats, Integers, PerHome, PlacePerHome, inlined, unsigned
 from peerwatt.environment.charging import SESSION_BLOCK
 
 CONTROLS = ("immediate", "timer", "solar", "optimal")
-IMMEDIATE, TIMER, SOLAR, OPTIMAL = map(constant, range(len(CONTROLS)))
+IMMEDIATE, TIMER, SOLAR, OPTIMAL = range(len(CONTROLS))
 
 
 class Needs(NamedTuple):

@@ -16,10 +16,10 @@ from peerwatt.agents.engine.network.streets import (
     is_within_limits,
     share_out,
 )
-from peerwatt.core.compiled import Integers, PerHome, compiled, constant, kernel
+from peerwatt.core.compiled import Integers, PerHome, compiled, kernel
 
 STATUS = np.dtype([("binds", np.int64)])  # whether any envelope does, in this interval
-_PASSES = constant(6)
+_PASSES = 6
 
 
 class Held(NamedTuple):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peerwatt.core.compiled import Floats, Integers, Places, add, compiled, constant, higher, inlined, lower
+from peerwatt.core.compiled import Floats, Integers, Places, add, compiled, higher, inlined, lower
 from peerwatt.environment.feeder import PlacedFeeder
 
-IMPORT, EXPORT = constant(1), constant(-1)
+IMPORT, EXPORT = 1, -1
 GIVE = 0.002  # the use that a limit may gain once it is full, so that slight effects do not block; within its margin
 _HALVINGS = 14
 _MOST_ROUNDS = 40
