@@ -1,6 +1,6 @@
 """How a summary's figures are named and written, wherever they are shown. In a label, $ stands for the currency."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -198,8 +198,12 @@ def inputs_line(summary: Mapping[str, Any]) -> str:
     """What stands behind a run's homes."""
     meters = summary["distinct_meters"]
     measured = [] if pd.isna(meters) else [f"Loads from {plural(int(meters), 'distinct meter')}."]
-    generated = [f"Generated, not measured: {', '.join(summary['generated'])}."] if summary["generated"] else []
-    return " ".join(measured + generated)
+    return " ".join(measured + generated_lines(summary["generated"]))
+
+
+def generated_lines(generated: Sequence[str]) -> list[str]:
+    """One, or none if every input was given."""
+    return [f"Generated, not measured: {', '.join(generated)}."] if generated else []
 
 
 def outcome_line(settlement: pd.Series, currency: Currency, orders: pd.DataFrame | None = None) -> str:

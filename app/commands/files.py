@@ -108,13 +108,13 @@ def _init(options: Namespace) -> Answer:
 def _check(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     found = peerwatt.check(scenario)
-    from peerwatt.results.wording import participants_line
+    from peerwatt.results.wording import generated_lines, participants_line
 
     lines = [
         f"{options.scenario} is ready to run: {participants_line(found)} for {_count(found['years'], 'year')}, "
         f"every {found['interval_minutes']} minutes, on the year from {found['first_day']}."
     ]
-    lines += [f"Generated, not measured: {', '.join(found['generated'])}."] * bool(found["generated"])
+    lines += generated_lines(found["generated"])
     return found, _with_notes(lines, found["notes"])
 
 

@@ -69,6 +69,7 @@ def _hosting(options: Namespace) -> Answer:
     from peerwatt.grid import wording
     from peerwatt.grid.hosting.study import FILES, hosting_capacity
     from peerwatt.results.export import check_free
+    from peerwatt.results.wording import generated_lines
 
     check_free(options.out, FILES, overwrite=options.overwrite)
     how = _given(options, "band_pu price_series battery_kw battery_kwh battery_bus source_pu per_pound")
@@ -76,7 +77,7 @@ def _hosting(options: Namespace) -> Answer:
         found = hosting_capacity(options.feeder, options.scenario, dict(options.set), **how, progress=progress)
     about, (low, high) = found.summary, found.summary["band_pu"]
     lines = [f"The most PV that keeps {about['feeder']} within {low:g} to {high:g} per unit and its ratings."]
-    lines += [f"Generated, not measured: {', '.join(about['generated'])}."] if about["generated"] else []
+    lines += generated_lines(about["generated"])
     lines += [
         "",
         text.columns(wording.hosting_table(found)),

@@ -30,7 +30,7 @@ def _net_demand(options: Namespace) -> Answer:
     from peerwatt.grid.economics import YEARS
     from peerwatt.grid.net_demand.study import FILES
     from peerwatt.results import export
-    from peerwatt.results.wording import number, plural
+    from peerwatt.results.wording import generated_lines, number, plural
 
     export.check_free(options.out, FILES, overwrite=options.overwrite)
     names = ("penetration_pct", "battery_pct", "pv_kw", "battery_kwh", "price_series")
@@ -44,9 +44,9 @@ def _net_demand(options: Namespace) -> Answer:
     money = [["exports earn", *found.economics.exports_earn.unique()]]
     for mode, rows in found.economics.groupby("mode", sort=False):
         money.append([mode, *(f"{row.saving_per_year:,.0f}; {row.npv:+,.0f}" for row in rows.itertuples())])
+    homes = f"{plural(about['homes'], 'home')}, of which {found.modes.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
     lines = [
-        f"{plural(about['homes'], 'home')}, of which {found.modes.pv_homes[0]:,} have {options.pv_kw:g} kW of PV."
-        + (f" Generated, not measured: {', '.join(about['generated'])}." if about["generated"] else ""),
+        " ".join([homes, *generated_lines(about["generated"])]),
         "",
         "All homes together, over a year. Self-consumption is PV not exported, and self-sufficiency use not imported.",
         text.columns(flows),

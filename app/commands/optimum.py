@@ -27,6 +27,7 @@ def _optimum(options: Namespace) -> Answer:
     scenario = Scenario(options.scenario, dict(options.set))
     from peerwatt import text
     from peerwatt.results.currency import Currency
+    from peerwatt.results.wording import generated_lines
 
     with counting("step") as progress:
         found = peerwatt.optimum(scenario, progress=progress)
@@ -36,5 +37,5 @@ def _optimum(options: Namespace) -> Answer:
         *([label, money(getattr(found, name))] for name, label in _ROWS.items()),
     ]
     traded = f"Peers trade {found.market_traded_kwh:,.0f} kWh, and {found.optimum_traded_kwh:,.0f} under the planner."
-    lines = [textwrap.fill(found.words, 110), "", text.columns(rows), "", traded]
+    lines = [textwrap.fill(found.words, 110), "", text.columns(rows), "", traded, *generated_lines(found.generated)]
     return found.summary, text.with_notes(lines, found.notes)

@@ -39,7 +39,8 @@ class Optimum:
     fees_cost, behaviour_cost, foresight_cost, coordination_cost : what is saved by taking each away in turn, from
         the market's cost down to the planner's. The first three may be negative.
     market_traded_kwh, optimum_traded_kwh : between peers.
-    currency, notes : of the scenario and its inputs.
+    currency : of the scenario.
+    generated, notes : what was drawn rather than given, and what was assumed, repaired or left unused.
     """
 
     no_market_cost: float
@@ -52,6 +53,7 @@ class Optimum:
     market_traded_kwh: float
     optimum_traded_kwh: float
     currency: str
+    generated: list[str]
     notes: list[str]
     _payers: str = dataclasses.field(default="homes", repr=False)
 
@@ -151,6 +153,7 @@ def optimum(scenario: ScenarioLike = "B", *, progress: Callable[[int, int], obje
         market_traded_kwh=market.traded_kwh,
         optimum_traded_kwh=traded_kwh,
         currency=scenario["finance.currency"],
+        generated=list(inputs.provenance.generated),
         notes=[*inputs.provenance.notes, *[_PAID_IN] * (market.cost < least - A_CENT)],
         _payers="homes" if is_kind(inputs.homes, "home").all() else "participants",
     )

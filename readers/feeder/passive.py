@@ -1,4 +1,4 @@
-"""The power flow of a feeder that has only wires, transformers and our loads, for all intervals at once.
+"""The power flow of a feeder that has only wires, transformers and our loads, for many intervals at once.
 
 Nothing in such a feeder depends on the interval before, and its voltages are linear in the loads' currents. So the
 engine gives its admittances once, and each round of its own iteration is then one sparse substitution.

@@ -194,3 +194,8 @@ def test_the_command(cli, tmp_path):
     assert "would save these homes $124 in bills and wear in year 1" in cli("optimum", tmp_path / "two.toml")[1]
     printed = json.loads(cli("optimum", tmp_path / "two.toml", "--set", "market.mechanism=none", "--json")[1])
     assert printed["market_cost"] == printed["no_market_cost"] == pytest.approx(printed["optimum_cost"] + 124.1)
+
+
+def test_the_command_says_what_was_generated(cli):
+    printed = cli("optimum", "--set", "population.homes=2")[1]
+    assert "Generated, not measured: homes, loads, weather" in printed
