@@ -3,7 +3,7 @@
     python benchmarks/scale.py [--city | --devices]
 
 Inputs are generated, so every home has a load of its own, which is the dearest case. `--city` adds 100,000 homes, which
-takes some ten minutes and 12 GiB. `--devices` stops after its two rows. Exits 1 if a target is missed.
+takes five minutes or more, and 12 GiB. `--devices` stops after its two rows. Exits 1 if a target is missed.
 Needs Linux or macOS.
 """
 
