@@ -106,6 +106,16 @@ def test_a_job_outlasts_errors_elsewhere_and_ends_at_its_next_report_once_stoppe
     assert reached == []
 
 
+def test_a_button_pressed_before_the_page_is_redrawn_runs_the_study_just_chosen(opened):
+    page = opened()
+    page.do("tab", "Sweeps")
+    (button,) = (block for block in page.blocks if block["kind"] == "button")
+    act(page.session, "choose:study", "local-charge")
+    act(page.session, button["action"])
+    assert list(page.session.jobs) == ["sweep:local-charge"]
+    act(page.session, "stop:sweep:local-charge")
+
+
 def test_every_live_view_of_a_scenario_with_a_users_class(opened):
     class Mine(peerwatt.Prosumer):
         def orders(self):

@@ -46,7 +46,9 @@ def view(session: Session) -> list[Block]:
     return [controls, *stale, *shown]
 
 
-def begin(session: Session, name: str, _: object = None) -> None:
+def begin(session: Session, *_: object) -> None:
+    """The study that is chosen, though a button pressed before the page is redrawn still names the last one."""
+    name = _study(session)
     scenario, worked = session.scenario_to_run(), WORKED[name]
     points = grid(scenario, worked.vary, int(session.chosen("seeds", 3)), worked.baseline)
 
