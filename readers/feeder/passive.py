@@ -48,7 +48,8 @@ class PassiveSolver(Solver):
         network = assembled([own_admittance(dss) for _ in power_delivery_elements(dss)], (size, size))
         sources = assembled([own_admittance(dss) for _ in dss.Vsources], (size, size))
         self._source_nodes = np.setdiff1d(sources.nonzero()[0], [0])
-        self._into_network = network[self._source_nodes]
+        self._no_load_amps = network[self._source_nodes] @ self._no_load_volts
+        self._source_siemens = sources[self._source_nodes][:, self._source_nodes]
         self._coils = coils = _coils(self.feeder, self.points)
         earth = np.ones((1, 1))  # node 0, which is in no equation but its own
         try:
@@ -70,9 +71,15 @@ class PassiveSolver(Solver):
             rows = slice(first, first + at_once)
             if (volts := self._volts(kw[rows], kvar[rows])) is None:
                 return super().solve(kw, kvar, interval_hours)
-            head_kw = (volts[self._source_nodes] * (self._into_network @ volts).conj()).real.sum(axis=0) / 1000
-            summing.add(rows, volts, head_kw, np.zeros((len(head_kw), 0), np.int64))
+            summing.add(rows, volts, self._head_kw(volts), np.zeros((volts.shape[1], 0), np.int64))
         return summing.solution(interval_hours)
+
+    def _head_kw(self, volts: Phasors) -> Floats:
+        """By the drop across the source, which also carries any load on its own bus."""
+        at_source = volts[self._source_nodes]
+        drop = self._no_load_volts[self._source_nodes, None] - at_source
+        amps = self._no_load_amps[:, None] + self._source_siemens @ drop
+        return (at_source * amps.conj()).real.sum(axis=0) / 1000
 
     def _volts(self, kw: Floats, kvar: Floats) -> Phasors | None:
         """Nodes by intervals; None if they do not settle."""

@@ -47,6 +47,13 @@ def test_it_gives_the_engines_figures(tmp_path, more, is_passive):
     assert compare(lane(tmp_path, *more), 6)[0] == is_passive
 
 
+def test_the_head_supplies_a_load_on_the_sources_own_bus(tmp_path):
+    path = lane(tmp_path, "new load.kiosk bus1=p0.1 phases=1 kv=0.23 kw=1")
+    _, _, *rest = path.read_text().splitlines()
+    path.write_text("\n".join(["new circuit.lane basekv=0.415 bus1=p0 mvasc3=5 mvasc1=4", *rest]))
+    assert compare(path, 6)[0]
+
+
 def test_the_street():
     assert compare(None, 12)[0]
 
