@@ -74,6 +74,7 @@ class Simulation:
         self.prosumer_classes: list[str] = []
         self._detail_years = () if replay else self.scenario["output.detail_years"] or ()
         self._months_closed = self._years_decided = self._years_joined = 0
+        self._is_half_changed = False  # while the homes pass from one month or year to the next
         self._calendar: simpy.Environment | None = None
         self._carry_out_events(_OPENING)
 
@@ -152,6 +153,8 @@ class Simulation:
             market.run_until(end)
 
     def _carry_out_events(self, until: float) -> None:
+        if self._is_half_changed:
+            raise RuntimeError("the run was interrupted between two months, and cannot go on; start it again")
         self._calendar = self._calendar or self._new_calendar()
         while self._calendar.peek() <= until:
             self._calendar.step()
@@ -186,17 +189,23 @@ class Simulation:
             assert self.profiles is not None
             decisions.join(self.inputs, self.profiles, self._rules[year - 1], year)
             self._years_joined = year
-        for world in self.worlds():
+        # An interruption can leave the baseline ahead, with its year begun.
+        waiting = [world for world in self.worlds() if world.homes.done == self.done]
+        self._is_half_changed = True
+        for world in waiting:
             world.start_year(year, self._rules[year - 1])
+        self._is_half_changed = False
 
     def _close_month(self, month: int) -> None:
         worlds = self.worlds()
         closings = [world.closing(month, self.month_starts[month]) for world in worlds if self._billed]
+        self._is_half_changed = True
         if not self._replay:
             self.history.add(closings)
         for world in worlds:
             world.start_month()
         self._months_closed = month + 1
+        self._is_half_changed = False
         if self._months_closed % 12 == 0 or len(self.inputs.homes) <= _MOST_FOR_MONTHLY_CHECKPOINTS:
             self.checkpoints.setdefault(self._months_closed, self.market.checkpoint())
 
