@@ -58,7 +58,7 @@ class Optimum:
     _payers: str = dataclasses.field(default="homes", repr=False)
 
     @property
-    def market_share_pct(self) -> float | None:
+    def gain_captured_pct(self) -> float | None:
         """Of the planner's gain against no market, the share that the market gets; None where there is none."""
         gain = self.no_market_cost - self.optimum_cost
         return 100 * (self.no_market_cost - self.market_cost) / gain if gain > A_CENT else None
@@ -68,9 +68,9 @@ class Optimum:
         """The answer in a sentence."""
         money = Currency.named(self.currency).amount
         best, got = self.no_market_cost - self.optimum_cost, self.no_market_cost - self.market_cost
-        if self.market_share_pct is None:
+        if self.gain_captured_pct is None:
             return f"A central planner could save these {self._payers} nothing in year 1, against no market."
-        market = f"saves them {money(got)}, which is {self.market_share_pct:.0f} % of that"
+        market = f"saves them {money(got)}, which is {self.gain_captured_pct:.0f} % of that"
         market = market if got > -A_CENT else f"costs them {money(-got)} more than none"
         return (
             f"A central planner would save these {self._payers} {money(best)} in bills and wear in year 1."
@@ -81,7 +81,7 @@ class Optimum:
     def summary(self) -> dict[str, Any]:
         """What `peerwatt optimum --json` prints."""
         figures = {name: value for name, value in dataclasses.asdict(self).items() if not name.startswith("_")}
-        return {"words": self.words, "market_share_pct": self.market_share_pct, **figures}
+        return {"words": self.words, "gain_captured_pct": self.gain_captured_pct, **figures}
 
 
 class _Year(NamedTuple):

@@ -43,7 +43,7 @@ def test_two_homes_by_hand(tmp_path):
     assert found.optimum_cost == pytest.approx(no_market - 365 * 2 * 0.17)
     assert (found.market_cost, found.fees_cost) == pytest.approx((found.optimum_cost + fees, fees))
     assert (found.behaviour_cost, found.foresight_cost, found.coordination_cost) == pytest.approx((0, 0, 0), abs=1e-6)
-    assert found.market_share_pct == pytest.approx(100 * (1 - fees / (365 * 2 * 0.17)))
+    assert found.gain_captured_pct == pytest.approx(100 * (1 - fees / (365 * 2 * 0.17)))
 
 
 def test_two_homes_and_a_battery_by_hand(tmp_path):
