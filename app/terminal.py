@@ -14,7 +14,7 @@ Answer = tuple[Any, str]  # for --json, and for a person
 def compiling_notice(say: Callable[[str], None]) -> contextlib.AbstractContextManager[None]:
     from peerwatt.core.compiled import is_cached, when_compiling
 
-    later = "Later runs start at once." if is_cached() else "To keep it, set PEERWATT_CACHE to a writable folder."
+    later = "It is kept for later runs." if is_cached() else "To keep it, set PEERWATT_CACHE to a writable folder."
     return when_compiling(lambda: say(f"Compiling, which takes up to a minute. {later}"))
 
 

@@ -5,7 +5,8 @@ Replay reads the run's inputs again and starts from `checkpoints.npz`, what devi
 beyond 10,000 homes each year. That file is a cache: if it is gone or changed, or is of release 0.1.0, replay starts
 from the first interval, as it always does with bidders. The day's prices and energy are checked against the stored
 ones. Replay says so, and shows nothing, if they differ, if an input has changed or is gone, or if the run used a class
-of your own, which it never runs. The tables open regardless.
+of your own, which it never runs. The tables open regardless. Optimal devices can turn a rounding error into another
+choice, so a run with them may replay only on the kind of processor that made it. Elsewhere, run its scenario again.
 """
 
 import bisect
@@ -33,7 +34,7 @@ from peerwatt.results.run_data import RunData
 from peerwatt.results.tables import detail_frame
 
 _CHECKED = ["price", "traded_kwh", "load_kwh", "pv_kwh", "retail_import_kwh", "feed_in_kwh", "discharge_kwh"]
-_WHY_DIFFERENT = "the model or a library has changed since the run, or a class of yours does not repeat itself"
+_WHY_DIFFERENT = "the model, a library or the processor has changed since the run, or your class does not repeat itself"
 _IF_MOVED = "if the original is elsewhere, give its folder with --inputs, or as inputs to load_run"
 _Found = TypeVar("_Found")
 
