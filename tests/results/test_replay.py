@@ -63,7 +63,7 @@ def test_replay_says_when_an_input_is_not_what_it_was(tmp_path, harm, cause):
 def test_replay_says_when_the_model_gives_other_prices(small, monkeypatch):
     run = peerwatt.run(small)
     monkeypatch.setattr("peerwatt.agents.engine.rules.fees_of", lambda *_, **__: Fees(1.2, 1.2, 0.0, 0.0))
-    with pytest.raises(peerwatt.InputError, match=r"cannot be replayed: price comes out as .* the model or a library"):
+    with pytest.raises(peerwatt.InputError, match=r"cannot be replayed: price comes out as .* or the processor has"):
         run.interval(1, "2013-01-01 12:00")
 
 
