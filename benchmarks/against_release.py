@@ -23,7 +23,7 @@ JOBS = {
     "case B, stored": ("run --out usual --overwrite", 3, False, 1 / 2),
     "20 homes for a year": ("run --set years=1 --set population.homes=20", 5, False, 2 / 3),
     "one design": ("design meter.csv", 2, False, 1),
-    "grid on case B": ("grid usual", 1, False, 1 / 5),
+    "grid on case B": ("grid usual", 2, False, 1 / 5),  # the first round compiles what only a large run needs
     "a first run": ("run", 1, True, 1 / 2),
 }
 WARMING = (
