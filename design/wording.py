@@ -7,7 +7,7 @@ import pandas as pd
 from peerwatt.design.basis import system_words
 from peerwatt.design.recommendation import Recommendation
 from peerwatt.results.currency import Currency
-from peerwatt.results.wording import number, plural
+from peerwatt.results.wording import generated_lines, number, plural
 
 _MEASURES = {
     "load_kwh": ("use, kWh a year", 0),
@@ -50,9 +50,7 @@ def sentences(found: Recommendation) -> list[str]:
         )
     elif "real_gain" in homes:
         lines.append("No home joins, so there is no gain from trading to check.")
-    if generated := found.summary["generated"]:
-        lines.append(f"Generated, not measured: {', '.join(generated)}.")
-    return lines
+    return lines + generated_lines(found.summary["generated"])
 
 
 def _allowed(found: Recommendation) -> tuple[bool, bool]:

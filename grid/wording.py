@@ -8,7 +8,7 @@ import pandas as pd
 from peerwatt.grid.economics import YEARS
 from peerwatt.readers.feeder.model import node_in_words
 from peerwatt.results.currency import Currency
-from peerwatt.results.wording import participants_line, plural
+from peerwatt.results.wording import generated_lines, participants_line, plural
 
 if TYPE_CHECKING:
     from peerwatt.grid.hosting.study import HostingCapacity
@@ -65,9 +65,8 @@ def flow_sentences(found: "PowerFlow") -> list[str]:
     where, (low, high), sampled = summary["feeder"], summary["band_pu"], summary["sampled"]
     if summary["copies"] > 1:
         where = f"{summary['copies']:,} copies of {where}, with {summary['copies_solved']:,} solved"
-    generated = f" Generated, not measured: {', '.join(summary['generated'])}." * bool(summary["generated"])
     lines = [
-        f"{participants_line(summary)} on {where}.{generated}",
+        " ".join([f"{participants_line(summary)} on {where}.", *generated_lines(summary["generated"])]),
         f"Limits: {low:g} to {high:g} per unit, and the ratings of transformers and lines.",
     ]
     subject = "the sample" if sampled else "the feeder"
